@@ -1,0 +1,51 @@
+import { cancelled } from './errors';
+
+export type Environment = Record<string, string | undefined>;
+
+export type ProgressEvent =
+  /** Something starts or is waited for. */
+  | { type: 'step'; message: string }
+  | { type: 'warning'; message: string }
+  /** Of interest only when something goes wrong, such as a command line. */
+  | { type: 'detail'; message: string }
+  /** Repeated during a long task. `current` names what is being worked on. */
+  | {
+      type: 'progress';
+      label: string;
+      unit: 'crates' | 'bytes';
+      done: number;
+      total: number | null;
+      current?: string;
+    }
+  | { type: 'progress-end' }
+  /** A line from a compiler, to be shown as it is. */
+  | { type: 'output'; text: string };
+
+/** All that the core knows of the world outside. */
+export interface Context {
+  env: Environment;
+  cwd: string;
+  /** The cache folder, absolute. It may not exist yet. */
+  home: string;
+  offline: boolean;
+  signal: AbortSignal | undefined;
+  report: (event: ProgressEvent) => void;
+  /** Null when there is nobody to ask. */
+  confirm: ((question: string) => Promise<boolean>) | null;
+}
+
+export function step(context: Context, message: string): void {
+  context.report({ type: 'step', message });
+}
+
+export function warn(context: Context, message: string): void {
+  context.report({ type: 'warning', message });
+}
+
+export function detail(context: Context, message: string): void {
+  context.report({ type: 'detail', message });
+}
+
+export function throwIfCancelled(context: Context): void {
+  if (context.signal?.aborted) throw cancelled();
+}

@@ -1,0 +1,67 @@
+import type { ErrorCode } from './error-codes';
+
+/** The one error class: `message` states the problem and `hint` the remedy. */
+export class RgpuError extends Error {
+  override readonly name = 'RgpuError';
+
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+    readonly hint: string,
+    options?: { cause?: unknown },
+  ) {
+    super(message, options);
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Whether the error carries one of these codes, be it the system's or ours. */
+export function hasCode(error: unknown, ...codes: string[]): boolean {
+  return codes.includes((error as { code?: string } | null)?.code ?? '');
+}
+
+export function isMissing(error: unknown): boolean {
+  return hasCode(error, 'ENOENT', 'ENOTDIR');
+}
+
+export function isDenied(error: unknown): boolean {
+  return hasCode(error, 'EACCES', 'EPERM', 'EROFS');
+}
+
+export function cancelled(): RgpuError {
+  return new RgpuError('cancelled', 'cancelled', 'run the command again to go on');
+}
+
+/** Gives any failure a code and a remedy, at the edge of the library. */
+export function toRgpuError(cause: unknown): RgpuError {
+  if (cause instanceof RgpuError) return cause;
+  if (cause instanceof Error && cause.name === 'AbortError') return cancelled();
+  const wrap = (code: ErrorCode, message: string, hint: string): RgpuError =>
+    new RgpuError(code, message, hint, { cause });
+  const detail = messageOf(cause);
+  if (hasCode(cause, 'ENOSPC', 'EDQUOT')) {
+    const hint = 'free some space, for example with `rgpu-toolchain prune`, and run this again';
+    return wrap('disk-full', `the disk is full (${detail})`, hint);
+  }
+  if (isDenied(cause)) {
+    const hint = "check that folder's owner and permissions; RGPU_HOME moves the cache elsewhere";
+    return wrap('not-writable', `access was refused (${detail})`, hint);
+  }
+  if (cause instanceof Error && 'syscall' in cause) {
+    return wrap('io', detail, 'check that path, and run this again');
+  }
+  return wrap('internal', `unexpected failure: ${detail}`, 'report it with the output of -v');
+}
+
+/** The last lines of a program's output, indented to stand under an error message. */
+export function excerpt(output: string, lines = 12): string {
+  return output
+    .trim()
+    .split(/\r?\n/)
+    .slice(-lines)
+    .map((line) => `  ${line}`.trimEnd())
+    .join('\n');
+}

@@ -1,0 +1,68 @@
+/** How Linux, macOS and Windows differ. Everything else asks here. */
+export interface Platform {
+  name: 'linux' | 'macos' | 'windows';
+  exeSuffix: string;
+  dylibPrefix: string;
+  dylibSuffix: string;
+  /** Where the loader looks for dylibs. */
+  libraryPathVariable: string;
+  /** The folder of a Rust sysroot that holds the compiler's own dylibs. */
+  dylibFolder: string;
+  pathDelimiter: string;
+  caseSensitiveEnvironment: boolean;
+  /** Empty where the C++ compiler is not on `PATH` and cannot be checked for. */
+  cxxCompilers: string[];
+  cxxAdvice: string;
+}
+
+const LINUX: Platform = {
+  name: 'linux',
+  exeSuffix: '',
+  dylibPrefix: 'lib',
+  dylibSuffix: '.so',
+  libraryPathVariable: 'LD_LIBRARY_PATH',
+  dylibFolder: 'lib',
+  pathDelimiter: ':',
+  caseSensitiveEnvironment: true,
+  cxxCompilers: ['c++'],
+  cxxAdvice: 'install g++ (on Debian, `apt-get install build-essential`)',
+};
+
+const MACOS: Platform = {
+  ...LINUX,
+  name: 'macos',
+  dylibSuffix: '.dylib',
+  libraryPathVariable: 'DYLD_FALLBACK_LIBRARY_PATH',
+  cxxAdvice: 'run `xcode-select --install`',
+};
+
+const WINDOWS: Platform = {
+  name: 'windows',
+  exeSuffix: '.exe',
+  dylibPrefix: '',
+  dylibSuffix: '.dll',
+  libraryPathVariable: 'PATH',
+  dylibFolder: 'bin',
+  pathDelimiter: ';',
+  caseSensitiveEnvironment: false,
+  // Rust's own linker comes with MSVC's compiler, and both are found through the registry.
+  cxxCompilers: [],
+  cxxAdvice: 'install Visual Studio\'s "Desktop development with C++" workload',
+};
+
+export function platformNamed(nodeName: string): Platform {
+  if (nodeName === 'win32') return WINDOWS;
+  return nodeName === 'darwin' ? MACOS : LINUX;
+}
+
+/** The platform of a Rust host triple. */
+export function platformOfHost(host: string): Platform {
+  if (host.includes('-windows')) return WINDOWS;
+  return host.includes('-apple-') ? MACOS : LINUX;
+}
+
+export const platform: Platform = platformNamed(process.platform);
+
+export function dylibName(crate: string, on: Platform = platform): string {
+  return `${on.dylibPrefix}${crate}${on.dylibSuffix}`;
+}

@@ -1,0 +1,86 @@
+import { spawn } from 'node:child_process';
+import type { Readable } from 'node:stream';
+import { type Context, type Environment, detail, throwIfCancelled } from './context';
+import { RgpuError, cancelled } from './errors';
+import { signalTree } from './process-table';
+
+const GRACE_MS = 3000;
+
+export interface Command {
+  program: string;
+  args: string[];
+  env: Environment;
+  cwd?: string;
+  input?: string;
+  /** With a listener, that stream is handed over line by line and not kept. */
+  onStdout?: (line: string) => void;
+  onStderr?: (line: string) => void;
+  /** The remedy when the program cannot be started. */
+  missingHint?: string;
+}
+
+export interface Outcome {
+  ok: boolean;
+  /** Null when a signal ended it. */
+  status: number | null;
+  stdout: string;
+  stderr: string;
+}
+
+function collect(stream: Readable, onLine?: (line: string) => void): () => string {
+  let pending = '';
+  stream.setEncoding('utf8').on('data', (chunk: string) => {
+    pending += chunk;
+    if (!onLine) return;
+    const lines = pending.split(/\r?\n/);
+    pending = lines.pop() ?? '';
+    lines.forEach((line) => onLine(line));
+  });
+  return () => {
+    if (!onLine) return pending;
+    if (pending !== '') onLine(pending);
+    return '';
+  };
+}
+
+/** Runs a program to its end, with no shell. Cancelling ends it with all its descendants. */
+export async function run(command: Command, context: Context): Promise<Outcome> {
+  throwIfCancelled(context);
+  const { program, args, env } = command;
+  detail(context, `running ${[program, ...args].join(' ').replace(/\/\/[^/@\s]+@/g, '//')}`);
+  const child = spawn(program, args, { env, cwd: command.cwd, windowsHide: true });
+  const stdout = collect(child.stdout, command.onStdout);
+  const stderr = collect(child.stderr, command.onStderr);
+  child.stdin.on('error', () => undefined).end(command.input);
+
+  let killer: NodeJS.Timeout | undefined;
+  const terminate = (): void => {
+    const { pid } = child;
+    if (pid === undefined) return;
+    const isRunning = (): boolean => child.exitCode === null && child.signalCode === null;
+    if (isRunning()) signalTree(pid, 'SIGTERM');
+    killer = setTimeout(() => {
+      if (isRunning()) signalTree(pid, 'SIGKILL');
+      // A descendant that outlived its parent may still hold the pipes.
+      child.stdout.destroy();
+      child.stderr.destroy();
+    }, GRACE_MS);
+  };
+  context.signal?.addEventListener('abort', terminate);
+  try {
+    const status = await new Promise<number | null>((resolve, reject) => {
+      child.on('close', resolve).on('error', (cause) => {
+        const hint = command.missingHint ?? 'check that it is installed and on PATH';
+        const message = `cannot start ${program} (${cause.message})`;
+        reject(new RgpuError('program-missing', message, hint, { cause }));
+      });
+    });
+    // Ctrl-C reaches the child too, and its end may be noticed before our own signal.
+    if (child.signalCode === 'SIGINT') throw cancelled();
+    throwIfCancelled(context);
+    return { ok: status === 0, status, stdout: stdout(), stderr: stderr() };
+  } finally {
+    clearTimeout(killer);
+    context.signal?.removeEventListener('abort', terminate);
+  }
+}

@@ -1,0 +1,70 @@
+import { mkdir, rename, rm, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { hasCode } from './errors';
+import { keepFresh, newOwnerId } from './owner';
+
+const RENAME_PAUSES_MS = [10, 20, 50, 100, 200, 400, 800, 1600];
+const TEMPORARY_PREFIX = '.tmp-';
+
+/** Waits out a virus scanner or an indexer that holds the file, for about three seconds. */
+export async function renamePatiently(from: string, to: string): Promise<void> {
+  for (const pause of RENAME_PAUSES_MS) {
+    try {
+      return await rename(from, to);
+    } catch (error) {
+      if (!hasCode(error, 'EBUSY', 'EPERM', 'EACCES')) throw error;
+      await sleep(pause);
+    }
+  }
+  await rename(from, to);
+}
+
+/** An unused name on the same file system, which tells who made it in case they die. */
+export function temporaryIn(folder: string): string {
+  return join(folder, TEMPORARY_PREFIX + newOwnerId());
+}
+
+export function ownerOfTemporary(name: string): string | null {
+  return name.startsWith(TEMPORARY_PREFIX) ? name.slice(TEMPORARY_PREFIX.length) : null;
+}
+
+export async function remove(path: string): Promise<void> {
+  await rm(path, { recursive: true, force: true, maxRetries: 5 });
+}
+
+/** Has `produce` make a file beside `path`, then renames it: no reader sees half of it. */
+export async function replaceFile(
+  path: string,
+  produce: (temporary: string) => Promise<void>,
+): Promise<void> {
+  await mkdir(dirname(path), { recursive: true });
+  const temporary = temporaryIn(dirname(path));
+  try {
+    await produce(temporary);
+    await renamePatiently(temporary, path);
+  } catch (error) {
+    await remove(temporary).catch(() => undefined);
+    throw error;
+  }
+}
+
+export async function writeAtomically(path: string, data: string | Uint8Array): Promise<void> {
+  await replaceFile(path, (temporary) => writeFile(temporary, data));
+}
+
+/** Lends a new folder inside `parent`, and removes what is left of it afterwards. */
+export async function withScratch<T>(
+  parent: string,
+  use: (folder: string) => Promise<T>,
+): Promise<T> {
+  const folder = temporaryIn(parent);
+  await mkdir(folder, { recursive: true });
+  const stop = keepFresh(folder);
+  try {
+    return await use(folder);
+  } finally {
+    stop();
+    await remove(folder).catch(() => undefined);
+  }
+}
