@@ -1,0 +1,67 @@
+import { createReadStream, createWriteStream } from 'node:fs';
+import { pipeline } from 'node:stream/promises';
+import { createGunzip, createGzip } from 'node:zlib';
+import type { ReadEntry } from 'tar';
+import type { Context } from '../../support/context';
+import { LIMITS } from '../limits';
+import { Defect, type EntryKind, type Extraction } from './extraction';
+import type { Member } from './layout';
+
+const BLOCK = 512;
+const CHUNK = 256 * 1024;
+/** Room for headers, long names and padding, beyond the files' own bytes. */
+const FRAMING = LIMITS.entries * 8 * BLOCK;
+const KINDS: Record<string, EntryKind> = {
+  File: 'file',
+  OldFile: 'file',
+  Directory: 'folder',
+  Link: 'link',
+  SymbolicLink: 'link',
+};
+
+/** No owner, time or mode of this machine goes in, so equal files make equal archives. */
+export async function writeTar(members: Member[], path: string, context: Context): Promise<void> {
+  const { Header, Pax } = await import('tar');
+  async function* blocks(): AsyncGenerator<Buffer> {
+    for (const { name, path, size } of members) {
+      const fixed = { mode: 0o644, uid: 0, gid: 0, mtime: new Date(0) };
+      const header = Buffer.alloc(BLOCK);
+      const needsPax = new Header({ ...fixed, type: 'File', path: name, size }).encode(header);
+      if (needsPax) yield new Pax({ path: name }).encode();
+      yield header;
+      yield* createReadStream(path, { highWaterMark: CHUNK });
+      yield Buffer.alloc((BLOCK - (size % BLOCK)) % BLOCK);
+    }
+    yield Buffer.alloc(2 * BLOCK);
+  }
+  await pipeline(blocks, createGzip(), createWriteStream(path), { signal: context.signal });
+}
+
+export async function readTar(path: string, into: Extraction, context: Context): Promise<void> {
+  const { Parser } = await import('tar');
+  // The parser only parses, and does so within `write`: what its listeners throw comes out there.
+  const parser = new Parser({ strict: true, brotli: false, zstd: false });
+  const begin = (entry: ReadEntry): void => {
+    into.begin(entry.path, KINDS[entry.type] ?? 'special file', entry.size);
+    entry.on('data', (chunk: Buffer) => into.write(chunk));
+  };
+  let hasEnded = false;
+  parser.on('entry', begin).on('ignoredEntry', begin);
+  parser.on('eof', () => (hasEnded = true));
+  parser.on('error', (error: Error) => {
+    throw error;
+  });
+
+  let inflated = 0;
+  const parse = async (chunks: AsyncIterable<Buffer>): Promise<void> => {
+    for await (const chunk of chunks) {
+      // The parser would inflate an inner layer by itself, where nothing counts the bytes.
+      if (inflated === 0 && chunk[0] === 0x1f) throw new Defect('is compressed twice');
+      if ((inflated += chunk.length) > into.statedSize + FRAMING) throw into.overflow();
+      if (!hasEnded) parser.write(chunk);
+    }
+  };
+  const file = createReadStream(path, { highWaterMark: CHUNK });
+  await pipeline(file, createGunzip({ chunkSize: CHUNK }), parse, { signal: context.signal });
+  if (!hasEnded) throw new Defect('is cut short');
+}

@@ -1,0 +1,139 @@
+import { join } from 'node:path';
+import type { Source } from '../source/source';
+import { type Context, detail, step, throwIfCancelled } from '../support/context';
+import type { ErrorCode } from '../support/error-codes';
+import { RgpuError, toRgpuError } from '../support/errors';
+import { withScratch } from '../support/write';
+import type { ProbedToolchain } from '../toolchain/toolchain';
+import { unpackBackend } from './archive/unpack';
+import type { BackendFiles, Tools } from './backend-files';
+import { chooseOffers } from './choose';
+import { DEFAULT_REGISTRY, defaultRegistry } from './file-registry';
+import { HttpClient } from './http/client';
+import { sharedRevision } from './identity';
+import { LIMITS, tooLarge } from './limits';
+import { MANIFEST_FILE, parseLocation } from './location';
+import { openRegistry } from './open-registry';
+import type { Offer } from './registry';
+import { type TrustedKey, checkSignature, readSignature, readTrustedKeys } from './signature';
+import { scopeToken } from './token';
+
+export interface PrebuiltRequest {
+  source: Source;
+  toolchain: ProbedToolchain;
+  /** Those that are acceptable, best first. */
+  tools: Tools[];
+  /** In order; none means the default registry. */
+  registries: string[];
+  trustedKeys: string[];
+  /** An empty folder, which the caller removes. */
+  scratch: string;
+}
+
+/** Checks and commits a backend, and may move its files. `load-failed` passes the backend over. */
+export type Accept<T> = (files: BackendFiles, registry: string) => Promise<T>;
+
+export type Fetched<T> = { accepted: T } | { passedOver: string[] };
+
+/** A registry that is out of reach is passed over. One that serves the wrong thing stops the run. */
+const UNAVAILABLE: ErrorCode[] = [
+  'offline',
+  'download-failed',
+  'registry-denied',
+  'registry-invalid',
+];
+
+export async function fetchPrebuilt<T>(
+  request: PrebuiltRequest,
+  accept: Accept<T>,
+  context: Context,
+): Promise<Fetched<T>> {
+  try {
+    const keys = readTrustedKeys(request.trustedKeys, context);
+    return await search(request, keys, accept, scopeToken(request.registries, context));
+  } catch (error) {
+    throw toRgpuError(error);
+  }
+}
+
+async function search<T>(
+  request: PrebuiltRequest,
+  keys: TrustedKey[],
+  accept: Accept<T>,
+  context: Context,
+): Promise<Fetched<T>> {
+  const locations = request.registries.map((text) => parseLocation(text, context));
+  const source = sharedRevision(request.source);
+  if (!source) return { passedOver: ['no registry has backends of a local checkout'] };
+  const { compiler, host } = request.toolchain;
+  const wanted = request.tools.map((tools) => ({ source, compiler, host, tools }));
+  const http = new HttpClient(keys.length > 0, context);
+  const passedOver: string[] = [];
+
+  for (const location of locations.length > 0 ? locations : [null]) {
+    const name = location?.name ?? DEFAULT_REGISTRY;
+    const passOver = (reason: string, report = step): null => {
+      passedOver.push(`${name}: ${reason}`);
+      report(context, `passing over ${name}: ${reason}`);
+      return null;
+    };
+    const tolerating = (codes: ErrorCode[]) => (error: unknown) => {
+      if (!(error instanceof RgpuError && codes.includes(error.code))) throw error;
+      return passOver(
+        error.code === 'load-failed' ? error.message : `${error.message}; ${error.hint}`,
+      );
+    };
+    const list = async (): Promise<Offer[] | null> => {
+      if (context.offline && location && location.kind !== 'folder') {
+        return passOver('it needs the network, which --offline forbids');
+      }
+      const registry = location
+        ? openRegistry(location, http, context)
+        : defaultRegistry(http, context);
+      const offers = await registry.offers(wanted);
+      if (!offers) return passOver(`it has no ${MANIFEST_FILE}`);
+      if (!location && offers.length === 0) return passOver('it lists no backends yet', detail);
+      const chosen = chooseOffers(offers, wanted);
+      return 'reason' in chosen ? passOver(chosen.reason) : chosen;
+    };
+    try {
+      for (const offer of (await list().catch(tolerating(UNAVAILABLE))) ?? []) {
+        const outcome = await withScratch(request.scratch, async (folder) => {
+          const files = await obtain(offer, keys, folder, context).catch(tolerating(UNAVAILABLE));
+          if (!files) return null;
+          return accept({ ...files, source: request.source }, name).then(
+            (accepted) => ({ accepted }),
+            tolerating(['load-failed']),
+          );
+        });
+        if (outcome) return outcome;
+      }
+    } finally {
+      await http.close();
+    }
+  }
+  return { passedOver };
+}
+
+/** Nothing is unpacked before its digest and signature are known to be good. */
+async function obtain(
+  offer: Offer,
+  keys: TrustedKey[],
+  folder: string,
+  context: Context,
+): Promise<Omit<BackendFiles, 'source'>> {
+  const { artifact, name } = offer;
+  if (artifact.size > LIMITS.archive) throw tooLarge(name, LIMITS.archive);
+  if (artifact.unpackedSize > LIMITS.unpacked) throw tooLarge(`unpacked, ${name}`, LIMITS.unpacked);
+  const signature = keys.length > 0 ? readSignature(await offer.readSignature(), keys, name) : null;
+
+  step(context, `fetching ${name} (${(artifact.size / 1e6).toFixed(1)} MB)`);
+  const path = join(folder, 'archive');
+  await offer.save(path);
+  if (signature) {
+    await checkSignature(signature, path, name);
+    detail(context, `the signature by ${signature.signer.id} is good`);
+  }
+  throwIfCancelled(context);
+  return unpackBackend({ path, name, artifact }, join(folder, 'files'), context);
+}

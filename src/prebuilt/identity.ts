@@ -1,0 +1,59 @@
+import { createHash } from 'node:crypto';
+import type { Source } from '../source/source';
+import { type CompilerIdentity, isSameCompiler } from '../toolchain/toolchain';
+import type { Tools } from './backend-files';
+
+export const NAME_PREFIX = 'rust-gpu-';
+
+/** A source without its URL, which may be private and does not make backends differ. */
+export type Revision = { kind: 'registry'; version: string } | { kind: 'git'; commit: string };
+
+/** What makes one prebuilt backend serve where another does not. */
+export interface Identity {
+  source: Revision;
+  compiler: CompilerIdentity;
+  host: string;
+  tools: Tools;
+}
+
+/** Null for a local checkout, whose files nothing pins. */
+export function sharedRevision(source: Source): Revision | null {
+  if (source.kind === 'path') return null;
+  if (source.kind === 'git') return { kind: 'git', commit: source.commit };
+  return { kind: 'registry', version: source.version };
+}
+
+function revisionText(source: Revision): string {
+  return source.kind === 'git' ? source.commit : source.version;
+}
+
+function shortRevision(source: Revision): string {
+  return source.kind === 'git' ? source.commit.slice(0, 10) : source.version;
+}
+
+/** The first way in which they differ, from the coarsest to the finest. */
+export function difference(a: Identity, b: Identity): keyof Identity | null {
+  if (a.source.kind !== b.source.kind) return 'source';
+  if (revisionText(a.source) !== revisionText(b.source)) return 'source';
+  if (a.host !== b.host) return 'host';
+  if (!isSameCompiler(a.compiler, b.compiler)) return 'compiler';
+  return a.tools === b.tools ? null : 'tools';
+}
+
+export function describePart(identity: Identity, part: keyof Identity): string {
+  if (part === 'source') return `Rust-GPU ${shortRevision(identity.source)}`;
+  if (part === 'compiler') return `${identity.compiler.version} with ${identity.compiler.driver}`;
+  return part === 'host' ? identity.host : `${identity.tools} tools`;
+}
+
+/** An OCI tag, and the start of an archive's name. Part of the format: clients compute it. */
+export function nameOf({ source, compiler, host, tools }: Identity): string {
+  const { version, driver, machine } = compiler;
+  const parts = [source.kind, revisionText(source), version, driver, machine, host, tools];
+  const hash = createHash('sha256').update(parts.join('\n')).digest('hex').slice(0, 16);
+  const readable = `${NAME_PREFIX}${shortRevision(source)}-${host}-${tools}`.replace(
+    /[^\w.-]/g,
+    '_',
+  );
+  return `${readable.slice(0, 110)}-${hash}`;
+}

@@ -1,0 +1,56 @@
+import { copyFile, readFile, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { type Digest, digestFile } from '../support/digest';
+import { RgpuError, isMissing, messageOf } from '../support/errors';
+import { type Manifest, parseManifest } from './formats';
+import { LIMITS, tooLarge } from './limits';
+import { MANIFEST_FILE } from './location';
+import { checkDigest, checkSize } from './mismatch';
+
+function unreadable(path: string, cause: string): RgpuError {
+  const hint = 'check that the registry folder is complete and readable';
+  return new RgpuError('download-failed', `cannot read ${path} (${cause})`, hint);
+}
+
+/** Null when it is missing. Opening a pipe or a device could block for ever, so they are refused. */
+async function sizeOf(path: string): Promise<number | null> {
+  const stats = await stat(path).catch((error: unknown) => {
+    if (isMissing(error)) return null;
+    throw unreadable(path, messageOf(error));
+  });
+  if (stats && !stats.isFile()) throw unreadable(path, 'it is not a regular file');
+  return stats?.size ?? null;
+}
+
+export async function readLocalDocument(path: string, limit: number): Promise<Buffer | null> {
+  const size = await sizeOf(path);
+  if (size === null) return null;
+  if (size > limit) throw tooLarge(path, limit);
+  return readFile(path).catch((error: unknown) => {
+    throw unreadable(path, messageOf(error));
+  });
+}
+
+export async function readFolderManifest(folder: string): Promise<Manifest | null> {
+  const path = join(folder, MANIFEST_FILE);
+  const bytes = await readLocalDocument(path, LIMITS.manifest);
+  return bytes && parseManifest(bytes.toString(), path);
+}
+
+async function checkPresent(path: string, stated: Digest): Promise<void> {
+  const size = await sizeOf(path);
+  if (size === null) throw unreadable(path, 'the manifest lists it, but it is not there');
+  checkSize(path, stated.size, size);
+}
+
+/** Checks the copy, not the original, which someone else could change afterwards. */
+export async function copyChecked(from: string, to: string, stated: Digest): Promise<void> {
+  await checkPresent(from, stated);
+  await copyFile(from, to);
+  checkDigest(from, stated, await digestFile(to));
+}
+
+export async function checkLocalArchive(path: string, stated: Digest): Promise<void> {
+  await checkPresent(path, stated);
+  checkDigest(path, stated, await digestFile(path));
+}

@@ -1,0 +1,99 @@
+import { basename, dirname, resolve } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { Context } from '../support/context';
+import { RgpuError } from '../support/errors';
+
+export const MANIFEST_FILE = 'manifest.json';
+
+export interface Login {
+  username: string;
+  password: string;
+}
+
+/** `name` is the location without credentials, for messages and receipts. */
+export type FolderLocation = { kind: 'folder'; name: string; path: string };
+export type SiteLocation = { kind: 'site'; name: string; url: URL; login: Login | null };
+export type OciLocation = {
+  kind: 'oci';
+  name: string;
+  /** The registry's root. */
+  url: URL;
+  repository: string;
+  login: Login | null;
+};
+export type Location = FolderLocation | SiteLocation | OciLocation;
+
+const REPOSITORY_PART = /^[a-z0-9]+(?:(?:\.|__?|-+)[a-z0-9]+)*$/;
+
+/** Without the query too, where signed URLs keep their secret. */
+export function showUrl(url: URL): string {
+  return url.protocol === 'file:' ? fileURLToPath(url) : url.origin + url.pathname;
+}
+
+export function isLoopback({ hostname }: URL): boolean {
+  return hostname === 'localhost' || hostname === '[::1]' || /^127(\.\d+){3}$/.test(hostname);
+}
+
+/** Whether nobody on the network can read or change what goes there. */
+export function isPrivateChannel(url: URL): boolean {
+  return url.protocol === 'https:' || isLoopback(url);
+}
+
+export function basicAuthorization({ username, password }: Login): string {
+  return `Basic ${Buffer.from(`${username}:${password}`).toString('base64')}`;
+}
+
+export function parseLocation(text: string, context: Context): Location {
+  const location = tryLocation(text, context);
+  if (location) return location;
+  const shown = text.replace(/\/\/.*@/s, '//').replace(/\?.*/s, '');
+  const hint = /^oci/i.test(text)
+    ? 'write oci://HOST/REPOSITORY, in lower case and without a tag'
+    : 'name a folder, a file:, http: or https: URL, or oci://HOST/REPOSITORY';
+  throw new RgpuError('registry-invalid', `"${shown}" is not a registry location`, hint);
+}
+
+function tryLocation(text: string, context: Context): Location | null {
+  if (text.trim() === '' || text.includes('\0')) return null;
+  // One letter before the colon is a Windows drive.
+  const scheme = /^([a-z][a-z0-9+.-]+):\//i.exec(text)?.[1]?.toLowerCase();
+  try {
+    if (scheme === undefined) return folderAt(resolve(context.cwd, text));
+    if (scheme === 'file') return folderAt(resolve(fileURLToPath(text)));
+    if (scheme === 'http' || scheme === 'https') return siteAt(new URL(text));
+    if (scheme === 'oci') return repositoryAt(scheme, new URL(`https${text.slice(3)}`));
+    return scheme === 'oci+http' ? repositoryAt(scheme, new URL(text.slice(4))) : null;
+  } catch {
+    return null;
+  }
+}
+
+function folderAt(given: string): FolderLocation {
+  const path = basename(given) === MANIFEST_FILE ? dirname(given) : given;
+  return { kind: 'folder', name: path, path };
+}
+
+function takeLogin(url: URL): Login | null {
+  if (url.username === '' && url.password === '') return null;
+  const login = {
+    username: decodeURIComponent(url.username),
+    password: decodeURIComponent(url.password),
+  };
+  url.username = url.password = '';
+  return login;
+}
+
+function siteAt(url: URL): SiteLocation {
+  const login = takeLogin(url);
+  const folder = url.pathname.replace(/\/(manifest\.json)?$/, '');
+  url.pathname = `${folder}/${MANIFEST_FILE}`;
+  return { kind: 'site', name: url.origin + folder, url, login };
+}
+
+function repositoryAt(scheme: string, url: URL): OciLocation | null {
+  const login = takeLogin(url);
+  const repository = url.pathname.replace(/^\/|\/$/g, '');
+  if (url.search || !repository.split('/').every((part) => REPOSITORY_PART.test(part))) return null;
+  const name = `${scheme}://${url.host}/${repository}`;
+  return { kind: 'oci', name, url: new URL(url.origin), repository, login };
+}

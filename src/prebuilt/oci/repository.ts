@@ -1,0 +1,64 @@
+import { type Context, throwIfCancelled } from '../../support/context';
+import { hasCode } from '../../support/errors';
+import type { HttpClient, Request, Response } from '../http/client';
+import { UntrustedCertificate } from '../http/failures';
+import { type Login, type OciLocation, isLoopback } from '../location';
+import { tokenAuthorization } from '../token';
+import { answerChallenge } from './challenge';
+import { DOCKER_HUB_API, dockerLogin, isDockerHub } from './docker-login';
+
+/** Requests to one repository of an OCI registry, which log in when the registry asks. */
+export class Repository {
+  private root: Promise<URL> | undefined;
+  private login: Promise<Login | null> | undefined;
+  private authorization: string | null;
+
+  constructor(
+    private readonly location: OciLocation,
+    private readonly actions: 'pull' | 'pull,push',
+    private readonly http: HttpClient,
+    private readonly context: Context,
+  ) {
+    this.authorization = tokenAuthorization(location, context);
+  }
+
+  /** `target` is a path below the repository, or a URL that the registry gave. */
+  async send(target: string | URL, request: Request = {}): Promise<Response> {
+    const { location, http, context } = this;
+    const { origin } = await (this.root ??= this.findRoot());
+    const url = new URL(target, `${origin}/v2/${location.repository}/`);
+    const attempt = (): Promise<Response> => {
+      const { authorization } = this;
+      return http.send(url, {
+        ...request,
+        credentials: authorization ? { origin, authorization } : null,
+      });
+    };
+    const response = await attempt();
+    // A host that we were redirected to has no claim to the registry's login.
+    if (response.status !== 401 || response.url.origin !== origin) return response;
+    response.discard();
+    const login =
+      location.login ?? (await (this.login ??= dockerLogin(location.url.host, context)));
+    const scope = `repository:${location.repository}:${this.actions}`;
+    const answer = await answerChallenge(response, { login, scope }, http, context);
+    if (answer === null) return response;
+    this.authorization = answer;
+    return attempt();
+  }
+
+  /** Like Docker, takes plain HTTP from a registry on this machine that speaks no TLS. */
+  private async findRoot(): Promise<URL> {
+    const { url } = this.location;
+    if (isDockerHub(url.host)) return new URL(`https://${DOCKER_HUB_API}`);
+    if (url.protocol === 'http:' || !isLoopback(url)) return url;
+    try {
+      (await this.http.send(new URL('/v2/', url))).discard();
+      return url;
+    } catch (error) {
+      throwIfCancelled(this.context);
+      if (error instanceof UntrustedCertificate || !hasCode(error, 'download-failed')) throw error;
+      return new URL(`http://${url.host}`);
+    }
+  }
+}

@@ -1,0 +1,73 @@
+// Writing to a registry folder, which others may be reading and writing at the same time.
+import { mkdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { Context } from '../support/context';
+import { RgpuError, hasCode } from '../support/errors';
+import { withLock } from '../support/lock';
+import { isAbandoned } from '../support/owner';
+import { isFile, listFolder } from '../support/read';
+import { ownerOfTemporary, remove, renamePatiently, writeAtomically } from '../support/write';
+import { archiveSuffix } from './archive/layout';
+import { type Artifact, FORMAT_VERSION, toJson } from './formats';
+import { type Identity, nameOf } from './identity';
+import { LIMITS, tooLarge } from './limits';
+import { readFolderManifest } from './local-files';
+import { MANIFEST_FILE } from './location';
+import { SIGNATURE_SUFFIX } from './signature';
+
+/** The digest is part of it, so that a reader with an older manifest still finds its bytes. */
+export function archiveName(artifact: Identity & { sha256: string }): string {
+  return `${nameOf(artifact)}-${artifact.sha256.slice(0, 12)}${archiveSuffix(artifact.host)}`;
+}
+
+/** Makes the folder, clears what killed writers left, and fails if its manifest cannot be merged. */
+export async function prepareFolder(folder: string): Promise<void> {
+  await mkdir(folder, { recursive: true }).catch((cause: unknown) => {
+    if (!hasCode(cause, 'EEXIST', 'ENOTDIR')) throw cause;
+    const hint = 'name a folder, or a path where one can be made';
+    throw new RgpuError('publish-failed', `${folder} is not a folder`, hint, { cause });
+  });
+  await readFolderManifest(folder);
+  for (const name of listFolder(folder)) {
+    const owner = ownerOfTemporary(name);
+    // The folder is the user's, so only names of exactly our making are touched.
+    const isOurs = owner !== null && /^[0-9a-f]{6}-\d+-[^-]+-[0-9a-z]+$/.test(owner);
+    if (isOurs && isAbandoned(join(folder, name), owner)) {
+      await remove(join(folder, name)).catch(() => undefined);
+    }
+  }
+}
+
+/** Moves a staged archive into place, after its signature when it has one. */
+export async function placeArchive(staged: string, destination: string): Promise<void> {
+  if (isFile(staged + SIGNATURE_SUFFIX)) {
+    await renamePatiently(staged + SIGNATURE_SUFFIX, destination + SIGNATURE_SUFFIX);
+  }
+  await renamePatiently(staged, destination);
+}
+
+/** An artifact replaces the one of the same identity and glibc. All else in the manifest stays. */
+export async function mergeManifest(
+  folder: string,
+  artifacts: Artifact[],
+  context: Context,
+): Promise<void> {
+  const path = join(folder, MANIFEST_FILE);
+  const lock = {
+    path: join(folder, '.manifest.lock'),
+    purpose: `updating ${path}`,
+    exclusive: true,
+  };
+  await withLock(lock, context, async () => {
+    const manifest = await readFolderManifest(folder);
+    const all = [...(manifest?.artifacts ?? []), ...artifacts];
+    const byKey = new Map(
+      all.map((artifact) => [`${nameOf(artifact)} ${artifact.glibc}`, artifact]),
+    );
+    const sorted = [...byKey].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, artifact]) => artifact);
+    const json = toJson({ formatVersion: FORMAT_VERSION, ...manifest, artifacts: sorted });
+    if (Buffer.byteLength(json) > LIMITS.manifest)
+      throw tooLarge(`merged, ${path}`, LIMITS.manifest);
+    await writeAtomically(path, json);
+  });
+}

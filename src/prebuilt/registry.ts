@@ -1,0 +1,20 @@
+import type { Artifact } from './formats';
+import type { Identity } from './identity';
+
+/** An artifact, with the means to get it. */
+export interface Offer {
+  artifact: Artifact;
+  /** The archive, without credentials, for messages. */
+  name: string;
+  /** As Latin-1, which keeps every byte; null when there is none. */
+  readSignature: () => Promise<string | null>;
+  /** Writes the archive there, and checks its digest. */
+  save: (path: string) => Promise<void>;
+}
+
+export interface Registry {
+  /** Those that may be among `wanted`; null when there is no manifest. */
+  offers: (wanted: Identity[]) => Promise<Offer[] | null>;
+  /** How many backends it has; null when there is no manifest or repository yet. */
+  count: () => Promise<number | null>;
+}

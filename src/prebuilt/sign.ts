@@ -1,0 +1,45 @@
+import { basename, dirname, resolve } from 'node:path';
+import type { Context } from '../support/context';
+import { findProgram } from '../support/environment';
+import { RgpuError, excerpt } from '../support/errors';
+import { run } from '../support/process';
+import { statOf } from '../support/read';
+import { SIGNATURE_SUFFIX } from './signature';
+
+export interface Signer {
+  program: string;
+  key: string;
+}
+
+export function findSigner(keyFile: string, context: Context): Signer {
+  const key = resolve(context.cwd, keyFile);
+  if (!statOf(key)?.isFile()) {
+    const isKeyText = /RW[A-Za-z0-9+/]{100}/.test(keyFile);
+    const message = isKeyText
+      ? '--sign was given a key, not its file'
+      : `there is no secret key at ${key}`;
+    const hint = 'pass the file of a minisign secret key; `minisign -G` makes one';
+    throw new RgpuError('sign-failed', message, hint);
+  }
+  const program = findProgram('minisign', context.env);
+  if (program) return { program, key };
+  const hint = 'install minisign and put it on PATH, or leave out --sign';
+  throw new RgpuError('program-missing', 'signing needs minisign, and there is none on PATH', hint);
+}
+
+/** Writes `FILE.minisig`. */
+export async function signFile(signer: Signer, file: string, context: Context): Promise<void> {
+  const { RGPU_SIGN_PASSWORD: password = '', ...env } = context.env;
+  const name = basename(file);
+  // minisign's own comment holds the time, which would make every signature differ.
+  const comment = `file:${name}`;
+  const args = ['-S', '-s', signer.key, '-m', name, '-x', name + SIGNATURE_SUFFIX, '-t', comment];
+  const { ok, stderr } = await run(
+    { program: signer.program, args, env, cwd: dirname(file), input: `${password}\n` },
+    context,
+  );
+  if (ok) return;
+  const message = `minisign could not sign with ${signer.key}\n${excerpt(stderr)}`;
+  const hint = 'check that it is a secret key, and that RGPU_SIGN_PASSWORD holds its password';
+  throw new RgpuError('sign-failed', message, hint);
+}
