@@ -4,6 +4,9 @@ export interface ProjectQuery {
   /** Absolute. Any folder of the project. */
   dir: string;
   package: string | undefined;
+  /** The build's flags, over the package's settings. They decide between optional spirv-std. */
+  features?: string[];
+  defaultFeatures?: boolean;
 }
 
 /** A workspace member that reaches spirv-std. */

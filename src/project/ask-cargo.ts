@@ -1,0 +1,138 @@
+import { mkdtemp } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { withoutCredentials } from '../source/source';
+import { type Context, step } from '../support/context';
+import { RgpuError, excerpt } from '../support/errors';
+import { run } from '../support/process';
+import { realPath } from '../support/read';
+import { remove } from '../support/write';
+import type { Cargo } from '../toolchain/cargo';
+import { conclude } from './conclude';
+import { readLockfile } from './lockfile';
+import { type Metadata, metadataGraph } from './metadata-graph';
+import type { ProjectQuery, ProjectReading } from './project';
+import { readGroup } from './read-project';
+import { type Group, type Selection, findIn, select } from './selection';
+import { Shadow } from './shadow';
+
+const NAME_A_SOURCE = 'or name a source with --rust-gpu VERSION or --git URL --rev REV';
+
+/** A cargo that works on a copy of the project, under the config of the real one. */
+interface ShadowCargo {
+  group: Group;
+  shadow: Shadow;
+  lockPath: string;
+  run: (args: string[]) => Promise<string>;
+}
+
+/** Settles what `readProject` could not, with what cargo would lock now. */
+export async function askCargo(
+  query: ProjectQuery,
+  reading: ProjectReading,
+  cargo: Cargo,
+  context: Context,
+): Promise<ProjectReading> {
+  step(context, 'asking cargo which spirv-std it would use');
+  const selection = select(query, cargo.env);
+  const scratch = realPath(await mkdtemp(join(tmpdir(), 'rgpu-')));
+  try {
+    const cargos: ShadowCargo[] = [];
+    for (const [index, group] of selection.groups.entries()) {
+      const folder = join(scratch, String(index));
+      cargos.push(await prepare(folder, selection, group, cargo, context));
+    }
+    // Locking needs only the index; `cargo metadata` downloads every crate, so it comes second.
+    for (const it of cargos) await it.run(['update', '--workspace']);
+    let conclusion = conclude(
+      cargos.flatMap((it) => readGroup(it.group, selection, readLockfile(it.lockPath)).findings),
+      selection,
+    );
+    if (!conclusion.source) {
+      const findings = [];
+      for (const it of cargos) {
+        const output = await it.run(['metadata', '--format-version', '1', '--all-features']);
+        const graph = metadataGraph(JSON.parse(output) as Metadata, (dir) =>
+          it.shadow.originalOf(dir),
+        );
+        findings.push(findIn(graph, it.group, selection));
+      }
+      conclusion = conclude(findings.flat(), selection);
+    }
+    const { packages, warnings, ...answer } = conclusion;
+    if (!answer.source) {
+      throw new RgpuError(
+        'unresolved',
+        answer.doubt ?? '',
+        `depend on one spirv-std, ${NAME_A_SOURCE}`,
+      );
+    }
+    const read = selection.workspace.manifests.all().map(({ path }) => path);
+    const inputs = [...new Set([...reading.project.inputs, ...read])];
+    return {
+      ...answer,
+      project: { ...reading.project, packages, inputs },
+      warnings: [...new Set([...reading.warnings, ...warnings])],
+    };
+  } finally {
+    await remove(scratch).catch(() => undefined);
+  }
+}
+
+async function prepare(
+  folder: string,
+  selection: Selection,
+  group: Group,
+  cargo: Cargo,
+  context: Context,
+): Promise<ShadowCargo> {
+  const shadow = new Shadow(folder);
+  const manifestPath = await shadow.write(selection, group);
+  const lockPath = join(dirname(manifestPath), 'Cargo.lock');
+  const about = await run({ ...cargo, args: ['-vV'], cwd: folder }, context);
+  const env = {
+    ...cargo.env,
+    // The project's config may hold a target, flags and a wrapper that only work with the backend.
+    CARGO_BUILD_TARGET: /^host: (\S+)/m.exec(about.stdout)?.[1],
+    CARGO_ENCODED_RUSTFLAGS: '',
+    RUSTC_WRAPPER: '',
+    RUSTC_WORKSPACE_WRAPPER: '',
+    // It may also name places to write to.
+    CARGO_TARGET_DIR: join(folder, '.target'),
+    CARGO_BUILD_BUILD_DIR: join(folder, '.target'),
+    CARGO_RESOLVER_LOCKFILE_PATH: lockPath,
+  };
+  const common = [
+    '--manifest-path',
+    manifestPath,
+    '--color',
+    'never',
+    ...patchFlags(group, shadow),
+  ];
+  if (context.offline) common.push('--offline');
+
+  async function runCargo(args: string[]): Promise<string> {
+    // Cargo finds its config from the working folder, not from the manifest.
+    const command = { program: cargo.program, args: [...args, ...common], env, cwd: group.cwd };
+    const { ok, stdout, stderr } = await run(command, context);
+    if (ok) return stdout;
+    const reason = withoutCredentials(
+      shadow.restorePaths(stderr.slice(Math.max(0, stderr.search(/^error/m)))),
+    );
+    const message = `cargo cannot resolve the dependencies of ${selection.workspace.root.path}\n${excerpt(reason, 30)}`;
+    const remedy = context.offline ? 'run this without --offline' : 'mend what cargo reports';
+    throw new RgpuError('unresolved', message, `${remedy}, ${NAME_A_SOURCE}`);
+  }
+  return { group, shadow, lockPath, run: runCargo };
+}
+
+/** Points the config's path patches at the copies, or cargo would see some packages twice. */
+function patchFlags({ overrides }: Group, shadow: Shadow): string[] {
+  return overrides.patches.flatMap(({ isFromConfig, patched, key, origin }) => {
+    if (!isFromConfig || origin.kind !== 'path') return [];
+    const [table, entry, path] = [patched, key, shadow.pathOf(origin.dir)].map((it) =>
+      JSON.stringify(it),
+    );
+    return ['--config', `patch.${table}.${entry}.path=${path}`];
+  });
+}

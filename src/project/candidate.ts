@@ -1,0 +1,79 @@
+// From a spirv-std package to the Rust-GPU source that it belongs to.
+import { basename, dirname, join } from 'node:path';
+import { BACKEND_CRATE, type Source, revisionOf, withoutCredentials } from '../source/source';
+import { isFile, realPath } from '../support/read';
+import type { Dependency } from './dependency';
+import type { Candidate } from './graph';
+import { ancestorsOf } from './manifests';
+import { type RemoteOrigin, commitOfSourceId, namedCommit, parseSourceId } from './origin';
+import { exactVersion } from './requirement';
+
+const FULL_COMMIT_LENGTH = 40;
+
+function settled(source: Source): Candidate {
+  return { key: revisionOf(source), source, known: source, doubt: null };
+}
+
+export function unsettled(doubt: string, known: Candidate['known'] = {}): Candidate {
+  return { key: doubt, source: null, known, doubt };
+}
+
+function fromOtherRegistry(name: string): Candidate {
+  const doubt = `spirv-std comes from the registry ${withoutCredentials(name)}, and may differ from the crates.io release`;
+  const deadEnd =
+    'name its Rust-GPU with --rust-gpu VERSION, --git URL --rev REV or --path CHECKOUT';
+  return { ...unsettled(doubt), deadEnd };
+}
+
+export function missingCandidate(dir: string, manifestPath: string): Candidate {
+  const doubt = `${manifestPath} takes spirv-std from ${dir}, where that package does not exist`;
+  const deadEnd = 'check Rust-GPU out there, or correct the `path`';
+  return { ...unsettled(doubt, { kind: 'path' }), deadEnd };
+}
+
+export function localCandidate(dir: string, version: string): Candidate {
+  const real = realPath(dir);
+  const holdsBackend = (folder: string): boolean =>
+    ['crates', '.'].some((it) => isFile(join(folder, it, BACKEND_CRATE, 'Cargo.toml')));
+  const parent = dirname(real);
+  const path =
+    basename(parent) === 'crates'
+      ? dirname(parent)
+      : (ancestorsOf(real).find(holdsBackend) ?? real);
+  return settled({ kind: 'path', path, version });
+}
+
+export function lockedCandidate(sourceId: string, version: string): Candidate {
+  const origin = parseSourceId(sourceId);
+  if (origin.kind === 'crates-io') return settled({ kind: 'registry', version });
+  if (origin.kind === 'other-registry') return fromOtherRegistry(origin.name);
+  const commit = commitOfSourceId(sourceId);
+  if (commit !== null) return settled({ kind: 'git', url: origin.url, commit, version });
+  return unsettled('Cargo.lock has no commit for spirv-std', knownOf(origin));
+}
+
+/** What a dependency says with no lockfile to complete it; `reason` is why there is none. */
+export function declaredCandidate(
+  origin: RemoteOrigin,
+  requirement: Dependency['requirement'],
+  reason: string,
+): Candidate {
+  if (origin.kind === 'other-registry') return fromOtherRegistry(origin.name);
+  const version = exactVersion(requirement ?? '*');
+  if (origin.kind === 'crates-io') {
+    if (version !== null) return settled({ kind: 'registry', version });
+    const doubt = `${reason}, and spirv-std "${requirement ?? '*'}" admits more than one version`;
+    return unsettled(doubt, knownOf(origin));
+  }
+  const commit = namedCommit(origin);
+  if (commit?.length === FULL_COMMIT_LENGTH) {
+    return settled({ kind: 'git', url: origin.url, commit, version });
+  }
+  const reference = origin.reference.replace('=', ' ') || 'the default branch';
+  const doubt = `${reason}, and ${reference} of ${withoutCredentials(origin.url)} is no full commit`;
+  return unsettled(doubt, { ...knownOf(origin), version });
+}
+
+function knownOf(origin: RemoteOrigin): Candidate['known'] {
+  return origin.kind === 'git' ? { kind: 'git', url: origin.url } : { kind: 'registry' };
+}

@@ -1,0 +1,158 @@
+// Which of the spirv-std packages in a graph one package is compiled against.
+import { describeSource } from '../source/source';
+import { type FeatureChoice, enabledEdges } from './features';
+import {
+  type Candidate,
+  type Crate,
+  type Graph,
+  isSurelyForSpirv,
+  labelOf,
+  mayBeForSpirv,
+  once,
+} from './graph';
+import { Routes, type SpirvStdRoute, cratesAlong } from './routes';
+
+export interface Finding {
+  /** Null when the package reaches no spirv-std, or no single one. */
+  route: SpirvStdRoute | null;
+  /** Why cargo may choose otherwise. */
+  doubt: string | null;
+  known: Candidate['known'];
+  /** The other spirv-std packages that it reaches. With no `route` and no `doubt`, a tie. */
+  rivals: SpirvStdRoute[];
+  /** The route exists only on other targets than SPIR-V. */
+  isForHost: boolean;
+  /** Whether the features turn the route on; null when only cargo can tell. */
+  isCompiled: () => boolean | null;
+}
+
+const NOTHING: Finding = {
+  route: null,
+  doubt: null,
+  known: {},
+  rivals: [],
+  isForHost: false,
+  isCompiled: () => false,
+};
+
+export function describeRoute(route: SpirvStdRoute): string {
+  const { source } = route.candidate;
+  const chain = cratesAlong(route).map(labelOf).join(' -> ');
+  return source && source.kind !== 'registry' ? `${chain} (${describeSource(source)})` : chain;
+}
+
+function isDirect(route: SpirvStdRoute): boolean {
+  return route.rest === null;
+}
+
+export class Chooser {
+  private readonly onAnyTarget: () => Routes;
+  private readonly possible: () => Routes;
+  private readonly certain: () => Routes;
+
+  constructor(
+    private readonly graph: Graph,
+    starts: Crate[],
+  ) {
+    this.onAnyTarget = once(() => new Routes(starts, () => true));
+    this.possible = once(() => new Routes(starts, mayBeForSpirv));
+    this.certain = once(
+      () => new Routes(starts, (it) => isSurelyForSpirv(it) && !it.usage?.optional),
+    );
+  }
+
+  choose(crate: Crate, features: FeatureChoice): Finding {
+    if (crate.candidate) return NOTHING;
+    const direct = crate.edges().filter((edge) => edge.to.candidate && mayBeForSpirv(edge));
+    const [first] = direct;
+    if (
+      first?.to.candidate &&
+      direct.length === 1 &&
+      !first.usage?.optional &&
+      isSurelyForSpirv(first)
+    ) {
+      const route = { first, rest: null, last: first, candidate: first.to.candidate };
+      const all = this.graph.mayHoldSeveral ? this.possible().from(crate) : [];
+      return this.settle(route, all, null, () => true);
+    }
+
+    const all = this.possible().from(crate);
+    const gap = this.possible().gapBehind(crate);
+    const enabled = once(() => {
+      const edges = enabledEdges(crate, features);
+      const surely = new Routes([crate], (edge) => edges.has(edge) && isSurelyForSpirv(edge));
+      return { maybe: new Routes([crate], (edge) => edges.has(edge)), surely };
+    });
+    const isCompiled = ({ candidate }: SpirvStdRoute): boolean | null =>
+      this.certain().reaches(crate, candidate) ||
+      enabled().surely.reaches(crate, candidate) ||
+      (enabled().maybe.reaches(crate, candidate) && null);
+
+    const [only] = all;
+    if (!only) return this.withoutSpirvRoute(crate, gap);
+    if (all.length === 1 && direct.length === 0) {
+      return this.settle(only, all, gap, () => isCompiled(only));
+    }
+    if (all.length === 1 && gap === null)
+      return this.settle(only, all, null, () => isCompiled(only));
+
+    const on = enabled().maybe.from(crate);
+    const pool = on.length > 0 ? on : all;
+    const sureDirect = enabled().surely.from(crate).filter(isDirect);
+    const directOnes = pool.filter(isDirect);
+    const contenders = directOnes.length > 0 ? directOnes : pool;
+    const [winner] = contenders;
+    if (winner && contenders.length === 1) {
+      return this.settle(winner, all, sureDirect.length > 0 ? null : gap, () => isCompiled(winner));
+    }
+    return this.tie(crate, contenders, gap, (route) => isCompiled(route) !== null);
+  }
+
+  /** `gap` is set when a dependency that is unknown could change the choice. */
+  private settle(
+    route: SpirvStdRoute,
+    all: SpirvStdRoute[],
+    gap: string | null,
+    isCompiled: Finding['isCompiled'],
+  ): Finding {
+    const { candidate, last } = route;
+    const rivals = all.filter((it) => it.candidate.source && it.candidate.key !== candidate.key);
+    const isFixed = isDirect(route) && last.isRigid && isCompiled() === true;
+    const doubt = candidate.doubt ?? gap ?? (isFixed ? null : this.graph.instability());
+    let { known } = candidate;
+    if (doubt !== null && !isDirect(route) && isCompiled() !== true) known = {};
+    else if (doubt !== null && !last.isRigid) known = { kind: known.kind, url: known.url };
+    return { route, doubt, known, rivals, isForHost: false, isCompiled };
+  }
+
+  private tie(
+    crate: Crate,
+    rivals: SpirvStdRoute[],
+    gap: string | null,
+    isClear: (route: SpirvStdRoute) => boolean,
+  ): Finding {
+    const open = rivals.find(({ candidate }) => candidate.doubt !== null)?.candidate.doubt;
+    let doubt = open ?? this.graph.instability();
+    if (rivals.filter(isClear).length < 2) {
+      const chains = rivals.map(describeRoute).join('; ');
+      doubt ??=
+        gap ?? `Cargo.lock does not say which of these ${crate.name} is compiled with: ${chains}`;
+    }
+    return { ...NOTHING, doubt, rivals, isCompiled: () => doubt === null || null };
+  }
+
+  private withoutSpirvRoute(crate: Crate, gap: string | null): Finding {
+    const forHost = this.onAnyTarget().from(crate);
+    const hostGap = gap ?? this.onAnyTarget().gapBehind(crate);
+    const direct = forHost.filter(isDirect);
+    const [route, another] = direct.length > 0 ? direct : forHost;
+    if (route && !another) {
+      const finding = this.settle(route, forHost, isDirect(route) ? gap : hostGap, () => false);
+      return { ...finding, isForHost: true };
+    }
+    const reason = gap ?? this.graph.instability();
+    if (reason === null) return NOTHING;
+    const doubt = `${reason}, so it is unknown whether ${crate.name} reaches spirv-std`;
+    return { ...NOTHING, doubt, isCompiled: () => null };
+  }
+}

@@ -1,0 +1,196 @@
+// The graph that the manifests and the lockfile describe. Each crate is read when it is reached.
+import {
+  declaredCandidate,
+  localCandidate,
+  lockedCandidate,
+  missingCandidate,
+  unsettled,
+} from './candidate';
+import type { Dependency } from './dependency';
+import {
+  type Candidate,
+  type Crate,
+  type Edge,
+  type Graph,
+  SPIRV_STD,
+  makeCrate,
+  once,
+} from './graph';
+import { LockMatcher, admits, describeMismatch } from './lock-matcher';
+import type { LockedPackage, Lockfile } from './lockfile';
+import type { LocalPackage } from './manifests';
+import { commitOfSourceId, namedCommit } from './origin';
+import { type Overrides, patchesFor } from './overrides';
+import { exactVersion } from './requirement';
+import { tableAt, textsOf } from './toml';
+import type { Workspace } from './workspace';
+
+export const NO_LOCKFILE = 'there is no Cargo.lock';
+
+type Target = Pick<Edge, 'to' | 'isRigid'>;
+
+export class FileGraph implements Graph {
+  readonly mayHoldSeveral: boolean;
+  /** The first difference between the lockfile and a manifest that was met on the way. */
+  mismatch: string | null = null;
+  private readonly matcher: LockMatcher | null;
+  private readonly crates = new Map<LocalPackage | LockedPackage, Crate>();
+
+  constructor(
+    private readonly workspace: Workspace,
+    private readonly overrides: Overrides,
+    lock: Lockfile | null,
+  ) {
+    this.matcher = lock && new LockMatcher(lock, workspace, overrides);
+    this.mayHoldSeveral = lock?.named(SPIRV_STD).length !== 1;
+  }
+
+  instability(): string | null {
+    const staleness = this.matcher?.staleness() ?? null;
+    this.mismatch ??= staleness;
+    return staleness;
+  }
+
+  crateOf(local: LocalPackage): Crate {
+    const known = this.crates.get(local);
+    if (known) return known;
+    const lib = tableAt(local.toml, 'lib');
+    const crate: Crate = makeCrate(local.name, local.version, {
+      features: tableAt(local.toml, 'features'),
+      isProcMacro:
+        (lib['proc-macro'] ?? lib.proc_macro) === true ||
+        textsOf(lib['crate-type']).includes('proc-macro'),
+      candidate: local.name === SPIRV_STD ? localCandidate(local.dir, local.version) : null,
+      edges: once(() =>
+        local.dependencies.flatMap((usage) => {
+          const target = usage.kind === 'normal' ? this.targetOf(local, usage) : null;
+          return target ? [{ from: crate, to: target.to, usage, isRigid: target.isRigid }] : [];
+        }),
+      ),
+    });
+    this.crates.set(local, crate);
+    return crate;
+  }
+
+  private targetOf(owner: LocalPackage, dependency: Dependency): Target | null {
+    const { name, origin } = dependency;
+    const { matcher } = this;
+    if (origin.kind === 'path') {
+      if (name === SPIRV_STD && matcher?.match(owner, dependency).length === 0) {
+        this.noteMismatch(owner, dependency);
+      }
+      return { to: this.crateAt(origin.dir, name, owner.path), isRigid: true };
+    }
+    if (!matcher) return this.unlockedTarget(dependency, NO_LOCKFILE);
+
+    const [locked, another] = matcher.match(owner, dependency);
+    if (another) {
+      const reason = `Cargo.lock holds several ${name} that suit ${owner.name}`;
+      return { to: unknownCrate(name, reason), isRigid: false };
+    }
+    if (locked) {
+      const isRigid = name === SPIRV_STD && this.isRigid(dependency, locked);
+      return { to: this.lockedCrate(locked, matcher), isRigid };
+    }
+    if (name !== SPIRV_STD && !matcher.mustBeLocked(owner, dependency)) return null;
+    this.noteMismatch(owner, dependency);
+    return this.unlockedTarget(dependency, describeMismatch(owner, dependency));
+  }
+
+  private noteMismatch(owner: LocalPackage, dependency: Dependency): void {
+    if (this.mismatch === null && this.matcher?.mustBeLocked(owner, dependency)) {
+      this.mismatch = describeMismatch(owner, dependency);
+    }
+  }
+
+  private isRigid(dependency: Dependency, { source }: LockedPackage): boolean {
+    const isExact = exactVersion(dependency.requirement ?? '*') !== null;
+    if (source === null) return isExact || dependency.requirement === null;
+    if (!source.startsWith('git+')) return isExact;
+    const commit = commitOfSourceId(source) ?? '';
+    const patches = patchesFor(this.overrides, dependency);
+    if (patches.length > 0 && !isExact && dependency.requirement !== null) return false;
+    return (patches.length > 0 ? patches : [dependency]).every(({ origin }) =>
+      commit.startsWith(namedCommit(origin) ?? 'no commit'),
+    );
+  }
+
+  /** What is left to say about a registry or git dependency that no lockfile pins. */
+  private unlockedTarget(dependency: Dependency, reason: string): Target {
+    const { name, requirement } = dependency;
+    const unknown = (why: string): Target => ({ to: unknownCrate(name, why), isRigid: false });
+    if (name !== SPIRV_STD) return unknown(reason);
+    if (this.overrides.replacements.some((it) => it.name === name)) {
+      return unknown(`${reason}, and [replace] may apply to spirv-std`);
+    }
+    const [patch, another] = patchesFor(this.overrides, dependency).filter(({ origin }) => {
+      const local = origin.kind === 'path' ? this.workspace.manifests.packageAt(origin.dir) : null;
+      return !local || admits(dependency, local.version);
+    });
+    // A patch is passed over when its version suits neither this nor another crate's requirement.
+    const isSure =
+      requirement === null || (patch?.origin.kind === 'path' && exactVersion(requirement) !== null);
+    if (another || (patch && !isSure))
+      return unknown(`${reason}, and [patch] may apply to spirv-std`);
+
+    const { origin, requirement: wanted } = patch ?? dependency;
+    if (origin.kind === 'path')
+      return { to: this.crateAt(origin.dir, name, '[patch]'), isRigid: true };
+    return { to: spirvStdCrate(declaredCandidate(origin, wanted, reason)), isRigid: true };
+  }
+
+  private crateAt(dir: string, name: string, declarer: string): Crate {
+    const local = this.workspace.manifests.packageAt(dir);
+    if (local?.name === name) return this.crateOf(local);
+    if (name === SPIRV_STD) return spirvStdCrate(missingCandidate(dir, declarer));
+    return unknownCrate(name, `the package ${name} does not exist in ${dir}`);
+  }
+
+  private lockedCrate(original: LockedPackage, matcher: LockMatcher): Crate {
+    let crate = this.crates.get(original);
+    if (!crate) this.crates.set(original, (crate = this.readLocked(original, matcher)));
+    return crate;
+  }
+
+  private readLocked(original: LockedPackage, matcher: LockMatcher): Crate {
+    const locked = matcher.afterReplacing(original);
+    if (!locked) return this.overriddenDifferently(original.name);
+    const { name, version, source } = locked;
+    if (source === null) {
+      const dir = matcher.folderOf(locked);
+      return dir === null ? this.overriddenDifferently(name) : this.crateAt(dir, name, '[patch]');
+    }
+    const isFromGit = source.startsWith('git+');
+    const targetOf = (dependency: LockedPackage | null): Crate => {
+      if (!dependency) return unknownCrate('?', `Cargo.lock lacks a dependency of ${name}`);
+      if (isFromGit || matcher.isOpenToRegistry(dependency))
+        return this.lockedCrate(dependency, matcher);
+      return this.overriddenDifferently(dependency.name);
+    };
+    const crate: Crate = makeCrate(name, version, {
+      candidate: name === SPIRV_STD ? lockedCandidate(source, version) : null,
+      edges: once(() =>
+        matcher.lock
+          .dependenciesOf(locked)
+          .map((it) => ({ from: crate, to: targetOf(it), usage: null, isRigid: false })),
+      ),
+    });
+    return crate;
+  }
+
+  private overriddenDifferently(name: string): Crate {
+    const reason = `Cargo.lock does not match the [patch] or [replace] of ${name}`;
+    this.mismatch ??= reason;
+    return unknownCrate(name, reason);
+  }
+}
+
+function spirvStdCrate(candidate: Candidate): Crate {
+  return makeCrate(SPIRV_STD, candidate.known.version ?? null, { candidate });
+}
+
+function unknownCrate(name: string, reason: string): Crate {
+  return name === SPIRV_STD
+    ? spirvStdCrate(unsettled(reason))
+    : makeCrate(name, null, { gap: reason });
+}

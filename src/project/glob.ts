@@ -1,0 +1,70 @@
+// The patterns of `workspace.members`: `*`, `?`, `[a-z]`, `[!a]` and `**`.
+import { isAbsolute, join, parse, sep } from 'node:path';
+import { isFolder, listFolder, realPath } from '../support/read';
+
+const WILDCARD = /[*?[]/;
+const TOKEN = /\[(!?)(.[^\]]*)\]|./gsu;
+
+/** Null stands for `*`; each of the others takes one character. */
+type Token = ((character: string) => boolean) | null;
+
+function tokensOf(segment: string): Token[] {
+  return [...segment.matchAll(TOKEN)].map(([text, negation, set]): Token => {
+    if (text === '*') return null;
+    if (set === undefined) return (character) => text === '?' || character === text;
+    const ranges = [...set.matchAll(/(.)(?:-(.))?/gsu)];
+    return (character) =>
+      ranges.some(([, low = '', high = low]) => low <= character && character <= high) !==
+      (negation === '!');
+  });
+}
+
+/** Goes back only to the last `*`, where a regular expression could take exponential time. */
+function matches(tokens: Token[], name: string): boolean {
+  const characters = [...name];
+  let [next, star, resume] = [0, -1, 0];
+  for (let at = 0; at < characters.length;) {
+    const token = tokens[next];
+    if (token === null) [star, resume] = [next++, at];
+    else if (token?.(characters[at] ?? '')) [next, at] = [next + 1, at + 1];
+    else if (star < 0) return false;
+    else [next, at] = [star + 1, ++resume];
+  }
+  return tokens.slice(next).every((token) => token === null);
+}
+
+function subfolders(folder: string, accept: (name: string) => boolean): string[] {
+  return listFolder(folder)
+    .filter(accept)
+    .map((name) => join(folder, name))
+    .filter(isFolder);
+}
+
+function withDescendants(folders: string[]): string[] {
+  // By real path, so that a link to a folder above ends.
+  const found = new Map(folders.map((folder) => [realPath(folder), folder]));
+  for (const folder of found.values()) {
+    for (const child of subfolders(folder, () => true)) {
+      const real = realPath(child);
+      if (!found.has(real)) found.set(real, child);
+    }
+  }
+  return [...found.values()];
+}
+
+export function isPattern(text: string): boolean {
+  return WILDCARD.test(text);
+}
+
+export function expandFolders(base: string, pattern: string): string[] {
+  const root = isAbsolute(pattern) ? parse(pattern).root : '';
+  let folders = [root || base];
+  for (const segment of pattern.slice(root.length).split(sep === '/' ? '/' : /[\\/]/)) {
+    if (segment === '**') folders = withDescendants(folders);
+    else if (isPattern(segment)) {
+      const tokens = tokensOf(segment);
+      folders = folders.flatMap((folder) => subfolders(folder, (name) => matches(tokens, name)));
+    } else folders = folders.map((folder) => join(folder, segment));
+  }
+  return folders;
+}

@@ -1,0 +1,130 @@
+// Pairs what the manifests ask for with what the lockfile holds, and notices where they differ.
+import type { Dependency } from './dependency';
+import { once } from './graph';
+import type { LockedPackage, Lockfile } from './lockfile';
+import type { LocalPackage } from './manifests';
+import { comesFrom } from './origin';
+import { type Overrides, type Patch, patchesFor } from './overrides';
+import { matchesRequirement } from './requirement';
+import type { Workspace } from './workspace';
+
+export function admits({ requirement }: Dependency, version: string): boolean {
+  return requirement === null || matchesRequirement(version, requirement);
+}
+
+export class LockMatcher {
+  private readonly dependencyLists = new Map<LocalPackage, Map<string, LockedPackage[]>>();
+
+  constructor(
+    readonly lock: Lockfile,
+    private readonly workspace: Workspace,
+    private readonly overrides: Overrides,
+  ) {}
+
+  /** The locked packages that can be this dependency of `owner`: one, if all is well. */
+  match(owner: LocalPackage, dependency: Dependency): LockedPackage[] {
+    const listed = this.lockedDependencies(owner).get(dependency.name) ?? [];
+    const admitted = listed.filter((locked) => admits(dependency, locked.version));
+    const patches = patchesFor(this.overrides, dependency);
+    if (patches.length > 0) {
+      const patched = admitted.filter((locked) => patches.some((it) => this.is(locked, it)));
+      // Whether a patch that suits the dependency displaces the locked package is for cargo to say.
+      const maySuit = (patch: Patch): boolean =>
+        this.recordsOf(patch).every((locked) => admits(dependency, locked.version));
+      if (patched.length > 0 || patches.some(maySuit)) return patched;
+    }
+    return admitted.filter((locked) => this.is(locked, dependency));
+  }
+
+  /** The folder of a path package that a patch or a replacement brought into the lockfile. */
+  folderOf(locked: LockedPackage): string | null {
+    const { patches, replacements } = this.overrides;
+    const origin = [...patches, ...replacements].find((it) => this.is(locked, it))?.origin;
+    return origin?.kind === 'path' ? origin.dir : null;
+  }
+
+  /** What [replace] makes of the package; null when the lockfile and the manifest differ on it. */
+  afterReplacing(locked: LockedPackage): LockedPackage | null {
+    if (locked.replacement === null && this.overrides.replacements.length === 0) return locked;
+    const wanted = this.overrides.replacements.find(
+      (it) => it.name === locked.name && it.replacedVersion === locked.version,
+    );
+    if (locked.replacement === null) return !wanted || this.is(locked, wanted) ? locked : null;
+    const replacement = this.lock.find(locked.replacement);
+    return wanted && replacement && this.is(replacement, wanted) ? replacement : null;
+  }
+
+  /** Whether a crates.io package can depend on it, which from git takes a patch. */
+  isOpenToRegistry(locked: LockedPackage): boolean {
+    if (!locked.source?.startsWith('git+')) return true;
+    return this.overrides.patches.some((patch) => this.is(locked, patch));
+  }
+
+  /** Cargo locks dev-dependencies, and optional ones that are off, only for members. */
+  mustBeLocked(owner: LocalPackage, { kind, optional }: Dependency): boolean {
+    return (kind !== 'dev' && !optional) || this.workspace.has(owner);
+  }
+
+  /** The first thing anywhere in the workspace that would make cargo resolve again. */
+  readonly staleness = once((): string | null => {
+    const { manifests } = this.workspace;
+    const owners = new Set(this.workspace.members());
+    for (const override of [...this.overrides.patches, ...this.overrides.replacements]) {
+      const { name, origin } = override;
+      const local = origin.kind === 'path' ? manifests.packageAt(origin.dir) : undefined;
+      if (local === null || this.lock.named(name).length === 0) continue;
+      if (this.recordsOf(override).length === 0)
+        return `Cargo.lock predates the override of ${name}`;
+      if (local && this.entryOf(local)) owners.add(local);
+    }
+    for (const owner of owners) {
+      for (const dependency of owner.dependencies) {
+        const { origin, name } = dependency;
+        if (origin.kind === 'path') {
+          const isUsed =
+            this.lockedDependencies(owner).has(name) || this.mustBeLocked(owner, dependency);
+          const local = isUsed ? manifests.packageAt(origin.dir) : null;
+          if (local) owners.add(local);
+        } else if (this.match(owner, dependency).length === 0) {
+          if (this.mustBeLocked(owner, dependency)) return describeMismatch(owner, dependency);
+        }
+      }
+    }
+    return null;
+  });
+
+  lockedDependencies(owner: LocalPackage): Map<string, LockedPackage[]> {
+    let byName = this.dependencyLists.get(owner);
+    if (!byName) {
+      this.dependencyLists.set(owner, (byName = new Map<string, LockedPackage[]>()));
+      const entry = this.entryOf(owner);
+      for (const locked of entry ? this.lock.dependenciesOf(entry) : []) {
+        if (locked) byName.set(locked.name, byName.get(locked.name)?.concat(locked) ?? [locked]);
+      }
+    }
+    return byName;
+  }
+
+  /** A local package keeps its locked dependencies when only its own version has changed. */
+  private entryOf({ name, version }: LocalPackage): LockedPackage | undefined {
+    const entries = this.lock.named(name).filter((locked) => locked.source === null);
+    return entries.length === 1 ? entries[0] : entries.find((it) => it.version === version);
+  }
+
+  private recordsOf(override: Dependency): LockedPackage[] {
+    const namesakes = [...this.lock.named(override.name), ...this.lock.unusedPatches];
+    return namesakes.filter((locked) => this.is(locked, override));
+  }
+
+  private is(locked: LockedPackage, wanted: Dependency): boolean {
+    const { name, origin } = wanted;
+    if (locked.name !== name || !admits(wanted, locked.version)) return false;
+    if (!comesFrom(locked.source, origin, this.lock.version)) return false;
+    if (origin.kind !== 'path') return true;
+    return this.workspace.manifests.packageAt(origin.dir)?.version === locked.version;
+  }
+}
+
+export function describeMismatch(owner: LocalPackage, { name }: Dependency): string {
+  return `Cargo.lock does not match the ${name} that ${owner.name} asks for`;
+}

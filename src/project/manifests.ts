@@ -1,0 +1,175 @@
+import { dirname, join, resolve, sep } from 'node:path';
+import { isRecord } from '../support/read';
+import {
+  type Declarer,
+  type Dependency,
+  dependencyTables,
+  inheritDependency,
+  invalidManifest,
+  parseDependency,
+} from './dependency';
+import { isVersion } from './requirement';
+import { type Table, readToml, tableAt, textOf, textsOf } from './toml';
+
+export interface Manifest extends Declarer {
+  toml: Table;
+}
+
+/** A package on this disk, with all that it inherits filled in. */
+export interface LocalPackage extends Manifest {
+  name: string;
+  version: string;
+  edition: string;
+  dependencies: Dependency[];
+}
+
+export function isWithin(path: string, folder: string): boolean {
+  return path === folder || path.startsWith(folder.endsWith(sep) ? folder : folder + sep);
+}
+
+/** The folder and all above it, nearest first. */
+export function ancestorsOf(dir: string): string[] {
+  const folders = [dir];
+  for (let parent = dirname(dir); parent !== dir; dir = parent, parent = dirname(dir)) {
+    folders.push(parent);
+  }
+  return folders;
+}
+
+export function packageTable({ toml }: Manifest): Table | null {
+  const table = toml.package ?? toml.project;
+  return isRecord(table) ? table : null;
+}
+
+export function isWorkspaceRoot(manifest: Manifest): boolean {
+  return isRecord(manifest.toml.workspace);
+}
+
+/** Reads each Cargo.toml once, and only when asked for it. */
+export class Manifests {
+  private readonly byDir = new Map<string, Manifest | null>();
+  private readonly packages = new Map<string, LocalPackage | null>();
+  private readonly folderLists = new Map<string, Set<string>>();
+  private readonly sharedDependencies = new Map<string, Dependency>();
+
+  constructor(private readonly cargoHome: string | null) {}
+
+  all(): Manifest[] {
+    return [...this.byDir.values()].filter((manifest) => manifest !== null);
+  }
+
+  at(dir: string): Manifest | null {
+    let manifest = this.byDir.get(dir);
+    if (manifest === undefined) {
+      const path = join(dir, 'Cargo.toml');
+      const toml = readToml(path, 'manifest-invalid');
+      manifest = toml && { path, dir, toml };
+      if (manifest && !packageTable(manifest) && !isWorkspaceRoot(manifest)) {
+        throw invalidManifest(path, 'there is no [package] and no [workspace]', 'add one of them');
+      }
+      this.byDir.set(dir, manifest);
+    }
+    return manifest;
+  }
+
+  /** Null when the folder has no manifest, or one with only a workspace. */
+  packageAt(dir: string): LocalPackage | null {
+    let found = this.packages.get(dir);
+    if (found === undefined) {
+      const manifest = this.at(dir);
+      const table = manifest && packageTable(manifest);
+      found = table && this.readPackage(manifest, table);
+      this.packages.set(dir, found);
+    }
+    return found;
+  }
+
+  /** The manifest of its workspace; its own when it stands alone. */
+  rootOf(manifest: Manifest): Manifest {
+    if (isWorkspaceRoot(manifest)) return manifest;
+    const named = this.rootNamedBy(manifest);
+    if (named) return named;
+    for (const dir of ancestorsOf(manifest.dir).slice(1)) {
+      const above = this.at(dir);
+      if (above && isWorkspaceRoot(above) && !this.excludes(above, manifest.dir)) return above;
+      const namedAbove = above && this.rootNamedBy(above);
+      if (namedAbove) return namedAbove;
+      if (dir === this.cargoHome) break;
+    }
+    return manifest;
+  }
+
+  /** `exclude` takes folders, not patterns, and yields to a member that is spelled out. */
+  excludes(root: Manifest, dir: string): boolean {
+    const isUnder = (key: 'exclude' | 'members'): boolean => {
+      const folders = this.foldersUnder(root, key);
+      return folders.size > 0 && ancestorsOf(dir).some((folder) => folders.has(folder));
+    };
+    return isUnder('exclude') && !isUnder('members');
+  }
+
+  foldersUnder(root: Manifest, key: 'exclude' | 'members'): Set<string> {
+    let folders = this.folderLists.get(key + root.dir);
+    if (!folders) {
+      const entries = textsOf(tableAt(root.toml, 'workspace')[key]);
+      folders = new Set(entries.map((entry) => resolve(root.dir, entry)));
+      this.folderLists.set(key + root.dir, folders);
+    }
+    return folders;
+  }
+
+  private rootNamedBy(manifest: Manifest): Manifest | null {
+    const pointer = textOf(packageTable(manifest)?.workspace);
+    if (pointer === null) return null;
+    const root = this.at(resolve(manifest.dir, pointer));
+    if (root && isWorkspaceRoot(root)) return root;
+    const problem = `\`package.workspace\` is "${pointer}", where there is no workspace`;
+    throw invalidManifest(manifest.path, problem, 'point it at the workspace root');
+  }
+
+  private readPackage(manifest: Manifest, table: Table): LocalPackage {
+    let root: Manifest | undefined;
+    const inherited = (section: string, key: string): [Manifest, unknown] => {
+      root ??= this.rootOf(manifest);
+      const value = tableAt(root.toml, 'workspace', section)[key];
+      if (value !== undefined) return [root, value];
+      const problem = `\`${key}\` is inherited, but no workspace defines it`;
+      throw invalidManifest(manifest.path, problem, `add it to [workspace.${section}]`);
+    };
+    const field = (key: string, fallback?: string): string => {
+      const value = tableAt(table, key).workspace ? inherited('package', key)[1] : table[key];
+      const text = textOf(value ?? fallback);
+      if (text !== null && (key !== 'version' || isVersion(text))) return text;
+      const problem = `\`package.${key}\` is missing or malformed`;
+      throw invalidManifest(manifest.path, problem, 'correct it; `cargo metadata` says more');
+    };
+    const inherit = (key: string, own: Table): Dependency => {
+      const [from, value] = inherited('dependencies', key);
+      const shared =
+        this.sharedDependencies.get(from.path + key) ?? parseDependency(key, value, from);
+      this.sharedDependencies.set(from.path + key, shared);
+      return inheritDependency(shared, own);
+    };
+
+    const dependencies: Dependency[] = [];
+    for (const { kind, target, entries } of dependencyTables(manifest.toml)) {
+      for (const key in entries) {
+        const value = entries[key];
+        const isInherited = isRecord(value) && value.workspace === true;
+        const dependency = isInherited
+          ? inherit(key, value)
+          : parseDependency(key, value, manifest);
+        dependency.kind = kind;
+        dependency.target = target;
+        dependencies.push(dependency);
+      }
+    }
+    return {
+      ...manifest,
+      name: field('name'),
+      version: field('version', '0.0.0'),
+      edition: field('edition', '2015'),
+      dependencies,
+    };
+  }
+}

@@ -1,0 +1,70 @@
+// Where a package comes from, as manifests ask for it and as lockfiles record it.
+
+export interface GitOrigin {
+  kind: 'git';
+  url: string;
+  /** `branch=main`, `tag=v1` or `rev=abc`; empty for the default branch. */
+  reference: string;
+}
+
+export type RemoteOrigin =
+  | { kind: 'crates-io' }
+  /** `name` is the registry's name or its index URL. */
+  | { kind: 'other-registry'; name: string }
+  | GitOrigin;
+
+export type Origin = RemoteOrigin | { kind: 'path'; dir: string };
+
+export const CRATES_IO: RemoteOrigin = { kind: 'crates-io' };
+const CRATES_IO_NAMES = [
+  'crates-io',
+  'https://github.com/rust-lang/crates.io-index',
+  'sparse+https://index.crates.io/',
+];
+
+export function registryNamed(name: string): RemoteOrigin {
+  return CRATES_IO_NAMES.includes(name) ? CRATES_IO : { kind: 'other-registry', name };
+}
+
+/** Reads a `source` of a lockfile or of `cargo metadata`. */
+export function parseSourceId(id: string): RemoteOrigin {
+  if (!id.startsWith('git+')) return registryNamed(id.replace(/^registry\+/, ''));
+  const [, url = '', query = ''] = /^git\+([^?#]*)\??([^#]*)/.exec(id) ?? [];
+  const decoded = /[%+]/.test(query) ? [...new URLSearchParams(query)][0]?.join('=') : query;
+  return { kind: 'git', url, reference: (decoded ?? '').replace(/^ref=/, 'branch=') };
+}
+
+export function commitOfSourceId(id: string): string | null {
+  return /#([\da-f]{40}|[\da-f]{64})$/.exec(id)?.[1] ?? null;
+}
+
+/** Only the spellings that cargo takes for one: to cargo, ssh and https are two sources. */
+function canonicalUrl(text: string): string {
+  if (!URL.canParse(text)) return text;
+  const url = new URL(text);
+  const href = url.href.replace(/\/$/, '');
+  const isGitHub = url.hostname === 'github.com';
+  return (isGitHub ? href.toLowerCase().replace(/^http:/, 'https:') : href).replace(/\.git$/, '');
+}
+
+export function isSameUrl(left: string, right: string): boolean {
+  return left === right || canonicalUrl(left) === canonicalUrl(right);
+}
+
+/** Whether a package that a lockfile of this format records under `id` comes from `origin`. */
+export function comesFrom(id: string | null, origin: Origin, lockVersion: number): boolean {
+  if (id === null || origin.kind === 'path') return id === null && origin.kind === 'path';
+  const locked = parseSourceId(id);
+  if (locked.kind !== 'git' || origin.kind !== 'git') return locked.kind === origin.kind;
+  const isOldMaster =
+    lockVersion <= 2 && locked.reference === '' && origin.reference === 'branch=master';
+  return (
+    (locked.reference === origin.reference || isOldMaster) && isSameUrl(locked.url, origin.url)
+  );
+}
+
+/** The commit, or the start of one, that the origin names. */
+export function namedCommit(origin: Origin): string | null {
+  if (origin.kind !== 'git') return null;
+  return /^rev=([\da-f]{7,40})$/i.exec(origin.reference)?.[1]?.toLowerCase() ?? null;
+}

@@ -1,0 +1,59 @@
+// The ways to swap a dependency for another: [patch], [replace] and the config's `paths`.
+import type { ConfigFile } from './cargo-config';
+import { type Dependency, parseDependency } from './dependency';
+import type { Manifest } from './manifests';
+import { type Origin, isSameUrl, registryNamed } from './origin';
+import { tableAt, textsOf } from './toml';
+
+export interface Patch extends Dependency {
+  /** What is patched: `crates-io`, a registry's name or a URL. */
+  patched: string;
+  isFromConfig: boolean;
+}
+
+export interface Replacement extends Dependency {
+  replacedVersion: string;
+}
+
+export interface Overrides {
+  patches: Patch[];
+  replacements: Replacement[];
+  /** A config file with `paths`, whose effect no lockfile records. */
+  pathsFile: string | null;
+}
+
+export function hasOverrides({ toml }: ConfigFile): boolean {
+  return toml.patch !== undefined || toml.paths !== undefined;
+}
+
+export function readOverrides(root: Manifest, configs: ConfigFile[]): Overrides {
+  const patches = new Map<string, Patch>();
+  for (const file of [...configs, root]) {
+    for (const [patched, entries] of Object.entries(tableAt(file.toml, 'patch'))) {
+      for (const [key, value] of Object.entries(tableAt(entries))) {
+        const patch = {
+          ...parseDependency(key, value, file),
+          patched,
+          isFromConfig: file !== root,
+        };
+        if (!patches.has(`${patched} ${key}`)) patches.set(`${patched} ${key}`, patch);
+      }
+    }
+  }
+  const replacements = Object.entries(tableAt(root.toml, 'replace')).map(([spec, value]) => {
+    const [, name = spec, replacedVersion = ''] = /([\w-]+)[:@#](\d[^:@#/]*)$/.exec(spec) ?? [];
+    return { ...parseDependency(name, value, root), replacedVersion };
+  });
+  const pathsFile = configs.find(({ toml }) => textsOf(toml.paths).length > 0)?.path ?? null;
+  return { patches: [...patches.values()], replacements, pathsFile };
+}
+
+function covers({ patched }: Patch, origin: Origin): boolean {
+  if (origin.kind === 'git') return isSameUrl(patched, origin.url);
+  return registryNamed(patched).kind === origin.kind;
+}
+
+/** The patches that take the dependency's place if their version suits it. */
+export function patchesFor(overrides: Overrides, { name, origin }: Dependency): Patch[] {
+  return overrides.patches.filter((patch) => patch.name === name && covers(patch, origin));
+}

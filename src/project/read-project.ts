@@ -1,0 +1,48 @@
+import type { Environment } from '../support/context';
+import { conclude } from './conclude';
+import { FileGraph, NO_LOCKFILE } from './file-graph';
+import { type Lockfile, readLockfile } from './lockfile';
+import type { ProjectQuery, ProjectReading } from './project';
+import { type Group, type MemberFinding, type Selection, findIn, select } from './selection';
+
+/** What the files say about one group, and where the lockfile was seen to be out of date. */
+export function readGroup(
+  group: Group,
+  selection: Selection,
+  lock: Lockfile | null,
+): { findings: MemberFinding[]; mismatch: string | null } {
+  const graph = new FileGraph(selection.workspace, group.overrides, lock);
+  let findings = findIn(graph, group, selection);
+  const { pathsFile } = group.overrides;
+  if (pathsFile !== null) {
+    const doubt = `\`paths\` in ${pathsFile} may override spirv-std`;
+    findings = findings.map((it) => (it.route ? { ...it, doubt, known: {} } : it));
+  }
+  return { findings, mismatch: graph.mismatch };
+}
+
+/** Finds the spirv-std that cargo will compile, from files alone. It writes and starts nothing. */
+export function readProject(query: ProjectQuery, env: Environment): ProjectReading {
+  const selection = select(query, env);
+  const { workspace, configs, lockPath } = selection;
+  const lock = readLockfile(lockPath);
+  const readings = selection.groups.map((group) => readGroup(group, selection, lock));
+  const { packages, ...conclusion } = conclude(
+    readings.flatMap(({ findings }) => findings),
+    selection,
+  );
+
+  const flaw = lock ? readings.find(({ mismatch }) => mismatch)?.mismatch : NO_LOCKFILE;
+  if (flaw) {
+    const remedy = `run \`cargo update --workspace\` in ${workspace.root.dir} to record the choice`;
+    conclusion.warnings.unshift(`${flaw}; ${remedy}`);
+  }
+  const files = [...workspace.manifests.all(), ...configs.all(), ...(lock ? [lock] : [])];
+  const project = {
+    workspaceRoot: workspace.root.dir,
+    packages,
+    lockfile: { path: lockPath, version: lock?.version ?? null },
+    inputs: files.map((file) => file.path),
+  };
+  return { project, ...conclusion };
+}

@@ -1,0 +1,82 @@
+// The packages that a query means, and the files around them.
+import { join, resolve } from 'node:path';
+import type { Environment } from '../support/context';
+import { isFile } from '../support/read';
+import { CargoConfigs, type ConfigFile, cargoHomeOf } from './cargo-config';
+import { Chooser, type Finding } from './choose';
+import type { FeatureChoice } from './features';
+import type { Graph } from './graph';
+import { type LocalPackage, Manifests } from './manifests';
+import { type Overrides, hasOverrides, readOverrides } from './overrides';
+import type { ProjectQuery, ShaderPackage } from './project';
+import { describePackage } from './settings';
+import { tableAt, textOf, textsOf } from './toml';
+import { Workspace } from './workspace';
+
+/** Members for which cargo, started in their folders, applies the same overrides. */
+export interface Group {
+  cwd: string;
+  overrides: Overrides;
+  members: LocalPackage[];
+}
+
+export interface Selection {
+  query: ProjectQuery;
+  workspace: Workspace;
+  configs: CargoConfigs;
+  groups: Group[];
+  lockPath: string;
+}
+
+export interface MemberFinding extends Finding {
+  member: ShaderPackage;
+}
+
+export function select(query: ProjectQuery, env: Environment): Selection {
+  const cargoHome = cargoHomeOf(env, query.dir);
+  const workspace = new Workspace(query.dir, new Manifests(cargoHome));
+  const configs = new CargoConfigs(cargoHome);
+  const groups = new Map<string, Group>();
+  for (const member of workspace.select(query.package)) {
+    const files = configs.seenFrom(member.dir).filter(hasOverrides);
+    const key = files.map((file) => file.path).join('\n');
+    const group = groups.get(key) ?? {
+      cwd: member.dir,
+      overrides: readOverrides(workspace.root, files),
+      members: [],
+    };
+    group.members.push(member);
+    groups.set(key, group);
+  }
+  const { dir } = workspace.root;
+  const lockPath = movedLockfile(configs.seenFrom(dir)) ?? join(dir, 'Cargo.lock');
+  return { query, workspace, configs, groups: [...groups.values()], lockPath };
+}
+
+/** Older cargos ignore `resolver.lockfile-path`; that the file exists shows that it is obeyed. */
+function movedLockfile(configs: ConfigFile[]): string | null {
+  for (const { dir, toml } of configs) {
+    const path = textOf(tableAt(toml, 'resolver')['lockfile-path']);
+    if (path !== null) return isFile(resolve(dir, path)) ? resolve(dir, path) : null;
+  }
+  return null;
+}
+
+function featuresOf(query: ProjectQuery, { settings }: ShaderPackage): FeatureChoice {
+  const features = query.features ?? textsOf(settings.build.features);
+  return {
+    features: features.flatMap((list) => list.split(/[\s,]+/)),
+    defaultFeatures: query.defaultFeatures ?? settings.build['default-features'] !== false,
+  };
+}
+
+export function findIn(graph: Graph, group: Group, selection: Selection): MemberFinding[] {
+  const chooser = new Chooser(
+    graph,
+    group.members.map((local) => graph.crateOf(local)),
+  );
+  return group.members.map((local) => {
+    const member = describePackage(local, selection.workspace.root);
+    return { member, ...chooser.choose(graph.crateOf(local), featuresOf(selection.query, member)) };
+  });
+}

@@ -1,0 +1,92 @@
+// Stable cargo cannot be told to keep its lockfile elsewhere. So it gets a copy of the manifests,
+// with no sources, at the same paths below a scratch folder.
+import { mkdir, readFile, writeFile } from 'node:fs/promises';
+import { dirname, isAbsolute, join, resolve, sep } from 'node:path';
+import { stringify } from 'smol-toml';
+import { isFile, isRecord } from '../support/read';
+import { type Dependency, dependencyTables } from './dependency';
+import { type Manifest, packageTable } from './manifests';
+import type { Group, Selection } from './selection';
+import { type Table, tableAt, textsOf } from './toml';
+
+export class Shadow {
+  private readonly originals = new Map<string, string>();
+
+  constructor(private readonly scratch: string) {}
+
+  pathOf(original: string): string {
+    // A drive or a network share becomes a folder.
+    const path = join(this.scratch, sep === '/' ? original : original.replace(/[:?]/g, ''));
+    this.originals.set(path, original);
+    return path;
+  }
+
+  originalOf(path: string): string {
+    return this.originals.get(path) ?? path;
+  }
+
+  /** Makes cargo's messages name the user's files. */
+  restorePaths(text: string): string {
+    const restored = text.replaceAll(sep === '/' ? this.scratch : this.scratch + sep, '\0');
+    return restored.replace(/\0([A-Za-z])\\/g, '$1:\\').replaceAll('\0', '');
+  }
+
+  /** Gives the path of the copy's root manifest. */
+  async write(selection: Selection, group: Group): Promise<string> {
+    for (const manifest of manifestsNeeded(selection, group)) {
+      await mkdir(this.pathOf(manifest.dir), { recursive: true });
+      await writeFile(this.pathOf(manifest.path), stringify(this.withoutSources(manifest)));
+    }
+    const root = this.pathOf(selection.workspace.root.path);
+    if (isFile(selection.lockPath)) {
+      await writeFile(join(dirname(root), 'Cargo.lock'), await readFile(selection.lockPath));
+    }
+    return root;
+  }
+
+  private withoutSources(manifest: Manifest): Table {
+    const toml = structuredClone(manifest.toml);
+    const moved = (path: string): string => this.pathOf(resolve(manifest.dir, path));
+    const workspace = tableAt(toml, 'workspace');
+    const tables = [
+      ...dependencyTables(toml).map(({ entries }) => entries),
+      ...Object.values(tableAt(toml, 'patch')),
+      toml.replace,
+      workspace.dependencies,
+    ];
+    for (const entry of tables.flatMap((table) => Object.values(tableAt(table)))) {
+      if (isRecord(entry) && typeof entry.path === 'string') entry.path = moved(entry.path);
+    }
+    for (const key of ['members', 'exclude'].filter((it) => it in workspace)) {
+      workspace[key] = textsOf(workspace[key]).map((it) => (isAbsolute(it) ? moved(it) : it));
+    }
+    for (const key of ['metadata', 'default-members']) delete workspace[key];
+
+    const own = packageTable({ ...manifest, toml });
+    if (!own) return toml;
+    if (typeof own.workspace === 'string') own.workspace = moved(own.workspace);
+    for (const key of ['metadata', 'default-run']) delete own[key];
+    for (const key of ['bin', 'example', 'test', 'bench']) delete toml[key];
+    // Cargo does not look for files that are named outright, and `links` demands a build script.
+    own.build = 'build.rs';
+    toml.lib = { ...tableAt(toml, 'lib'), path: 'lib.rs' };
+    return toml;
+  }
+}
+
+function manifestsNeeded({ workspace }: Selection, { overrides }: Group): Set<Manifest> {
+  const { manifests } = workspace;
+  const packages = new Set(workspace.members());
+  const add = ({ origin }: Dependency): void => {
+    const local = origin.kind === 'path' ? manifests.packageAt(origin.dir) : null;
+    if (local) packages.add(local);
+  };
+  [...overrides.patches, ...overrides.replacements].forEach(add);
+  const needed = new Set([workspace.root]);
+  for (const local of packages) {
+    local.dependencies.filter(({ kind }) => kind !== 'dev' || workspace.has(local)).forEach(add);
+    const manifest = manifests.at(local.dir) ?? local;
+    needed.add(manifest).add(manifests.rootOf(manifest));
+  }
+  return needed;
+}

@@ -1,0 +1,106 @@
+import { resolve } from 'node:path';
+import { RgpuError } from '../support/errors';
+import { isFolder, realPath, statOf } from '../support/read';
+import { invalidManifest } from './dependency';
+import { expandFolders, isPattern } from './glob';
+import {
+  type LocalPackage,
+  type Manifest,
+  type Manifests,
+  ancestorsOf,
+  isWithin,
+  isWorkspaceRoot,
+} from './manifests';
+import { tableAt, textsOf } from './toml';
+
+const MAX_NAMES_SHOWN = 20;
+
+/** The workspace around a folder. A package that stands alone is a workspace of one. */
+export class Workspace {
+  readonly root: Manifest;
+  private readonly nearest: Manifest;
+  private listed: Set<string> | undefined;
+  private everyMember: Set<LocalPackage> | undefined;
+
+  constructor(
+    dir: string,
+    readonly manifests: Manifests,
+  ) {
+    this.nearest = nearestManifest(dir, manifests);
+    this.root = manifests.rootOf(this.nearest);
+  }
+
+  /** The named package, else the folder's own, else in a workspace root every member. */
+  select(name: string | undefined): LocalPackage[] {
+    const own = this.manifests.packageAt(this.nearest.dir);
+    if (own && !this.has(own)) {
+      const problem = `the package is inside the workspace ${this.root.path}, but not a member`;
+      const hint =
+        "add it to that workspace's `members` or `exclude`, or give it an empty [workspace]";
+      throw invalidManifest(own.path, problem, hint);
+    }
+    if (name === undefined) return own && !isWorkspaceRoot(own) ? [own] : [...this.members()];
+    if (own?.name === name) return [own];
+    const members = [...this.members()];
+    const named = members.find((it) => name === it.name || name === `${it.name}@${it.version}`);
+    if (named) return [named];
+    const names = members.slice(0, MAX_NAMES_SHOWN).map((member) => member.name);
+    if (members.length > MAX_NAMES_SHOWN) names.push('…');
+    const message = `the workspace ${this.root.path} has no package \`${name}\``;
+    throw new RgpuError('package-not-found', message, `pass -p with one of: ${names.join(', ')}`);
+  }
+
+  has(candidate: LocalPackage): boolean {
+    if (candidate.dir === this.root.dir) return true;
+    if (this.manifests.foldersUnder(this.root, 'members').has(candidate.dir)) return true;
+    return this.listedFolders().has(candidate.dir) || this.members().has(candidate);
+  }
+
+  /** Reads every member's manifest. One that is missing, like an empty submodule, is left out. */
+  members(): Set<LocalPackage> {
+    if (this.everyMember) return this.everyMember;
+    const members = new Set<LocalPackage>();
+    const folders = new Set([this.root.dir, ...this.listedFolders()]);
+    for (const dir of folders) {
+      const member = this.manifests.packageAt(dir);
+      if (!member) continue;
+      members.add(member);
+      for (const { origin } of member.dependencies) {
+        if (origin.kind !== 'path' || folders.has(origin.dir)) continue;
+        if (this.adopts(origin.dir)) folders.add(origin.dir);
+      }
+    }
+    return (this.everyMember = members);
+  }
+
+  /** Whether a member's path dependency is a member without being listed. */
+  private adopts(dir: string): boolean {
+    if (!isWorkspaceRoot(this.root) || this.manifests.excludes(this.root, dir)) return false;
+    if (isWithin(dir, this.root.dir)) return true;
+    const manifest = this.manifests.at(dir);
+    return manifest !== null && this.manifests.rootOf(manifest) === this.root;
+  }
+
+  private listedFolders(): Set<string> {
+    const { dir, toml } = this.root;
+    return (this.listed ??= new Set(
+      textsOf(tableAt(toml, 'workspace').members)
+        .flatMap((entry) => (isPattern(entry) ? expandFolders(dir, entry) : resolve(dir, entry)))
+        .filter((folder) => !this.manifests.excludes(this.root, folder)),
+    ));
+  }
+}
+
+function nearestManifest(dir: string, manifests: Manifests): Manifest {
+  const hint = "run this in a shader crate's folder, or name a source with --rust-gpu VERSION";
+  if (!isFolder(dir)) {
+    const problem = statOf(dir) ? 'is not a folder' : 'does not exist';
+    throw new RgpuError('no-crate', `${dir} ${problem}`, hint);
+  }
+  // Without symlinks, as cargo sees its working folder.
+  for (const folder of ancestorsOf(realPath(dir))) {
+    const manifest = manifests.at(folder);
+    if (manifest) return manifest;
+  }
+  throw new RgpuError('no-crate', `there is no Cargo.toml in ${dir} or above it`, hint);
+}
