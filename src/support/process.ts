@@ -32,7 +32,8 @@ function collect(stream: Readable, onLine?: (line: string) => void): () => strin
   stream.setEncoding('utf8').on('data', (chunk: string) => {
     pending += chunk;
     if (!onLine) return;
-    const lines = pending.split(/\r?\n/);
+    // A lone carriage return ends each drawing of a progress bar.
+    const lines = pending.split(/\r\n|\r|\n/);
     pending = lines.pop() ?? '';
     lines.forEach((line) => onLine(line));
   });

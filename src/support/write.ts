@@ -2,7 +2,8 @@ import { mkdir, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { hasCode } from './errors';
-import { keepFresh, newOwnerId } from './owner';
+import { isAbandoned, keepFresh, newOwnerId } from './owner';
+import { listFolder } from './read';
 
 const RENAME_PAUSES_MS = [10, 20, 50, 100, 200, 400, 800, 1600];
 const TEMPORARY_PREFIX = '.tmp-';
@@ -25,7 +26,7 @@ export function temporaryIn(folder: string): string {
   return join(folder, TEMPORARY_PREFIX + newOwnerId());
 }
 
-export function ownerOfTemporary(name: string): string | null {
+function ownerOfTemporary(name: string): string | null {
   return name.startsWith(TEMPORARY_PREFIX) ? name.slice(TEMPORARY_PREFIX.length) : null;
 }
 
@@ -67,4 +68,17 @@ export async function withScratch<T>(
     stop();
     await remove(folder).catch(() => undefined);
   }
+}
+
+/** The temporaries in `folder` whose owners have died. */
+export function abandonedTemporaries(folder: string): string[] {
+  return listFolder(folder).flatMap((name) => {
+    const owner = ownerOfTemporary(name);
+    return owner !== null && isAbandoned(join(folder, name), owner) ? join(folder, name) : [];
+  });
+}
+
+/** A failure is left for the next sweep: an orphaned child may still be writing there. */
+export async function sweepTemporaries(folder: string): Promise<void> {
+  for (const path of abandonedTemporaries(folder)) await remove(path).catch(() => undefined);
 }

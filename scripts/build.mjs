@@ -1,0 +1,62 @@
+// Bundles the CLI and the library into dist/. `--no-types` skips the slow declarations.
+import { execFileSync } from 'node:child_process';
+import { chmodSync, rmSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { build } from 'esbuild';
+
+const root = join(import.meta.dirname, '..');
+const dist = join(root, 'dist');
+
+/** Node parses all of a file before running it, so what is needed late gets a file of its own. */
+const LATE_PACKAGES = ['undici', 'tar', 'yauzl'];
+
+const separately = (files) => ({
+  name: 'separate-files',
+  setup(bundler) {
+    bundler.onResolve({ filter: /./ }, ({ path, importer }) => {
+      const file = importer.startsWith(join(root, 'src')) && files[path];
+      return file ? { path: file, external: true } : undefined;
+    });
+  },
+});
+
+const bundle = (entry, outfile, options = {}) =>
+  build({
+    absWorkingDir: root,
+    entryPoints: [entry],
+    outfile: join(dist, outfile),
+    bundle: true,
+    platform: 'node',
+    target: 'node20.18',
+    format: 'cjs',
+    // A plain `require` spares starting Node's ES module loader.
+    supported: { 'dynamic-import': false },
+    logLevel: 'warning',
+    ...options,
+  });
+
+const program = {
+  banner: { js: '#!/usr/bin/env node' },
+  minify: true,
+  plugins: [separately({ './main': './commands.js' })],
+};
+const late = Object.fromEntries(LATE_PACKAGES.map((name) => [name, `./vendor/${name}.js`]));
+const library = { '../index': './index.js', '../../index': './index.js' };
+
+rmSync(dist, { recursive: true, force: true });
+await Promise.all([
+  bundle('src/cli/bin.ts', 'cli.cjs', program),
+  bundle('src/cli/cargo-bin.ts', 'cargo-rgpu.cjs', program),
+  bundle('src/cli/main.ts', 'commands.js', { plugins: [separately(library)] }),
+  bundle('src/index.ts', 'index.js', { plugins: [separately(late)] }),
+  ...LATE_PACKAGES.map((name) =>
+    bundle(name, `vendor/${name}.js`, { minifyWhitespace: true, minifySyntax: true }),
+  ),
+]);
+for (const file of ['cli.cjs', 'cargo-rgpu.cjs']) chmodSync(join(dist, file), 0o755);
+
+if (!process.argv.includes('--no-types')) {
+  const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
+  execFileSync(process.execPath, [tsc, '-p', 'tsconfig.types.json'], { cwd: root, stdio: 'inherit' });
+}

@@ -1,0 +1,121 @@
+// Flags that several commands share, and their way into the library's options.
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { type BackendOptions, type InstallOptions, RgpuError } from '../index';
+import type { Session } from './session';
+
+export interface BackendFlags
+  extends Pick<BackendOptions, 'package' | 'rustGpu' | 'git' | 'rev' | 'path' | 'toolchain' | 'tools' | 'spirvBuilderVersion'> {
+  shaderCrate?: string;
+  spirvBuilderSource?: string;
+}
+
+export interface InstallFlags extends BackendFlags {
+  registry?: string[];
+  trustedKey?: string[];
+  build: boolean;
+  sysroot: boolean;
+  fromSource?: boolean;
+  fromFile?: string;
+  rebuildCodegen?: boolean;
+  autoInstallRustToolchain?: boolean;
+  forceOverwriteLockfilesV4ToV3?: boolean;
+  push?: string;
+  sign?: string;
+}
+
+export const CARGO_GPU_GROUP = "cargo-gpu's spellings:";
+
+/** An unset shell variable must not turn into the default. */
+export function nonEmpty(value: string): string {
+  if (value === '') throw new InvalidArgumentError('It is empty.');
+  return value;
+}
+
+export function repeatable(value: string, earlier: string[] = []): string[] {
+  return [...earlier, nonEmpty(value)];
+}
+
+export function examples(command: Command, ...lines: string[]): Command {
+  const text = lines.map((line) => `  ${line.replace('$0', 'rgpu-toolchain')}`).join('\n');
+  return command.addHelpText('after', `\nExamples:\n${text}`);
+}
+
+export function withBackendFlags(command: Command, argument = true): Command {
+  if (argument) command.argument('[DIR]', 'the shader crate or its workspace (default: here)');
+  return command
+    .optionsGroup('Which backend:')
+    .option('-p, --package <NAME>', 'the shader package in a workspace', nonEmpty)
+    .option('--rust-gpu <VERSION>', "a crates.io release, not the crate's own", nonEmpty)
+    .option('--git <URL>', "a git repository, not the crate's own", nonEmpty)
+    .option('--rev <REV>', 'its commit, branch or tag', nonEmpty)
+    .option('--path <CHECKOUT>', "a local Rust-GPU, not the crate's own", nonEmpty)
+    .option('--toolchain <NAME_OR_DIR>', 'in place of the pinned nightly', nonEmpty)
+    .addOption(
+      new Option('--tools <KIND>', 'where SPIRV-Tools come from').choices(['compiled', 'installed', 'auto']),
+    )
+    .optionsGroup(CARGO_GPU_GROUP)
+    .option('--shader-crate <DIR>', 'same as DIR', nonEmpty)
+    .addOption(new Option('--spirv-builder-source <URL>', 'same as --git').conflicts('git'))
+    .option('--spirv-builder-version <V>', '--rev with a URL, else --rust-gpu', nonEmpty)
+    .optionsGroup('Options:');
+}
+
+export function withRegistryFlags(command: Command): Command {
+  return command
+    .option('--registry <LOCATION>', 'look for prebuilts here; repeatable', repeatable)
+    .option('--trusted-key <KEY>', 'a minisign public key; repeatable', repeatable);
+}
+
+export function withInstallFlags(command: Command): Command {
+  return withRegistryFlags(withBackendFlags(command).optionsGroup('How to get it:'))
+    .option('--no-build', 'only download')
+    .option('--from-source', 'only build')
+    .option('--from-file <DYLIB>', 'adopt a backend built elsewhere', nonEmpty)
+    .option('--no-sysroot', "leave the toolchain's folder alone")
+    .option('--push <LOCATION>', 'share the backend if it had to be built', nonEmpty)
+    .option('--sign <SECRET_KEY_FILE>', 'sign what is shared, with minisign', nonEmpty)
+    .optionsGroup(CARGO_GPU_GROUP)
+    .option('--rebuild-codegen', 'build the backend again')
+    .option('--auto-install-rust-toolchain', 'same as --yes')
+    .option('--no-clear-target', 'no effect: `prune` clears build folders')
+    .option('--force-overwrite-lockfiles-v4-to-v3', 'refused, with advice')
+    .optionsGroup('Options:');
+}
+
+export function backendOptions(dir: string | undefined, flags: BackendFlags, session: Session): BackendOptions {
+  if (dir !== undefined && flags.shaderCrate !== undefined) {
+    throw new RgpuError('usage', 'DIR and --shader-crate exclude each other', 'give one of them');
+  }
+  const { rustGpu, rev, path, toolchain, tools, spirvBuilderVersion } = flags;
+  return {
+    ...session.options,
+    ...{ rustGpu, rev, path, toolchain, tools, spirvBuilderVersion },
+    dir: dir ?? flags.shaderCrate,
+    package: flags.package,
+    git: flags.git ?? flags.spirvBuilderSource,
+  };
+}
+
+export function installOptions(dir: string | undefined, flags: InstallFlags, session: Session): InstallOptions {
+  if (flags.forceOverwriteLockfilesV4ToV3) {
+    throw new RgpuError(
+      'usage',
+      '--force-overwrite-lockfiles-v4-to-v3 is refused: rgpu-toolchain never rewrites a lockfile',
+      'drop the flag; for a nightly before 1.78, set `version = 3` at the top of Cargo.lock and ' +
+        'that `rust-version` in Cargo.toml, or give the shader crate a workspace of its own',
+    );
+  }
+  return {
+    ...backendOptions(dir, flags, session),
+    yes: flags.autoInstallRustToolchain ?? session.flags.yes,
+    registries: flags.registry,
+    trustedKeys: flags.trustedKey,
+    noBuild: !flags.build,
+    noSysroot: !flags.sysroot,
+    fromSource: flags.fromSource,
+    fromFile: flags.fromFile,
+    rebuild: flags.rebuildCodegen,
+    push: flags.push,
+    sign: flags.sign,
+  };
+}

@@ -1,0 +1,43 @@
+import type { InstalledReport, Report } from '../index';
+
+export function jsonDocument(value: unknown): string {
+  return `${JSON.stringify(value, null, 2)}\n`;
+}
+
+/** Aligned columns, two spaces apart. Rows with a null cell are left out. */
+export function table(rows: (string | null)[][], indent = ''): string {
+  const shown = rows.filter((row): row is string[] => !row.includes(null));
+  const widths: number[] = [];
+  for (const row of shown) {
+    row.forEach((cell, column) => (widths[column] = Math.max(widths[column] ?? 0, cell.length)));
+  }
+  const line = (row: string[]): string =>
+    row.map((cell, column) => cell.padEnd(widths[column] ?? 0)).join('  ');
+  return shown.map((row) => `${indent}${line(row).trimEnd()}\n`).join('');
+}
+
+export function formatSource({ kind, version, url, commit, path }: Report['source']): string {
+  if (kind === 'git') return `${commit?.slice(0, 10) ?? 'an open revision'} of ${url}`;
+  if (kind === 'path') return `the checkout ${path}`;
+  return kind === null ? 'unknown' : `${version ?? 'an open version'} from crates.io`;
+}
+
+export function formatBytes(bytes: number): string {
+  if (bytes >= 1e9) return `${(bytes / 1e9).toFixed(1)} GB`;
+  return bytes >= 1e6 ? `${(bytes / 1e6).toFixed(1)} MB` : `${Math.ceil(bytes / 1e3)} kB`;
+}
+
+export function formatDuration(milliseconds: number): string {
+  const seconds = Math.floor(milliseconds / 1000);
+  return `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, '0')}`;
+}
+
+export function installedSummary({ source, toolchain, backend }: InstalledReport): string {
+  const origin = { built: 'built here', prebuilt: 'prebuilt', file: 'from a file' }[backend.origin];
+  return table([
+    ['Rust-GPU:', `${formatSource(source)} (${origin}, ${backend.tools} tools)`],
+    ['toolchain:', toolchain.channel ?? toolchain.sysroot],
+    ['backend:', backend.path],
+    ['sysroot:', backend.sysrootPath],
+  ]);
+}

@@ -1,0 +1,55 @@
+import { constants } from 'node:os';
+import { CommanderError } from 'commander';
+import { type ErrorCode, RgpuError, toRgpuError } from '../index';
+import { jsonDocument } from './format';
+import { PASS_THROUGH, createProgram } from './program';
+import { Session } from './session';
+
+const EXIT_CODES: Partial<Record<ErrorCode, number>> = { usage: 2, 'not-installed': 3 };
+const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+
+/** The signal's reason is the name of the first stop signal, after which the work winds down. */
+function abortOnSignals(): AbortSignal {
+  const controller = new AbortController();
+  for (const name of STOP_SIGNALS) process.on(name, () => controller.abort(name));
+  return controller.signal;
+}
+
+function usageError(error: CommanderError, command: string | undefined): RgpuError {
+  const [problem = '', suggestion] = error.message.replace(/^error: /, '').split('\n');
+  const help = `see \`rgpu-toolchain help${command ? ` ${command}` : ''}\``;
+  if (error.code === 'commander.help') return new RgpuError('usage', 'no known command given', help);
+  const hint = suggestion?.replace(/^\(Did (.*)\)$/, 'did $1');
+  return new RgpuError('usage', problem, hint ?? help);
+}
+
+function ignoreClosedPipes(): void {
+  for (const stream of [process.stdout, process.stderr]) {
+    stream.on('error', (error: NodeJS.ErrnoException) => {
+      if (error.code !== 'EPIPE' && stream === process.stdout) process.exitCode = 1;
+    });
+  }
+}
+
+export async function main(allArgs: string[]): Promise<void> {
+  ignoreClosedPipes();
+  const command = allArgs.find((arg) => !arg.startsWith('-'));
+  const split = PASS_THROUGH.includes(command ?? '') ? allArgs.indexOf('--') : -1;
+  const args = split < 0 ? allArgs : allArgs.slice(0, split);
+  const session = new Session(abortOnSignals(), split < 0 ? [] : allArgs.slice(split + 1));
+  const program = createProgram(session);
+  try {
+    await program.parseAsync(args, { from: 'user' });
+  } catch (thrown) {
+    if (thrown instanceof CommanderError && thrown.exitCode === 0) return;
+    const known = program.commands.find((it) => it.name() === command)?.name();
+    const error = thrown instanceof CommanderError ? usageError(thrown, known) : toRgpuError(thrown);
+    const { code, message, hint } = error;
+    session.terminal.error(error);
+    if (args.includes('--json')) {
+      process.stdout.write(jsonDocument({ error: { code, message, hint }, ...session.failureDetails }));
+    }
+    const signal = (session.signal.reason ?? 'SIGINT') as NodeJS.Signals;
+    process.exitCode = code === 'cancelled' ? 128 + constants.signals[signal] : (EXIT_CODES[code] ?? 1);
+  }
+}

@@ -1,0 +1,103 @@
+import { createInterface } from 'node:readline/promises';
+import type { ProgressEvent, RgpuError } from '../index';
+import { formatBytes, formatDuration } from './format';
+
+type Progress = Extract<ProgressEvent, { type: 'progress' }>;
+
+const REDRAW_MS = 100;
+const LOG_CHANGE_MS = 10_000;
+/** CI runners end a job that stays silent for long. */
+const LOG_HEARTBEAT_MS = 30_000;
+const BAR_WIDTH = 16;
+const COLOURS = { error: '1;31', warning: '1;33', hint: '1;36' };
+
+export type Verbosity = 'quiet' | 'normal' | 'verbose';
+
+/** All that goes to stderr: a live line on a terminal, plain lines in a log. */
+export class Terminal {
+  private readonly stream = process.stderr;
+  private readonly isLive = Boolean(this.stream.isTTY) && process.env.TERM !== 'dumb';
+  readonly hasColour = this.isLive && !process.env.NO_COLOR;
+  private task: { progress: Progress; since: number; timer: NodeJS.Timeout } | null = null;
+  private shown = { at: -Infinity, done: -1 };
+
+  constructor(private readonly verbosity: Verbosity) {}
+
+  readonly report = (event: ProgressEvent): void => {
+    if (event.type === 'output') this.line(event.text);
+    else if (event.type === 'progress-end') this.endProgress();
+    else if (this.verbosity === 'quiet') return;
+    else if (event.type === 'progress') this.progress(event);
+    else if (event.type === 'warning') this.labelled('warning', event.message);
+    else if (event.type === 'step' || this.verbosity === 'verbose') this.line(event.message);
+  };
+
+  error(error: RgpuError): void {
+    this.endProgress();
+    this.labelled('error', error.message);
+    this.labelled('hint', error.hint);
+    if (this.verbosity === 'verbose' && error.code === 'internal' && error.cause instanceof Error) {
+      this.line(error.cause.stack ?? '');
+    }
+  }
+
+  /** Undefined when nobody is there to answer. */
+  prompter(signal: AbortSignal): ((question: string) => Promise<boolean>) | undefined {
+    if (!process.stdin.isTTY || !this.stream.isTTY) return undefined;
+    return async (question) => {
+      // With the terminal's own line editing, Ctrl-C stays a signal.
+      const reader = createInterface({ input: process.stdin, output: this.stream, terminal: false });
+      const closed = new Promise<string>((resolve) => reader.once('close', () => resolve('')));
+      try {
+        const answer = await Promise.race([reader.question(`${question} [y/N] `, { signal }), closed]);
+        return /^y(es)?$/i.test(answer.trim());
+      } finally {
+        reader.close();
+      }
+    };
+  }
+
+  private labelled(label: keyof typeof COLOURS, message: string): void {
+    this.line(`${this.hasColour ? `\x1b[${COLOURS[label]}m${label}\x1b[0m` : label}: ${message}`);
+  }
+
+  private line(text: string): void {
+    this.stream.write(`${this.isLive && this.task ? '\r\x1b[K' : ''}${text}\n`);
+  }
+
+  private progress(progress: Progress): void {
+    this.task ??= {
+      progress,
+      since: performance.now(),
+      timer: setInterval(() => this.draw(), 250).unref(),
+    };
+    this.task.progress = progress;
+    this.draw();
+  }
+
+  private endProgress(): void {
+    if (!this.task) return;
+    clearInterval(this.task.timer);
+    if (this.isLive) this.stream.write('\r\x1b[K');
+    this.task = null;
+    this.shown = { at: -Infinity, done: -1 };
+  }
+
+  private draw(): void {
+    if (!this.task) return;
+    const { label, unit, done, total, current } = this.task.progress;
+    const now = performance.now();
+    const logPause = done === this.shown.done ? LOG_HEARTBEAT_MS : LOG_CHANGE_MS;
+    if (now - this.shown.at < (this.isLive ? REDRAW_MS : logPause)) return;
+    this.shown = { at: now, done };
+
+    const show = unit === 'bytes' ? formatBytes : String;
+    const count = `${show(done)}${total ? `/${show(total)}` : ''}${unit === 'crates' ? ' crates' : ''}`;
+    const status = `${count}, ${formatDuration(now - this.task.since)}${current ? `, ${current}` : ''}`;
+    if (!this.isLive) return this.line(`${label}: ${status}`);
+    const filled = total ? Math.min(BAR_WIDTH, Math.round((BAR_WIDTH * done) / total)) : 0;
+    const bar = total ? ` [${'='.repeat(filled).padEnd(BAR_WIDTH)}]` : '';
+    const width = (this.stream.columns || 80) - 1;
+    this.stream.write(`\r\x1b[K${`${label}${bar} ${status}`.slice(0, width)}`);
+  }
+}

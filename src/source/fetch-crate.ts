@@ -1,0 +1,70 @@
+import { cp, mkdir, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import semver from 'semver';
+import { type Context, step } from '../support/context';
+import { RgpuError, excerpt } from '../support/errors';
+import { run } from '../support/process';
+import type { Cargo } from '../toolchain/cargo';
+import { neutralFolder } from '../toolchain/environment';
+import { BACKEND_CRATE } from './source';
+
+const FIRST_PUBLISHED = '0.4.0-alpha.13';
+
+interface Metadata {
+  packages: { name: string; manifest_path: string }[];
+}
+
+/** A package whose one dependency makes cargo download the backend, by the user's own mirrors. */
+function downloaderManifest(version: string): string {
+  return `[package]
+name = "downloader"
+version = "0.0.0"
+edition = "2021"
+
+[lib]
+path = "lib.rs"
+
+[dependencies]
+${BACKEND_CRATE} = { version = ${JSON.stringify(`=${version}`)}, default-features = false }
+
+[workspace]
+`;
+}
+
+/** Copies exactly this release into `scratch`, and returns its folder. */
+export async function fetchCrate(
+  version: string,
+  scratch: string,
+  cargo: Cargo,
+  context: Context,
+): Promise<string> {
+  if (semver.valid(version) && semver.lt(version, FIRST_PUBLISHED)) {
+    throw new RgpuError(
+      'source-unavailable',
+      `Rust-GPU ${version} has no backend on crates.io; the first is ${FIRST_PUBLISHED}`,
+      'depend on spirv-std by git, or pass --git URL --rev REV',
+    );
+  }
+  step(context, `fetching ${BACKEND_CRATE} ${version}`);
+  const manifest = join(scratch, 'downloader', 'Cargo.toml');
+  await mkdir(dirname(manifest), { recursive: true });
+  await writeFile(manifest, downloaderManifest(version));
+  await writeFile(join(dirname(manifest), 'lib.rs'), '');
+
+  const args = ['metadata', '--format-version=1', '--color=never', '--manifest-path', manifest];
+  const { ok, stdout, stderr } = await run({ ...cargo, args, cwd: neutralFolder(context) }, context);
+  const found = ok && (JSON.parse(stdout) as Metadata).packages.find((it) => it.name === BACKEND_CRATE);
+  if (!found) {
+    const reason = stderr.slice(Math.max(0, stderr.search(/^error/m)));
+    throw new RgpuError(
+      context.offline ? 'offline' : 'source-unavailable',
+      `cargo cannot get ${BACKEND_CRATE} ${version}\n${excerpt(reason.replaceAll(scratch, '…'))}`,
+      context.offline
+        ? 'run this once without --offline'
+        : "check the version, and the network and mirrors in your cargo home's config.toml",
+    );
+  }
+  const root = join(scratch, 'crate');
+  await cp(dirname(found.manifest_path), root, { recursive: true, dereference: true });
+  return root;
+}

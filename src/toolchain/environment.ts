@@ -1,0 +1,63 @@
+import { join, parse } from 'node:path';
+import type { Context, Environment } from '../support/context';
+import { prependPath } from '../support/environment';
+import { platform } from '../support/platform';
+import { cargoHome, rustupHome } from './locate';
+import { type Toolchain, isNightly } from './toolchain';
+
+/** What an outer cargo, clippy, Miri, an editor or a git hook leaves in the environment. */
+const INHERITED = [
+  /^_*CARGO(_|$)/,
+  /^RUST(C|DOC|FLAGS|UP_TOOLCHAIN|_TARGET_PATH|_RECURSION_COUNT)/,
+  /^(CLIPPY|MIRI|RA_RUSTC|DEP)_|^MIRI(FLAGS)?$/,
+  /^(OUT_DIR|TARGET|HOST|PROFILE|OPT_LEVEL|DEBUG|NUM_JOBS|SYSROOT|DOCS_RS|MAKEFLAGS|MFLAGS)$/,
+  /^GIT_(DIR|WORK_TREE|INDEX_FILE|OBJECT_DIRECTORY|COMMON_DIR|NAMESPACE|PREFIX)$/,
+  /^RGPU_REGISTRY/,
+];
+
+/** The user's way to the network, their credentials and their machine's limits. */
+const KEPT = [
+  /^CARGO_(HOME|BUILD_JOBS|TARGET_\w+_LINKER)$/,
+  /^CARGO_(REGISTRY|REGISTRIES|HTTP|NET|SOURCE|CREDENTIAL_ALIAS|CACHE)_/,
+];
+
+export function isInherited(name: string): boolean {
+  const matches = (pattern: RegExp): boolean => pattern.test(name);
+  return INHERITED.some(matches) && !KEPT.some(matches);
+}
+
+/** The user's environment, less all that could choose a compiler or change what it builds. */
+export function cleanEnvironment(context: Context): Environment {
+  const env = Object.fromEntries(Object.entries(context.env).filter(([it]) => !isInherited(it)));
+  // Children run in other folders, where a relative home would mean something else.
+  if (env.CARGO_HOME) env.CARGO_HOME = cargoHome(context);
+  if (env.RUSTUP_HOME) env.RUSTUP_HOME = rustupHome(context);
+  return { ...env, RUSTUP_AUTO_INSTALL: '0', ...(context.offline && { CARGO_NET_OFFLINE: 'true' }) };
+}
+
+/** The variables that make `toolchain` the one that runs, whichever way a program looks for it. */
+export function selectToolchain(toolchain: Toolchain, base: Environment): Record<string, string> {
+  return {
+    PATH: prependPath(join(toolchain.sysroot, 'bin'), base.PATH),
+    RUSTC: toolchain.rustc,
+    RUSTUP_TOOLCHAIN: toolchain.name ?? toolchain.sysroot,
+    ...(!isNightly(toolchain.compiler) && { RUSTC_BOOTSTRAP: '1' }),
+  };
+}
+
+export function toolchainEnvironment(toolchain: Toolchain, context: Context): Environment {
+  const env = { ...cleanEnvironment(context), ...selectToolchain(toolchain, context.env) };
+  const libraryPath = env[platform.libraryPathVariable];
+  // An outer rustup has put its own toolchain's libraries there, and LLVM's name may be the same.
+  if (libraryPath) {
+    const own = join(toolchain.sysroot, platform.dylibFolder);
+    env[platform.libraryPathVariable] = prependPath(own, libraryPath);
+  }
+  // Empty values also overrule cargo's config files.
+  return { ...env, RUSTC_WRAPPER: '', RUSTC_WORKSPACE_WRAPPER: '', CARGO_ENCODED_RUSTFLAGS: '' };
+}
+
+/** Where cargo reads no project's config and rustup no override, even if the cache is inside one. */
+export function neutralFolder(context: Context): string {
+  return parse(context.home).root;
+}

@@ -1,0 +1,99 @@
+import { constants, copyFile, lstat, mkdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import { type Context, warn } from '../support/context';
+import { type Digest, digestFile } from '../support/digest';
+import { hasCode, isDenied } from '../support/errors';
+import { withLock } from '../support/lock';
+import { isFile, readRecord, statOf } from '../support/read';
+import { remove, replaceFile, sweepTemporaries, writeAtomically } from '../support/write';
+import {
+  MARKER_FORMAT,
+  type Slot,
+  type SlotMarker,
+  readMarker,
+  slotHolds,
+  startsAlike,
+} from './slot';
+
+interface Backend {
+  path: string;
+  digest: Digest;
+}
+
+function withSlotLock<T>(slot: Slot, context: Context, work: () => Promise<T>): Promise<T> {
+  const path = join(slot.folder, '.rgpu-toolchain.lock');
+  return withLock({ path, purpose: `writing ${slot.path}` }, context, work);
+}
+
+async function writeMarker(slot: Slot, marker: Omit<SlotMarker, 'format'>): Promise<void> {
+  await writeAtomically(slot.markerPath, JSON.stringify({ format: MARKER_FORMAT, ...marker }));
+}
+
+/** Whether the file in the slot is one that we put there, whole or damaged. */
+async function isOurs(slot: Slot, found: Digest, backend: Backend): Promise<boolean> {
+  // A link is somebody's own doing, even if it leads to our file.
+  if (!(await lstat(slot.path)).isFile()) return false;
+  const marker = readMarker(slot);
+  if (marker?.ours.some(({ sha256 }) => sha256 === found.sha256)) return true;
+  const isFromNewerRelease = Number(readRecord(slot.markerPath)?.format) > MARKER_FORMAT;
+  if (!isFile(slot.markerPath) || isFromNewerRelease) return false;
+  if (found.size === backend.digest.size && startsAlike(slot.path, backend.path)) return true;
+  return (await digestFile(backend.path, found.size)).sha256 === found.sha256;
+}
+
+/** The path of a file in the way that is not ours, or null. */
+async function fillUnlessTaken(slot: Slot, backend: Backend): Promise<string | null> {
+  if (statOf(slot.rivalPath)) return slot.rivalPath;
+  const exists = await lstat(slot.path).catch(() => null);
+  const found = isFile(slot.path) ? await digestFile(slot.path) : null;
+  if (exists && !(found && (await isOurs(slot, found, backend)))) return slot.path;
+
+  await sweepTemporaries(slot.folder);
+  // Both files are claimed first, so that a kill at any point leaves the slot known as ours.
+  const claimed = [...(readMarker(slot)?.ours ?? []).slice(-16), found ?? [], backend.digest].flat();
+  const ours = [...new Map(claimed.map((digest) => [digest.sha256, digest])).values()];
+  await writeMarker(slot, { holds: null, ours });
+  await replaceFile(slot.path, (copy) => copyFile(backend.path, copy, constants.COPYFILE_FICLONE));
+  await writeMarker(slot, { holds: backend.digest, ours });
+  return null;
+}
+
+/** The slot's path once it holds the backend, or null with a warning when it must be left alone. */
+export async function fillSlot(
+  slot: Slot,
+  backend: Backend,
+  context: Context,
+  { force = false } = {},
+): Promise<string | null> {
+  if (!force && slotHolds(slot, backend)) return slot.path;
+  try {
+    await mkdir(slot.folder, { recursive: true });
+    const foreign = await withSlotLock(slot, context, async () =>
+      !force && slotHolds(slot, backend) ? null : fillUnlessTaken(slot, backend),
+    );
+    if (foreign === null) return slot.path;
+    warn(context, `left the sysroot alone: ${foreign} is not ours; remove it to have it replaced`);
+  } catch (error) {
+    if (!isDenied(error) && !hasCode(error, 'EBUSY') && statOf(slot.folder)) throw error;
+    warn(context, `left the sysroot alone: ${slot.folder} is not writable; use the backend's path`);
+  }
+  return null;
+}
+
+/** Removes our copy of this backend, if that is what the slot holds. */
+export async function clearSlot(slot: Slot, digest: Digest, context: Context): Promise<boolean> {
+  if (!readMarker(slot)?.ours.some(({ sha256 }) => sha256 === digest.sha256)) return false;
+  try {
+    return await withSlotLock(slot, context, async () => {
+      const isCopy = (await lstat(slot.path).catch(() => null))?.isFile();
+      if (!isCopy || (await digestFile(slot.path)).sha256 !== digest.sha256) return false;
+      await remove(slot.path);
+      await remove(slot.markerPath);
+      return true;
+    });
+  } catch (error) {
+    if (!isDenied(error)) throw error;
+    warn(context, `left ${slot.path} in place: the sysroot is not writable`);
+    return false;
+  }
+}

@@ -1,0 +1,86 @@
+// Finds toolchains by reading folders. Asking rustup would be slow, would follow overrides, and
+// could set off its implicit install.
+import { homedir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
+import type { Context } from '../support/context';
+import { findPrograms } from '../support/environment';
+import { RgpuError } from '../support/errors';
+import { isFolder, listFolder, readText } from '../support/read';
+import { identifyToolchain } from './identify';
+import type { Toolchain } from './toolchain';
+
+const RUST_ARCH: Record<string, string> = { x64: 'x86_64', arm64: 'aarch64', ia32: 'i686' };
+
+function homeOf(variable: string, fallback: string, { env, cwd }: Context): string {
+  return resolve(cwd, env[variable] || join(env.USERPROFILE || env.HOME || homedir(), fallback));
+}
+
+export function rustupHome(context: Context): string {
+  return homeOf('RUSTUP_HOME', '.rustup', context);
+}
+
+export function cargoHome(context: Context): string {
+  return homeOf('CARGO_HOME', '.cargo', context);
+}
+
+export function rustupSetting(key: string, context: Context): string | null {
+  const settings = readText(join(rustupHome(context), 'settings.toml')) ?? '';
+  return new RegExp(`^${key}\\s*=\\s*["'](.*)["']`, 'm').exec(settings)?.[1] ?? null;
+}
+
+/** The folder that rustup means by `name`, whole or not. */
+export function rustupFolder(name: string, context: Context): string | null {
+  const root = join(rustupHome(context), 'toolchains');
+  const installed = listFolder(root);
+  if (installed.includes(name)) return join(root, name);
+  // A host triple follows; a date would make it another channel.
+  const hosts = installed
+    .filter((it) => it.startsWith(`${name}-`))
+    .map((it) => it.slice(name.length + 1))
+    .filter((host) => /^[a-z]\w*-\w+-[\w-]+$/.test(host));
+  const preferred = hosts.length > 1 ? rustupSetting('default_host_triple', context) : null;
+  const host =
+    hosts.find((it) => it === preferred) ??
+    hosts.find((it) => it.startsWith(`${RUST_ARCH[process.arch]}-`)) ??
+    hosts[0];
+  return host === undefined ? null : join(root, `${name}-${host}`);
+}
+
+export function rustupToolchains(context: Context): Toolchain[] {
+  const root = join(rustupHome(context), 'toolchains');
+  return listFolder(root).flatMap((name) => identifyToolchain(join(root, name), name) ?? []);
+}
+
+/** Compilers on `PATH` that are no rustup proxies, as Nix and distributions install them. */
+export function pathToolchains(context: Context): Toolchain[] {
+  return findPrograms('rustc', context.env).flatMap(
+    (rustc) => identifyToolchain(dirname(dirname(rustc)), null) ?? [],
+  );
+}
+
+export function findRustupToolchain(name: string, context: Context): Toolchain | null {
+  const folder = rustupFolder(name, context);
+  return folder === null ? null : identifyToolchain(folder, name);
+}
+
+export function isChannelName(name: string): boolean {
+  return /^\w[\w.-]*$/.test(name);
+}
+
+/** What `--toolchain` names. Null for a rustup name that is not installed, or only half. */
+export function findNamedToolchain(nameOrFolder: string, context: Context): Toolchain | null {
+  const folder = resolve(context.cwd, nameOrFolder);
+  const name = nameOrFolder.replace(/^\+/, '');
+  if (isChannelName(name) && (rustupFolder(name, context) !== null || !isFolder(folder))) {
+    return findRustupToolchain(name, context);
+  }
+  const toolchain = identifyToolchain(folder, null);
+  if (toolchain) return toolchain;
+  throw new RgpuError(
+    isFolder(folder) ? 'toolchain-invalid' : 'toolchain-missing',
+    isFolder(folder)
+      ? `${folder} is not a Rust toolchain: it needs bin/rustc and a readable rustc_driver dylib`
+      : `the toolchain folder ${folder} does not exist`,
+    'give --toolchain the folder that `rustc --print sysroot` prints, or a rustup name',
+  );
+}

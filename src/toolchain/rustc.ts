@@ -1,0 +1,56 @@
+import { basename } from 'node:path';
+import { readDylib } from '../dylib/read-dylib';
+import type { Context } from '../support/context';
+import { RgpuError, excerpt } from '../support/errors';
+import { type Outcome, run } from '../support/process';
+import { neutralFolder, toolchainEnvironment } from './environment';
+import type { ProbedToolchain, Toolchain } from './toolchain';
+
+function reinstallHint({ name }: Toolchain): string {
+  return name
+    ? `run \`rustup toolchain uninstall ${name}\`, then this command again`
+    : 'repair that toolchain, or choose another with --toolchain';
+}
+
+function rustc(toolchain: Toolchain, args: string[], context: Context): Promise<Outcome> {
+  const env = toolchainEnvironment(toolchain, context);
+  const cwd = neutralFolder(context);
+  const missingHint = reinstallHint(toolchain);
+  return run({ program: toolchain.rustc, args, env, cwd, missingHint }, context);
+}
+
+export async function probeToolchain(
+  toolchain: Toolchain,
+  context: Context,
+): Promise<ProbedToolchain> {
+  const { stdout, stderr } = await rustc(toolchain, ['-vV'], context);
+  const host = /^host: ([\w.-]+)/m.exec(stdout)?.[1];
+  if (host === undefined) {
+    const message = `${toolchain.rustc} does not run\n${excerpt(stderr)}`;
+    throw new RgpuError('toolchain-invalid', message, reinstallHint(toolchain));
+  }
+  const commit = /^commit-hash: ([0-9a-f]+)\s*$/m.exec(stdout)?.[1] ?? null;
+  return { ...toolchain, host, commit };
+}
+
+/** The two checks that every backend passes. The version is first: a mismatch must never load. */
+export async function verifyBackend(
+  dylib: string,
+  toolchain: Toolchain,
+  context: Context,
+  shownAs = basename(dylib),
+): Promise<void> {
+  const hint = 'run `rgpu-toolchain install --from-source` to build it with this toolchain';
+  const { rustcVersion } = readDylib(dylib, shownAs);
+  if (rustcVersion !== toolchain.compiler.version) {
+    const message =
+      `${shownAs} was built by another compiler\n` +
+      `  built by:  ${rustcVersion}\n  toolchain: ${toolchain.compiler.version}`;
+    throw new RgpuError('compiler-mismatch', message, hint);
+  }
+  const { ok, stderr } = await rustc(toolchain, [`-Zcodegen-backend=${dylib}`, '-vV'], context);
+  if (!ok) {
+    const reason = excerpt(stderr.replaceAll(dylib, shownAs) || 'rustc crashed');
+    throw new RgpuError('load-failed', `rustc cannot load ${shownAs}\n${reason}`, hint);
+  }
+}

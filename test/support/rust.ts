@@ -1,0 +1,67 @@
+import { execFileSync, spawnSync } from 'node:child_process';
+import { copyFileSync, existsSync, linkSync, mkdirSync, readdirSync, symlinkSync } from 'node:fs';
+import { join } from 'node:path';
+import { platform } from '../../src/support/platform';
+
+const env = { ...process.env, RUSTUP_AUTO_INSTALL: '0' };
+
+function describeRust(...selector: string[]) {
+  const rustc = (arg: string) => execFileSync('rustc', [...selector, arg], { env, encoding: 'utf8' });
+  const verbose = rustc('-vV');
+  const field = (name: string) => new RegExp(`^${name}: (.*)$`, 'm').exec(verbose)![1]!.trim();
+  return {
+    sysroot: rustc('--print=sysroot').trim(),
+    version: verbose.split('\n')[0]!.trim(),
+    host: field('host'),
+    commit: field('commit-hash'),
+    release: field('release'),
+  };
+}
+
+export type Rust = ReturnType<typeof describeRust>;
+
+/** The machine's own Rust. Tests only read it. */
+export const machineRust = describeRust();
+
+/** Another installed compiler, if there is one. */
+export function otherRust(): Rust | undefined {
+  const listed = spawnSync('rustup', ['toolchain', 'list'], { env, encoding: 'utf8' }).stdout ?? '';
+  return (listed.match(/^\S+/gm) ?? [])
+    .map((name) => describeRust(`+${name}`))
+    .find(({ version }) => version !== machineRust.version);
+}
+
+function linkOrCopy(from: string, to: string) {
+  try {
+    linkSync(from, to);
+  } catch {
+    copyFileSync(from, to);
+  }
+}
+
+/**
+ * A working toolchain in `folder` whose sysroot is that folder, so that its slot is the test's own.
+ * Files are shared with `from`: replace them, never write into them. rustc finds its sysroot by
+ * its driver's real path, so that file and the programs are no symlinks.
+ */
+export function cloneToolchain(folder: string, from: Pick<Rust, 'sysroot' | 'host'> = machineRust) {
+  const share = (path: string, isReal: (name: string) => boolean, skip = /^$/) => {
+    mkdirSync(join(folder, path), { recursive: true });
+    for (const name of readdirSync(join(from.sysroot, path)).filter((it) => !skip.test(it))) {
+      const link = isReal(name) ? linkOrCopy : symlinkSync;
+      link(join(from.sysroot, path, name), join(folder, path, name));
+    }
+  };
+  share('bin', () => true, /^(rust-|rustdoc|rustfmt|cargo-fmt)/);
+  share('lib', (name) => name.includes('rustc_driver'), /^rustlib$/);
+  share(join('lib', 'rustlib', from.host), () => false, /^codegen-backends$/);
+  for (const name of ['src', 'rustc-src']) {
+    const source = join(from.sysroot, 'lib', 'rustlib', name);
+    if (existsSync(source)) symlinkSync(source, join(folder, 'lib', 'rustlib', name));
+  }
+  return folder;
+}
+
+export function programOf(toolchain: string, name: string) {
+  return join(toolchain, 'bin', name + platform.exeSuffix);
+}
