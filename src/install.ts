@@ -32,18 +32,25 @@ export async function installBackend(
   return Checkouts.during(context, async (checkouts) => {
     const { source, reading } = await settleSource(choice, options, checkouts, context);
     // A source named by flags is installed whatever crate happens to be in the current folder.
-    const project = (choice.isNamedByFlags && options.dir === undefined ? null : reading?.project) ?? null;
+    const project =
+      (choice.isNamedByFlags && options.dir === undefined ? null : reading?.project) ?? null;
     const pinOf = (): Pin | null => knownFacts(source, context)?.pin ?? null;
 
     const named = toolchainOption(options, context);
     const found = named
       ? await ensureNamedToolchain(named, pinOf(), project, context)
-      : await ensurePinnedToolchain(await requirePin(source, options, checkouts, context), project, context);
+      : await ensurePinnedToolchain(
+          await requirePin(source, options, checkouts, context),
+          project,
+          context,
+        );
 
     const { entry, wasBuilt } = await ensureEntry(source, found, options, checkouts, context);
 
     const toolchain = probedByReceipt(found, entry);
-    const sysrootPath = options.noSysroot ? null : await fillSlot(slotOf(toolchain), entry, context);
+    const sysrootPath = options.noSysroot
+      ? null
+      : await fillSlot(slotOf(toolchain), entry, context);
     const chain = reading?.chain ?? [];
     return { source, pin: pinOf(), chain, toolchain, entry, sysrootPath, reading, wasBuilt };
   });

@@ -4,7 +4,13 @@ import { type Entry, findEntry } from './cache/entry';
 import { checkLayout } from './cache/layout';
 import { type BackendOptions, type InstallOptions, toolchainOption } from './options';
 import { type Installation, probedByReceipt } from './report';
-import { type Choice, certainSource, chooseSource, rememberedSource, warnIfOverridden } from './source/choose';
+import {
+  type Choice,
+  certainSource,
+  chooseSource,
+  rememberedSource,
+  warnIfOverridden,
+} from './source/choose';
 import { knownFacts } from './source/read-pin';
 import { type Source, describeSource } from './source/source';
 import { type Context, warn } from './support/context';
@@ -37,10 +43,14 @@ function findInstallation(
 ): Installation | string {
   const named = toolchainOption(options, context);
   const pin = knownFacts(source, context)?.pin ?? null;
-  const found = named ? findNamedToolchain(named, context) : pin && findPinnedToolchain(pin, context);
+  const found = named
+    ? findNamedToolchain(named, context)
+    : pin && findPinnedToolchain(pin, context);
   if (!found) {
     const name = named ?? pin?.channel;
-    return name ? `the toolchain ${name} is not installed` : `${describeSource(source)} is not installed`;
+    return name
+      ? `the toolchain ${name} is not installed`
+      : `${describeSource(source)} is not installed`;
   }
   if (!named) checkAgainstPin(found, pin, false, context);
   const entry = findCached(source, found, options, context);
@@ -63,14 +73,22 @@ export function lookUp(options: BackendOptions, context: Context): Installation 
     ? findInstallation(choice, source, options, context)
     : `no backend is installed for this source${choice.request ? '' : `: ${choice.reading?.doubt}`}`;
   if (typeof found === 'string') {
-    throw new RgpuError('not-installed', found, 'run `rgpu-toolchain install` with the same arguments');
+    throw new RgpuError(
+      'not-installed',
+      found,
+      'run `rgpu-toolchain install` with the same arguments',
+    );
   }
   if (!certain) warn(context, 'the source is not locked, so this is what the last install found');
   return found;
 }
 
 /** The installation, if `install` would have nothing to do. */
-export function findReady(choice: Choice, options: InstallOptions, context: Context): Installation | null {
+export function findReady(
+  choice: Choice,
+  options: InstallOptions,
+  context: Context,
+): Installation | null {
   checkLayout(context.home);
   const source = certainSource(choice, context);
   if (!source || source.kind === 'path' || options.rebuild || options.fromFile) return null;
@@ -78,7 +96,8 @@ export function findReady(choice: Choice, options: InstallOptions, context: Cont
   if (typeof found === 'string' || !serves(found.entry, options)) return null;
   const { toolchain, pin } = found;
   const isNamed = toolchainOption(options, context) !== null;
-  if (!isNamed && pin && missingComponents(toolchain.sysroot, componentsToUse(pin)).length > 0) return null;
+  if (!isNamed && pin && missingComponents(toolchain.sysroot, componentsToUse(pin)).length > 0)
+    return null;
   if (!options.noSysroot && found.sysrootPath === null) return null;
   checkAgainstPin(toolchain, pin, isNamed, context);
   return options.noSysroot ? { ...found, sysrootPath: null } : found;

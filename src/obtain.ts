@@ -1,18 +1,22 @@
 // The ways to get a backend that is not in the cache: adopt it, download it, build it.
 import { resolve } from 'node:path';
 import { buildBackend } from './builder/build-backend';
-import { acceptableTools, requireCxxCompiler } from './builder/tools';
+import { acceptableTools, hasSpirvTools, requireCxxCompiler } from './builder/tools';
 import { type Entry, keyOf } from './cache/entry';
 import { lockPath } from './cache/layout';
-import { prepareCache } from './cache/prepare';
+import { prepareCache, withCacheScratch } from './cache/prepare';
 import { storeBackend } from './cache/store-backend';
+import { adoptCore, discardOutdatedCores } from './cache/store-core';
 import { findCached, serves } from './look-up';
-import { type InstallOptions, toolchainOption } from './options';
-import type { Tools } from './prebuilt/backend-files';
+import { type InstallOptions, registryOptions, toolchainOption } from './options';
+import type { BackendFiles, Tools } from './prebuilt/backend-files';
+import { checkPushTarget } from './prebuilt/check-registry';
+import { type Fetched, fetchPrebuilt } from './prebuilt/fetch-prebuilt';
 import type { Checkouts } from './source/checkouts';
 import { knownFacts } from './source/read-pin';
 import { type Source, describeSource } from './source/source';
 import type { Context } from './support/context';
+import { RgpuError } from './support/errors';
 import { withLock } from './support/lock';
 import { componentsToBuild } from './toolchain/components';
 import { checkAgainstPin } from './toolchain/pin';
@@ -58,11 +62,65 @@ export async function ensureEntry(
   return withLock({ path, purpose: `installing ${describeSource(source)}` }, context, async () => {
     if (options.fromFile) {
       const dylib = resolve(context.cwd, options.fromFile);
-      const entry = await storeBackend({ ...wanted, dylib, origin: 'file', replace: true }, context);
+      const entry = await storeBackend(
+        { ...wanted, dylib, origin: 'file', replace: true },
+        context,
+      );
+      await discardOutdatedCores(entry, context);
       return { entry, wasBuilt: false };
     }
-    return cached() ?? { entry: await build(wanted, options, checkouts, context), wasBuilt: true };
+    return cached() ?? downloadOrBuild(wanted, options, checkouts, context);
   });
+}
+
+async function downloadOrBuild(
+  wanted: Wanted,
+  options: InstallOptions,
+  checkouts: Checkouts,
+  context: Context,
+): Promise<Obtained> {
+  if (!options.fromSource && !options.rebuild) {
+    const fetched = await download(wanted, options, context);
+    if ('accepted' in fetched) return { entry: fetched.accepted, wasBuilt: false };
+    if (options.noBuild) {
+      const reasons = fetched.passedOver.map((reason) => `\n  ${reason}`).join('');
+      const message = `there is no prebuilt ${describeSource(wanted.source)} for ${wanted.toolchain.compiler.version}${reasons}`;
+      throw new RgpuError(
+        'no-prebuilt',
+        message,
+        'name a registry that has it with --registry, or leave out --no-build',
+      );
+    }
+  }
+  if (options.push) await checkPushTarget(options.push, options.sign, context);
+  const entry = await build(wanted, options, checkouts, context);
+  await discardOutdatedCores(entry, context);
+  return { entry, wasBuilt: true };
+}
+
+function download(
+  wanted: Wanted,
+  options: InstallOptions,
+  context: Context,
+): Promise<Fetched<Entry>> {
+  // Unasked, a backend that runs SPIRV-Tools from PATH is taken only where there are some.
+  const tools = acceptableTools(options, context).filter(
+    (kind) => kind === wanted.tools || kind === 'compiled' || hasSpirvTools(context),
+  );
+  const accept = async (files: BackendFiles, registry: string): Promise<Entry> => {
+    const { dylib, tools, sourceIsClaimed } = files;
+    const candidate = { ...wanted, dylib, tools, sourceIsClaimed, registry, replace: false };
+    const entry = await storeBackend({ ...candidate, origin: 'prebuilt' }, context);
+    for (const core of files.cores) await adoptCore(entry, core, context);
+    return entry;
+  };
+  return withCacheScratch(context.home, (scratch) =>
+    fetchPrebuilt(
+      { ...wanted, tools, ...registryOptions(options, context), scratch },
+      accept,
+      context,
+    ),
+  );
 }
 
 async function build(
@@ -83,7 +141,9 @@ async function build(
 
   const rebuild = options.rebuild ?? false;
   const source: Source =
-    wanted.source.kind === 'registry' ? wanted.source : { ...wanted.source, version: checkout.version };
+    wanted.source.kind === 'registry'
+      ? wanted.source
+      : { ...wanted.source, version: checkout.version };
   const replace = rebuild || source.kind === 'path' || (options.fromSource ?? false);
   return buildBackend({ checkout, toolchain, tools, rebuild }, context, (dylib) =>
     storeBackend({ ...wanted, source, dylib, origin: 'built', replace }, context),

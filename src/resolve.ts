@@ -36,11 +36,17 @@ export function resolveFromFiles(choice: Choice, context: Context): Resolution {
     warnIfOverridden(choice, source, context);
     return fromSource(source, reading, context);
   }
-  warn(context, request ? 'only git can tell which commit is meant' : `not settled: ${reading?.doubt}`);
+  warn(
+    context,
+    request ? 'only git can tell which commit is meant' : `not settled: ${reading?.doubt}`,
+  );
   return { source, known: reportSource(request ?? reading?.known ?? {}), pin: null, reading };
 }
 
-export async function resolveSource(options: BackendOptions, context: Context): Promise<Resolution> {
+export async function resolveSource(
+  options: BackendOptions,
+  context: Context,
+): Promise<Resolution> {
   checkLayout(context.home);
   const choice = chooseSource(options, context);
   if (context.offline) return resolveFromFiles(choice, context);
@@ -52,7 +58,8 @@ export async function resolveSource(options: BackendOptions, context: Context): 
 }
 
 export function reportResolution({ known, pin, reading }: Resolution, context: Context): Report {
-  const misfit = pin && reading && findMisfit(reading.project, minorOfChannel(pin.channel), pin.channel);
+  const misfit =
+    pin && reading && findMisfit(reading.project, minorOfChannel(pin.channel), pin.channel);
   if (misfit) warn(context, misfit.message);
   const sysroot = (pin && findPinnedToolchain(pin, context)?.sysroot) ?? null;
   return {

@@ -5,7 +5,10 @@ import { type InstalledReport, reportInstallation } from './report';
 import { chooseSource } from './source/choose';
 
 /** Null whenever there is anything to do or to explain. */
-export function answerIfWarm(command: 'which' | 'install', options: InstallOptions): InstalledReport | null {
+export function answerIfWarm(
+  command: 'which' | 'install',
+  options: InstallOptions,
+): InstalledReport | null {
   try {
     const context = createContext(options);
     const found =

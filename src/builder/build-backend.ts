@@ -57,7 +57,11 @@ export async function buildBackend<T>(
   });
 }
 
-function cargoFor({ checkout, toolchain }: BuildRequest, folder: BuildFolder, context: Context): Cargo {
+function cargoFor(
+  { checkout, toolchain }: BuildRequest,
+  folder: BuildFolder,
+  context: Context,
+): Cargo {
   const { program, env } = cargoOf(toolchain, context);
   const isPinned = checkout.pin !== null && satisfiesPin(toolchain, checkout.pin);
   return {
@@ -107,7 +111,9 @@ async function compile(
   const args = [
     ...['rustc', '--lib', '--message-format=json-render-diagnostics'],
     ...commonArguments(workspace, toolchain),
-    ...(workspace.features.includes(feature) ? ['--no-default-features', '--features', feature] : []),
+    ...(workspace.features.includes(feature)
+      ? ['--no-default-features', '--features', feature]
+      : []),
     // Those who work on Rust-GPU want their backtraces.
     ...(source.kind === 'path' ? [] : ['--', '-Cstrip=symbols']),
   ];
@@ -125,7 +131,8 @@ async function compile(
   };
   const onStderr = (line: string): void => {
     const progress = parseProgress(line);
-    if (progress) context.report({ type: 'progress', label: 'building', unit: 'crates', ...progress });
+    if (progress)
+      context.report({ type: 'progress', label: 'building', unit: 'crates', ...progress });
     if (isBarOrBlank(line)) return;
     lines.push(line);
     detail(context, line);
@@ -135,9 +142,10 @@ async function compile(
       // With the disk full, the error below still shows the cause.
     }
   };
-  const { ok } = await run({ ...cargo, args, cwd: workspace.cwd, onStdout, onStderr }, context).finally(
-    () => context.report({ type: 'progress-end' }),
-  );
+  const { ok } = await run(
+    { ...cargo, args, cwd: workspace.cwd, onStdout, onStderr },
+    context,
+  ).finally(() => context.report({ type: 'progress-end' }));
   if (ok && dylib !== undefined) {
     await remove(log);
     return dylib;

@@ -12,7 +12,9 @@ export const PROGRESS_ENVIRONMENT = {
   CARGO_TERM_COLOR: 'never',
 };
 
-export function parseProgress(line: string): { done: number; total: number; current: string } | null {
+export function parseProgress(
+  line: string,
+): { done: number; total: number; current: string } | null {
   const [, done, total, names = ''] = PROGRESS.exec(line) ?? [];
   if (done === undefined) return null;
   const current = names.includes('spirv-tools-sys(build)')
@@ -28,19 +30,32 @@ export function isBarOrBlank(line: string): boolean {
 /** The first error and the last lines: a failed build script gives its cause at the very end. */
 function causeOf(lines: string[]): string {
   const told = lines.filter((line) => !STATUS.test(line));
-  const start = Math.max(0, told.findIndex((line) => /^error|\berror: /.test(line)));
+  const start = Math.max(
+    0,
+    told.findIndex((line) => /^error|\berror: /.test(line)),
+  );
   const rest = told.slice(start).map((line) => line.slice(0, 300));
   const half = CAUSE_LINES / 2;
-  const shown = rest.length > CAUSE_LINES ? [...rest.slice(0, half), '…', ...rest.slice(-half)] : rest;
+  const shown =
+    rest.length > CAUSE_LINES ? [...rest.slice(0, half), '…', ...rest.slice(-half)] : rest;
   return excerpt(shown.join('\n'), CAUSE_LINES + 1);
 }
 
 /** `advice` is the remedy when the output suggests no better one. */
-export function buildFailure(what: string, lines: string[], log: string | null, advice: string): RgpuError {
+export function buildFailure(
+  what: string,
+  lines: string[],
+  log: string | null,
+  advice: string,
+): RgpuError {
   const message = `cargo could not build ${what}\n${causeOf(lines)}${log ? `\nfull log: ${log}` : ''}`;
   const says = (pattern: RegExp): boolean => lines.some((line) => pattern.test(line));
   if (says(/No space left on device|not enough space on the disk|Disk quota exceeded/i)) {
-    return new RgpuError('disk-full', message, 'free about 2 GB, or set RGPU_HOME to a larger disk');
+    return new RgpuError(
+      'disk-full',
+      message,
+      'free about 2 GB, or set RGPU_HOME to a larger disk',
+    );
   }
   const hint = says(/SIGKILL|Killed signal/)
     ? 'a compiler was killed, likely for want of memory: set CARGO_BUILD_JOBS=1'

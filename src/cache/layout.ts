@@ -5,7 +5,16 @@ import { readRecord } from '../support/read';
 export const LAYOUT_VERSION = 1;
 
 /** The cache's folders. Nothing else under its root is ours to touch. */
-export const AREAS = ['backends', 'cores', 'notes', 'build', 'logs', 'locks', 'leases', 'tmp'] as const;
+export const AREAS = [
+  'backends',
+  'cores',
+  'notes',
+  'build',
+  'logs',
+  'locks',
+  'leases',
+  'tmp',
+] as const;
 
 export function area(home: string, name: (typeof AREAS)[number], ...rest: string[]): string {
   return join(home, name, ...rest);

@@ -24,7 +24,9 @@ export function readReceipt<T extends Receipt>(folder: string): T | null {
 /** Catches a lost or cut file at the price of a `stat`; `verify` compares digests. */
 export function isComplete(folder: string, receipt: Receipt): boolean {
   const files = Object.entries(receipt.files);
-  return files.length > 0 && files.every(([it, { size }]) => statOf(join(folder, it))?.size === size);
+  return (
+    files.length > 0 && files.every(([it, { size }]) => statOf(join(folder, it))?.size === size)
+  );
 }
 
 export function sizeOf(receipt: Receipt): number {

@@ -3,8 +3,10 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import { type BackendOptions, type InstallOptions, RgpuError } from '../index';
 import type { Session } from './session';
 
-export interface BackendFlags
-  extends Pick<BackendOptions, 'package' | 'rustGpu' | 'git' | 'rev' | 'path' | 'toolchain' | 'tools' | 'spirvBuilderVersion'> {
+export interface BackendFlags extends Pick<
+  BackendOptions,
+  'package' | 'rustGpu' | 'git' | 'rev' | 'path' | 'toolchain' | 'tools' | 'spirvBuilderVersion'
+> {
   shaderCrate?: string;
   spirvBuilderSource?: string;
 }
@@ -51,7 +53,11 @@ export function withBackendFlags(command: Command, argument = true): Command {
     .option('--path <CHECKOUT>', "a local Rust-GPU, not the crate's own", nonEmpty)
     .option('--toolchain <NAME_OR_DIR>', 'in place of the pinned nightly', nonEmpty)
     .addOption(
-      new Option('--tools <KIND>', 'where SPIRV-Tools come from').choices(['compiled', 'installed', 'auto']),
+      new Option('--tools <KIND>', 'where SPIRV-Tools come from').choices([
+        'compiled',
+        'installed',
+        'auto',
+      ]),
     )
     .optionsGroup(CARGO_GPU_GROUP)
     .option('--shader-crate <DIR>', 'same as DIR', nonEmpty)
@@ -82,7 +88,11 @@ export function withInstallFlags(command: Command): Command {
     .optionsGroup('Options:');
 }
 
-export function backendOptions(dir: string | undefined, flags: BackendFlags, session: Session): BackendOptions {
+export function backendOptions(
+  dir: string | undefined,
+  flags: BackendFlags,
+  session: Session,
+): BackendOptions {
   if (dir !== undefined && flags.shaderCrate !== undefined) {
     throw new RgpuError('usage', 'DIR and --shader-crate exclude each other', 'give one of them');
   }
@@ -96,7 +106,11 @@ export function backendOptions(dir: string | undefined, flags: BackendFlags, ses
   };
 }
 
-export function installOptions(dir: string | undefined, flags: InstallFlags, session: Session): InstallOptions {
+export function installOptions(
+  dir: string | undefined,
+  flags: InstallFlags,
+  session: Session,
+): InstallOptions {
   if (flags.forceOverwriteLockfilesV4ToV3) {
     throw new RgpuError(
       'usage',

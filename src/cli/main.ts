@@ -18,7 +18,8 @@ function abortOnSignals(): AbortSignal {
 function usageError(error: CommanderError, command: string | undefined): RgpuError {
   const [problem = '', suggestion] = error.message.replace(/^error: /, '').split('\n');
   const help = `see \`rgpu-toolchain help${command ? ` ${command}` : ''}\``;
-  if (error.code === 'commander.help') return new RgpuError('usage', 'no known command given', help);
+  if (error.code === 'commander.help')
+    return new RgpuError('usage', 'no known command given', help);
   const hint = suggestion?.replace(/^\(Did (.*)\)$/, 'did $1');
   return new RgpuError('usage', problem, hint ?? help);
 }
@@ -43,13 +44,17 @@ export async function main(allArgs: string[]): Promise<void> {
   } catch (thrown) {
     if (thrown instanceof CommanderError && thrown.exitCode === 0) return;
     const known = program.commands.find((it) => it.name() === command)?.name();
-    const error = thrown instanceof CommanderError ? usageError(thrown, known) : toRgpuError(thrown);
+    const error =
+      thrown instanceof CommanderError ? usageError(thrown, known) : toRgpuError(thrown);
     const { code, message, hint } = error;
     session.terminal.error(error);
     if (args.includes('--json')) {
-      process.stdout.write(jsonDocument({ error: { code, message, hint }, ...session.failureDetails }));
+      process.stdout.write(
+        jsonDocument({ error: { code, message, hint }, ...session.failureDetails }),
+      );
     }
     const signal = (session.signal.reason ?? 'SIGINT') as NodeJS.Signals;
-    process.exitCode = code === 'cancelled' ? 128 + constants.signals[signal] : (EXIT_CODES[code] ?? 1);
+    process.exitCode =
+      code === 'cancelled' ? 128 + constants.signals[signal] : (EXIT_CODES[code] ?? 1);
   }
 }

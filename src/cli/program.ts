@@ -2,6 +2,8 @@ import { Command } from 'commander';
 import { version } from '../../package.json';
 import { addInspect } from './commands/inspect';
 import { addInstall } from './commands/install';
+import { addPack } from './commands/pack';
+import { addPublish } from './commands/publish';
 import { addResolve } from './commands/resolve';
 import { addWhich } from './commands/which';
 import { examples } from './flags';
@@ -9,6 +11,7 @@ import type { GlobalFlags, Session } from './session';
 
 const GROUPS = {
   'Backends:': [addInstall, addWhich, addResolve, addInspect],
+  'Prebuilts:': [addPack, addPublish],
 };
 
 /** The commands that take arguments of their own after `--`. */

@@ -51,7 +51,7 @@ function parsePlainly(command: string, args: string[]): WarmOptions | null {
 /** Not through `process.stdout`, whose set-up costs as much as the answer. */
 function write(descriptor: 1 | 2, text: string): void {
   const bytes = Buffer.from(text);
-  for (let written = 0; written < bytes.length; ) {
+  for (let written = 0; written < bytes.length;) {
     try {
       written += writeSync(descriptor, bytes, written);
     } catch (error) {
@@ -70,7 +70,8 @@ function answerWarm([command, ...args]: string[]): boolean {
   let warnings = '';
   const report = answerIfWarm(command, {
     ...options,
-    onProgress: (event) => (warnings += event.type === 'warning' ? `warning: ${event.message}\n` : ''),
+    onProgress: (event) =>
+      (warnings += event.type === 'warning' ? `warning: ${event.message}\n` : ''),
   });
   if (!report) return false;
   if (!options.quiet) write(2, warnings);

@@ -46,10 +46,17 @@ export class Terminal {
     if (!process.stdin.isTTY || !this.stream.isTTY) return undefined;
     return async (question) => {
       // With the terminal's own line editing, Ctrl-C stays a signal.
-      const reader = createInterface({ input: process.stdin, output: this.stream, terminal: false });
+      const reader = createInterface({
+        input: process.stdin,
+        output: this.stream,
+        terminal: false,
+      });
       const closed = new Promise<string>((resolve) => reader.once('close', () => resolve('')));
       try {
-        const answer = await Promise.race([reader.question(`${question} [y/N] `, { signal }), closed]);
+        const answer = await Promise.race([
+          reader.question(`${question} [y/N] `, { signal }),
+          closed,
+        ]);
         return /^y(es)?$/i.test(answer.trim());
       } finally {
         reader.close();

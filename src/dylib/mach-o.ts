@@ -19,12 +19,15 @@ export function locateInMachO(bytes: Bytes, base = 0): Located {
   const commands = slice(bytes, base + 24 + word, uint(header, 20, 4));
   let found: Located | undefined;
 
-  for (let at = 0; at < commands.length; ) {
+  for (let at = 0; at < commands.length;) {
     const [kind, length] = [uint(commands, at, 4), uint(commands, at + 4, 4)];
     if (length < 8) throw new Malformed('its load commands are damaged');
     if (kind === LC_SEGMENT || kind === LC_SEGMENT_64) {
       const segment = commands.subarray(at, at + length);
-      const [start, size] = [uint(segment, 24 + 2 * word, word), uint(segment, 24 + 3 * word, word)];
+      const [start, size] = [
+        uint(segment, 24 + 2 * word, word),
+        uint(segment, 24 + 3 * word, word),
+      ];
       requireWithin(bytes, base + start, size);
       const sectionSize = word === 8 ? 80 : 68;
       for (let section = 40 + 4 * word; section < segment.length; section += sectionSize) {

@@ -45,7 +45,10 @@ export class Checkouts {
     if (known) return known;
     if (source.kind === 'git') return this.ofRevision(source.url, source.commit);
     const cargo = modernCargo(toolchain, this.context);
-    return this.keep(source, await fetchCrate(source.version, await this.scratch(), cargo, this.context));
+    return this.keep(
+      source,
+      await fetchCrate(source.version, await this.scratch(), cargo, this.context),
+    );
   }
 
   async ofRevision(url: string, rev: string | null): Promise<Checkout> {

@@ -90,7 +90,9 @@ export function rememberedSource(choice: Choice, context: Context): Source | nul
   const source = readNote<Source>(context.home, questionOf(choice));
   const { request } = choice;
   // A note holds no credentials, and the request may.
-  return source?.kind === 'git' && request?.kind === 'git' ? { ...source, url: request.url } : source;
+  return source?.kind === 'git' && request?.kind === 'git'
+    ? { ...source, url: request.url }
+    : source;
 }
 
 /** The source, when it is certain without asking git or cargo. */
@@ -108,7 +110,11 @@ export function certainSource(choice: Choice, context: Context): Source | null {
   return remembered?.kind === 'git' && remembered.commit.startsWith(rev) ? remembered : null;
 }
 
-export function warnIfOverridden({ reading, request }: Choice, used: Source, context: Context): void {
+export function warnIfOverridden(
+  { reading, request }: Choice,
+  used: Source,
+  context: Context,
+): void {
   if (request === null || reading === null) return;
   const own = reading.source;
   if (own && revisionOf(own) === revisionOf(used)) return;

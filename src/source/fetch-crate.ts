@@ -52,8 +52,12 @@ export async function fetchCrate(
   await writeFile(join(dirname(manifest), 'lib.rs'), '');
 
   const args = ['metadata', '--format-version=1', '--color=never', '--manifest-path', manifest];
-  const { ok, stdout, stderr } = await run({ ...cargo, args, cwd: neutralFolder(context) }, context);
-  const found = ok && (JSON.parse(stdout) as Metadata).packages.find((it) => it.name === BACKEND_CRATE);
+  const { ok, stdout, stderr } = await run(
+    { ...cargo, args, cwd: neutralFolder(context) },
+    context,
+  );
+  const found =
+    ok && (JSON.parse(stdout) as Metadata).packages.find((it) => it.name === BACKEND_CRATE);
   if (!found) {
     const reason = stderr.slice(Math.max(0, stderr.search(/^error/m)));
     throw new RgpuError(

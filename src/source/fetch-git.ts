@@ -10,7 +10,13 @@ import { cargoHome } from '../toolchain/locate';
 import { withoutCredentials } from './source';
 
 /** The user's git settings bring their credentials, but must not change the files or run hooks. */
-const SETTINGS = ['core.autocrlf=false', 'core.longpaths=true', 'core.hooksPath=.git/none', 'gc.auto=0', 'maintenance.auto=false'];
+const SETTINGS = [
+  'core.autocrlf=false',
+  'core.longpaths=true',
+  'core.hooksPath=.git/none',
+  'gc.auto=0',
+  'maintenance.auto=false',
+];
 
 type Git = (...args: string[]) => Promise<Outcome>;
 
@@ -50,7 +56,9 @@ async function download(url: string, rev: string, git: Git, context: Context): P
   const everything = ['+refs/heads/*:refs/fetched/*', '+refs/tags/*:refs/tags/*'];
   const all = await git('fetch', '--quiet', '--', url, ...everything);
   if (!all.ok) throw unavailable(url, rev, all.stderr);
-  return (await git('rev-parse', '--verify', `refs/fetched/${rev}`)).ok ? `refs/fetched/${rev}` : rev;
+  return (await git('rev-parse', '--verify', `refs/fetched/${rev}`)).ok
+    ? `refs/fetched/${rev}`
+    : rev;
 }
 
 function unavailable(url: string, rev: string, reason: string): RgpuError {

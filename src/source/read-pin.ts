@@ -52,7 +52,11 @@ export function backendCrateIn(root: string): string {
 
 export function readRevision(root: string): RevisionFacts {
   const crate = backendCrateIn(root);
-  const files = [join(crate, 'build.rs'), join(root, 'rust-toolchain.toml'), join(root, 'rust-toolchain')];
+  const files = [
+    join(crate, 'build.rs'),
+    join(root, 'rust-toolchain.toml'),
+    join(root, 'rust-toolchain'),
+  ];
   const pins = files.map((file) =>
     parsePin(readText(file) ?? '', relative(root, file).replaceAll('\\', '/')),
   );
@@ -71,6 +75,7 @@ export function factsQuestion(source: Source): string {
 export function knownFacts(source: Source, context: Context): RevisionFacts | null {
   if (source.kind === 'path') return readRevision(source.path);
   const release = source.kind === 'registry' ? RELEASES[source.version] : undefined;
-  if (release) return { pin: { ...release, from: 'the list of releases' }, version: source.version };
+  if (release)
+    return { pin: { ...release, from: 'the list of releases' }, version: source.version };
   return readNote<RevisionFacts>(context.home, factsQuestion(source));
 }

@@ -11,7 +11,13 @@ import { findNamedToolchain } from '../toolchain/locate';
 import type { Pin } from '../toolchain/pin';
 import type { Toolchain } from '../toolchain/toolchain';
 import type { Checkouts } from './checkouts';
-import { type Choice, certainSource, questionOf, rememberedSource, warnIfOverridden } from './choose';
+import {
+  type Choice,
+  certainSource,
+  questionOf,
+  rememberedSource,
+  warnIfOverridden,
+} from './choose';
 import { knownFacts } from './read-pin';
 import { type Source, describeSource, withoutCredentials } from './source';
 
@@ -53,14 +59,16 @@ export async function settleSource(
   try {
     settled ??= await ask(choice, options, checkouts, context);
   } catch (error) {
-    const source = context.offline && hasCode(error, 'offline') && rememberedSource(choice, context);
+    const source =
+      context.offline && hasCode(error, 'offline') && rememberedSource(choice, context);
     if (!source) throw error;
     warn(context, `offline, so taking ${describeSource(source)} as the last install found it`);
     settled = { source, reading: choice.reading };
   }
   const { source } = settled;
   if (certain === null) {
-    const answer = source.kind === 'git' ? { ...source, url: withoutCredentials(source.url) } : source;
+    const answer =
+      source.kind === 'git' ? { ...source, url: withoutCredentials(source.url) } : source;
     await writeNote(questionOf(choice), answer, context);
   }
   warnIfOverridden(choice, source, context);

@@ -26,7 +26,7 @@ export function temporaryIn(folder: string): string {
   return join(folder, TEMPORARY_PREFIX + newOwnerId());
 }
 
-function ownerOfTemporary(name: string): string | null {
+export function ownerOfTemporary(name: string): string | null {
   return name.startsWith(TEMPORARY_PREFIX) ? name.slice(TEMPORARY_PREFIX.length) : null;
 }
 

@@ -19,7 +19,8 @@ export async function ensurePinnedToolchain(
 ): Promise<Toolchain> {
   const found = findPinnedToolchain(pin, context);
   requireFit(project, found ? minorOf(found.compiler) : minorOfChannel(pin.channel), pin.channel);
-  const toolchain = found ?? (await ensureRustupToolchain(pin.channel, componentsToUse(pin), context));
+  const toolchain =
+    found ?? (await ensureRustupToolchain(pin.channel, componentsToUse(pin), context));
   checkAgainstPin(toolchain, pin, false, context);
   await ensureComponents(toolchain, componentsToUse(pin), context);
   return toolchain;

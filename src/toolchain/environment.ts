@@ -32,7 +32,11 @@ export function cleanEnvironment(context: Context): Environment {
   // Children run in other folders, where a relative home would mean something else.
   if (env.CARGO_HOME) env.CARGO_HOME = cargoHome(context);
   if (env.RUSTUP_HOME) env.RUSTUP_HOME = rustupHome(context);
-  return { ...env, RUSTUP_AUTO_INSTALL: '0', ...(context.offline && { CARGO_NET_OFFLINE: 'true' }) };
+  return {
+    ...env,
+    RUSTUP_AUTO_INSTALL: '0',
+    ...(context.offline && { CARGO_NET_OFFLINE: 'true' }),
+  };
 }
 
 /** The variables that make `toolchain` the one that runs, whichever way a program looks for it. */

@@ -50,7 +50,11 @@ async function fillUnlessTaken(slot: Slot, backend: Backend): Promise<string | n
 
   await sweepTemporaries(slot.folder);
   // Both files are claimed first, so that a kill at any point leaves the slot known as ours.
-  const claimed = [...(readMarker(slot)?.ours ?? []).slice(-16), found ?? [], backend.digest].flat();
+  const claimed = [
+    ...(readMarker(slot)?.ours ?? []).slice(-16),
+    found ?? [],
+    backend.digest,
+  ].flat();
   const ours = [...new Map(claimed.map((digest) => [digest.sha256, digest])).values()];
   await writeMarker(slot, { holds: null, ours });
   await replaceFile(slot.path, (copy) => copyFile(backend.path, copy, constants.COPYFILE_FICLONE));

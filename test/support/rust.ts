@@ -6,7 +6,8 @@ import { platform } from '../../src/support/platform';
 const env = { ...process.env, RUSTUP_AUTO_INSTALL: '0' };
 
 function describeRust(...selector: string[]) {
-  const rustc = (arg: string) => execFileSync('rustc', [...selector, arg], { env, encoding: 'utf8' });
+  const rustc = (arg: string) =>
+    execFileSync('rustc', [...selector, arg], { env, encoding: 'utf8' });
   const verbose = rustc('-vV');
   const field = (name: string) => new RegExp(`^${name}: (.*)$`, 'm').exec(verbose)![1]!.trim();
   return {

@@ -1,11 +1,27 @@
 import { execFileSync, spawn } from 'node:child_process';
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  realpathSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, dirname, join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { dylibName } from '../../src/support/platform';
 import { cloneToolchain, machineRust, programOf } from './rust';
-import { type Files, STAND_IN_VERSION, type StandIn, emptyCrate, standInCheckout, standInCrate } from './stand-in';
+import {
+  type Files,
+  STAND_IN_VERSION,
+  type StandIn,
+  emptyCrate,
+  standInCheckout,
+  standInCrate,
+} from './stand-in';
 
 export const ROOT = join(import.meta.dirname, '..', '..');
 export const CLI = join(ROOT, 'dist', 'cli.cjs');
@@ -13,7 +29,8 @@ export const SHARED = join(ROOT, '..', 'shared');
 export const BACKEND_FILE = dylibName('rustc_codegen_spirv');
 
 /** What linkers and the system need. Everything else of the real environment is left out. */
-const PASSED_ON = /^(SYSTEM(ROOT|DRIVE)|WINDIR|COMSPEC|PATHEXT|PROGRAM\w+.*|TE?MP|DEVELOPER_DIR|SDKROOT)$/i;
+const PASSED_ON =
+  /^(SYSTEM(ROOT|DRIVE)|WINDIR|COMSPEC|PATHEXT|PROGRAM\w+.*|TE?MP|DEVELOPER_DIR|SDKROOT)$/i;
 
 export type Env = Record<string, string | undefined>;
 
@@ -62,7 +79,8 @@ export class Sandbox {
       GIT_CONFIG_NOSYSTEM: '1',
     };
     this.write({
-      'user/.gitconfig': '[user]\nname = test\nemail = test@example.invalid\n[init]\ndefaultBranch = main\n',
+      'user/.gitconfig':
+        '[user]\nname = test\nemail = test@example.invalid\n[init]\ndefaultBranch = main\n',
       'crates/.keep': '',
       'cargo/config.toml': `[source.crates-io]
 replace-with = "folder"
@@ -107,11 +125,21 @@ directory = ${JSON.stringify(this.path('crates'))}
 
   cargo(cwd: string, ...args: string[]) {
     const env = { ...this.env, RUSTC: programOf(this.toolchain, 'rustc') };
-    return execFileSync(programOf(this.toolchain, 'cargo'), args, { cwd, env, encoding: 'utf8', stdio: 'pipe' });
+    return execFileSync(programOf(this.toolchain, 'cargo'), args, {
+      cwd,
+      env,
+      encoding: 'utf8',
+      stdio: 'pipe',
+    });
   }
 
   git(cwd: string, ...args: string[]) {
-    return execFileSync('git', args, { cwd, env: this.env, encoding: 'utf8', stdio: 'pipe' }).trim();
+    return execFileSync('git', args, {
+      cwd,
+      env: this.env,
+      encoding: 'utf8',
+      stdio: 'pipe',
+    }).trim();
   }
 
   /** Commits a stand-in Rust-GPU to the repository in `folder`, and returns the commit. */
@@ -125,21 +153,38 @@ directory = ${JSON.stringify(this.path('crates'))}
 
   /** Compiles a stand-in with rustc alone, for `--from-file`. */
   standInDylib(mark = 'file', rustc = programOf(this.toolchain, 'rustc'), source?: string) {
-    const dir = this.write({ 'lib.rs': source ?? standInCrate({ mark })['src/lib.rs']! }, `dylib-${mark}`);
-    const args = ['lib.rs', '--crate-type=dylib', '--crate-name=rustc_codegen_spirv', '-Cstrip=symbols'];
+    const dir = this.write(
+      { 'lib.rs': source ?? standInCrate({ mark })['src/lib.rs']! },
+      `dylib-${mark}`,
+    );
+    const args = [
+      'lib.rs',
+      '--crate-type=dylib',
+      '--crate-name=rustc_codegen_spirv',
+      '-Cstrip=symbols',
+    ];
     execFileSync(rustc, args, { cwd: dir, env: this.env, stdio: 'pipe' });
     return join(dir, BACKEND_FILE);
   }
 
   /** `output` grows while the process runs. */
-  start(args: string[], { env, cwd = this.root, node = [], under = [], cli = CLI }: RunOptions = {}) {
+  start(
+    args: string[],
+    { env, cwd = this.root, node = [], under = [], cli = CLI }: RunOptions = {},
+  ) {
     const [program, ...rest] = [...under, process.execPath, ...node, cli, ...args];
-    const child = spawn(program!, rest, { cwd, env: { ...this.env, ...env }, stdio: ['ignore', 'pipe', 'pipe'] });
+    const child = spawn(program!, rest, {
+      cwd,
+      env: { ...this.env, ...env },
+      stdio: ['ignore', 'pipe', 'pipe'],
+    });
     const output = { stdout: '', stderr: '' };
     child.stdout.setEncoding('utf8').on('data', (text) => (output.stdout += text));
     child.stderr.setEncoding('utf8').on('data', (text) => (output.stderr += text));
     const done = new Promise<Result>((resolve, reject) =>
-      child.on('error', reject).on('close', (status, signal) => resolve({ status, signal, ...output })),
+      child
+        .on('error', reject)
+        .on('close', (status, signal) => resolve({ status, signal, ...output })),
     );
     return { child, output, done };
   }

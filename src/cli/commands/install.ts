@@ -1,6 +1,12 @@
 import type { Command } from 'commander';
 import { install } from '../../index';
-import { type InstallFlags, examples, installOptions, repeatable, withInstallFlags } from '../flags';
+import {
+  type InstallFlags,
+  examples,
+  installOptions,
+  repeatable,
+  withInstallFlags,
+} from '../flags';
 import { installedSummary } from '../format';
 import type { Session } from '../session';
 
@@ -9,7 +15,10 @@ export function addInstall(program: Command, session: Session): void {
     .description('Make the backend ready: from the cache, a registry or source')
     .option('--target <TARGET>', 'also build `core` for it; repeatable', repeatable)
     .action(async (dir: string | undefined, flags: InstallFlags & { target?: string[] }) => {
-      const report = await install({ ...installOptions(dir, flags, session), targets: flags.target });
+      const report = await install({
+        ...installOptions(dir, flags, session),
+        targets: flags.target,
+      });
       session.summarise(report, installedSummary(report));
     });
   examples(

@@ -8,7 +8,10 @@ function explain({ source, chain, pin, toolchain }: Report): string {
   return table([
     ['Rust-GPU:', formatSource(source)],
     ['through:', chain.length > 0 ? chain.join(' > ') : null],
-    ['toolchain:', pin ? `${pin.channel}${toolchain.sysroot ? '' : ' (not installed)'}` : 'unknown'],
+    [
+      'toolchain:',
+      pin ? `${pin.channel}${toolchain.sysroot ? '' : ' (not installed)'}` : 'unknown',
+    ],
     ['commit:', toolchain.commit],
     ['pinned in:', pin?.from ?? null],
   ]);

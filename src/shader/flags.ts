@@ -1,0 +1,74 @@
+import type { Environment } from '../support/context';
+import { RUSTC_FLAGS, isWithin } from './generations';
+import type { PanicStrategy, ShaderSettings } from './options';
+
+export const RUSTFLAGS_SEPARATOR = '\x1f';
+export const BUILD_STD = ['-Zbuild-std=core', '-Zbuild-std-features=compiler-builtins-mem'];
+
+const BACKEND_SWITCHES: [keyof ShaderSettings, string][] = [
+  ['relaxStructStore', '--relax-struct-store'],
+  ['relaxLogicalPointer', '--relax-logical-pointer'],
+  ['relaxBlockLayout', '--relax-block-layout'],
+  ['uniformBufferStandardLayout', '--uniform-buffer-standard-layout'],
+  ['scalarBlockLayout', '--scalar-block-layout'],
+  ['skipBlockLayout', '--skip-block-layout'],
+  ['preserveBindings', '--preserve-bindings'],
+];
+
+export function words(text: string | undefined): string[] {
+  return text?.split(/\s+/).filter(Boolean) ?? [];
+}
+
+function abortStrategy(strategy: PanicStrategy): string | null {
+  if (strategy === 'SilentExit') return null;
+  if (typeof strategy === 'string') return 'unreachable';
+  const { print_inputs, print_backtrace } = strategy.DebugPrintfThenExit;
+  return `debug-printf${print_inputs ? '+inputs' : ''}${print_backtrace ? '+backtrace' : ''}`;
+}
+
+function backendArguments(settings: ShaderSettings, env: Environment): string[] {
+  const strategy = abortStrategy(settings.shaderPanicStrategy);
+  return [
+    ...(settings.multimodule ? ['--module-output=multiple'] : []),
+    ...(settings.spirvMetadata === 'none' ? [] : [`--spirv-metadata=${settings.spirvMetadata}`]),
+    ...BACKEND_SWITCHES.filter(([key]) => settings[key]).map(([, argument]) => argument),
+    ...(strategy ? [`--abort-strategy=${strategy}`] : []),
+    ...(env.RUSTGPU_CODEGEN_ARGS === undefined
+      ? settings.extraArgs
+      : words(env.RUSTGPU_CODEGEN_ARGS)),
+  ];
+}
+
+function targetFeatures({
+  shaderPanicStrategy,
+  capabilities,
+  extensions,
+}: ShaderSettings): string[] {
+  return [
+    ...(typeof shaderPanicStrategy === 'object' ? ['+ext:SPV_KHR_non_semantic_info'] : []),
+    ...capabilities.map((name) => `+${name}`),
+    ...extensions.map((name) => `+ext:${name}`),
+  ];
+}
+
+export function rustflagsFor(
+  backend: string,
+  minor: number,
+  settings: ShaderSettings,
+  env: Environment,
+): string[] {
+  const [args, features] = [backendArguments(settings, env), targetFeatures(settings)];
+  return [
+    `-Zcodegen-backend=${backend}`,
+    ...RUSTC_FLAGS.filter((span) => isWithin(minor, span)).flatMap(({ flags }) => flags),
+    ...(args.length > 0 ? [`-Cllvm-args=${args.join(' ')}`] : []),
+    ...(features.length > 0 ? [`-Ctarget-feature=${features.join(',')}`] : []),
+    ...(settings.denyWarnings ? ['-Dwarnings'] : []),
+    ...words(env.RUSTGPU_RUSTFLAGS),
+  ];
+}
+
+/** The backend links a crate as one unit. */
+export function profileEnvironment({ release }: ShaderSettings): Record<string, string> {
+  return { [`CARGO_PROFILE_${release ? 'RELEASE' : 'DEV'}_CODEGEN_UNITS`]: '1' };
+}

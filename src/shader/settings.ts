@@ -1,0 +1,143 @@
+import * as v from 'valibot';
+import type { ShaderPackage } from '../project/project';
+import { type Context, warn } from '../support/context';
+import { RgpuError } from '../support/errors';
+import type { ShaderSettings } from './options';
+import { parseTarget } from './target';
+
+export const DEFAULT_SETTINGS: ShaderSettings = {
+  target: 'spirv-unknown-vulkan1.2',
+  release: true,
+  features: [],
+  defaultFeatures: true,
+  denyWarnings: false,
+  multimodule: false,
+  spirvMetadata: 'none',
+  capabilities: [],
+  extensions: [],
+  extraArgs: [],
+  shaderPanicStrategy: 'SilentExit',
+  relaxStructStore: false,
+  relaxLogicalPointer: false,
+  relaxBlockLayout: false,
+  uniformBufferStandardLayout: false,
+  scalarBlockLayout: false,
+  skipBlockLayout: false,
+  preserveBindings: false,
+  outputDir: '.',
+  manifestFile: 'manifest.json',
+  targetDirPath: 'rgpu',
+  format: 'spirv',
+  buildStd: false,
+};
+
+/** cargo-gpu settings that choose what is ours to choose, or that the CLI reads. */
+const PASSED_OVER = [
+  ...['watch', 'pathToCrate', 'cargoCmd', 'cargoCmdLikeRustc', 'allowNoArtifacts'],
+  ...['rustcCodegenSpirvLocation', 'toolchainOverwrite', 'toolchainRustcVersion'],
+];
+
+const camelCase = (name: string): string =>
+  name.replace(/[-_](.)/g, (_, it: string) => it.toUpperCase());
+const kebabCase = (name: string): string => name.replace(/(?<=.)[A-Z]/g, '-$&').toLowerCase();
+
+type Schemas = { [Key in keyof ShaderSettings]: v.GenericSchema<unknown, ShaderSettings[Key]> };
+
+function schemas(): Schemas {
+  const flag = v.boolean('must be true or false');
+  const text = v.pipe(v.string('must be a string'), v.nonEmpty('must not be empty'));
+  const list = <T>(item: v.GenericSchema<unknown, T>): v.GenericSchema<unknown, T[]> =>
+    v.array(item, 'must be a list of strings');
+  // These are joined with commas and spaces into one rustc flag.
+  const names = list(
+    v.pipe(text, v.regex(/^\w+$/, 'must be plain names, such as Int8 or SPV_KHR_ray_query')),
+  );
+  const printf = v.pipe(
+    v.record(v.pipe(v.string(), v.transform(camelCase)), flag),
+    v.transform((it) => ({
+      print_inputs: it.printInputs ?? false,
+      print_backtrace: it.printBacktrace ?? false,
+    })),
+  );
+  return {
+    target: v.pipe(text, v.transform(parseTarget)),
+    release: flag,
+    features: list(text),
+    defaultFeatures: flag,
+    denyWarnings: flag,
+    multimodule: flag,
+    spirvMetadata: v.pipe(
+      text,
+      v.transform(kebabCase),
+      v.picklist(['none', 'name-variables', 'full'], 'must be none, name-variables or full'),
+    ),
+    capabilities: names,
+    extensions: names,
+    extraArgs: list(v.pipe(text, v.regex(/^[^\s\p{Cc}]+$/u, 'must hold no spaces'))),
+    shaderPanicStrategy: v.union(
+      [
+        v.picklist(['SilentExit', 'UNSOUND_DO_NOT_USE_UndefinedBehaviorViaUnreachable']),
+        v.object({ DebugPrintfThenExit: printf }),
+      ],
+      'must be "SilentExit" or { DebugPrintfThenExit = { print_inputs = true, print_backtrace = true } }',
+    ),
+    relaxStructStore: flag,
+    relaxLogicalPointer: flag,
+    relaxBlockLayout: flag,
+    uniformBufferStandardLayout: flag,
+    scalarBlockLayout: flag,
+    skipBlockLayout: flag,
+    preserveBindings: flag,
+    outputDir: text,
+    manifestFile: text,
+    targetDirPath: text,
+    format: v.picklist(['spirv', 'bevy'], 'must be spirv or bevy'),
+    buildStd: flag,
+  };
+}
+
+/** Options beat the package's settings, which beat the defaults. */
+export function mergeSettings(
+  options: Partial<ShaderSettings>,
+  shader: ShaderPackage | undefined,
+  context: Context,
+): ShaderSettings {
+  const all = schemas();
+  const merged: Record<string, unknown> = { ...DEFAULT_SETTINGS };
+  const take = (
+    key: keyof ShaderSettings,
+    value: unknown,
+    refuse: (why: string) => RgpuError,
+  ): void => {
+    const result = v.safeParse(all[key], value);
+    if (!result.success) throw refuse(result.issues[0].message);
+    merged[key] = result.output;
+  };
+  for (const [name, value] of Object.entries(shader?.settings.build ?? {})) {
+    const key = camelCase(name);
+    const where = `metadata.rust-gpu.build.${name} for ${shader?.manifestPath}`;
+    if (Object.hasOwn(all, key)) {
+      take(
+        key as keyof ShaderSettings,
+        value,
+        (why) =>
+          new RgpuError(
+            'settings-invalid',
+            `${where} ${why}`,
+            'correct it there, or in the workspace',
+          ),
+      );
+    } else if (!PASSED_OVER.includes(key)) {
+      warn(context, `ignoring the unknown setting ${where}`);
+    }
+  }
+  for (const key of Object.keys(all) as (keyof ShaderSettings)[]) {
+    if (options[key] === undefined) continue;
+    take(
+      key,
+      options[key],
+      (why) => new RgpuError('usage', `${kebabCase(key)} ${why}`, 'correct that value'),
+    );
+  }
+  return merged as unknown as ShaderSettings;
+}
