@@ -1,4 +1,5 @@
 import { open } from 'node:fs/promises';
+import { type Readable, type Transform, pipeline } from 'node:stream';
 
 /** Reads through one buffer, so that memory does not wait for the collector. `use` must not keep it. */
 export async function forEachChunk(
@@ -16,4 +17,9 @@ export async function forEachChunk(
   } finally {
     await file.close();
   }
+}
+
+/** Unlike a pipeline that ends in a function, it lets what the reading loop throws come through. */
+export function through(source: Readable, transform: Transform): AsyncIterable<Buffer> {
+  return pipeline(source, transform, () => undefined);
 }

@@ -10,9 +10,9 @@ import type { BackendFiles, Tools } from './backend-files';
 import { chooseOffers } from './choose';
 import { DEFAULT_REGISTRY, defaultRegistry } from './file-registry';
 import { HttpClient } from './http/client';
-import { sharedRevision } from './identity';
+import { type Identity, sharedRevision } from './identity';
 import { LIMITS, tooLarge } from './limits';
-import { MANIFEST_FILE, parseLocation } from './location';
+import { type Location, MANIFEST_FILE, parseLocation } from './location';
 import { openRegistry } from './open-registry';
 import type { Offer } from './registry';
 import { type TrustedKey, checkSignature, readSignature, readTrustedKeys } from './signature';
@@ -43,76 +43,97 @@ const UNAVAILABLE: ErrorCode[] = [
   'registry-invalid',
 ];
 
+/** One registry's turn. */
+interface Visit {
+  /** Null for the default registry. */
+  location: Location | null;
+  name: string;
+  /** Records and reports why, and gives null. */
+  passOver: (reason: string, report?: typeof step) => null;
+}
+
 export async function fetchPrebuilt<T>(
   request: PrebuiltRequest,
   accept: Accept<T>,
   context: Context,
 ): Promise<Fetched<T>> {
+  const http = new HttpClient(request.trustedKeys.length > 0, context);
   try {
-    const keys = readTrustedKeys(request.trustedKeys, context);
-    return await search(request, keys, accept, scopeToken(request.registries, context));
+    return await search(request, accept, http, scopeToken(request.registries, context));
   } catch (error) {
     throw toRgpuError(error);
+  } finally {
+    await http.close();
   }
 }
 
 async function search<T>(
   request: PrebuiltRequest,
-  keys: TrustedKey[],
   accept: Accept<T>,
+  http: HttpClient,
   context: Context,
 ): Promise<Fetched<T>> {
+  const keys = readTrustedKeys(request.trustedKeys, context);
   const locations = request.registries.map((text) => parseLocation(text, context));
   const source = sharedRevision(request.source);
   if (!source) return { passedOver: ['no registry has backends of a local checkout'] };
   const { compiler, host } = request.toolchain;
   const wanted = request.tools.map((tools) => ({ source, compiler, host, tools }));
-  const http = new HttpClient(keys.length > 0, context);
   const passedOver: string[] = [];
 
   for (const location of locations.length > 0 ? locations : [null]) {
-    const name = location?.name ?? DEFAULT_REGISTRY;
-    const passOver = (reason: string, report = step): null => {
-      passedOver.push(`${name}: ${reason}`);
-      report(context, `passing over ${name}: ${reason}`);
-      return null;
-    };
-    const tolerating = (codes: ErrorCode[]) => (error: unknown) => {
-      if (!(error instanceof RgpuError && codes.includes(error.code))) throw error;
-      return passOver(
-        error.code === 'load-failed' ? error.message : `${error.message}; ${error.hint}`,
-      );
-    };
-    const list = async (): Promise<Offer[] | null> => {
-      if (context.offline && location && location.kind !== 'folder') {
-        return passOver('it needs the network, which --offline forbids');
-      }
-      const registry = location
-        ? openRegistry(location, http, context)
-        : defaultRegistry(http, context);
-      const offers = await registry.offers(wanted);
-      if (!offers) return passOver(`it has no ${MANIFEST_FILE}`);
-      if (!location && offers.length === 0) return passOver('it lists no backends yet', detail);
-      const chosen = chooseOffers(offers, wanted);
-      return 'reason' in chosen ? passOver(chosen.reason) : chosen;
-    };
-    try {
-      for (const offer of (await list().catch(tolerating(UNAVAILABLE))) ?? []) {
-        const outcome = await withScratch(request.scratch, async (folder) => {
-          const files = await obtain(offer, keys, folder, context).catch(tolerating(UNAVAILABLE));
-          if (!files) return null;
-          return accept({ ...files, source: request.source }, name).then(
-            (accepted) => ({ accepted }),
-            tolerating(['load-failed']),
-          );
-        });
-        if (outcome) return outcome;
-      }
-    } finally {
-      await http.close();
+    const visit = visitTo(location, passedOver, context);
+    const unavailable = tolerating(UNAVAILABLE, visit);
+    for (const offer of (await offersOf(visit, wanted, http, context).catch(unavailable)) ?? []) {
+      const outcome = await withScratch(request.scratch, async (folder) => {
+        const files = await obtain(offer, keys, folder, context).catch(unavailable);
+        if (!files) return null;
+        const accepting = accept({ ...files, source: request.source }, visit.name);
+        return accepting.then((accepted) => ({ accepted }), tolerating(['load-failed'], visit));
+      });
+      if (outcome) return outcome;
     }
   }
   return { passedOver };
+}
+
+function visitTo(location: Location | null, passedOver: string[], context: Context): Visit {
+  const name = location?.name ?? DEFAULT_REGISTRY;
+  const passOver = (reason: string, report = step): null => {
+    passedOver.push(`${name}: ${reason}`);
+    report(context, `passing over ${name}: ${reason}`);
+    return null;
+  };
+  return { location, name, passOver };
+}
+
+function tolerating(codes: ErrorCode[], visit: Visit): (error: unknown) => null {
+  return (error) => {
+    if (!(error instanceof RgpuError && codes.includes(error.code))) throw error;
+    // The remedy for a backend that does not load is the build that follows.
+    return visit.passOver(
+      error.code === 'load-failed' ? error.message : `${error.message}; ${error.hint}`,
+    );
+  };
+}
+
+async function offersOf(
+  { location, passOver }: Visit,
+  wanted: Identity[],
+  http: HttpClient,
+  context: Context,
+): Promise<Offer[] | null> {
+  if (context.offline && location && location.kind !== 'folder') {
+    return passOver('it needs the network, which --offline forbids');
+  }
+  const registry = location
+    ? openRegistry(location, http, context)
+    : defaultRegistry(http, context);
+  const offers = await registry.offers(wanted);
+  if (!offers) return passOver(`it has no ${MANIFEST_FILE}`);
+  if (!location && offers.length === 0) return passOver('it lists no backends yet', detail);
+  const chosen = chooseOffers(offers, wanted);
+  return 'reason' in chosen ? passOver(chosen.reason) : chosen;
 }
 
 /** Nothing is unpacked before its digest and signature are known to be good. */

@@ -1,4 +1,4 @@
-import { copyFile, readFile, stat } from 'node:fs/promises';
+import { access, constants, copyFile, readFile, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { type Digest, digestFile } from '../support/digest';
 import { RgpuError, isMissing, messageOf } from '../support/errors';
@@ -14,10 +14,12 @@ function unreadable(path: string, cause: string): RgpuError {
 
 /** Null when it is missing. Opening a pipe or a device could block for ever, so they are refused. */
 async function sizeOf(path: string): Promise<number | null> {
-  const stats = await stat(path).catch((error: unknown) => {
-    if (isMissing(error)) return null;
-    throw unreadable(path, messageOf(error));
-  });
+  const stats = await access(path, constants.R_OK)
+    .then(() => stat(path))
+    .catch((error: unknown) => {
+      if (isMissing(error)) return null;
+      throw unreadable(path, messageOf(error));
+    });
   if (stats && !stats.isFile()) throw unreadable(path, 'it is not a regular file');
   return stats?.size ?? null;
 }

@@ -2,7 +2,8 @@ import { createReadStream, createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip, createGzip } from 'node:zlib';
 import type { ReadEntry } from 'tar';
-import type { Context } from '../../support/context';
+import { type Context, throwIfCancelled } from '../../support/context';
+import { through } from '../chunks';
 import { LIMITS } from '../limits';
 import { Defect, type EntryKind, type Extraction } from './extraction';
 import type { Member } from './layout';
@@ -53,15 +54,13 @@ export async function readTar(path: string, into: Extraction, context: Context):
   });
 
   let inflated = 0;
-  const parse = async (chunks: AsyncIterable<Buffer>): Promise<void> => {
-    for await (const chunk of chunks) {
-      // The parser would inflate an inner layer by itself, where nothing counts the bytes.
-      if (inflated === 0 && chunk[0] === 0x1f) throw new Defect('is compressed twice');
-      if ((inflated += chunk.length) > into.statedSize + FRAMING) throw into.overflow();
-      if (!hasEnded) parser.write(chunk);
-    }
-  };
   const file = createReadStream(path, { highWaterMark: CHUNK });
-  await pipeline(file, createGunzip({ chunkSize: CHUNK }), parse, { signal: context.signal });
+  for await (const chunk of through(file, createGunzip({ chunkSize: CHUNK }))) {
+    throwIfCancelled(context);
+    // The parser would inflate an inner layer by itself, where nothing counts the bytes.
+    if (inflated === 0 && chunk[0] === 0x1f) throw new Defect('is compressed twice');
+    if ((inflated += chunk.length) > into.statedSize + FRAMING) throw into.overflow();
+    if (!hasEnded) parser.write(chunk);
+  }
   if (!hasEnded) throw new Defect('is cut short');
 }

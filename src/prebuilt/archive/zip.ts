@@ -1,9 +1,9 @@
 import { createReadStream } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
-import { pipeline } from 'node:stream/promises';
 import { crc32, createDeflateRaw } from 'node:zlib';
 import type { Entry } from 'yauzl';
 import { type Context, throwIfCancelled } from '../../support/context';
+import { through } from '../chunks';
 import { Defect, type EntryKind, type Extraction } from './extraction';
 import type { Member } from './layout';
 
@@ -34,19 +34,13 @@ async function deflateInto(
 ): Promise<{ crc: number; size: number }> {
   let crc = 0;
   let size = 0;
-  await pipeline(
-    async function* () {
-      for await (const chunk of createReadStream(member.path) as AsyncIterable<Buffer>) {
-        crc = crc32(chunk, crc);
-        yield chunk;
-      }
-    },
-    createDeflateRaw({ chunkSize: 256 * 1024 }),
-    async (chunks: AsyncIterable<Buffer>) => {
-      for await (const chunk of chunks) size += await writeAt(file, start + size, chunk);
-    },
-    { signal: context.signal },
-  );
+  const source = createReadStream(member.path);
+  const deflated = through(source, createDeflateRaw({ chunkSize: 256 * 1024 }));
+  source.on('data', (chunk) => (crc = crc32(chunk, crc)));
+  for await (const chunk of deflated) {
+    throwIfCancelled(context);
+    size += await writeAt(file, start + size, chunk);
+  }
   return { crc, size };
 }
 

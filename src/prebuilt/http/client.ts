@@ -36,6 +36,22 @@ export interface Response {
 /** Sends one request with these headers added. */
 export type Send = (headers: Headers) => Promise<Response>;
 
+async function createDispatcher(proxy: URL | null, context: Context): Promise<Dispatcher> {
+  const { Agent, Pool, ProxyAgent } = await import('undici');
+  // A request's own signal and timeouts take effect only once it has a connection.
+  const connect = { timeout: timeoutMs(context), signal: context.signal };
+  if (!proxy) return new Agent({ connect });
+  return new ProxyAgent({
+    uri: proxy.href,
+    // Most proxies tunnel only to port 443, so plain HTTP is forwarded instead.
+    proxyTunnel: false,
+    proxyTls: connect,
+    requestTls: connect,
+    clientFactory: (origin, options) =>
+      new Pool(origin, { ...options, headersTimeout: connect.timeout }),
+  });
+}
+
 /** Proxies, redirects, and the rules for plain HTTP and credentials. Loads undici on first use. */
 export class HttpClient {
   private readonly dispatchers = new Map<string, Dispatcher>();
@@ -92,14 +108,9 @@ export class HttpClient {
   }
 
   private async dispatcherFor(proxy: URL | null): Promise<Dispatcher> {
-    const { Agent, ProxyAgent } = await import('undici');
-    const uri = proxy?.href ?? '';
-    const connect = { timeout: timeoutMs(this.context) };
-    // Most proxies tunnel only to port 443, so plain HTTP is forwarded instead.
-    const viaProxy = { uri, proxyTunnel: false, proxyTls: connect, requestTls: connect };
-    const dispatcher =
-      this.dispatchers.get(uri) ?? (proxy ? new ProxyAgent(viaProxy) : new Agent({ connect }));
-    this.dispatchers.set(uri, dispatcher);
+    const key = proxy?.href ?? '';
+    const dispatcher = this.dispatchers.get(key) ?? (await createDispatcher(proxy, this.context));
+    this.dispatchers.set(key, dispatcher);
     return dispatcher;
   }
 

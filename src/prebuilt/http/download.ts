@@ -75,7 +75,7 @@ function transfer(
         throw statusFailure(response);
       }
       const { start } = placementOf(response);
-      if (start !== 0 && start !== done) {
+      if (status === 416 || (start !== 0 && start !== done)) {
         response.discard();
         done = 0;
         mayResume = false;
