@@ -1,0 +1,175 @@
+import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { type TestContext, describe, expect, test } from 'vitest';
+import { dockerConfig, runProgram, startDockerRegistry, storedLogin } from '../support/daemons';
+import { PASSWORD, REFRESH_TOKEN, USER, serveOci } from '../support/oci';
+import { RELEASE, archiveIn, editManifest, sha256, usePacked } from '../support/packed';
+import { requirePrograms } from '../support/programs';
+import { type Handler, answer, bytes, inTurn, serve } from '../support/web';
+
+const packed = usePacked();
+const docker = (config: object) => dockerConfig(packed.newFolder(), config);
+
+async function filled(t: TestContext, options = {}) {
+  const oci = await serveOci(t, options);
+  await packed.box.json(['publish', packed.folder, oci.withLogin]);
+  return oci;
+}
+
+describe.concurrent('docker-registry', () => {
+  test('takes pushes from several hosts at once, and skopeo reads and copies them', async (t) => {
+    requirePrograms(t, 'docker-registry', 'htpasswd', 'skopeo', 'minisign');
+    const server = await startDockerRegistry(packed.newFolder(), USER, PASSWORD);
+    t.onTestFinished(server.stop);
+    const env = docker(storedLogin(server.host, USER, PASSWORD));
+    const location = `oci://${server.host}/team/backends`;
+    const key = await packed.newKey();
+    const signed = await packed.signed(key.secret);
+    const foreign = editManifest(packed.copy(), (it) => (it.host = 'another-host'));
+    const [ours, theirs] = await Promise.all(
+      [signed, foreign].map((folder) => packed.box.json(['publish', folder, location], { env })),
+    );
+
+    const skopeo = (...args: string[]) =>
+      runProgram('skopeo', ['--insecure-policy', ...args], {
+        env: { ...env, HOME: packed.newFolder() },
+      });
+    const image = `docker://${server.host}/team/backends:${ours.artifacts[0]}`;
+    const { RepoTags, Layers } = JSON.parse(await skopeo('inspect', '--tls-verify=false', image));
+    expect(RepoTags.sort()).toEqual([...ours.artifacts, ...theirs.artifacts].sort());
+    const signature = readFileSync(`${archiveIn(signed)}.minisig`);
+    expect(Layers).toEqual([packed.archive, signature].map((it) => `sha256:${sha256(it)}`));
+
+    const plain = ['--src-tls-verify=false', '--dest-tls-verify=false'];
+    await skopeo('copy', ...plain, image, image.replace('team/backends', 'mirror'));
+    await packed.installs(`oci://${server.host}/mirror`, { env, trustedKeys: [key.text] });
+
+    expect((await packed.fails('no-prebuilt', location)).said).toMatch(/401.*docker login/);
+    expect((await packed.box.failure(['publish', signed, location])).code).toBe('registry-denied');
+  });
+});
+
+describe.concurrent('the token flow', () => {
+  test("uses each kind of Docker's stored logins, and keeps them from blob storage", async (t) => {
+    const { location, registry, storage } = await filled(t);
+    const configs = [
+      storedLogin(registry.host, USER, PASSWORD),
+      storedLogin(`https://${registry.host}/v1/`, USER, PASSWORD),
+      { auths: { [registry.host]: { identitytoken: REFRESH_TOKEN } } },
+    ];
+    for (const config of configs) {
+      const { said } = await packed.installs(location, { env: docker(config) });
+      expect(said).not.toMatch(/sesame|refresh-|token-0/);
+    }
+    expect(new Set(storage.requests.map((it) => it.headers.authorization))).toEqual(
+      new Set([undefined]),
+    );
+  });
+
+  test('asks the credential helper that Docker names', async (t) => {
+    t.skip(process.platform === 'win32', 'the helper is a shell script');
+    const { location, registry } = await filled(t, { isPublic: false });
+    const bin = packed.newFolder();
+    const login = JSON.stringify({ Username: USER, Secret: PASSWORD });
+    const script = `#!/bin/sh\n[ "$1 $(cat)" = "get ${registry.host}" ] && echo '${login}'\n`;
+    writeFileSync(join(bin, 'docker-credential-vault'), script);
+    chmodSync(join(bin, 'docker-credential-vault'), 0o755);
+    const PATH = bin + delimiter + packed.box.env.PATH;
+    for (const config of [
+      { credsStore: 'vault' },
+      { credsStore: 'gone', credHelpers: { [registry.host]: 'vault' } },
+    ]) {
+      await packed.installs(location, { env: { PATH, ...docker(config) } });
+    }
+    const { said } = await packed.fails('no-prebuilt', location, {
+      env: docker({ credsStore: 'gone' }),
+    });
+    expect(said).toMatch(/docker-credential-gone, which is not on PATH/);
+  });
+
+  test("pulls from a public repository without another host's login or token", async (t) => {
+    const { location, registry, tokens } = await filled(t, { isPublic: true });
+    const env = {
+      ...docker(storedLogin('other.test', USER, PASSWORD)),
+      RGPU_REGISTRY_TOKEN: 'site-only',
+    };
+    await packed.installs(location, { env });
+    expect(tokens.requests.at(-1)!.headers.authorization).toBeUndefined();
+    expect(registry.requests.map((it) => it.headers.authorization)).not.toContain(
+      'Bearer site-only',
+    );
+  });
+
+  test('does not show a broken Docker config', async (t) => {
+    const { location } = await serveOci(t);
+    const env = docker({});
+    writeFileSync(join(env.DOCKER_CONFIG, 'config.json'), `{"auths": ${PASSWORD}`);
+    const { said } = await packed.fails('no-prebuilt', location, { env });
+    expect(said).toMatch(/not a valid Docker config/);
+    expect(said).not.toContain('sesame');
+  });
+
+  test('ignores a challenge from a host that it was redirected to', async (t) => {
+    const { withLogin, hooks } = await filled(t);
+    const stranger = await serve(t, answer(200, {}, '{"token":"x"}'));
+    hooks.blob = () => answer(401, { 'www-authenticate': `Bearer realm="${stranger.url}"` });
+    await packed.fails('no-prebuilt', withLogin);
+    expect(stranger.requests).toEqual([]);
+  });
+
+  test('sends no login to a token service on plain HTTP', async (t) => {
+    const proxy = await serve(t, answer(500));
+    const site = await serve(
+      t,
+      answer(401, { 'www-authenticate': 'Bearer realm="http://tokens.test/"' }),
+    );
+    const options = { env: { http_proxy: proxy.url, no_proxy: '127.0.0.1' } };
+    const { said } = await packed.stops(
+      'registry-insecure',
+      `oci://a:b@${site.host}/backends`,
+      options,
+    );
+    expect(said).toMatch(/wants the credentials/);
+    expect(proxy.requests).toEqual([]);
+  });
+});
+
+describe.concurrent('a misbehaving OCI registry', () => {
+  test('is pushed to despite a 503 and a token that expires', async (t) => {
+    const { withLogin, hooks, grants } = await serveOci(t);
+    const troubles = [() => answer(503), () => void grants.clear()];
+    hooks.beforeUpload = () => troubles.shift()?.();
+    await packed.box.json(['publish', packed.folder, withLogin]);
+    await packed.installs(withLogin);
+  });
+
+  test('has a cut blob resumed, and a wrong or unsigned one refused', async (t) => {
+    const { withLogin, hooks, storage } = await filled(t);
+    const cut: Handler = (_, response) => {
+      response.writeHead(200, { 'content-length': packed.archive.length });
+      response.write(packed.archive.subarray(0, 1000), () =>
+        setTimeout(() => response.destroy(), 100),
+      );
+    };
+    const turns = inTurn(cut, bytes(packed.archive));
+    hooks.blob = () => turns;
+    await packed.installs(withLogin);
+    expect(storage.requests.at(-1)!.headers.range).toBe('bytes=1000-');
+
+    hooks.blob = (body) => bytes(Buffer.from(body).reverse());
+    await packed.stops('digest-mismatch', withLogin);
+    const anyKey = Buffer.concat([Buffer.from('Ed'), Buffer.alloc(40, 1)]).toString('base64');
+    await packed.stops('signature-invalid', withLogin, { trustedKeys: [anyKey] });
+  });
+
+  test('that lets us read but not write fails --push before the build', async (t) => {
+    const { location } = await serveOci(t, { isPublic: true });
+    const env = { RGPU_HOME: packed.newFolder() };
+    const failure = await packed.box.failure(
+      ['install', ...RELEASE, '--no-sysroot', '--push', location],
+      { env },
+    );
+    expect(failure.code).toBe('registry-denied');
+    expect(packed.box.entries(env.RGPU_HOME)).toEqual([]);
+  });
+});
