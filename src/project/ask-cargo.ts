@@ -67,11 +67,10 @@ export async function askCargo(
         `depend on one spirv-std, ${NAME_A_SOURCE}`,
       );
     }
-    const read = selection.workspace.manifests.all().map(({ path }) => path);
-    const inputs = [...new Set([...reading.project.inputs, ...read])];
+
     return {
       ...answer,
-      project: { ...reading.project, packages, inputs },
+      project: { ...reading.project, packages },
       warnings: [...new Set([...reading.warnings, ...warnings])],
     };
   } finally {

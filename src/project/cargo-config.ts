@@ -3,7 +3,7 @@ import type { Environment } from '../support/context';
 import { platform } from '../support/platform';
 import { isFile, isFolder } from '../support/read';
 import { type Declarer, invalidManifest } from './dependency';
-import { ancestorsOf } from './manifests';
+import { ancestorsOf, childOf } from './manifests';
 import { type Table, readToml, tableAt, textOf } from './toml';
 
 /** `dir` is the folder above the file's own, where its relative paths start. */
@@ -29,7 +29,7 @@ export class CargoConfigs {
 
   /** The files that a cargo started in `cwd` obeys, strongest first. */
   seenFrom(cwd: string): ConfigFile[] {
-    const folders = new Set(ancestorsOf(cwd).map((dir) => join(dir, '.cargo')));
+    const folders = new Set(ancestorsOf(cwd).map((dir) => childOf(dir, '.cargo')));
     if (this.cargoHome !== null) folders.add(this.cargoHome);
     return [...folders].flatMap((folder) => this.filesIn(folder));
   }
@@ -38,7 +38,7 @@ export class CargoConfigs {
     let files = this.byFolder.get(folder);
     if (!files) {
       const names = isFolder(folder) ? ['config', 'config.toml'] : [];
-      const path = names.map((name) => join(folder, name)).find(isFile);
+      const path = names.map((name) => childOf(folder, name)).find(isFile);
       files = path === undefined ? [] : withIncludes(path, new Set());
       this.byFolder.set(folder, files);
     }

@@ -10,6 +10,7 @@ import {
   mayBeForSpirv,
   once,
 } from './graph';
+import type { LocalPackage } from './manifests';
 import { Routes, type SpirvStdRoute, cratesAlong } from './routes';
 
 export interface Finding {
@@ -61,9 +62,10 @@ export class Chooser {
     );
   }
 
-  choose(crate: Crate, features: FeatureChoice): Finding {
+  choose(member: LocalPackage, features: FeatureChoice): Finding {
+    const crate = this.graph.crateOf(member);
     if (crate.candidate) return NOTHING;
-    const direct = crate.edges().filter((edge) => edge.to.candidate && mayBeForSpirv(edge));
+    const direct = this.graph.directEdges(member).filter(mayBeForSpirv);
     const [first] = direct;
     if (
       first?.to.candidate &&
@@ -76,6 +78,15 @@ export class Chooser {
       return this.settle(route, all, null, () => true);
     }
 
+    // With a single spirv-std in the lockfile, one sure route spares the walk through the rest.
+    const [sure, another] = this.graph.mayHoldSeveral ? [] : this.certain().from(crate);
+    if (sure && !another && direct.length === 0 && this.graph.instability() === null) {
+      return this.settle(sure, [], null, () => true);
+    }
+    return this.compareRoutes(crate, direct.length > 0, features);
+  }
+
+  private compareRoutes(crate: Crate, hasDirect: boolean, features: FeatureChoice): Finding {
     const all = this.possible().from(crate);
     const gap = this.possible().gapBehind(crate);
     const enabled = once(() => {
@@ -90,11 +101,9 @@ export class Chooser {
 
     const [only] = all;
     if (!only) return this.withoutSpirvRoute(crate, gap);
-    if (all.length === 1 && direct.length === 0) {
+    if (all.length === 1 && (!hasDirect || gap === null)) {
       return this.settle(only, all, gap, () => isCompiled(only));
     }
-    if (all.length === 1 && gap === null)
-      return this.settle(only, all, null, () => isCompiled(only));
 
     const on = enabled().maybe.from(crate);
     const pool = on.length > 0 ? on : all;

@@ -55,21 +55,30 @@ export class FileGraph implements Graph {
     const known = this.crates.get(local);
     if (known) return known;
     const lib = tableAt(local.toml, 'lib');
-    const crate: Crate = makeCrate(local.name, local.version, {
+    const crate = makeCrate(local.name, local.version, {
       features: tableAt(local.toml, 'features'),
       isProcMacro:
         (lib['proc-macro'] ?? lib.proc_macro) === true ||
         textsOf(lib['crate-type']).includes('proc-macro'),
       candidate: local.name === SPIRV_STD ? localCandidate(local.dir, local.version) : null,
-      edges: once(() =>
-        local.dependencies.flatMap((usage) => {
-          const target = usage.kind === 'normal' ? this.targetOf(local, usage) : null;
-          return target ? [{ from: crate, to: target.to, usage, isRigid: target.isRigid }] : [];
-        }),
-      ),
+      edges: once(() => this.edgesOf(local, local.dependencies)),
     });
     this.crates.set(local, crate);
     return crate;
+  }
+
+  directEdges(member: LocalPackage): Edge[] {
+    this.mismatch ??= this.matcher?.mismatchOf(member) ?? null;
+    const direct = member.dependencies.filter(({ name }) => name === SPIRV_STD);
+    return this.edgesOf(member, direct);
+  }
+
+  private edgesOf(owner: LocalPackage, dependencies: Dependency[]): Edge[] {
+    const from = this.crateOf(owner);
+    return dependencies.flatMap((usage) => {
+      const target = usage.kind === 'normal' ? this.targetOf(owner, usage) : null;
+      return target ? [{ from, to: target.to, usage, isRigid: target.isRigid }] : [];
+    });
   }
 
   private targetOf(owner: LocalPackage, dependency: Dependency): Target | null {

@@ -9,6 +9,7 @@ const TOKEN = /\[(!?)(.[^\]]*)\]|./gsu;
 type Token = ((character: string) => boolean) | null;
 
 function tokensOf(segment: string): Token[] {
+  if (segment === '*') return [null];
   return [...segment.matchAll(TOKEN)].map(([text, negation, set]): Token => {
     if (text === '*') return null;
     if (set === undefined) return (character) => text === '?' || character === text;
@@ -40,6 +41,11 @@ function subfolders(folder: string, accept: (name: string) => boolean): string[]
     .filter(isFolder);
 }
 
+function stepTowards(folder: string, goal: string, accept: (name: string) => boolean): string[] {
+  const [name] = goal.startsWith(folder + sep) ? goal.slice(folder.length + 1).split(sep) : [];
+  return name !== undefined && accept(name) ? [folder + sep + name] : [];
+}
+
 function withDescendants(folders: string[]): string[] {
   // By real path, so that a link to a folder above ends.
   const found = new Map(folders.map((folder) => [realPath(folder), folder]));
@@ -56,14 +62,18 @@ export function isPattern(text: string): boolean {
   return WILDCARD.test(text);
 }
 
-export function expandFolders(base: string, pattern: string): string[] {
+/** With `towards`, wildcards take only the folders on the way to it, which spares listing any. */
+export function expandFolders(base: string, pattern: string, towards?: string): string[] {
   const root = isAbsolute(pattern) ? parse(pattern).root : '';
   let folders = [root || base];
   for (const segment of pattern.slice(root.length).split(sep === '/' ? '/' : /[\\/]/)) {
     if (segment === '**') folders = withDescendants(folders);
     else if (isPattern(segment)) {
       const tokens = tokensOf(segment);
-      folders = folders.flatMap((folder) => subfolders(folder, (name) => matches(tokens, name)));
+      const accept = (name: string): boolean => matches(tokens, name);
+      folders = folders.flatMap((folder) =>
+        towards === undefined ? subfolders(folder, accept) : stepTowards(folder, towards, accept),
+      );
     } else folders = folders.map((folder) => join(folder, segment));
   }
   return folders;

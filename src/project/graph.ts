@@ -43,6 +43,8 @@ export interface Edge {
 
 export interface Graph {
   crateOf: (member: LocalPackage) => Crate;
+  /** The member's edges to spirv-std, for which no other crate has to be read. */
+  directEdges: (member: LocalPackage) => Edge[];
   /** False when no spirv-std can hide behind the direct one, so that the walk can be spared. */
   mayHoldSeveral: boolean;
   /** Why cargo may lock something else than the graph shows. It reads every member's manifest. */

@@ -4,7 +4,7 @@ import { once } from './graph';
 import type { LockedPackage, Lockfile } from './lockfile';
 import type { LocalPackage } from './manifests';
 import { comesFrom } from './origin';
-import { type Overrides, type Patch, patchesFor } from './overrides';
+import { type Overrides, type Patch, listOverrides, patchesFor } from './overrides';
 import { matchesRequirement } from './requirement';
 import type { Workspace } from './workspace';
 
@@ -38,8 +38,7 @@ export class LockMatcher {
 
   /** The folder of a path package that a patch or a replacement brought into the lockfile. */
   folderOf(locked: LockedPackage): string | null {
-    const { patches, replacements } = this.overrides;
-    const origin = [...patches, ...replacements].find((it) => this.is(locked, it))?.origin;
+    const origin = listOverrides(this.overrides).find((it) => this.is(locked, it))?.origin;
     return origin?.kind === 'path' ? origin.dir : null;
   }
 
@@ -69,7 +68,7 @@ export class LockMatcher {
   readonly staleness = once((): string | null => {
     const { manifests } = this.workspace;
     const owners = new Set(this.workspace.members());
-    for (const override of [...this.overrides.patches, ...this.overrides.replacements]) {
+    for (const override of listOverrides(this.overrides)) {
       const { name, origin } = override;
       const local = origin.kind === 'path' ? manifests.packageAt(origin.dir) : undefined;
       if (local === null || this.lock.named(name).length === 0) continue;
@@ -78,22 +77,29 @@ export class LockMatcher {
       if (local && this.entryOf(local)) owners.add(local);
     }
     for (const owner of owners) {
-      for (const dependency of owner.dependencies) {
-        const { origin, name } = dependency;
-        if (origin.kind === 'path') {
-          const isUsed =
-            this.lockedDependencies(owner).has(name) || this.mustBeLocked(owner, dependency);
-          const local = isUsed ? manifests.packageAt(origin.dir) : null;
-          if (local) owners.add(local);
-        } else if (this.match(owner, dependency).length === 0) {
-          if (this.mustBeLocked(owner, dependency)) return describeMismatch(owner, dependency);
-        }
+      const mismatch = this.mismatchOf(owner);
+      if (mismatch !== null) return mismatch;
+      for (const { origin, name } of owner.dependencies) {
+        if (origin.kind !== 'path' || !this.lockedDependencies(owner).has(name)) continue;
+        const local = manifests.packageAt(origin.dir);
+        if (local) owners.add(local);
       }
     }
     return null;
   });
 
-  lockedDependencies(owner: LocalPackage): Map<string, LockedPackage[]> {
+  /** The first of the package's own dependencies that the lockfile lacks. */
+  mismatchOf(owner: LocalPackage): string | null {
+    const locked = this.lockedDependencies(owner);
+    const isLocked = (dependency: Dependency): boolean =>
+      dependency.origin.kind === 'path'
+        ? (locked.get(dependency.name)?.some(({ source }) => source === null) ?? false)
+        : this.match(owner, dependency).length > 0;
+    const lacking = owner.dependencies.find((it) => !isLocked(it) && this.mustBeLocked(owner, it));
+    return lacking ? describeMismatch(owner, lacking) : null;
+  }
+
+  private lockedDependencies(owner: LocalPackage): Map<string, LockedPackage[]> {
     let byName = this.dependencyLists.get(owner);
     if (!byName) {
       this.dependencyLists.set(owner, (byName = new Map<string, LockedPackage[]>()));

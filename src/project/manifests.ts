@@ -1,4 +1,4 @@
-import { dirname, join, resolve, sep } from 'node:path';
+import { dirname, resolve, sep } from 'node:path';
 import { isRecord } from '../support/read';
 import {
   type Declarer,
@@ -24,7 +24,7 @@ export interface LocalPackage extends Manifest {
 }
 
 export function isWithin(path: string, folder: string): boolean {
-  return path === folder || path.startsWith(folder.endsWith(sep) ? folder : folder + sep);
+  return path === folder || path.startsWith(childOf(folder, ''));
 }
 
 /** The folder and all above it, nearest first. */
@@ -34,6 +34,11 @@ export function ancestorsOf(dir: string): string[] {
     folders.push(parent);
   }
   return folders;
+}
+
+/** `join` for a folder that is already normal. Normalising is slow before V8 has warmed up. */
+export function childOf(dir: string, name: string): string {
+  return dir.endsWith(sep) ? dir + name : dir + sep + name;
 }
 
 export function packageTable({ toml }: Manifest): Table | null {
@@ -50,7 +55,7 @@ export class Manifests {
   private readonly byDir = new Map<string, Manifest | null>();
   private readonly packages = new Map<string, LocalPackage | null>();
   private readonly folderLists = new Map<string, Set<string>>();
-  private readonly sharedDependencies = new Map<string, Dependency>();
+  private readonly sharedDependencies = new Map<Manifest, Map<string, Dependency>>();
 
   constructor(private readonly cargoHome: string | null) {}
 
@@ -61,7 +66,7 @@ export class Manifests {
   at(dir: string): Manifest | null {
     let manifest = this.byDir.get(dir);
     if (manifest === undefined) {
-      const path = join(dir, 'Cargo.toml');
+      const path = childOf(dir, 'Cargo.toml');
       const toml = readToml(path, 'manifest-invalid');
       manifest = toml && { path, dir, toml };
       if (manifest && !packageTable(manifest) && !isWorkspaceRoot(manifest)) {
@@ -108,7 +113,7 @@ export class Manifests {
     return isUnder('exclude') && !isUnder('members');
   }
 
-  foldersUnder(root: Manifest, key: 'exclude' | 'members'): Set<string> {
+  private foldersUnder(root: Manifest, key: 'exclude' | 'members'): Set<string> {
     let folders = this.folderLists.get(key + root.dir);
     if (!folders) {
       const entries = textsOf(tableAt(root.toml, 'workspace')[key]);
@@ -129,25 +134,28 @@ export class Manifests {
 
   private readPackage(manifest: Manifest, table: Table): LocalPackage {
     let root: Manifest | undefined;
-    const inherited = (section: string, key: string): [Manifest, unknown] => {
+    const inherited = (section: string, key: string): unknown => {
       root ??= this.rootOf(manifest);
       const value = tableAt(root.toml, 'workspace', section)[key];
-      if (value !== undefined) return [root, value];
+      if (value !== undefined) return value;
       const problem = `\`${key}\` is inherited, but no workspace defines it`;
       throw invalidManifest(manifest.path, problem, `add it to [workspace.${section}]`);
     };
     const field = (key: string, fallback?: string): string => {
-      const value = tableAt(table, key).workspace ? inherited('package', key)[1] : table[key];
+      const value = tableAt(table, key).workspace ? inherited('package', key) : table[key];
       const text = textOf(value ?? fallback);
       if (text !== null && (key !== 'version' || isVersion(text))) return text;
       const problem = `\`package.${key}\` is missing or malformed`;
       throw invalidManifest(manifest.path, problem, 'correct it; `cargo metadata` says more');
     };
     const inherit = (key: string, own: Table): Dependency => {
-      const [from, value] = inherited('dependencies', key);
-      const shared =
-        this.sharedDependencies.get(from.path + key) ?? parseDependency(key, value, from);
-      this.sharedDependencies.set(from.path + key, shared);
+      root ??= this.rootOf(manifest);
+      const parsed = this.sharedDependencies.get(root) ?? new Map<string, Dependency>();
+      let shared = parsed.get(key);
+      if (!shared) {
+        shared = parseDependency(key, inherited('dependencies', key), root);
+        this.sharedDependencies.set(root, parsed.set(key, shared));
+      }
       return inheritDependency(shared, own);
     };
 

@@ -3,6 +3,7 @@ import { dirname } from 'node:path';
 import { RgpuError } from '../support/errors';
 import { localCandidate, lockedCandidate } from './candidate';
 import { type Crate, type Edge, type Graph, SPIRV_STD, makeCrate, once } from './graph';
+import type { LocalPackage } from './manifests';
 import type { Table } from './toml';
 
 interface DeclaredDependency {
@@ -93,14 +94,20 @@ export function metadataGraph(metadata: Metadata, originalOf: (dir: string) => s
     byDir.set(dir, crate);
   }
 
+  function crateOf({ name, dir }: LocalPackage): Crate {
+    const crate = byDir.get(dir);
+    if (crate) return crate;
+    const message = `cargo does not count ${name} (${dir}) as a member of the workspace`;
+    throw new RgpuError('unresolved', message, 'list it in `workspace.members`');
+  }
+
   return {
+    crateOf,
+    directEdges: (member) =>
+      crateOf(member)
+        .edges()
+        .filter(({ to }) => to.candidate),
     mayHoldSeveral: true,
     instability: () => null,
-    crateOf: ({ name, dir }) => {
-      const crate = byDir.get(dir);
-      if (crate) return crate;
-      const message = `cargo does not count ${name} (${dir}) as a member of the workspace`;
-      throw new RgpuError('unresolved', message, 'list it in `workspace.members`');
-    },
   };
 }

@@ -15,12 +15,10 @@ export type RemoteOrigin =
 
 export type Origin = RemoteOrigin | { kind: 'path'; dir: string };
 
-export const CRATES_IO: RemoteOrigin = { kind: 'crates-io' };
-const CRATES_IO_NAMES = [
-  'crates-io',
-  'https://github.com/rust-lang/crates.io-index',
-  'sparse+https://index.crates.io/',
-];
+const CRATES_IO: RemoteOrigin = { kind: 'crates-io' };
+const CRATES_IO_INDEX = 'https://github.com/rust-lang/crates.io-index';
+const CRATES_IO_ID = `registry+${CRATES_IO_INDEX}`;
+const CRATES_IO_NAMES = ['crates-io', CRATES_IO_INDEX, 'sparse+https://index.crates.io/'];
 
 export function registryNamed(name: string): RemoteOrigin {
   return CRATES_IO_NAMES.includes(name) ? CRATES_IO : { kind: 'other-registry', name };
@@ -54,6 +52,7 @@ export function isSameUrl(left: string, right: string): boolean {
 /** Whether a package that a lockfile of this format records under `id` comes from `origin`. */
 export function comesFrom(id: string | null, origin: Origin, lockVersion: number): boolean {
   if (id === null || origin.kind === 'path') return id === null && origin.kind === 'path';
+  if (id === CRATES_IO_ID) return origin.kind === 'crates-io';
   const locked = parseSourceId(id);
   if (locked.kind !== 'git' || origin.kind !== 'git') return locked.kind === origin.kind;
   const isOldMaster =

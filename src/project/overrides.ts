@@ -48,6 +48,10 @@ export function readOverrides(root: Manifest, configs: ConfigFile[]): Overrides 
   return { patches: [...patches.values()], replacements, pathsFile };
 }
 
+export function listOverrides({ patches, replacements }: Overrides): Dependency[] {
+  return [...patches, ...replacements];
+}
+
 function covers({ patched }: Patch, origin: Origin): boolean {
   if (origin.kind === 'git') return isSameUrl(patched, origin.url);
   return registryNamed(patched).kind === origin.kind;

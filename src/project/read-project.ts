@@ -2,6 +2,7 @@ import type { Environment } from '../support/context';
 import { conclude } from './conclude';
 import { FileGraph, NO_LOCKFILE } from './file-graph';
 import { type Lockfile, readLockfile } from './lockfile';
+import { listOverrides } from './overrides';
 import type { ProjectQuery, ProjectReading } from './project';
 import { type Group, type MemberFinding, type Selection, findIn, select } from './selection';
 
@@ -37,6 +38,9 @@ export function readProject(query: ProjectQuery, env: Environment): ProjectReadi
     const remedy = `run \`cargo update --workspace\` in ${workspace.root.dir} to record the choice`;
     conclusion.warnings.unshift(`${flaw}; ${remedy}`);
   }
+  // Cargo's answer depends on every member, and callers keep it for as long as the inputs last.
+  if (conclusion.doubt !== null)
+    workspace.localPackages(selection.groups.flatMap(({ overrides }) => listOverrides(overrides)));
   const files = [...workspace.manifests.all(), ...configs.all(), ...(lock ? [lock] : [])];
   const project = {
     workspaceRoot: workspace.root.dir,

@@ -77,6 +77,6 @@ export function findIn(graph: Graph, group: Group, selection: Selection): Member
   );
   return group.members.map((local) => {
     const member = describePackage(local, selection.workspace.root);
-    return { member, ...chooser.choose(graph.crateOf(local), featuresOf(selection.query, member)) };
+    return { member, ...chooser.choose(local, featuresOf(selection.query, member)) };
   });
 }

@@ -4,8 +4,9 @@ import { mkdir, readFile, writeFile } from 'node:fs/promises';
 import { dirname, isAbsolute, join, resolve, sep } from 'node:path';
 import { stringify } from 'smol-toml';
 import { isFile, isRecord } from '../support/read';
-import { type Dependency, dependencyTables } from './dependency';
+import { dependencyTables } from './dependency';
 import { type Manifest, packageTable } from './manifests';
+import { listOverrides } from './overrides';
 import type { Group, Selection } from './selection';
 import { type Table, tableAt, textsOf } from './toml';
 
@@ -76,15 +77,8 @@ export class Shadow {
 
 function manifestsNeeded({ workspace }: Selection, { overrides }: Group): Set<Manifest> {
   const { manifests } = workspace;
-  const packages = new Set(workspace.members());
-  const add = ({ origin }: Dependency): void => {
-    const local = origin.kind === 'path' ? manifests.packageAt(origin.dir) : null;
-    if (local) packages.add(local);
-  };
-  [...overrides.patches, ...overrides.replacements].forEach(add);
   const needed = new Set([workspace.root]);
-  for (const local of packages) {
-    local.dependencies.filter(({ kind }) => kind !== 'dev' || workspace.has(local)).forEach(add);
+  for (const local of workspace.localPackages(listOverrides(overrides))) {
     const manifest = manifests.at(local.dir) ?? local;
     needed.add(manifest).add(manifests.rootOf(manifest));
   }

@@ -1,7 +1,7 @@
-import { resolve } from 'node:path';
+import { basename, resolve } from 'node:path';
 import { RgpuError } from '../support/errors';
 import { isFolder, realPath, statOf } from '../support/read';
-import { invalidManifest } from './dependency';
+import { type Dependency, invalidManifest } from './dependency';
 import { expandFolders, isPattern } from './glob';
 import {
   type LocalPackage,
@@ -19,7 +19,6 @@ const MAX_NAMES_SHOWN = 20;
 export class Workspace {
   readonly root: Manifest;
   private readonly nearest: Manifest;
-  private listed: Set<string> | undefined;
   private everyMember: Set<LocalPackage> | undefined;
 
   constructor(
@@ -51,9 +50,10 @@ export class Workspace {
   }
 
   has(candidate: LocalPackage): boolean {
-    if (candidate.dir === this.root.dir) return true;
-    if (this.manifests.foldersUnder(this.root, 'members').has(candidate.dir)) return true;
-    return this.listedFolders().has(candidate.dir) || this.members().has(candidate);
+    if (this.everyMember) return this.everyMember.has(candidate);
+    const { dir } = candidate;
+    if (dir === this.root.dir || this.listedFolders(dir).includes(dir)) return true;
+    return this.members().has(candidate);
   }
 
   /** Reads every member's manifest. One that is missing, like an empty submodule, is left out. */
@@ -73,6 +73,21 @@ export class Workspace {
     return (this.everyMember = members);
   }
 
+  /** Reads every package on this disk that cargo loads to resolve the workspace. */
+  localPackages(overrides: Dependency[]): Set<LocalPackage> {
+    const members = this.members();
+    const packages = new Set(members);
+    const add = ({ origin }: Dependency): void => {
+      const local = origin.kind === 'path' ? this.manifests.packageAt(origin.dir) : null;
+      if (local) packages.add(local);
+    };
+    overrides.forEach(add);
+    for (const local of packages) {
+      local.dependencies.filter(({ kind }) => kind !== 'dev' || members.has(local)).forEach(add);
+    }
+    return packages;
+  }
+
   /** Whether a member's path dependency is a member without being listed. */
   private adopts(dir: string): boolean {
     if (!isWorkspaceRoot(this.root) || this.manifests.excludes(this.root, dir)) return false;
@@ -81,13 +96,17 @@ export class Workspace {
     return manifest !== null && this.manifests.rootOf(manifest) === this.root;
   }
 
-  private listedFolders(): Set<string> {
+  /** With `only`, just enough of the list to tell whether that folder is on it. */
+  private listedFolders(only?: string): string[] {
     const { dir, toml } = this.root;
-    return (this.listed ??= new Set(
-      textsOf(tableAt(toml, 'workspace').members)
-        .flatMap((entry) => (isPattern(entry) ? expandFolders(dir, entry) : resolve(dir, entry)))
-        .filter((folder) => !this.manifests.excludes(this.root, folder)),
-    ));
+    const mayMatch = (entry: string): boolean => {
+      const name = basename(entry);
+      return only === undefined || isPattern(name) || only.endsWith(name);
+    };
+    return textsOf(tableAt(toml, 'workspace').members)
+      .filter(mayMatch)
+      .flatMap((it) => (isPattern(it) ? expandFolders(dir, it, only) : resolve(dir, it)))
+      .filter((folder) => !this.manifests.excludes(this.root, folder));
   }
 }
 
