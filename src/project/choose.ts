@@ -114,7 +114,7 @@ export class Chooser {
     if (winner && contenders.length === 1) {
       return this.settle(winner, all, sureDirect.length > 0 ? null : gap, () => isCompiled(winner));
     }
-    return this.tie(crate, contenders, gap, (route) => isCompiled(route) !== null);
+    return this.tie(crate, contenders, gap, isCompiled);
   }
 
   /** `gap` is set when a dependency that is unknown could change the choice. */
@@ -138,16 +138,18 @@ export class Chooser {
     crate: Crate,
     rivals: SpirvStdRoute[],
     gap: string | null,
-    isClear: (route: SpirvStdRoute) => boolean,
+    isCompiled: (route: SpirvStdRoute) => boolean | null,
   ): Finding {
     const open = rivals.find(({ candidate }) => candidate.doubt !== null)?.candidate.doubt;
     let doubt = open ?? this.graph.instability();
-    if (rivals.filter(isClear).length < 2) {
+    const verdicts = rivals.map(isCompiled);
+    if (verdicts.filter((it) => it !== null).length < 2) {
       const chains = rivals.map(describeRoute).join('; ');
       doubt ??=
         gap ?? `Cargo.lock does not say which of these ${crate.name} is compiled with: ${chains}`;
     }
-    return { ...NOTHING, doubt, rivals, isCompiled: () => doubt === null || null };
+    const isOn = verdicts.some((it) => it !== false);
+    return { ...NOTHING, doubt, rivals, isCompiled: () => (doubt === null ? isOn : null) };
   }
 
   private withoutSpirvRoute(crate: Crate, gap: string | null): Finding {

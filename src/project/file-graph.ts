@@ -112,7 +112,8 @@ export class FileGraph implements Graph {
     }
   }
 
-  private isRigid(dependency: Dependency, { source }: LockedPackage): boolean {
+  private isRigid(dependency: Dependency, { source, replacement }: LockedPackage): boolean {
+    if (replacement !== null) return false;
     const isExact = exactVersion(dependency.requirement ?? '*') !== null;
     if (source === null) return isExact || dependency.requirement === null;
     if (!source.startsWith('git+')) return isExact;
