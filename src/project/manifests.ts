@@ -144,7 +144,7 @@ export class Manifests {
     const field = (key: string, fallback?: string): string => {
       const value = tableAt(table, key).workspace ? inherited('package', key) : table[key];
       const text = textOf(value ?? fallback);
-      if (text !== null && (key !== 'version' || isVersion(text))) return text;
+      if (text && (key !== 'version' || isVersion(text))) return text;
       const problem = `\`package.${key}\` is missing or malformed`;
       throw invalidManifest(manifest.path, problem, 'correct it; `cargo metadata` says more');
     };

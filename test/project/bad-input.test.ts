@@ -74,6 +74,7 @@ const cases: [string, Files, string, RegExp][] = [
   ],
   ['a workspace without shaders', workspace({ one: {}, two: {} }), 'no-spirv-std', /no member/],
   ['an empty manifest', { 'Cargo.toml': '' }, 'manifest-invalid', /no \[package\]/],
+  ['an empty name', crate('', uses('=0.9.0')), 'manifest-invalid', /package.name/],
   ['a package without a name', { 'Cargo.toml': '[package]' }, 'manifest-invalid', /package.name/],
   [
     "npm's kind of requirement",
