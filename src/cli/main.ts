@@ -4,6 +4,7 @@ import { type ErrorCode, RgpuError, toRgpuError } from '../index';
 import { jsonDocument } from './format';
 import { PASS_THROUGH, createProgram } from './program';
 import { Session } from './session';
+import { spareWasmOptimiser } from './spare-wasm-optimiser';
 
 const EXIT_CODES: Partial<Record<ErrorCode, number>> = { usage: 2, 'not-installed': 3 };
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
@@ -34,6 +35,7 @@ function ignoreClosedPipes(): void {
 
 export async function main(allArgs: string[]): Promise<void> {
   ignoreClosedPipes();
+  spareWasmOptimiser();
   const command = allArgs.find((arg) => !arg.startsWith('-'));
   const split = PASS_THROUGH.includes(command ?? '') ? allArgs.indexOf('--') : -1;
   const args = split < 0 ? allArgs : allArgs.slice(0, split);
