@@ -1,7 +1,6 @@
 // The public API. Nothing here prints or exits, and every failure is an RgpuError.
 import { resolve as resolvePath } from 'node:path';
 import { type DylibInfo, readDylib } from './dylib/read-dylib';
-import { installBackend } from './install';
 import { lookUp } from './look-up';
 import {
   type BackendOptions,
@@ -13,22 +12,30 @@ import type { PackOptions, Packed } from './prebuilt/pack';
 import { type Published, publishRegistry } from './prebuilt/publish';
 import { type InstalledReport, type Report, reportInstallation } from './report';
 import { reportResolution, resolveSource } from './resolve';
-import { packEntry, pushEntry } from './share';
+import { type BuildResult, type Task, buildShader, newTrace, releaseLeases } from './shader/build';
+import { type EnvironmentReport, useEnvironment } from './shader/environment';
+import { installWithCores } from './shader/install-cores';
+import type { BuildOptions } from './shader/options';
+import { type WatchOptions, watchShader } from './shader/watch';
+import { packEntry } from './share';
 import { type Context, throwIfCancelled } from './support/context';
 import { toRgpuError } from './support/errors';
+import { computeCacheKey } from './upkeep/cache-key';
+import { type Diagnosis, diagnose } from './upkeep/doctor';
+import { type Listing, type UpkeepOptions, listEntries } from './upkeep/list';
+import { type PruneOptions, type Pruned, pruneCache } from './upkeep/prune';
+import type { Removal } from './upkeep/remove-item';
+import { type UninstallOptions, uninstallEntries } from './upkeep/uninstall';
+import { type Verified, type VerifyOptions, verifyCache } from './upkeep/verify';
 
-export type {
-  BackendOptions,
-  CommonOptions,
-  DylibInfo,
-  InstallOptions,
-  InstalledReport,
-  Packed,
-  Published,
-  Report,
-};
+export type { BackendOptions, BuildOptions, CommonOptions, InstallOptions, PackOptions };
+export type { PruneOptions, UninstallOptions, UpkeepOptions, VerifyOptions, WatchOptions };
+export type { BuildResult, Diagnosis, DylibInfo, EnvironmentReport, InstalledReport, Listing };
+export type { Packed, Pruned, Published, Removal, Report, Verified };
+export type { ShaderSettings } from './shader/options';
+export type { EntryPoint } from './shader/outputs';
 export type { ProgressEvent } from './support/context';
-export { ERROR_CODES, type ErrorCode } from './support/error-codes';
+export type { ErrorCode } from './support/error-codes';
 export { RgpuError, toRgpuError } from './support/errors';
 
 async function call<T>(
@@ -44,6 +51,13 @@ async function call<T>(
   }
 }
 
+function compile(task: Task, options: BuildOptions): Promise<BuildResult> {
+  const trace = newTrace();
+  return call(options, (context) =>
+    buildShader(task, options, trace, context).finally(() => releaseLeases(trace)),
+  );
+}
+
 /** Says which Rust-GPU and which nightly a crate needs. Needs no toolchain. */
 export function resolve(options: BackendOptions = {}): Promise<Report> {
   return call(options, async (context) =>
@@ -53,12 +67,9 @@ export function resolve(options: BackendOptions = {}): Promise<Report> {
 
 /** Makes the backend ready: from the cache, a registry or source. */
 export function install(options: InstallOptions = {}): Promise<InstalledReport> {
-  return call(options, async (context) => {
-    const installed = await installBackend(options, context);
-    if (options.push && installed.wasBuilt)
-      await pushEntry(installed.entry, options.push, options.sign, context);
-    return reportInstallation(installed);
-  });
+  return call(options, async (context) =>
+    reportInstallation(await installWithCores(options, context)),
+  );
 }
 
 /** Finds the installed backend, or fails with `not-installed`. Only reads files. */
@@ -69,6 +80,36 @@ export function which(options: BackendOptions = {}): Promise<InstalledReport> {
 /** Reads the rustc version that is embedded in a Rust dylib. */
 export function inspect(file: string, options: CommonOptions = {}): Promise<DylibInfo> {
   return call(options, (context) => readDylib(resolvePath(context.cwd, file), file));
+}
+
+/** Compiles a shader crate to SPIR-V, installing first what is missing. */
+export function build(options: BuildOptions = {}): Promise<BuildResult> {
+  return compile({ mode: 'build', trailing: [] }, options);
+}
+
+/** `cargo check` for the SPIR-V target. */
+export function check(options: BuildOptions = {}): Promise<BuildResult> {
+  return compile({ mode: 'check', trailing: [] }, options);
+}
+
+/** `cargo clippy` for the SPIR-V target. `clippyArgs` are what follows its `--`. */
+export function clippy(
+  options: BuildOptions & { clippyArgs?: string[] } = {},
+): Promise<BuildResult> {
+  return compile({ mode: 'clippy', trailing: options.clippyArgs ?? [] }, options);
+}
+
+/** Builds now and after every change. Resolves once `signal` aborts. */
+export function watch(options: WatchOptions = {}): Promise<void> {
+  return call(options, () => watchShader(options, () => createContext(options)));
+}
+
+/** Gives `use` the settings for another program, and keeps the backend from pruning meanwhile. */
+export function withEnvironment<T>(
+  options: BuildOptions,
+  use: (environment: EnvironmentReport) => T | Promise<T>,
+): Promise<T> {
+  return call(options, (context) => useEnvironment(options, use, context));
 }
 
 /** Writes an installed backend, with its cores, into a registry folder. */
@@ -83,4 +124,37 @@ export function publish(
   options: CommonOptions = {},
 ): Promise<Published> {
   return call(options, (context) => publishRegistry(folder, location, context));
+}
+
+/** Lists the cache's entries. */
+export function list(options: UpkeepOptions = {}): Promise<Listing> {
+  return call(options, (context) => listEntries(options, context));
+}
+
+/** Removes entries with their cores and sysroot copies. */
+export function uninstall(options: UninstallOptions = {}): Promise<{ removed: Removal[] }> {
+  return call(options, (context) => uninstallEntries(options, context));
+}
+
+/** Removes what is of no more use, and nothing that is in use. */
+export function prune(options: PruneOptions = {}): Promise<Pruned> {
+  return call(options, (context) => pruneCache(options, context));
+}
+
+/** Checks every entry's digests and embedded version, and has rustc load it. */
+export function verify(options: VerifyOptions = {}): Promise<Verified> {
+  return call(options, (context) => verifyCache(options, context));
+}
+
+/** Checks all that a build depends on. */
+export function doctor(options: InstallOptions = {}): Promise<Diagnosis> {
+  return call(options, (context) => diagnose(options, context));
+}
+
+/** A key for a CI cache step, and the folder to cache. Needs nothing installed. */
+export function cacheKey(options: BackendOptions = {}): Promise<{ key: string; home: string }> {
+  return call(options, async (context) => ({
+    key: await computeCacheKey(options, context),
+    home: context.home,
+  }));
 }

@@ -5,14 +5,14 @@ import { type InstallOptions, checkInstallOptions, toolchainOption } from './opt
 import type { ProjectReading } from './project/project';
 import { type Installation, probedByReceipt } from './report';
 import { Checkouts } from './source/checkouts';
-import { type Choice, chooseSource } from './source/choose';
+import type { Choice } from './source/choose';
 import { knownFacts } from './source/read-pin';
-import { requirePin, settleSource } from './source/settle';
+import { type Settled, requirePin, settleSource } from './source/settle';
 import type { Context } from './support/context';
 import { ensureNamedToolchain, ensurePinnedToolchain } from './toolchain/ensure';
 import { fillSlot } from './toolchain/fill-slot';
-import type { Pin } from './toolchain/pin';
 import { slotOf } from './toolchain/slot';
+import type { Toolchain } from './toolchain/toolchain';
 
 export interface Installed extends Installation {
   reading: ProjectReading | null;
@@ -21,37 +21,58 @@ export interface Installed extends Installation {
 }
 
 export async function installBackend(
+  choice: Choice,
   options: InstallOptions,
   context: Context,
-  choice: Choice = chooseSource(options, context),
 ): Promise<Installed> {
   checkInstallOptions(options);
   const ready = findReady(choice, options, context);
   if (ready) return { ...ready, reading: choice.reading, wasBuilt: false };
 
   return Checkouts.during(context, async (checkouts) => {
-    const { source, reading } = await settleSource(choice, options, checkouts, context);
-    // A source named by flags is installed whatever crate happens to be in the current folder.
-    const project =
-      (choice.isNamedByFlags && options.dir === undefined ? null : reading?.project) ?? null;
-    const pinOf = (): Pin | null => knownFacts(source, context)?.pin ?? null;
-
-    const named = toolchainOption(options, context);
-    const found = named
-      ? await ensureNamedToolchain(named, pinOf(), project, context)
-      : await ensurePinnedToolchain(
-          await requirePin(source, options, checkouts, context),
-          project,
-          context,
-        );
-
+    const {
+      source,
+      reading,
+      toolchain: found,
+    } = await settleBoth(choice, options, checkouts, context);
     const { entry, wasBuilt } = await ensureEntry(source, found, options, checkouts, context);
-
     const toolchain = probedByReceipt(found, entry);
     const sysrootPath = options.noSysroot
       ? null
       : await fillSlot(slotOf(toolchain), entry, context);
-    const chain = reading?.chain ?? [];
-    return { source, pin: pinOf(), chain, toolchain, entry, sysrootPath, reading, wasBuilt };
+
+    const pin = knownFacts(source, context)?.pin ?? null;
+    return {
+      source,
+      pin,
+      chain: reading?.chain ?? [],
+      toolchain,
+      entry,
+      sysrootPath,
+      reading,
+      wasBuilt,
+    };
   });
+}
+
+/** The exact source, and a toolchain for it that is ready to run. */
+export async function settleBoth(
+  choice: Choice,
+  options: InstallOptions,
+  checkouts: Checkouts,
+  context: Context,
+): Promise<Settled & { toolchain: Toolchain }> {
+  const { source, reading } = await settleSource(choice, options, checkouts, context);
+  // A source named by flags is installed whatever crate happens to be in the current folder.
+  const isAboutCrate = !choice.isNamedByFlags || options.dir !== undefined;
+  const project = (isAboutCrate && reading?.project) || null;
+  const named = toolchainOption(options, context);
+  const toolchain = named
+    ? await ensureNamedToolchain(named, knownFacts(source, context)?.pin ?? null, project, context)
+    : await ensurePinnedToolchain(
+        await requirePin(source, options, checkouts, context),
+        project,
+        context,
+      );
+  return { source, reading, toolchain };
 }

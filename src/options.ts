@@ -38,6 +38,9 @@ export interface BackendOptions extends CommonOptions {
   /** A rustup name or a folder, in place of the pinned nightly. */
   toolchain?: string;
   tools?: 'compiled' | 'installed' | 'auto';
+  /** The crate's cargo features, which can decide between optional dependencies on spirv-std. */
+  features?: string[];
+  defaultFeatures?: boolean;
 }
 
 export interface InstallOptions extends BackendOptions {

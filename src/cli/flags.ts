@@ -133,3 +133,7 @@ export function installOptions(
     sign: flags.sign,
   };
 }
+
+export function withToolchainHint(command: Command): Command {
+  return command.option('--toolchain <NAME_OR_DIR>', 'a toolchain that has moved since', nonEmpty);
+}

@@ -1,4 +1,5 @@
-import type { InstalledReport, Report } from '../index';
+import { basename, dirname, join, relative } from 'node:path';
+import type { BuildResult, InstalledReport, Removal, Report } from '../index';
 
 export function jsonDocument(value: unknown): string {
   return `${JSON.stringify(value, null, 2)}\n`;
@@ -40,4 +41,30 @@ export function installedSummary({ source, toolchain, backend }: InstalledReport
     ['backend:', backend.path],
     ['sysroot:', backend.sysrootPath],
   ]);
+}
+
+/** Relative to the working folder, where that is shorter. */
+export function formatPath(path: string): string {
+  const way = relative('.', path);
+  return way.length < path.length ? way : path;
+}
+
+export function builtSummary({ entryPoints, manifest }: BuildResult): string {
+  const rows = entryPoints.map(({ name, path, wgslPath }) => [name, formatPath(wgslPath ?? path)]);
+  return table([
+    ['entry point', 'file'],
+    ...rows,
+    ['(manifest)', manifest && formatPath(manifest)],
+  ]);
+}
+
+export function removalSummary(removed: Removal[], verb: string): string {
+  if (removed.length === 0) return 'nothing to remove\n';
+  const rows = removed.map(({ key, path, size, reason }) => [
+    key ?? join(basename(dirname(path)), basename(path)),
+    formatBytes(size),
+    reason,
+  ]);
+  const total = removed.reduce((sum, { size }) => sum + size, 0);
+  return `${table(rows)}${verb} ${formatBytes(total)}\n`;
 }

@@ -1,17 +1,32 @@
 import { Command } from 'commander';
 import { version } from '../../package.json';
+import { addBuild } from './commands/build';
+import { addCacheKey } from './commands/cache-key';
+import { addCheck, addClippy } from './commands/check';
+import { addCompletions } from './commands/completions';
+import { addDoctor } from './commands/doctor';
+import { addEnv } from './commands/env';
+import { addExec } from './commands/exec';
 import { addInspect } from './commands/inspect';
 import { addInstall } from './commands/install';
+import { addList } from './commands/list';
 import { addPack } from './commands/pack';
+import { addPrune } from './commands/prune';
 import { addPublish } from './commands/publish';
 import { addResolve } from './commands/resolve';
+import { addUninstall } from './commands/uninstall';
+import { addVerify } from './commands/verify';
+import { addWatch } from './commands/watch';
 import { addWhich } from './commands/which';
 import { examples } from './flags';
 import type { GlobalFlags, Session } from './session';
 
 const GROUPS = {
+  'Shaders:': [addBuild, addCheck, addClippy, addWatch],
   'Backends:': [addInstall, addWhich, addResolve, addInspect],
+  'Other tools:': [addEnv, addExec, addCompletions],
   'Prebuilts:': [addPack, addPublish],
+  'The cache:': [addList, addUninstall, addPrune, addVerify, addDoctor, addCacheKey],
 };
 
 /** The commands that take arguments of their own after `--`. */
@@ -35,6 +50,8 @@ export function createProgram(session: Session): Command {
     program.commandsGroup(heading);
     for (const add of commands) add(program, session);
   }
-  program.helpCommand('help [COMMAND]', "Print a command's flags and examples");
-  return examples(program, '$0 install shaders', '$0 help install');
+  program
+    .commandsGroup('Help:')
+    .helpCommand('help [COMMAND]', "Print a command's flags and examples");
+  return examples(program, '$0 build shaders --output-dir assets', '$0 help build');
 }

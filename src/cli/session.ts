@@ -1,4 +1,4 @@
-import type { CommonOptions } from '../index';
+import type { CommonOptions, RgpuError } from '../index';
 import { jsonDocument } from './format';
 import { Terminal } from './terminal';
 
@@ -46,5 +46,13 @@ export class Session {
   /** Prints what was done, which `-q` does without. */
   summarise(value: unknown, text: string): void {
     this.answer(value, this.flags.quiet ? '' : text);
+  }
+
+  /** Prints findings. Unless they are `ok`, the run ends with `failure`, in the same document. */
+  conclude(findings: { ok: boolean }, text: string, failure: RgpuError): void {
+    if (findings.ok) return this.summarise(findings, text);
+    if (!this.flags.json) process.stdout.write(text);
+    this.failureDetails = findings;
+    throw failure;
   }
 }

@@ -2,7 +2,7 @@
 import { resolve } from 'node:path';
 import { readNote } from '../cache/notes';
 import { type BackendOptions, refuseTogether } from '../options';
-import type { ProjectReading } from '../project/project';
+import type { ProjectQuery, ProjectReading } from '../project/project';
 import { readProject } from '../project/read-project';
 import { type Context, warn } from '../support/context';
 import { RgpuError } from '../support/errors';
@@ -17,6 +17,7 @@ import {
 } from './source';
 
 export interface Choice {
+  query: ProjectQuery;
   /** Null when a source is named and there is no crate. */
   reading: ProjectReading | null;
   /** A source named by flags or settings, which beats the crate's own. */
@@ -58,7 +59,9 @@ function requestFromFlags(options: BackendOptions): SourceRequest | null {
 export function chooseSource(options: BackendOptions, context: Context): Choice {
   let request = requestFromFlags(options);
   const version = request ? undefined : options.spirvBuilderVersion;
-  const query = { dir: resolve(context.cwd, options.dir ?? '.'), package: options.package };
+  const { features, defaultFeatures } = options;
+  const dir = resolve(context.cwd, options.dir ?? '.');
+  const query = { dir, package: options.package, features, defaultFeatures };
   let reading: ProjectReading | null = null;
   try {
     reading = readProject(query, context.env);
@@ -74,7 +77,7 @@ export function chooseSource(options: BackendOptions, context: Context): Choice 
   const isNamedByFlags = request !== null;
   if (!isNamedByFlags) reading?.warnings.forEach((message) => warn(context, message));
   request ??= reading?.override ?? null;
-  return { reading, request: request && checked(request, context), isNamedByFlags };
+  return { query, reading, request: request && checked(request, context), isNamedByFlags };
 }
 
 /** The note under which the last answer for this choice is kept. */

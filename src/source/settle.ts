@@ -1,5 +1,4 @@
 // Finishes what `choose.ts` left open, by asking git or cargo.
-import { resolve } from 'node:path';
 import { writeNote } from '../cache/write-note';
 import { type BackendOptions, toolchainOption } from '../options';
 import { askCargo } from '../project/ask-cargo';
@@ -32,7 +31,7 @@ export function chosenToolchain(options: BackendOptions, context: Context): Tool
 }
 
 async function ask(
-  { request, reading }: Choice,
+  { query, request, reading }: Choice,
   options: BackendOptions,
   checkouts: Checkouts,
   context: Context,
@@ -40,7 +39,6 @@ async function ask(
   if (request?.kind === 'git') {
     return { source: (await checkouts.ofRevision(request.url, request.rev)).source, reading };
   }
-  const query = { dir: resolve(context.cwd, options.dir ?? '.'), package: options.package };
   const cargo = modernCargo(chosenToolchain(options, context), context);
   const answer = reading && (await askCargo(query, reading, cargo, context));
   if (!answer?.source) throw new Error('cargo gave no source');

@@ -49,3 +49,12 @@ export function detail(context: Context, message: string): void {
 export function throwIfCancelled(context: Context): void {
   if (context.signal?.aborted) throw cancelled();
 }
+
+/** A context whose warnings go into `warnings` and not to the user. */
+export function divertWarnings(context: Context, warnings: string[] = []): Context {
+  return {
+    ...context,
+    report: (event) =>
+      event.type === 'warning' ? warnings.push(event.message) : context.report(event),
+  };
+}

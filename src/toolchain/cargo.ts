@@ -52,10 +52,10 @@ export function modernCargo(preferred: Toolchain | null, context: Context): Carg
 /** The parts of cargo's JSON messages that we read. */
 export interface CargoMessage {
   reason: string;
+  package_id?: string;
   manifest_path?: string;
   target?: { name: string; kind: string[] };
   filenames?: string[];
-  fresh?: boolean;
 }
 
 /** Null for anything else on stdout, where a procedural macro may print. */

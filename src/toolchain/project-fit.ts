@@ -6,11 +6,15 @@ import { readText } from '../support/read';
 const LOCKFILE_SINCE: Record<number, number> = { 3: 47, 4: 78 };
 const EDITION_SINCE: Record<string, number> = { '2021': 56, '2024': 85 };
 
+export function readsLockfile(minor: number, version: number): boolean {
+  return minor >= (LOCKFILE_SINCE[version] ?? 0);
+}
+
 /** Why a compiler of this minor version, shown as `name`, cannot build the project, or null. */
 export function findMisfit(project: Project, minor: number | null, name: string): RgpuError | null {
   if (minor === null) return null;
   const { path, version } = project.lockfile;
-  if (minor < (LOCKFILE_SINCE[version ?? 0] ?? 0)) {
+  if (version !== null && !readsLockfile(minor, version)) {
     return new RgpuError(
       'project-too-new',
       `${path} has format version ${version}, which the cargo of ${name} cannot read`,

@@ -1,0 +1,66 @@
+// A lease tells `prune` and `uninstall` that a running command uses an entry. Both sides act under
+// the entry's lock, so an entry is either leased in time or seen to be gone.
+import { hostname } from 'node:os';
+import type { Context } from '../support/context';
+import { hasCode, isDenied } from '../support/errors';
+import { withLock } from '../support/lock';
+import { isAbandoned, keepFresh, newOwnerId, pidOf } from '../support/owner';
+import { listFolder, readRecord } from '../support/read';
+import { remove, writeAtomically } from '../support/write';
+import { type Entry, findEntry } from './entry';
+import { area, lockPath } from './layout';
+
+export type ReleaseLease = () => Promise<void>;
+
+export interface Lease {
+  path: string;
+  key: string;
+  holder: string;
+  isLive: boolean;
+}
+
+/** Null if the entry has gone since it was found. */
+export async function takeLease(
+  entry: Entry,
+  purpose: string,
+  context: Context,
+): Promise<ReleaseLease | null> {
+  const owner = newOwnerId();
+  const path = area(context.home, 'leases', owner);
+  const holder = `process ${pidOf(owner)} on ${hostname()} (${purpose})`;
+  try {
+    return await withLock(
+      { path: lockPath(context.home, entry.key), purpose },
+      context,
+      async () => {
+        if (findEntry(context.home, entry.receipt)?.digest.sha256 !== entry.digest.sha256)
+          return null;
+        await writeAtomically(path, JSON.stringify({ format: 1, key: entry.key, holder }));
+        const stop = keepFresh(path);
+        return () => {
+          stop();
+          return remove(path).catch(() => undefined);
+        };
+      },
+    );
+  } catch (error) {
+    // Using a cache must not need the right, or the room, to write to it.
+    if (isDenied(error) || hasCode(error, 'ENOSPC', 'EDQUOT')) return () => Promise.resolve();
+    throw error;
+  }
+}
+
+export function listLeases(home: string): Lease[] {
+  return listFolder(area(home, 'leases'))
+    .filter((name) => !name.startsWith('.'))
+    .map((owner) => {
+      const path = area(home, 'leases', owner);
+      const { key, holder } = readRecord(path) ?? {};
+      return { path, key: String(key), holder: String(holder), isLive: !isAbandoned(path, owner) };
+    });
+}
+
+/** Who is using the entry, if anyone. */
+export function leaseHolder(home: string, key: string): string | null {
+  return listLeases(home).find((lease) => lease.isLive && lease.key === key)?.holder ?? null;
+}

@@ -1,0 +1,196 @@
+// Builds `core` once per backend, target and flags, where cargo would build it once per project.
+import { copyFile, mkdir, writeFile } from 'node:fs/promises';
+import { basename, join } from 'node:path';
+import { stringify } from 'smol-toml';
+import {
+  PROGRESS_ENVIRONMENT,
+  buildFailure,
+  isBarOrBlank,
+  parseProgress,
+} from '../builder/cargo-output';
+import { type Core, findCore } from '../cache/core';
+import { lockPath } from '../cache/layout';
+import { withCacheScratch } from '../cache/prepare';
+import { storeCore } from '../cache/store-core';
+import type { Project } from '../project/project';
+import { readToml, tableAt } from '../project/toml';
+import type { Installation } from '../report';
+import { type Context, step } from '../support/context';
+import { withLock } from '../support/lock';
+import { run } from '../support/process';
+import { statOf } from '../support/read';
+import { shortHash } from '../support/short-hash';
+import { cargoOf, parseCargoMessage } from '../toolchain/cargo';
+import { neutralFolder } from '../toolchain/environment';
+import { ensureComponents } from '../toolchain/rustup';
+import { minorOf } from '../toolchain/toolchain';
+import { BUILD_STD, RUSTFLAGS_SEPARATOR, profileEnvironment, rustflagsFor } from './flags';
+import type { ShaderSettings } from './options';
+import { cargoTargetArguments, targetSpec, writeTargetSpec } from './target';
+
+const STUB = 'stub';
+/** Of a profile, these reach `core`; the rest is overruled by our flags or concerns linking. */
+const PROFILE_KEYS = ['opt-level', 'debug'];
+
+type Backend = Pick<Installation, 'entry' | 'toolchain'>;
+
+interface Recipe {
+  settings: ShaderSettings;
+  profile: Record<string, unknown>;
+  /** All that decides the result, free of paths, so that a core can move between machines. */
+  text: string;
+  name: string;
+}
+
+/** What `-Zbuild-std` would apply to `core` from the workspace's profile. */
+function profileOf(project: Project | undefined, name: string): Record<string, unknown> {
+  const root = project && readToml(join(project.workspaceRoot, 'Cargo.toml'), 'manifest-invalid');
+  const base = tableAt(root, 'profile', name);
+  const merged = { ...base, ...tableAt(base, 'package', '*'), ...tableAt(base, 'package', 'core') };
+  return Object.fromEntries(
+    PROFILE_KEYS.filter((key) => key in merged).map((key) => [key, merged[key]]),
+  );
+}
+
+function recipeFor(
+  { entry, toolchain }: Backend,
+  wanted: ShaderSettings,
+  project: Project | undefined,
+  context: Context,
+): Recipe {
+  // Neither changes a library: one is a lint level, the other splits the linked result.
+  const settings = { ...wanted, denyWarnings: false, multimodule: false };
+  const minor = minorOf(toolchain.compiler);
+  const profile = profileOf(project, settings.release ? 'release' : 'dev');
+  const rustflags = rustflagsFor('', minor, settings, context.env).slice(1);
+  const spec = shortHash(targetSpec(settings.target, minor) ?? '');
+  const text = JSON.stringify({ release: settings.release, profile, rustflags, spec });
+  const hash = shortHash(entry.digest.sha256, settings.target, text).slice(0, 10);
+  return {
+    settings,
+    profile,
+    text,
+    name: `${settings.target.replace('spirv-unknown-', '')}-${hash}`,
+  };
+}
+
+export function findCoreFor(
+  backend: Backend,
+  settings: ShaderSettings,
+  project: Project | undefined,
+  context: Context,
+): Core | null {
+  const recipe = recipeFor(backend, settings, project, context);
+  const core = findCore(context.home, backend.entry, recipe.name);
+  return core?.receipt.recipe === recipe.text ? core : null;
+}
+
+export async function ensureCore(
+  backend: Backend,
+  settings: ShaderSettings,
+  project: Project | undefined,
+  context: Context,
+): Promise<Core> {
+  const { entry, toolchain } = backend;
+  const cached = (): Core | null => findCoreFor(backend, settings, project, context);
+  const hit = cached();
+  if (hit) return hit;
+
+  await ensureComponents(toolchain, ['rust-src'], context);
+  const recipe = recipeFor(backend, settings, project, context);
+  const { target } = settings;
+  const lock = {
+    path: lockPath(context.home, `${entry.key}.${recipe.name}`),
+    purpose: `building core for ${target}`,
+  };
+  const fill = (stage: string): Promise<void> =>
+    withCacheScratch(context.home, (scratch) =>
+      buildInto(stage, scratch, backend, recipe, context),
+    );
+  return withLock(
+    lock,
+    context,
+    async () =>
+      cached() ??
+      storeCore(entry, { name: recipe.name, target, recipe: recipe.text }, context, fill),
+  );
+}
+
+async function buildInto(
+  sysroot: string,
+  scratch: string,
+  { entry, toolchain }: Backend,
+  { settings, profile }: Recipe,
+  context: Context,
+): Promise<void> {
+  const { target, release } = settings;
+  const minor = minorOf(toolchain.compiler);
+  step(context, `building core for ${target}, once for this backend`);
+  const manifest = join(scratch, 'Cargo.toml');
+  const stub = {
+    package: { name: STUB, version: '0.0.0' },
+    lib: { path: 'lib.rs' },
+    workspace: {},
+  };
+  await writeFile(
+    manifest,
+    stringify({ ...stub, profile: { [release ? 'release' : 'dev']: profile } }),
+  );
+  await writeFile(join(scratch, 'lib.rs'), '#![no_std]\n');
+
+  const cargo = cargoOf(toolchain, context);
+  const env = {
+    ...cargo.env,
+    ...PROGRESS_ENVIRONMENT,
+    ...profileEnvironment(settings),
+    CARGO_ENCODED_RUSTFLAGS: rustflagsFor(entry.path, minor, settings, context.env).join(
+      RUSTFLAGS_SEPARATOR,
+    ),
+    CARGO_TARGET_DIR: join(scratch, 't'),
+    CARGO_BUILD_BUILD_DIR: join(scratch, 't'),
+  };
+  const args = [
+    ...[
+      'build',
+      '--message-format=json-render-diagnostics',
+      '--manifest-path',
+      manifest,
+      ...BUILD_STD,
+    ],
+    ...(release ? ['--release'] : []),
+    ...cargoTargetArguments(await writeTargetSpec(target, minor, sysroot), minor),
+  ];
+  const libraries: string[] = [];
+  const lines: string[] = [];
+  const onStdout = (line: string): void => {
+    const message = parseCargoMessage(line);
+    if (message?.target?.name === STUB || !message?.filenames) return;
+    libraries.push(...essentialFiles(message.filenames.filter((file) => file.includes(target))));
+  };
+  const onStderr = (line: string): void => {
+    const progress = parseProgress(line);
+    if (progress) context.report({ type: 'progress', label: 'core', unit: 'crates', ...progress });
+    if (!isBarOrBlank(line)) lines.push(line);
+  };
+  const { ok } = await run(
+    { ...cargo, env, args, cwd: neutralFolder(context), onStdout, onStderr },
+    context,
+  ).finally(() => context.report({ type: 'progress-end' }));
+  if (!ok || libraries.length === 0) {
+    const advice = 'check that this Rust-GPU knows the target, capabilities and extensions';
+    throw buildFailure(`core for ${target}`, lines, null, advice);
+  }
+  const folder = join(sysroot, 'lib', 'rustlib', target, 'lib');
+  await mkdir(folder, { recursive: true });
+  for (const library of libraries) await copyFile(library, join(folder, basename(library)));
+}
+
+/** An rlib repeats its rmeta, unless a newer cargo had rustc leave the metadata out of it. */
+function essentialFiles(files: string[]): string[] {
+  const [rlib, rmeta] = ['.rlib', '.rmeta'].map((suffix) =>
+    files.find((file) => file.endsWith(suffix)),
+  );
+  if (rlib === undefined) return [];
+  const sizeOf = (file: string): number => statOf(file)?.size ?? 0;
+  return rmeta !== undefined && sizeOf(rmeta) > sizeOf(rlib) ? [rlib, rmeta] : [rlib];
+}

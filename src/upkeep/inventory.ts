@@ -1,0 +1,77 @@
+import { lstatSync } from 'node:fs';
+import { join } from 'node:path';
+import { type Entry, findEntry, readEntry } from '../cache/entry';
+import { area, checkLayout } from '../cache/layout';
+import { toolchainOption } from '../options';
+import { probedByReceipt } from '../report';
+import type { Context } from '../support/context';
+import { RgpuError } from '../support/errors';
+import { isFolder, listFolder } from '../support/read';
+import { identifyToolchain } from '../toolchain/identify';
+import { findNamedToolchain, pathToolchains, rustupToolchains } from '../toolchain/locate';
+import { type ProbedToolchain, type Toolchain, isSameCompiler } from '../toolchain/toolchain';
+
+/** A folder where an entry belongs, whatever state it is in. */
+export interface Item {
+  key: string;
+  folder: string;
+  /** Null when the receipt is unreadable. */
+  entry: Entry | null;
+  isWhole: boolean;
+}
+
+export function readItem(home: string, folder: string, key: string): Item {
+  const entry = readEntry(folder);
+  return {
+    key,
+    folder,
+    entry,
+    isWhole: entry !== null && findEntry(home, entry.receipt)?.folder === folder,
+  };
+}
+
+export function compilerFolders(home: string): string[] {
+  return listFolder(area(home, 'backends'))
+    .map((name) => area(home, 'backends', name))
+    .filter(isFolder);
+}
+
+export function listItems(home: string): Item[] {
+  checkLayout(home);
+  return compilerFolders(home).flatMap((parent) =>
+    listFolder(parent)
+      .filter((key) => !key.startsWith('.'))
+      .map((key) => readItem(home, join(parent, key), key)),
+  );
+}
+
+export function diskUsage(path: string): number {
+  const stats = lstatSync(path, { throwIfNoEntry: false });
+  if (!stats?.isDirectory()) return stats?.size ?? 0;
+  return listFolder(path).reduce((total, name) => total + diskUsage(join(path, name)), 0);
+}
+
+/** Finds the toolchains that can run an entry: where it was at the time, or anywhere usual now. */
+export function toolchainFinder(
+  options: { toolchain?: string },
+  context: Context,
+): (entry: Entry) => ProbedToolchain[] {
+  const usual = [...rustupToolchains(context), ...pathToolchains(context)];
+  const named = toolchainOption(options, context);
+  try {
+    if (named !== null) usual.unshift(...[findNamedToolchain(named, context) ?? []].flat());
+  } catch (error) {
+    // The variable may name the very toolchain that has gone.
+    if (!(error instanceof RgpuError) || options.toolchain) throw error;
+  }
+  const recorded = new Map<string, Toolchain | null>();
+  return (entry) => {
+    const { sysroot, name } = entry.receipt.toolchain;
+    if (!recorded.has(sysroot)) recorded.set(sysroot, identifyToolchain(sysroot, name));
+    const matching = [recorded.get(sysroot) ?? [], ...usual]
+      .flat()
+      .filter((it) => isSameCompiler(it.compiler, entry.receipt.compiler));
+    const distinct = new Map(matching.map((it) => [it.sysroot, probedByReceipt(it, entry)]));
+    return [...distinct.values()];
+  };
+}

@@ -1,0 +1,71 @@
+// What a cache holds beside its entries, and can do without.
+import { coreNames, coreFolder, findCore } from '../cache/core';
+import { discardFolder } from '../cache/commit';
+import { coresFolder } from '../cache/entry';
+import { AREAS, area } from '../cache/layout';
+import { leaseHolder, listLeases } from '../cache/lease';
+import type { Context } from '../support/context';
+import { isHeld, withLockIfFree } from '../support/lock';
+import { listFolder } from '../support/read';
+import { abandonedTemporaries, remove } from '../support/write';
+import { type Item, compilerFolders } from './inventory';
+
+export interface Leftover {
+  path: string;
+  reason: string;
+  clear: () => Promise<unknown>;
+}
+
+const visibleIn = (folder: string): string[] =>
+  listFolder(folder).filter((name) => !name.startsWith('.'));
+
+export function findLeftovers(items: Item[], context: Context): Leftover[] {
+  const { home } = context;
+  const isBusy = (key: string): boolean =>
+    isHeld(area(home, 'locks', key), context) || leaseHolder(home, key) !== null;
+  const as =
+    (reason: string, clear: (path: string) => Promise<unknown>) =>
+    (path: string): Leftover => ({ path, reason, clear: () => clear(path) });
+
+  const coreKeys = visibleIn(area(home, 'cores'));
+  const parents = [
+    home,
+    ...AREAS.map((name) => area(home, name)),
+    ...compilerFolders(home),
+    ...coreKeys.map((key) => coresFolder(home, key)),
+  ];
+  const entries = new Map(items.map((item) => [item.key, item.entry]));
+  const uselessCores = coreKeys
+    .filter((key) => !isBusy(key))
+    .flatMap((key) => {
+      const entry = entries.get(key);
+      if (!entry) return entries.has(key) ? [] : [coresFolder(home, key)];
+      return coreNames(home, key)
+        .filter((name) => !findCore(home, entry, name))
+        .map((name) => coreFolder(home, entry, name));
+    });
+  // Taking a dead lock and letting it go is the one safe way to remove it.
+  const passThrough = (path: string): Promise<unknown> =>
+    withLockIfFree({ path, purpose: 'pruning' }, context, () => Promise.resolve());
+
+  return [
+    ...parents.flatMap(abandonedTemporaries).map(as('left by a dead run', remove)),
+    ...listLeases(home)
+      .filter((lease) => !lease.isLive)
+      .map(({ path }) => path)
+      .map(as('left by a dead run', remove)),
+    ...visibleIn(area(home, 'locks'))
+      .map((name) => area(home, 'locks', name))
+      .filter((path) => !isHeld(path, context))
+      .map(as('left by a dead run', passThrough)),
+    // A running build has renamed its folder, so these are idle.
+    ...visibleIn(area(home, 'build'))
+      .map((name) => area(home, 'build', name))
+      .map(as('build folder', discardFolder)),
+    ...visibleIn(area(home, 'logs'))
+      .filter((name) => !isBusy(name.replace(/\.log$/, '')))
+      .map((name) => area(home, 'logs', name))
+      .map(as('build log', remove)),
+    ...uselessCores.map(as('core without its backend', discardFolder)),
+  ];
+}

@@ -1,0 +1,67 @@
+import { listCores } from '../cache/core';
+import type { Origin } from '../cache/entry';
+import { sizeOf } from '../cache/receipt';
+import type { CommonOptions } from '../options';
+import type { Tools } from '../prebuilt/backend-files';
+import { type SourceReport, reportSource } from '../source/source';
+import { type Context, warn } from '../support/context';
+import { slotHolds, slotOf } from '../toolchain/slot';
+import { listItems, toolchainFinder } from './inventory';
+
+export interface UpkeepOptions extends CommonOptions {
+  /** One more toolchain to consider, beside rustup's and those that receipts name. */
+  toolchain?: string;
+}
+
+export interface ListedEntry {
+  key: string;
+  path: string;
+  source: SourceReport;
+  /** `sysroot` is null when the toolchain is gone. */
+  toolchain: { version: string; host: string; channel: string | null; sysroot: string | null };
+  origin: Origin;
+  /** Whether its source is only somebody's word, as with `--from-file`. */
+  sourceIsClaimed: boolean;
+  tools: Tools;
+  /** In bytes, with its cores. */
+  size: number;
+  installedAt: string;
+  /** The targets that have a cached `core`. */
+  targets: string[];
+  /** Where a sysroot slot holds it. */
+  sysrootPath: string | null;
+}
+
+export interface Listing {
+  home: string;
+  entries: ListedEntry[];
+}
+
+export function listEntries(options: UpkeepOptions, context: Context): Listing {
+  const toolchainsOf = toolchainFinder(options, context);
+  const entries = listItems(context.home).flatMap(({ key, entry, isWhole }): ListedEntry | [] => {
+    if (!entry || !isWhole) {
+      warn(context, `${key} is damaged; run \`rgpu-toolchain verify --repair\``);
+      return [];
+    }
+    const { source, compiler, host, origin, sourceIsClaimed, tools, installedAt } = entry.receipt;
+    const toolchains = toolchainsOf(entry);
+    const cores = listCores(context.home, entry);
+    return {
+      key,
+      path: entry.path,
+      source: reportSource(source),
+      toolchain: {
+        version: compiler.version,
+        host,
+        channel: toolchains[0]?.name ?? null,
+        sysroot: toolchains[0]?.sysroot ?? null,
+      },
+      ...{ origin, sourceIsClaimed, tools, installedAt },
+      size: [entry, ...cores].reduce((total, { receipt }) => total + sizeOf(receipt), 0),
+      targets: [...new Set(cores.map((core) => core.receipt.target))],
+      sysrootPath: toolchains.map(slotOf).find((slot) => slotHolds(slot, entry))?.path ?? null,
+    };
+  });
+  return { home: context.home, entries };
+}

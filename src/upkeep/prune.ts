@@ -1,0 +1,89 @@
+import { lockPath } from '../cache/layout';
+import { leaseHolder } from '../cache/lease';
+import { type Context, step } from '../support/context';
+import { RgpuError, hasCode } from '../support/errors';
+import { isHeld, withLockIfFree } from '../support/lock';
+import { statOf } from '../support/read';
+import { type Item, diskUsage, listItems, readItem, toolchainFinder } from './inventory';
+import { findLeftovers } from './leftovers';
+import type { UpkeepOptions } from './list';
+import { type Removal, itemSize, removeItem } from './remove-item';
+
+export interface PruneOptions extends UpkeepOptions {
+  dryRun?: boolean;
+  /** Also remove entries installed before this. */
+  installedBefore?: Date;
+  /** Also remove the oldest entries until the rest take at most this many bytes. */
+  maxSize?: number;
+}
+
+export interface Pruned {
+  dryRun: boolean;
+  removed: Removal[];
+  /** In bytes. */
+  freed: number;
+}
+
+const installedAt = (item: Item): number => Date.parse(item.entry?.receipt.installedAt ?? '') || 0;
+
+export async function pruneCache(options: PruneOptions, context: Context): Promise<Pruned> {
+  const { dryRun = false, maxSize = Infinity } = options;
+  const cutoff = options.installedBefore?.getTime() ?? -Infinity;
+  if (Number.isNaN(cutoff) || !(maxSize >= 0)) {
+    throw new RgpuError('usage', 'the limit for pruning is no date or size', 'correct that value');
+  }
+  const items = listItems(context.home).sort((a, b) => installedAt(a) - installedAt(b));
+  const toolchainsOf = toolchainFinder(options, context);
+  const removed: Removal[] = [];
+
+  for (const { path, reason, clear } of findLeftovers(items, context)) {
+    const size = diskUsage(path);
+    try {
+      if (!dryRun) await clear();
+      removed.push({ path, key: null, size, reason });
+    } catch (error) {
+      // A dead run's cargo may still be writing there.
+      if (!hasCode(error, 'ENOTEMPTY', 'EBUSY')) throw error;
+    }
+  }
+
+  const tryRemove = async (item: Item, reason: string): Promise<boolean> => {
+    const { key, folder, entry } = item;
+    const size = itemSize(item, context);
+    const lock = { path: lockPath(context.home, key), purpose: `pruning ${key}`, exclusive: true };
+    const attempt = async (): Promise<boolean> => {
+      const now = readItem(context.home, folder, key);
+      const isUnchanged =
+        statOf(folder) && now.isWhole === item.isWhole && installedAt(now) === installedAt(item);
+      if (!isUnchanged || leaseHolder(context.home, key) !== null) return false;
+      if (!dryRun) await removeItem(item, entry ? toolchainsOf(entry) : [], context);
+      return true;
+    };
+    const isRemoved = dryRun
+      ? !isHeld(lock.path, context) && (await attempt())
+      : await withLockIfFree(lock, context, attempt);
+    if (isRemoved) removed.push({ path: folder, key, size, reason });
+    else if (statOf(folder)) step(context, `keeping ${key}, which is in use`);
+    return isRemoved === true;
+  };
+
+  const kept: Item[] = [];
+  for (const item of items) {
+    const reason =
+      !item.entry || !item.isWhole
+        ? 'damaged'
+        : toolchainsOf(item.entry).length === 0
+          ? 'its toolchain is gone'
+          : installedAt(item) < cutoff
+            ? 'too old'
+            : null;
+    if (reason === null || !(await tryRemove(item, reason))) kept.push(item);
+  }
+  const sizes = kept.map((item) => itemSize(item, context));
+  let total = sizes.reduce((sum, size) => sum + size, 0);
+  for (const [index, item] of kept.entries()) {
+    if (total > maxSize && (await tryRemove(item, 'over the size limit')))
+      total -= sizes[index] ?? 0;
+  }
+  return { dryRun, removed, freed: removed.reduce((sum, { size }) => sum + size, 0) };
+}

@@ -1,0 +1,188 @@
+import { damagedFiles, discardFolder } from '../cache/commit';
+import { coreFolder, coreNames, findCore } from '../cache/core';
+import type { Entry } from '../cache/entry';
+import { lockPath } from '../cache/layout';
+import { readDylib } from '../dylib/read-dylib';
+import { installBackend } from '../install';
+import type { InstallOptions } from '../options';
+import { chooseSource } from '../source/choose';
+import { type Context, divertWarnings, step, throwIfCancelled } from '../support/context';
+import { digestFile } from '../support/digest';
+import { hasCode, isMissing, messageOf, toRgpuError } from '../support/errors';
+import { withLock } from '../support/lock';
+import { isFile, statOf } from '../support/read';
+import { fillSlot } from '../toolchain/fill-slot';
+import { verifyBackend } from '../toolchain/rustc';
+import { readMarker, slotOf } from '../toolchain/slot';
+import type { ProbedToolchain } from '../toolchain/toolchain';
+import { type Item, listItems, readItem, toolchainFinder } from './inventory';
+import type { UpkeepOptions } from './list';
+
+export interface VerifyOptions
+  extends UpkeepOptions, Pick<InstallOptions, 'registries' | 'trustedKeys' | 'noBuild'> {
+  repair?: boolean;
+}
+
+export interface VerifiedEntry {
+  key: string;
+  problems: string[];
+  /** False when its toolchain is gone, or it was damaged before it came to that. */
+  wasLoaded: boolean;
+  /** What `repair` did about the problems. */
+  repair: string | null;
+}
+
+export interface Verified {
+  /** No damage is left. */
+  ok: boolean;
+  entries: VerifiedEntry[];
+}
+
+interface Problem {
+  text: string;
+  mend: () => Promise<string>;
+}
+
+async function backendProblem(
+  { entry, isWhole }: Item,
+  toolchain: ProbedToolchain | undefined,
+  context: Context,
+): Promise<string | null> {
+  if (!entry) return 'its receipt is missing or damaged';
+  const damaged = await damagedFiles(entry.folder, entry.receipt);
+  if (damaged.length > 0) return `${damaged.join(', ')} is missing or differs from its receipt`;
+  if (!isWhole) return 'its receipt describes another entry';
+  try {
+    if (readDylib(entry.path).rustcVersion !== entry.receipt.compiler.version)
+      return 'it was built by another compiler';
+    if (toolchain) await verifyBackend(entry.path, toolchain, context);
+    return null;
+  } catch (error) {
+    if (hasCode(error, 'not-a-rust-dylib', 'load-failed', 'io')) return messageOf(error);
+    throw error;
+  }
+}
+
+/** What is wrong around a sound backend: in its cores and its sysroot copies. */
+async function lesserProblems(
+  entry: Entry,
+  toolchains: ProbedToolchain[],
+  context: Context,
+): Promise<Problem[]> {
+  const problems: Problem[] = [];
+  for (const name of coreNames(context.home, entry.key)) {
+    const core = findCore(context.home, entry, name);
+    if (core && (await damagedFiles(core.folder, core.receipt)).length === 0) continue;
+    const folder = coreFolder(context.home, entry, name);
+    const mend = (): Promise<string> =>
+      discardFolder(folder).then(() => 'removed the core, to be built on next use');
+    problems.push({ text: `its core ${name} is damaged`, mend });
+  }
+  for (const slot of toolchains.map(slotOf)) {
+    const isClaimed = (): boolean =>
+      readMarker(slot)?.holds?.sha256 === entry.digest.sha256 && isFile(slot.path);
+    if (
+      !isClaimed() ||
+      (await digestFile(slot.path)).sha256 === entry.digest.sha256 ||
+      !isClaimed()
+    )
+      continue;
+    const mend = async (): Promise<string> =>
+      (await fillSlot(slot, entry, context, { force: true }))
+        ? 'replaced the sysroot copy'
+        : 'left the sysroot alone';
+    problems.push({ text: `its sysroot copy ${slot.path} differs from it`, mend });
+  }
+  return problems;
+}
+
+/** The damaged entry has been removed; this gets it again where its receipt tells how. */
+async function reinstall(
+  { entry }: Item,
+  toolchain: ProbedToolchain | undefined,
+  options: VerifyOptions,
+  context: Context,
+): Promise<string> {
+  if (!entry || !toolchain || entry.receipt.origin === 'file') return 'removed; install it again';
+  const { source, tools, origin } = entry.receipt;
+  const again: InstallOptions = {
+    ...options,
+    ...(source.kind === 'registry'
+      ? { rustGpu: source.version }
+      : source.kind === 'git'
+        ? { git: source.url, rev: source.commit }
+        : { path: source.path }),
+    toolchain: toolchain.sysroot,
+    tools,
+    noSysroot: true,
+    // What was a download should not turn into twenty minutes of compiling unasked.
+    noBuild: options.noBuild === true || origin === 'prebuilt',
+  };
+  const quiet = divertWarnings(context);
+  try {
+    step(context, `installing ${entry.key} again`);
+    await installBackend(chooseSource(again, quiet), again, quiet);
+    return 'installed again';
+  } catch (error) {
+    throwIfCancelled(context);
+    return `removed; install it again (${toRgpuError(error).message.split('\n')[0]})`;
+  }
+}
+
+async function verifyItem(
+  listed: Item,
+  toolchainsOf: (entry: Entry) => ProbedToolchain[],
+  options: VerifyOptions,
+  context: Context,
+): Promise<VerifiedEntry | null> {
+  const { key, folder } = listed;
+  const read = (): Item => readItem(context.home, folder, key);
+  const item = read();
+  const toolchains = item.entry ? toolchainsOf(item.entry) : [];
+  const isUnchanged = (): boolean =>
+    statOf(folder) !== null &&
+    read().entry?.receipt.installedAt === item.entry?.receipt.installedAt;
+  const problem = await backendProblem(item, toolchains[0], context);
+  const lesser =
+    problem === null && item.entry ? await lesserProblems(item.entry, toolchains, context) : [];
+  // Another command may have removed or replaced it meanwhile, which is no damage.
+  if (!isUnchanged()) return null;
+
+  const problems = problem === null ? lesser.map(({ text }) => text) : [problem];
+  const verdict = {
+    key,
+    problems,
+    wasLoaded: problem === null && toolchains.length > 0,
+    repair: null,
+  };
+  if (!options.repair || problems.length === 0) return verdict;
+  const repairs: string[] = [];
+  for (const { mend } of lesser) repairs.push(await mend());
+  if (problem !== null) {
+    await withLock(
+      { path: lockPath(context.home, key), purpose: `repairing ${key}` },
+      context,
+      async () => {
+        if (isUnchanged()) await discardFolder(folder);
+      },
+    );
+    repairs.push(await reinstall(item, toolchains[0], options, context));
+  }
+  return { ...verdict, repair: repairs.join('; ') };
+}
+
+export async function verifyCache(options: VerifyOptions, context: Context): Promise<Verified> {
+  const toolchainsOf = toolchainFinder(options, context);
+  const entries: VerifiedEntry[] = [];
+  for (const item of listItems(context.home)) {
+    throwIfCancelled(context);
+    const verdict = await verifyItem(item, toolchainsOf, options, context).catch((error) => {
+      if (!isMissing(error)) throw error;
+    });
+    if (verdict) entries.push(verdict);
+  }
+  return {
+    ok: entries.every(({ problems, repair }) => problems.length === 0 || repair !== null),
+    entries,
+  };
+}
