@@ -12,6 +12,7 @@ import {
   files,
   inTurn,
   isArchive,
+  partOf,
   serve,
   withArchive,
 } from '../support/web';
@@ -22,14 +23,8 @@ const PORTAL = answer(200, { 'content-type': 'text/html' }, '<!DOCTYPE html><tit
 const whole: Handler = (request, response) => bytes(packed.archive)(request, response);
 const third = () => Math.floor(packed.archive.length / 3);
 
-/** Sends the first third, and then cuts the connection or falls silent. */
 function partly(then: 'cut' | 'stall'): Handler {
-  return (_, response) => {
-    response.writeHead(200, { 'content-length': packed.archive.length });
-    response.write(packed.archive.subarray(0, third()), () => {
-      if (then === 'cut') setTimeout(() => response.destroy(), 100);
-    });
-  };
+  return (request, response) => partOf(packed.archive, third(), then)(request, response);
 }
 
 describe.concurrent('an interrupted download', () => {
@@ -101,6 +96,14 @@ describe.concurrent('an interrupted download', () => {
       expect(readdirSync(join(env.RGPU_HOME, 'locks'))).toEqual([]);
     },
   );
+});
+
+test('installs that start together download once', async (t) => {
+  const site = await serve(t, files(packed.folder));
+  const env = { RGPU_HOME: packed.newFolder() };
+  const args = ['install', ...RELEASE, '--no-build', '--no-sysroot', '--registry', site.url];
+  await Promise.all([1, 2, 3, 4].map(() => packed.box.json(args, { env })));
+  expect(site.requests.filter(isArchive)).toHaveLength(1);
 });
 
 describe.concurrent('a troubled server', () => {

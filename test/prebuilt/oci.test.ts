@@ -5,7 +5,7 @@ import { dockerConfig, runProgram, startDockerRegistry, storedLogin } from '../s
 import { PASSWORD, REFRESH_TOKEN, USER, serveOci } from '../support/oci';
 import { RELEASE, archiveIn, editManifest, sha256, usePacked } from '../support/packed';
 import { requirePrograms } from '../support/programs';
-import { type Handler, answer, bytes, inTurn, serve } from '../support/web';
+import { answer, bytes, inTurn, partOf, serve } from '../support/web';
 
 const packed = usePacked();
 const docker = (config: object) => dockerConfig(packed.newFolder(), config);
@@ -145,13 +145,7 @@ describe.concurrent('a misbehaving OCI registry', () => {
 
   test('has a cut blob resumed, and a wrong or unsigned one refused', async (t) => {
     const { withLogin, hooks, storage } = await filled(t);
-    const cut: Handler = (_, response) => {
-      response.writeHead(200, { 'content-length': packed.archive.length });
-      response.write(packed.archive.subarray(0, 1000), () =>
-        setTimeout(() => response.destroy(), 100),
-      );
-    };
-    const turns = inTurn(cut, bytes(packed.archive));
+    const turns = inTurn(partOf(packed.archive, 1000, 'cut'), bytes(packed.archive));
     hooks.blob = () => turns;
     await packed.installs(withLogin);
     expect(storage.requests.at(-1)!.headers.range).toBe('bytes=1000-');

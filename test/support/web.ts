@@ -6,6 +6,7 @@ import * as https from 'node:https';
 import { type AddressInfo, connect } from 'node:net';
 import { basename, join } from 'node:path';
 import type { Duplex } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { TestContext } from 'vitest';
 
 export type Handler = (request: http.IncomingMessage, response: http.ServerResponse) => unknown;
@@ -53,6 +54,17 @@ export function bytes(body: Buffer): Handler {
     };
     response.writeHead(range ? 206 : 200, { ...range, 'content-length': body.length - start });
     response.end(body.subarray(start));
+  };
+}
+
+/** Announces all of `body`, sends `length` bytes, and then cuts the connection or falls silent. */
+export function partOf(body: Buffer, length: number, then: 'cut' | 'stall'): Handler {
+  return async (_, response) => {
+    response.writeHead(200, { 'content-length': body.length }).write(body.subarray(0, length));
+    if (then === 'stall') return;
+    // Many short waits give a client in this process its turns, however busy the machine is.
+    for (let turn = 0; turn < 20; turn++) await sleep(5);
+    response.destroy();
   };
 }
 
