@@ -8,6 +8,7 @@ import { knownFacts } from './source/read-pin';
 import { requirePin, settleSource } from './source/settle';
 import { type Source, type SourceReport, reportSource } from './source/source';
 import { type Context, warn } from './support/context';
+import { RgpuError } from './support/errors';
 import { isFolder } from './support/read';
 import { type Pin, findPinnedToolchain, minorOfChannel } from './toolchain/pin';
 import { findMisfit } from './toolchain/project-fit';
@@ -29,18 +30,25 @@ function fromSource(source: Source, reading: ProjectReading | null, context: Con
 }
 
 /** What flags, files and notes say, with no process started. */
-export function resolveFromFiles(choice: Choice, context: Context): Resolution {
+function resolveFromFiles(choice: Choice, context: Context): Resolution {
   const { request, reading } = choice;
   const source = certainSource(choice, context);
   if (source) {
     warnIfOverridden(choice, source, context);
     return fromSource(source, reading, context);
   }
+  const known = reportSource(request ?? reading?.known ?? {});
+  // A git URL or a path is an answer of sorts. A range of versions, or less, is none.
+  if (known.kind === null || known.kind === 'registry') {
+    const message = `the files do not say which Rust-GPU this is: ${reading?.doubt}`;
+    const hint = 'run this without --offline to ask cargo, or commit an up-to-date Cargo.lock';
+    throw new RgpuError('unresolved', message, hint);
+  }
   warn(
     context,
     request ? 'only git can tell which commit is meant' : `not settled: ${reading?.doubt}`,
   );
-  return { source, known: reportSource(request ?? reading?.known ?? {}), pin: null, reading };
+  return { source, known, pin: null, reading };
 }
 
 export async function resolveSource(

@@ -10,9 +10,9 @@ import { pushEntry } from '../share';
 import { type Choice, chooseSource } from '../source/choose';
 import { revisionOf } from '../source/source';
 import { type Context, divertWarnings, warn } from '../support/context';
-import { RgpuError, isDenied } from '../support/errors';
+import { RgpuError, isDenied, toRgpuError } from '../support/errors';
 import { withLock } from '../support/lock';
-import { isFile, statOf } from '../support/read';
+import { readText, statOf } from '../support/read';
 import { findMisfit } from '../toolchain/project-fit';
 import { ensureComponents } from '../toolchain/rustup';
 import { minorOf } from '../toolchain/toolchain';
@@ -192,8 +192,12 @@ export async function buildShader(
   const lock = { path: join(targetFolder, '.rgpu-lock'), purpose: `compiling ${shader.name}` };
   const outputs = await withLock(lock, context, async (): Promise<Outputs | null> => {
     const found: Compiled = { result: null, manifests: [] };
-    await compile(job, found, options, context).finally(() => note(found.manifests));
-    if (wasRelocked(choice, backend, context)) return null;
+    const lockfile = readText(project.lockfile.path);
+    const failure = await compile(job, found, options, context).catch(toRgpuError);
+    note(found.manifests);
+    const isRelocked = readText(project.lockfile.path) !== lockfile;
+    if (isRelocked && isOtherSourceLocked(choice, backend, context)) return null;
+    if (failure) throw failure;
     if (task.mode !== 'build') return { entryPoints: [], manifest: null, files: [] };
     const sources = sourcesOf(found.result ?? '', project.workspaceRoot);
     const ours = [targetFolder, context.home, backend.toolchain.sysroot];
@@ -216,13 +220,7 @@ export async function buildShader(
 }
 
 /** cargo mends a stale lockfile as it builds, and may lock another spirv-std than we foresaw. */
-function wasRelocked(choice: Choice, backend: LeasedBackend, context: Context): boolean {
-  if (
-    choice.request !== null ||
-    choice.reading?.source ||
-    !isFile(choice.reading?.project.lockfile.path ?? '')
-  )
-    return false;
-  const { source } = readProject(choice.query, context.env);
-  return source !== null && revisionOf(source) !== revisionOf(backend.source);
+function isOtherSourceLocked(choice: Choice, backend: LeasedBackend, context: Context): boolean {
+  const source = choice.request === null && readProject(choice.query, context.env).source;
+  return source ? revisionOf(source) !== revisionOf(backend.source) : false;
 }

@@ -71,8 +71,9 @@ export function chooseSource(options: BackendOptions, context: Context): Choice 
     if (!isOptional || options.package !== undefined || !isFolder(query.dir)) throw error;
   }
   if (version !== undefined) {
-    const set = reading?.override;
-    request = set?.kind === 'git' ? { ...set, rev: version } : { kind: 'registry', version };
+    const url = reading?.project.packages[0]?.settings.install['spirv-builder-source'];
+    request =
+      typeof url === 'string' ? { kind: 'git', url, rev: version } : { kind: 'registry', version };
   }
   const isNamedByFlags = request !== null;
   if (!isNamedByFlags) reading?.warnings.forEach((message) => warn(context, message));

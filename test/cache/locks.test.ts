@@ -1,0 +1,118 @@
+import { readdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeEach, expect, test } from 'vitest';
+import { processState } from '../../src/support/process-table';
+import { sandbox } from '../support/sandbox';
+import { RELEASE_FLAGS, eventually, gate, isWindows, markOf } from '../support/scenes';
+
+const INSTALL = ['install', ...RELEASE_FLAGS, '--json'];
+
+beforeEach(({ skip }) => skip(isWindows, 'needs POSIX signals'));
+
+/** An install that has taken the lock and is in the middle of its build. */
+async function holder() {
+  const box = sandbox();
+  const build = gate(box);
+  box.publish({ buildScript: build.buildScript });
+  const first = box.start(INSTALL);
+  await build.reached();
+  return { box, build, first, locks: () => readdirSync(join(box.home, 'locks')) };
+}
+
+async function expectSound(box, ...runs) {
+  for (const { done } of runs) expect(await done).toMatchObject({ status: 0 });
+  expect((await box.json(['verify'])).entries).toHaveLength(1);
+  expect(markOf((await box.json(['which', ...RELEASE_FLAGS])).backend.sysrootPath)).toBe('0.99.0');
+}
+
+test('eight cold installs make one build, and those that wait name the holder', async () => {
+  const { box, build, first } = await holder();
+  const others = Array.from({ length: 7 }, () => box.start(INSTALL));
+  const waiting = new RegExp(
+    `waiting for process ${first.child.pid} on .*installing Rust-GPU 0\\.99\\.0`,
+  );
+  await eventually(() => others.every(({ output }) => waiting.test(output.stderr)));
+  build.open();
+  await expectSound(box, first, ...others);
+  expect(build.pids()).toHaveLength(1);
+});
+
+test('a killed holder is replaced at once by one of many, and its orphan does no harm', async () => {
+  const { box, build, first } = await holder();
+  // With a stale limit of a day, only seeing the death can free the lock.
+  const others = Array.from({ length: 6 }, () =>
+    box.start(INSTALL, { env: { RGPU_LOCK_STALE: '86400' } }),
+  );
+  await eventually(() => others.every(({ output }) => output.stderr.includes('waiting for')));
+  first.child.kill('SIGKILL');
+  await build.reached(2);
+  expect(processState(build.pids()[0])).not.toBeNull();
+  build.open();
+  await expectSound(box, ...others);
+  expect(build.pids()).toHaveLength(2);
+});
+
+test("a holder that wakes after being replaced goes on, and leaves its successor's lock", async () => {
+  const { box, build, first, locks } = await holder();
+  first.child.kill('SIGSTOP');
+  const second = box.start(INSTALL, { env: { RGPU_LOCK_STALE: '1.5' } });
+  await build.reached(2);
+  second.child.kill('SIGSTOP');
+  first.child.kill('SIGCONT');
+  build.open();
+  expect(await first.done).toMatchObject({ status: 0 });
+  expect(readdirSync(join(box.home, 'locks', locks()[0]))).toEqual([
+    expect.stringContaining(`-${second.child.pid}-`),
+  ]);
+  second.child.kill('SIGCONT');
+  await expectSound(box, second);
+  expect(locks()).toEqual([]);
+});
+
+test('the result is sound even when several hold the lock at once', async () => {
+  const { box, build, first } = await holder();
+  const all = [first];
+  for (const count of [2, 3]) {
+    rmSync(join(box.home, 'locks'), { recursive: true });
+    all.push(box.start(INSTALL));
+    await build.reached(count);
+  }
+  build.open();
+  await expectSound(box, ...all);
+});
+
+test('a lock from another machine is taken over once it has been silent', async () => {
+  const { box, build, first, locks } = await holder();
+  const [key] = locks();
+  first.child.kill('SIGTERM');
+  await first.done;
+  build.open();
+  box.write({ [`cache/locks/${key}/abcdef-1-1-x`]: 'process 1 on elsewhere (installing)' });
+  const env = { RGPU_LOCK_TIMEOUT: '0.2', RGPU_LOCK_STALE: '86400' };
+  expect(await box.failure(INSTALL, { env })).toMatchObject({
+    code: 'lock-timeout',
+    message: expect.stringContaining('process 1 on elsewhere'),
+  });
+  await expectSound(box, box.start(INSTALL, { env: { RGPU_LOCK_STALE: '0.1' } }));
+});
+
+test.for([
+  ['SIGINT', 130],
+  ['SIGTERM', 143],
+])('%s ends the children and releases the lock', async ([signal, status]) => {
+  const { box, build, first, locks } = await holder();
+  first.child.kill(signal);
+  expect(await first.done).toMatchObject({
+    status,
+    stdout: expect.stringContaining('"cancelled"'),
+  });
+  await eventually(() => processState(build.pids()[0]) === null);
+  expect([locks(), box.entries(), readdirSync(join(box.home, 'tmp'))]).toEqual([[], [], []]);
+});
+
+test('prune takes nothing from a running install', async () => {
+  const { box, build, first } = await holder();
+  expect((await box.json(['prune', '--max-size', '0'])).removed).toEqual([]);
+  build.open();
+  await expectSound(box, first);
+});

@@ -1,0 +1,145 @@
+import { execFileSync } from 'node:child_process';
+import { mkdirSync, symlinkSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { createProgram } from '../../src/cli/program';
+import { Session } from '../../src/cli/session';
+import { Terminal } from '../../src/cli/terminal';
+import { version } from '../../package.json';
+import { requirePrograms } from '../support/programs';
+import { CLI, ROOT, type Sandbox, sandbox } from '../support/sandbox';
+import { RELEASE_FLAGS, eventually, gate, isWindows } from '../support/scenes';
+
+function openTerminal(box: Sandbox, ...command: string[]) {
+  const tmux = (...args: string[]) =>
+    execFileSync('tmux', ['-S', box.path('tmux'), ...args], {
+      env: box.env,
+      cwd: box.root,
+      encoding: 'utf8',
+    });
+  tmux('new-session', '-d', '-x', '80', '-y', '40', ...command);
+  onTestFinished(() => void tmux('kill-server'));
+  return { tmux, screen: () => tmux('capture-pane', '-p') };
+}
+
+test('every command has help with an example, within 80 columns', () => {
+  const program = createProgram(new Session(new AbortController().signal, []));
+  for (const command of [program, ...program.commands]) {
+    let help = '';
+    command
+      .configureOutput({ writeOut: (text) => (help += text), getOutHelpWidth: () => 80 })
+      .outputHelp();
+    expect(help, command.name()).toMatch(/Examples:\n.*rgpu-toolchain /);
+    expect(help.split('\n').filter((line) => line.length > 80)).toEqual([]);
+  }
+});
+
+test.for([
+  [['instal'], /did you mean install\?/],
+  [['build', '--multimodul'], /did you mean --multimodule\?/],
+  [['which', 'a', 'b'], /help which/],
+  [['install', '--tools', 'some'], /help install/],
+  [['install', '--toolchain', ''], /help install/],
+  [['install', '--no-build', '--from-source'], /one of them/],
+  [[], /help/],
+])('%j is wrong usage', async ([args, hint]) => {
+  expect(await sandbox().failure(args)).toMatchObject({
+    status: 2,
+    code: 'usage',
+    hint: expect.stringMatching(hint),
+  });
+});
+
+test('`cargo rgpu` is the same program', async ({ skip }) => {
+  skip(isWindows, 'npm makes no .exe for cargo to find');
+  const box = sandbox();
+  mkdirSync(box.path('bin'));
+  symlinkSync(join(ROOT, 'dist', 'cargo-rgpu.cjs'), box.path('bin', 'cargo-rgpu'));
+  box.env.PATH = box.path('bin') + delimiter + box.env.PATH;
+  expect(box.cargo(box.root, 'rgpu', '--version')).toBe(`${version}\n`);
+  expect(box.cargo(box.root, 'rgpu', 'resolve', '--rust-gpu', '0.9.0')).toContain(
+    'nightly-2023-05-27',
+  );
+});
+
+describe('progress', () => {
+  test('on a terminal is one live line with crates and time, which Ctrl-C clears', async (context) => {
+    requirePrograms(context, 'tmux');
+    const box = sandbox();
+    box.publish({ buildScript: gate(box).buildScript });
+    const { tmux, screen } = openTerminal(
+      box,
+      'sh',
+      '-c',
+      'trap : INT; "$@"; echo "exit $?"; read line',
+      'sh',
+      process.execPath,
+      CLI,
+      'install',
+      ...RELEASE_FLAGS,
+    );
+    await eventually(() => /building \[[= ]+\] 1\/3 crates, 0:(0[1-9]|[1-5])/.test(screen()));
+    expect(screen().match(/crates/g)).toHaveLength(1);
+    tmux('send-keys', 'C-c');
+    await eventually(() => screen().includes('exit 130'));
+    expect(screen()).toMatch(/^(\^C)?error: cancelled/m);
+  });
+
+  test('in a log is plain lines, with a sign of life while nothing moves', () => {
+    vi.useFakeTimers();
+    const write = vi.spyOn(process.stderr, 'write').mockReturnValue(true);
+    onTestFinished(() => (vi.useRealTimers(), write.mockRestore()));
+    new Terminal('normal').report({
+      type: 'progress',
+      label: 'building',
+      unit: 'crates',
+      done: 5,
+      total: 9,
+      current: 'C++',
+    });
+    vi.advanceTimersByTime(65_000);
+    expect(write.mock.calls.flat()).toEqual(
+      ['0:00', '0:30', '1:00'].map((time) => `building: 5/9 crates, ${time}, C++\n`),
+    );
+  });
+});
+
+describe('completions', () => {
+  const CASES = [
+    ['uninst', 'uninstall'],
+    ['build --multim', '--multimodule'],
+    ['install --tools au', 'auto'],
+  ];
+
+  test.for(['bash', 'fish'])('work in %s', async (shell, context) => {
+    requirePrograms(context, shell);
+    const box = sandbox();
+    const { stdout: script } = await box.run(['completions', shell]);
+    for (const [line, expected] of CASES) {
+      const ask =
+        shell === 'fish'
+          ? `complete -C 'rgpu-toolchain ${line}'`
+          : `COMP_WORDS=(rgpu-toolchain ${line}); COMP_CWORD=${line.split(' ').length}; _rgpu_toolchain; echo "\${COMPREPLY[@]}"`;
+      const answer = execFileSync(shell, [], {
+        input: `${script}\n${ask}\n`,
+        env: box.env,
+        encoding: 'utf8',
+      });
+      expect(answer.trim().split('\t')[0]).toBe(expected);
+    }
+  });
+
+  test('work in zsh', async (context) => {
+    requirePrograms(context, 'zsh', 'tmux');
+    const box = sandbox();
+    box.write({
+      'user/.zshrc': `PS1='ready> '; autoload -U compinit; compinit -u\n${(await box.run(['completions', 'zsh'])).stdout}`,
+    });
+    const { tmux, screen } = openTerminal(box, 'zsh');
+    await eventually(() => screen().includes('ready>'));
+    for (const [line, expected] of CASES) {
+      tmux('send-keys', 'C-u', `rgpu-toolchain ${line}`, 'Tab');
+      await eventually(() => screen().includes(expected));
+    }
+  });
+});

@@ -1,0 +1,66 @@
+import { execFileSync } from 'node:child_process';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { RgpuError, build, install, resolve, watch, which } from '../src/index';
+import { processState } from '../src/support/process-table';
+import { ROOT, sandbox } from './support/sandbox';
+import { eventually, gate } from './support/scenes';
+import { shaderBox } from './support/shader-box';
+
+test('install reports its progress, and agrees with resolve, which and the CLI', async () => {
+  const box = sandbox().publish();
+  const options = { env: box.env, cwd: box.root, dir: box.shaderCrate() };
+  await expect(which(options)).rejects.toSatisfy(
+    (error) => error instanceof RgpuError && error.code === 'not-installed',
+  );
+  const events = [];
+  const report = await install({ ...options, onProgress: (event) => events.push(event) });
+  expect(events).toContainEqual({
+    type: 'step',
+    message: 'building Rust-GPU 0.99.0 with compiled tools',
+  });
+  expect([await which(options), await box.json(['which', 'shader'])]).toEqual([report, report]);
+  expect((await resolve(options)).source).toEqual(report.source);
+});
+
+test('cancelling ends the build and its children', async () => {
+  const box = sandbox();
+  const building = gate(box);
+  box.publish({ buildScript: building.buildScript });
+  const controller = new AbortController();
+  const outcome = install({
+    env: box.env,
+    cwd: box.root,
+    rustGpu: '0.99.0',
+    signal: controller.signal,
+  }).catch((error) => error);
+  await building.reached();
+  controller.abort();
+  expect(await outcome).toMatchObject({ code: 'cancelled' });
+  await eventually(() => processState(building.pids()[0]) === null);
+});
+
+test('watch hands over each result and ends when aborted', async (context) => {
+  const { box, crate } = await shaderBox(context);
+  const controller = new AbortController();
+  const options = { env: box.env, cwd: box.root, dir: crate, outputDir: 'out' };
+  const results = [];
+  await watch({
+    ...options,
+    signal: controller.signal,
+    onBuild: (result) => (results.push(result), controller.abort()),
+  });
+  expect(results).toEqual([await build(options)]);
+});
+
+test('the built library never prints or exits, even when it fails', async (context) => {
+  const { box } = await shaderBox(context);
+  box.write({ 'shader/src/lib.rs': 'BROKEN' });
+  const script = `require(process.argv[1]).build({ dir: 'shader' }).catch((error) => console.log('caught', error.code))`;
+  const output = execFileSync(
+    'sh',
+    ['-c', '"$@" 2>&1', 'sh', process.execPath, '-e', script, join(ROOT, 'dist')],
+    { env: box.env, cwd: box.root },
+  );
+  expect(String(output)).toBe('caught compile-failed\n');
+});

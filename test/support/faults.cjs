@@ -1,0 +1,39 @@
+// Preloaded into the built CLI by tests, so that the shipped code needs no hooks.
+//   FAULT_KILL_AT=N      dies by SIGKILL just before its Nth step
+//   FAULT_EVERY_CALL=1   every change to the disk is a step, not only renames and processes
+//   FAULT_BUSY=TEXT:N    the first N renames of a staged path onto one with TEXT fail with EBUSY
+/* eslint-disable @typescript-eslint/no-require-imports */
+const childProcess = require('node:child_process');
+const fs = require('node:fs');
+
+const { FAULT_KILL_AT, FAULT_EVERY_CALL, FAULT_BUSY } = process.env;
+for (const name of Object.keys(process.env)) if (name.startsWith('FAULT_')) delete process.env[name];
+
+function before(object, name, hook) {
+  const original = object[name];
+  object[name] = function (...args) {
+    return hook(...args) ?? original.apply(this, args);
+  };
+}
+
+if (FAULT_KILL_AT) {
+  let steps = 0;
+  const step = () => void (++steps === Number(FAULT_KILL_AT) && process.kill(process.pid, 'SIGKILL'));
+  const others = FAULT_EVERY_CALL ? ['mkdir', 'writeFile', 'copyFile', 'cp', 'rm', 'rmdir', 'chmod'] : [];
+  for (const name of ['rename', ...others]) {
+    before(fs.promises, name, step);
+    before(fs, `${name}Sync`, step);
+  }
+  before(childProcess, 'spawn', step);
+}
+
+if (FAULT_BUSY) {
+  const [text, count] = FAULT_BUSY.split(':');
+  let left = Number(count);
+  const movedAside = new Set();
+  before(fs.promises, 'rename', (from, to) => {
+    if (from.includes(text)) movedAside.add(to);
+    if (!to.includes(text) || movedAside.has(from) || left-- <= 0) return undefined;
+    return Promise.reject(Object.assign(new Error('EBUSY: busy'), { code: 'EBUSY', syscall: 'rename' }));
+  });
+}
