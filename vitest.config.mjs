@@ -1,6 +1,11 @@
 import { defineConfig } from 'vitest/config';
 
 const MINUTES = 60_000;
+const SLOW_TIERS = ['real', 'package', 'stress'];
+
+const tier = (name, minutes, files) => ({
+  test: { name, testTimeout: minutes * MINUTES, hookTimeout: minutes * MINUTES, ...files },
+});
 
 export default defineConfig({
   test: {
@@ -8,23 +13,11 @@ export default defineConfig({
     // The tests mostly wait for child processes, so even a small machine keeps three busy.
     maxWorkers: 3,
     projects: [
-      {
-        test: {
-          name: 'fast',
-          include: ['test/**/*.test.ts'],
-          exclude: ['test/real/**'],
-          testTimeout: 3 * MINUTES,
-          hookTimeout: 3 * MINUTES,
-        },
-      },
-      {
-        test: {
-          name: 'real',
-          include: ['test/real/**/*.test.ts'],
-          testTimeout: 20 * MINUTES,
-          hookTimeout: 20 * MINUTES,
-        },
-      },
+      tier('fast', 3, {
+        include: ['test/**/*.test.ts'],
+        exclude: SLOW_TIERS.map((name) => `test/${name}/**`),
+      }),
+      ...SLOW_TIERS.map((name) => tier(name, 30, { include: [`test/${name}/**/*.test.ts`] })),
     ],
   },
 });

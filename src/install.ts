@@ -1,7 +1,7 @@
 // source ▶ toolchain ▶ cache hit? ▶ download, else build ▶ verify ▶ commit ▶ sysroot
 import { findReady } from './look-up';
 import { ensureEntry } from './obtain';
-import { type InstallOptions, checkInstallOptions, toolchainOption } from './options';
+import { type InstallOptions, toolchainOption } from './options';
 import type { ProjectReading } from './project/project';
 import { type Installation, probedByReceipt } from './report';
 import { Checkouts } from './source/checkouts';
@@ -25,7 +25,6 @@ export async function installBackend(
   options: InstallOptions,
   context: Context,
 ): Promise<Installed> {
-  checkInstallOptions(options);
   const ready = findReady(choice, options, context);
   if (ready) return { ...ready, reading: choice.reading, wasBuilt: false };
 

@@ -20,7 +20,7 @@ import { RgpuError } from './support/errors';
 import { withLock } from './support/lock';
 import { componentsToBuild } from './toolchain/components';
 import { checkAgainstPin } from './toolchain/pin';
-import { probeToolchain } from './toolchain/rustc';
+import { probeToolchain, requireBuiltBy } from './toolchain/rustc';
 import { ensureComponents } from './toolchain/rustup';
 import type { ProbedToolchain, Toolchain } from './toolchain/toolchain';
 
@@ -52,16 +52,17 @@ export async function ensureEntry(
   const hit = cached();
   if (hit) return hit;
 
-  const isAdopting = options.fromFile !== undefined;
+  const dylib = options.fromFile && resolve(context.cwd, options.fromFile);
+  // Refuses a wrong file of any size before the cache is touched.
+  if (dylib) requireBuiltBy(toolchain, dylib);
   const tools =
-    (isAdopting ? null : findCached(source, toolchain, options, context)?.receipt.tools) ??
+    (dylib ? null : findCached(source, toolchain, options, context)?.receipt.tools) ??
     acceptableTools(options, context)[0];
   const wanted = { source, toolchain: await probeToolchain(toolchain, context), tools };
   await prepareCache(context.home);
   const path = lockPath(context.home, keyOf({ source, compiler: toolchain.compiler, tools }));
   return withLock({ path, purpose: `installing ${describeSource(source)}` }, context, async () => {
-    if (options.fromFile) {
-      const dylib = resolve(context.cwd, options.fromFile);
+    if (dylib) {
       const entry = await storeBackend(
         { ...wanted, dylib, origin: 'file', replace: true },
         context,

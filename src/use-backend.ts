@@ -1,7 +1,7 @@
 import { type ReleaseLease, takeLease } from './cache/lease';
 import { type Installed, installBackend } from './install';
 import { findReady } from './look-up';
-import { type InstallOptions, checkInstallOptions } from './options';
+import type { InstallOptions } from './options';
 import type { Choice } from './source/choose';
 import type { Context } from './support/context';
 
@@ -16,7 +16,6 @@ export async function leaseBackend(
   purpose: string,
   context: Context,
 ): Promise<LeasedBackend> {
-  checkInstallOptions(options);
   for (;;) {
     // The backend is used by its path, so projects that share a nightly need not fight for the slot.
     const ready = findReady(choice, { ...options, noSysroot: true }, context);

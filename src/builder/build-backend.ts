@@ -155,5 +155,5 @@ async function compile(
     checkout.pin && !satisfiesPin(toolchain, checkout.pin)
       ? `this revision was written for ${checkout.pin.channel}: leave out --toolchain to use it`
       : 'mend the cause above and run this again; what has compiled is kept';
-  throw buildFailure('the backend', lines, log, advice);
+  throw buildFailure('the backend', lines, log, advice, context);
 }

@@ -1,8 +1,12 @@
+import { statfsSync } from 'node:fs';
+import type { Context } from '../support/context';
 import { RgpuError, excerpt } from '../support/errors';
 
 const PROGRESS = /^\s*Building \[[ =>]*\]\s+(\d+)\/(\d+)(?::\s*(.*?))?\s*$/;
 const STATUS = /^\s+(Compiling|Downloading|Downloaded|Updating|Locking|Fresh|Finished|Blocking) /;
 const CAUSE_LINES = 30;
+/** The size of the backend alone. */
+const LEAST_ROOM = 32e6;
 
 /** Makes cargo draw its progress bar into a pipe: nothing else tells how many crates there are. */
 export const PROGRESS_ENVIRONMENT = {
@@ -41,20 +45,30 @@ function causeOf(lines: string[]): string {
   return excerpt(shown.join('\n'), CAUSE_LINES + 1);
 }
 
+/** A linker that maps its output dies on a full disk without a word about it. */
+function isOutOfRoom(folder: string): boolean {
+  const { blocks, bavail, bsize } = statfsSync(folder);
+  return blocks > 0 && bavail * bsize < LEAST_ROOM;
+}
+
 /** `advice` is the remedy when the output suggests no better one. */
 export function buildFailure(
   what: string,
   lines: string[],
   log: string | null,
   advice: string,
+  { home }: Context,
 ): RgpuError {
   const message = `cargo could not build ${what}\n${causeOf(lines)}${log ? `\nfull log: ${log}` : ''}`;
   const says = (pattern: RegExp): boolean => lines.some((line) => pattern.test(line));
-  if (says(/No space left on device|not enough space on the disk|Disk quota exceeded/i)) {
+  if (
+    says(/No space left on device|not enough space on the disk|Disk quota exceeded/i) ||
+    isOutOfRoom(home)
+  ) {
     return new RgpuError(
       'disk-full',
       message,
-      'free about 2 GB, or set RGPU_HOME to a larger disk',
+      'the disk is full: free about 2 GB, or set RGPU_HOME to a larger disk',
     );
   }
   const hint = says(/SIGKILL|Killed signal/)

@@ -2,7 +2,7 @@
 // the entry's lock, so an entry is either leased in time or seen to be gone.
 import { hostname } from 'node:os';
 import type { Context } from '../support/context';
-import { hasCode, isDenied } from '../support/errors';
+import { isDenied, isDiskFull } from '../support/errors';
 import { withLock } from '../support/lock';
 import { isAbandoned, keepFresh, newOwnerId, pidOf } from '../support/owner';
 import { listFolder, readRecord } from '../support/read';
@@ -45,7 +45,7 @@ export async function takeLease(
     );
   } catch (error) {
     // Using a cache must not need the right, or the room, to write to it.
-    if (isDenied(error) || hasCode(error, 'ENOSPC', 'EDQUOT')) return () => Promise.resolve();
+    if (isDenied(error) || isDiskFull(error)) return () => Promise.resolve();
     throw error;
   }
 }

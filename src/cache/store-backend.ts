@@ -1,6 +1,5 @@
 import { chmod, constants, copyFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { readDylib } from '../dylib/read-dylib';
 import type { Tools } from '../prebuilt/backend-files';
 import { type Source, withoutCredentials } from '../source/source';
 import type { Context } from '../support/context';
@@ -39,8 +38,6 @@ export function storeBackend(candidate: Candidate, context: Context): Promise<En
       : candidate.source;
   const identity = { source, compiler: toolchain.compiler, tools };
   const shownAs = origin === 'file' ? dylib : BACKEND_FILE;
-  // Refuses a wrong file of any size before it is copied.
-  readDylib(dylib, shownAs);
 
   return commitFolder({
     destination: entryFolder(context.home, identity),

@@ -178,7 +178,7 @@ async function buildInto(
   ).finally(() => context.report({ type: 'progress-end' }));
   if (!ok || libraries.length === 0) {
     const advice = 'check that this Rust-GPU knows the target, capabilities and extensions';
-    throw buildFailure(`core for ${target}`, lines, null, advice);
+    throw buildFailure(`core for ${target}`, lines, null, advice, context);
   }
   const folder = join(sysroot, 'lib', 'rustlib', target, 'lib');
   await mkdir(folder, { recursive: true });

@@ -31,6 +31,10 @@ export function isDenied(error: unknown): boolean {
   return hasCode(error, 'EACCES', 'EPERM', 'EROFS');
 }
 
+export function isDiskFull(error: unknown): boolean {
+  return hasCode(error, 'ENOSPC', 'EDQUOT');
+}
+
 export function cancelled(): RgpuError {
   return new RgpuError('cancelled', 'cancelled', 'run the command again to go on');
 }
@@ -42,7 +46,7 @@ export function toRgpuError(cause: unknown): RgpuError {
   const wrap = (code: ErrorCode, message: string, hint: string): RgpuError =>
     new RgpuError(code, message, hint, { cause });
   const detail = messageOf(cause);
-  if (hasCode(cause, 'ENOSPC', 'EDQUOT')) {
+  if (isDiskFull(cause)) {
     const hint = 'free some space, for example with `rgpu-toolchain prune`, and run this again';
     return wrap('disk-full', `the disk is full (${detail})`, hint);
   }

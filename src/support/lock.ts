@@ -7,7 +7,7 @@ import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { lock } from 'proper-lockfile';
 import { type Context, detail, step, throwIfCancelled } from './context';
-import { RgpuError, hasCode } from './errors';
+import { RgpuError, hasCode, isDiskFull } from './errors';
 import { livenessOf, newOwnerId, pidOf } from './owner';
 import { listFolder, readText, statOf } from './read';
 import { temporaryIn } from './write';
@@ -24,6 +24,8 @@ export interface LockRequest {
   purpose: string;
   /** For work that two must never do at once: a suspended holder keeps the lock. */
   exclusive?: boolean;
+  /** For work that makes room: it goes on when the disk is too full for a lock that nobody holds. */
+  freesSpace?: boolean;
 }
 
 type Release = () => Promise<void>;
@@ -155,6 +157,7 @@ async function tryLock(request: LockRequest, context: Context): Promise<Release 
   } catch (error) {
     // ENOENT: the lock was taken from us before its first refresh.
     if (hasCode(error, 'ELOCKED', 'ENOENT')) return null;
+    if (request.freesSpace && isDiskFull(error)) return () => Promise.resolve();
     throw error;
   }
 }

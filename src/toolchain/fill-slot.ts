@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { type Context, warn } from '../support/context';
 import { type Digest, digestFile } from '../support/digest';
 import { hasCode, isDenied } from '../support/errors';
-import { withLock } from '../support/lock';
+import { type LockRequest, withLock } from '../support/lock';
 import { isFile, readRecord, statOf } from '../support/read';
 import { remove, replaceFile, sweepTemporaries, writeAtomically } from '../support/write';
 import {
@@ -20,9 +20,8 @@ interface Backend {
   digest: Digest;
 }
 
-function withSlotLock<T>(slot: Slot, context: Context, work: () => Promise<T>): Promise<T> {
-  const path = join(slot.folder, '.rgpu-toolchain.lock');
-  return withLock({ path, purpose: `writing ${slot.path}` }, context, work);
+function lockOf(slot: Slot): LockRequest {
+  return { path: join(slot.folder, '.rgpu-toolchain.lock'), purpose: `writing ${slot.path}` };
 }
 
 async function writeMarker(slot: Slot, marker: Omit<SlotMarker, 'format'>): Promise<void> {
@@ -72,7 +71,7 @@ export async function fillSlot(
   if (!force && slotHolds(slot, backend)) return slot.path;
   try {
     await mkdir(slot.folder, { recursive: true });
-    const foreign = await withSlotLock(slot, context, async () =>
+    const foreign = await withLock(lockOf(slot), context, async () =>
       !force && slotHolds(slot, backend) ? null : fillUnlessTaken(slot, backend),
     );
     if (foreign === null) return slot.path;
@@ -88,7 +87,7 @@ export async function fillSlot(
 export async function clearSlot(slot: Slot, digest: Digest, context: Context): Promise<boolean> {
   if (!readMarker(slot)?.ours.some(({ sha256 }) => sha256 === digest.sha256)) return false;
   try {
-    return await withSlotLock(slot, context, async () => {
+    return await withLock({ ...lockOf(slot), freesSpace: true }, context, async () => {
       const isCopy = (await lstat(slot.path).catch(() => null))?.isFile();
       if (!isCopy || (await digestFile(slot.path)).sha256 !== digest.sha256) return false;
       await remove(slot.path);

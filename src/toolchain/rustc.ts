@@ -6,6 +6,8 @@ import { type Outcome, run } from '../support/process';
 import { neutralFolder, toolchainEnvironment } from './environment';
 import type { ProbedToolchain, Toolchain } from './toolchain';
 
+const REBUILD_HINT = 'run `rgpu-toolchain install --from-source` to build it with this toolchain';
+
 function reinstallHint({ name }: Toolchain): string {
   return name
     ? `run \`rustup toolchain uninstall ${name}\`, then this command again`
@@ -33,6 +35,15 @@ export async function probeToolchain(
   return { ...toolchain, host, commit };
 }
 
+export function requireBuiltBy({ compiler }: Toolchain, dylib: string, shownAs = dylib): void {
+  const { rustcVersion } = readDylib(dylib, shownAs);
+  if (rustcVersion === compiler.version) return;
+  const message =
+    `${shownAs} was built by another compiler\n` +
+    `  built by:  ${rustcVersion}\n  toolchain: ${compiler.version}`;
+  throw new RgpuError('compiler-mismatch', message, REBUILD_HINT);
+}
+
 /** The two checks that every backend passes. The version is first: a mismatch must never load. */
 export async function verifyBackend(
   dylib: string,
@@ -40,17 +51,10 @@ export async function verifyBackend(
   context: Context,
   shownAs = basename(dylib),
 ): Promise<void> {
-  const hint = 'run `rgpu-toolchain install --from-source` to build it with this toolchain';
-  const { rustcVersion } = readDylib(dylib, shownAs);
-  if (rustcVersion !== toolchain.compiler.version) {
-    const message =
-      `${shownAs} was built by another compiler\n` +
-      `  built by:  ${rustcVersion}\n  toolchain: ${toolchain.compiler.version}`;
-    throw new RgpuError('compiler-mismatch', message, hint);
-  }
+  requireBuiltBy(toolchain, dylib, shownAs);
   const { ok, stderr } = await rustc(toolchain, [`-Zcodegen-backend=${dylib}`, '-vV'], context);
   if (!ok) {
     const reason = excerpt(stderr.replaceAll(dylib, shownAs) || 'rustc crashed');
-    throw new RgpuError('load-failed', `rustc cannot load ${shownAs}\n${reason}`, hint);
+    throw new RgpuError('load-failed', `rustc cannot load ${shownAs}\n${reason}`, REBUILD_HINT);
   }
 }

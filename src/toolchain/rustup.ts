@@ -8,7 +8,7 @@ import { isFile } from '../support/read';
 import { missingComponents } from './components';
 import { cleanEnvironment, neutralFolder } from './environment';
 import { programIn } from './identify';
-import { cargoHome, findRustupToolchain, rustupHome, rustupSetting } from './locate';
+import { cargoHome, findRustupToolchain, rustupFolder, rustupHome, rustupSetting } from './locate';
 import type { Toolchain } from './toolchain';
 
 export function findRustup(context: Context): string | null {
@@ -31,7 +31,9 @@ export function rustupArguments(
   if (toolchain && isFinished(toolchain.sysroot)) {
     return ['component', 'add', '--toolchain', name, ...missing];
   }
-  const extras = missing.flatMap((component) => ['--component', component]);
+  // rustup applies the profile only where the toolchain's folder does not exist yet.
+  const profile = rustupFolder(name, context) === null ? [] : ['rustc', 'cargo', 'rust-std'];
+  const extras = [...new Set([...profile, ...missing])].flatMap((it) => ['--component', it]);
   return ['toolchain', 'install', name, '--profile', 'minimal', '--no-self-update', ...extras];
 }
 
@@ -124,6 +126,8 @@ async function installWithRustup(name: string, args: string[], context: Context)
   throw new RgpuError(
     'rustup-failed',
     `rustup could not install ${name}\n${excerpt(reason || output.join('\n'))}`,
-    "check the way to rustup's server (RUSTUP_DIST_SERVER names a mirror), or use --toolchain",
+    reason.includes('detected conflict')
+      ? `it is half installed: run \`rustup toolchain uninstall ${name}\`, then this command again`
+      : "check the way to rustup's server (RUSTUP_DIST_SERVER names a mirror), or use --toolchain",
   );
 }

@@ -46,7 +46,9 @@ export function findLeftovers(items: Item[], context: Context): Leftover[] {
     });
   // Taking a dead lock and letting it go is the one safe way to remove it.
   const passThrough = (path: string): Promise<unknown> =>
-    withLockIfFree({ path, purpose: 'pruning' }, context, () => Promise.resolve());
+    withLockIfFree({ path, purpose: 'pruning', freesSpace: true }, context, () =>
+      Promise.resolve(),
+    );
 
   return [
     ...parents.flatMap(abandonedTemporaries).map(as('left by a dead run', remove)),

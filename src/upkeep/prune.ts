@@ -50,7 +50,12 @@ export async function pruneCache(options: PruneOptions, context: Context): Promi
   const tryRemove = async (item: Item, reason: string): Promise<boolean> => {
     const { key, folder, entry } = item;
     const size = itemSize(item, context);
-    const lock = { path: lockPath(context.home, key), purpose: `pruning ${key}`, exclusive: true };
+    const lock = {
+      path: lockPath(context.home, key),
+      purpose: `pruning ${key}`,
+      exclusive: true,
+      freesSpace: true,
+    };
     const attempt = async (): Promise<boolean> => {
       const now = readItem(context.home, folder, key);
       const isUnchanged =

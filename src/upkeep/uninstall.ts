@@ -68,7 +68,7 @@ export async function uninstallEntries(
   const busy: string[] = [];
   for (const { key, folder } of items) {
     await withLock(
-      { path: lockPath(context.home, key), purpose: `uninstalling ${key}` },
+      { path: lockPath(context.home, key), purpose: `uninstalling ${key}`, freesSpace: true },
       context,
       async () => {
         const holder = leaseHolder(context.home, key);

@@ -77,6 +77,7 @@ test.for(Object.keys(KINDS))(
 
 test('the shipped code has no hook for tests', () => {
   for (const file of ['cli.cjs', 'commands.js', 'index.js']) {
-    expect(readFileSync(join(ROOT, 'dist', file), 'utf8')).not.toMatch(/FAULT_|RGPU_TEST|VITEST/);
+    const code = readFileSync(join(ROOT, 'dist', file), 'utf8');
+    expect(code.match(/\b(FAULT_|RGPU_TEST|VITEST)\w*/g)).toBeNull();
   }
 });

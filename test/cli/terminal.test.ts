@@ -120,8 +120,8 @@ describe('completions', () => {
         shell === 'fish'
           ? `complete -C 'rgpu-toolchain ${line}'`
           : `COMP_WORDS=(rgpu-toolchain ${line}); COMP_CWORD=${line.split(' ').length}; _rgpu_toolchain; echo "\${COMPREPLY[@]}"`;
-      const answer = execFileSync(shell, [], {
-        input: `${script}\n${ask}\n`,
+      box.write({ ask: `${script}\n${ask}\n` });
+      const answer = execFileSync(shell, [box.path('ask')], {
         env: box.env,
         encoding: 'utf8',
       });

@@ -213,10 +213,12 @@ describe('a checkout', () => {
       expect(snapshot(checkout)).toEqual(untouched);
 
       const entry = snapshot(box.entries()[0]);
-      expect((await box.run(['install', '--path', checkout, '-v'])).stderr).not.toContain(
-        'Compiling',
-      );
-      expect(snapshot(box.entries()[0])).toEqual(entry);
+      // Without a lockfile it is built from a fresh copy, which cargo takes for a change.
+      if (lockfile) {
+        const again = await box.run(['install', '--path', checkout, '-v']);
+        expect([again.status, again.stderr.includes('Compiling')]).toEqual([0, false]);
+        expect(snapshot(box.entries()[0])).toEqual(entry);
+      }
 
       box.write(
         { 'crates/rustc_codegen_spirv/src/lib.rs': standInCrate({ mark: 'after' })['src/lib.rs'] },

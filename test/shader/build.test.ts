@@ -5,6 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { asVersion3 } from '../../src/shader/first-lockfile';
 import { snapshot } from '../support/sandbox';
 import { RELEASE_FLAGS, adopt } from '../support/scenes';
+import { indexCrates } from '../support/local-registry';
 import { shaderBox } from '../support/shader-box';
 import { emptyCrate } from '../support/stand-in';
 
@@ -232,6 +233,7 @@ describe('known-bad dependencies', () => {
       '0.10.0-alpha.1',
       emptyCrate('spirv-std', '0.10.0-alpha.1', `[dependencies]\nglam = "${requirement}"`),
     );
+    indexCrates(scene.box);
     await adopt(scene.box, '0.10.0-alpha.1');
     return scene.box;
   }

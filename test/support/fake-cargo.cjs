@@ -22,13 +22,23 @@ const write = (name, content) => {
   return join(out, name);
 };
 const report = (name, ...filenames) =>
-  console.log(JSON.stringify({ reason: 'compiler-artifact', package_id: 'path+file:///x', manifest_path: manifest, target: { name }, filenames }));
+  console.log(
+    JSON.stringify({
+      reason: 'compiler-artifact',
+      package_id: 'path+file:///x',
+      manifest_path: manifest,
+      target: { name },
+      filenames,
+    }),
+  );
 
 function buildShader() {
   const library = join(dirname(manifest), 'src', 'lib.rs');
   const modules = [...fs.readFileSync(library, 'utf8').matchAll(/mod (\w+);/g)];
   const sources = [library, ...modules.map(([, name]) => join(dirname(library), `${name}.rs`))];
-  const text = sources.map((file) => (fs.existsSync(file) ? fs.readFileSync(file, 'utf8') : 'BROKEN')).join('');
+  const text = sources
+    .map((file) => (fs.existsSync(file) ? fs.readFileSync(file, 'utf8') : 'BROKEN'))
+    .join('');
   if (text.includes('SLOW')) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 700);
   if (text.includes('BROKEN')) {
     console.error('error: the shader is broken');
@@ -36,14 +46,21 @@ function buildShader() {
   }
   if (args[0] !== 'rustc') return report('shader');
   const names = [...text.matchAll(/entry (\S+)/g)].map((match) => match[1]);
-  const moduleFor = (name) => (write(`${name}.wgsl`, `wgsl of ${name}`), write(`${name}.spv`, text));
+  const moduleFor = (name) => (
+    write(`${name}.wgsl`, `wgsl of ${name}`),
+    write(`${name}.spv`, text)
+  );
   const module = rustflags.join().includes('--module-output=multiple')
     ? Object.fromEntries(names.map((name) => [name, moduleFor(name.replaceAll('::', '-'))]))
     : moduleFor('shader');
   const result = write('shader.spv.json', JSON.stringify({ entry_points: names, module }));
-  write('shader.spv.d', `${result}: ${sources.map((file) => file.replaceAll(' ', '\\ ')).join(' ')}\n`);
+  write(
+    'shader.spv.d',
+    `${result}: ${sources.map((file) => file.replaceAll(' ', '\\ ')).join(' ')}\n`,
+  );
   report('shader', result);
 }
 
-if (args[0] === 'build') report('core', write('libcore-0.rlib', 'core for ' + rustflags.slice(1).join(' ')));
+if (args[0] === 'build')
+  report('core', write('libcore-0.rlib', 'core for ' + rustflags.slice(1).join(' ')));
 else buildShader();

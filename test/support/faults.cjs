@@ -7,7 +7,8 @@ const childProcess = require('node:child_process');
 const fs = require('node:fs');
 
 const { FAULT_KILL_AT, FAULT_EVERY_CALL, FAULT_BUSY } = process.env;
-for (const name of Object.keys(process.env)) if (name.startsWith('FAULT_')) delete process.env[name];
+for (const name of Object.keys(process.env))
+  if (name.startsWith('FAULT_')) delete process.env[name];
 
 function before(object, name, hook) {
   const original = object[name];
@@ -18,8 +19,11 @@ function before(object, name, hook) {
 
 if (FAULT_KILL_AT) {
   let steps = 0;
-  const step = () => void (++steps === Number(FAULT_KILL_AT) && process.kill(process.pid, 'SIGKILL'));
-  const others = FAULT_EVERY_CALL ? ['mkdir', 'writeFile', 'copyFile', 'cp', 'rm', 'rmdir', 'chmod'] : [];
+  const step = () =>
+    void (++steps === Number(FAULT_KILL_AT) && process.kill(process.pid, 'SIGKILL'));
+  const others = FAULT_EVERY_CALL
+    ? ['mkdir', 'writeFile', 'copyFile', 'cp', 'rm', 'rmdir', 'chmod']
+    : [];
   for (const name of ['rename', ...others]) {
     before(fs.promises, name, step);
     before(fs, `${name}Sync`, step);
@@ -34,6 +38,8 @@ if (FAULT_BUSY) {
   before(fs.promises, 'rename', (from, to) => {
     if (from.includes(text)) movedAside.add(to);
     if (!to.includes(text) || movedAside.has(from) || left-- <= 0) return undefined;
-    return Promise.reject(Object.assign(new Error('EBUSY: busy'), { code: 'EBUSY', syscall: 'rename' }));
+    return Promise.reject(
+      Object.assign(new Error('EBUSY: busy'), { code: 'EBUSY', syscall: 'rename' }),
+    );
   });
 }

@@ -13,6 +13,7 @@ import { tmpdir } from 'node:os';
 import { delimiter, dirname, join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { dylibName } from '../../src/support/platform';
+import { runProgram } from './daemons';
 import { cloneToolchain, machineRust, programOf } from './rust';
 import {
   type Files,
@@ -130,6 +131,15 @@ directory = ${JSON.stringify(this.path('crates'))}
       env,
       encoding: 'utf8',
       stdio: 'pipe',
+    });
+  }
+
+  /** Runs any other program in the sandbox, requires success, and returns its stdout. */
+  program(name: string, args: string[], options: { env?: Env; cwd?: string; input?: string } = {}) {
+    return runProgram(name, args, {
+      cwd: this.root,
+      ...options,
+      env: { ...this.env, ...options.env },
     });
   }
 

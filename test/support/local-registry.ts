@@ -1,0 +1,40 @@
+import { createHash } from 'node:crypto';
+import { readFileSync, readdirSync } from 'node:fs';
+import { parse } from 'smol-toml';
+import { create } from 'tar';
+import type { Sandbox } from './sandbox';
+
+/** Gives the crates published so far an index: a plain folder ignores `cargo update --precise`. */
+export function indexCrates(box: Sandbox) {
+  const index: Record<string, string> = {};
+  box.write({ 'indexed/.keep': '' });
+  for (const folder of readdirSync(box.path('crates')).filter((it) => it !== '.keep')) {
+    const file = box.path('indexed', `${folder}.crate`);
+    create({ file, cwd: box.path('crates'), gzip: true, sync: true }, [folder]);
+    const manifest = parse(readFileSync(box.path('crates', folder, 'Cargo.toml'), 'utf8'));
+    const { name, version } = manifest.package as Record<string, string>;
+    const row = {
+      name,
+      vers: version,
+      deps: Object.entries(manifest.dependencies ?? {}).map(([name, req]) => ({
+        name,
+        req,
+        features: [],
+        optional: false,
+        default_features: true,
+      })),
+      features: manifest.features ?? {},
+      cksum: createHash('sha256').update(readFileSync(file)).digest('hex'),
+    };
+    const path = `indexed/index/${name.slice(0, 2)}/${name.slice(2, 4)}/${name}`;
+    index[path] = `${index[path] ?? ''}${JSON.stringify(row)}\n`;
+  }
+  box.write({
+    ...index,
+    'cargo/config.toml': `[source.crates-io]
+replace-with = "indexed"
+[source.indexed]
+local-registry = ${JSON.stringify(box.path('indexed'))}
+`,
+  });
+}
