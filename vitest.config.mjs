@@ -17,7 +17,7 @@ export default defineConfig({
         include: ['test/**/*.test.ts'],
         exclude: SLOW_TIERS.map((name) => `test/${name}/**`),
       }),
-      ...SLOW_TIERS.map((name) => tier(name, 30, { include: [`test/${name}/**/*.test.ts`] })),
+      ...SLOW_TIERS.map((name) => tier(name, 60, { include: [`test/${name}/**/*.test.ts`] })),
     ],
   },
 });

@@ -104,7 +104,7 @@ test('plain rustc compiles for SPIR-V with the flags that env prints', async () 
   box.write({
     'plain/plain.rs': `#![no_std]
       #[panic_handler] fn panic(_: &core::panic::PanicInfo) -> ! { loop {} }
-      #[rust_gpu::spirv(fragment)] pub fn plain_fs(input: f32, output: &mut f32) { *output = input; }`,
+      #[rust_gpu::spirv_v0_10(fragment)] pub fn plain_fs(input: f32, output: &mut f32) { *output = input; }`,
   });
   const args = [...rustflags, '-O', '--crate-type=dylib', 'plain.rs'];
   await box.program(variables.RUSTC, args, { env: variables, cwd: box.path('plain') });

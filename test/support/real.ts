@@ -1,13 +1,13 @@
 // The real tier: a toolchain that runs the real backend, that backend, and examples/hello.
 import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { RUSTFLAGS_SEPARATOR, rustflagsFor } from '../../src/shader/flags';
 import { DEFAULT_SETTINGS } from '../../src/shader/settings';
 import { targetSpec } from '../../src/shader/target';
 import { machineRust, programOf } from './rust';
-import { BACKEND_FILE, ROOT, SHARED, Sandbox } from './sandbox';
+import { BACKEND_FILE, CLI, ROOT, SHARED, Sandbox } from './sandbox';
 
 export const RELEASE = '0.10.0-alpha.1';
 export const TARGET = 'spirv-unknown-vulkan1.2';
@@ -16,6 +16,8 @@ const MINOR = 96;
 
 /** Outlives a run, because what it holds takes minutes to make. */
 export const WORK = join(ROOT, 'target', 'real-tier');
+export const BUILT_CACHE = join(WORK, 'cache');
+export const FROM_SOURCE = process.env.RGPU_TEST_FROM_SOURCE === '1';
 
 export function realToolchain({ rustcDev = true } = {}) {
   const script = join(ROOT, 'scripts', 'toolchain.sh');
@@ -39,32 +41,26 @@ export function realSandbox({ rustcDev = true } = {}) {
   return box;
 }
 
-/** Where the backend that the real tier adopts is: ready-made, or built once from source. */
+/** The backend that the real tier adopts: ready-made, or built once from source. */
 export function realBackend() {
-  const dylib = join(WORK, BACKEND_FILE);
-  if (existsSync(dylib)) return dylib;
-  mkdirSync(WORK, { recursive: true });
   const packed = join(SHARED, 'toolchain', `${BACKEND_FILE}.xz`);
-  if (existsSync(packed)) {
-    writeFileSync(dylib, execFileSync('xz', ['-dc', packed], { maxBuffer: 1 << 28 }));
-    return dylib;
+  if (FROM_SOURCE || !existsSync(packed)) {
+    const args = ['install', '--rust-gpu', RELEASE, '--toolchain', realToolchain(), '--no-sysroot'];
+    const report = execFileSync(process.execPath, [CLI, ...args, '--json'], {
+      env: { ...process.env, RGPU_HOME: BUILT_CACHE },
+      encoding: 'utf8',
+      stdio: ['ignore', 'pipe', 'inherit'],
+    });
+    return JSON.parse(report).backend.path as string;
   }
-  const args = [
-    'install',
-    '--rust-gpu',
-    RELEASE,
-    '--toolchain',
-    realToolchain(),
-    '--no-sysroot',
-    '--json',
-  ];
-  const env = { ...process.env, RGPU_HOME: join(WORK, 'cache') };
-  const report = execFileSync(process.execPath, [join(ROOT, 'dist', 'cli.cjs'), ...args], {
-    env,
-    encoding: 'utf8',
-    stdio: ['ignore', 'pipe', 'inherit'],
-  });
-  cpSync(JSON.parse(report).backend.path, dylib);
+  const dylib = join(WORK, BACKEND_FILE);
+  if (!existsSync(dylib)) {
+    // Test files run side by side.
+    const staged = `${dylib}.${process.pid}`;
+    mkdirSync(WORK, { recursive: true });
+    writeFileSync(staged, execFileSync('xz', ['-dc', packed], { maxBuffer: 1 << 28 }));
+    renameSync(staged, dylib);
+  }
   return dylib;
 }
 

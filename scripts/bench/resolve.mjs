@@ -1,6 +1,6 @@
 // Measures reading a project: how time and memory grow with its size, and what it adds to a run
 // on the folders given as arguments. Every sample is a new process, as every run of the CLI is.
-//   node scripts/bench-resolve.mjs [CRATE_DIR...]
+//   node scripts/bench/resolve.mjs [CRATE_DIR...]
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -72,7 +72,7 @@ function measure(label, dir) {
 const scratch = mkdtempSync(join(tmpdir(), 'rgpu-bench-'));
 try {
   buildSync({
-    entryPoints: [fileURLToPath(new URL('../src/project/read-project.ts', import.meta.url))],
+    entryPoints: [fileURLToPath(new URL('../../src/project/read-project.ts', import.meta.url))],
     outfile: join(scratch, 'reader.cjs'),
     bundle: true,
     platform: 'node',

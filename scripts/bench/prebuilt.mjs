@@ -1,6 +1,6 @@
 // Times a signed install over loopback against `curl | tar -xz` plus `rustc -vV`, for the backend
 // and for one ten times its size. Needs Linux, nginx, minisign, GNU time and `npm run build`.
-// Usage: bench-prebuilt.mjs TOOLCHAIN_FOLDER BACKEND_DYLIB [RUNS]
+// Usage: bench/prebuilt.mjs TOOLCHAIN_FOLDER BACKEND_DYLIB [RUNS]
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import * as fs from 'node:fs';
@@ -11,12 +11,12 @@ import { fileURLToPath } from 'node:url';
 
 const MAX_RATIO = 3;
 const MAX_MEGABYTES = 150;
-const CLI = fileURLToPath(new URL('../dist/cli.cjs', import.meta.url));
+const CLI = fileURLToPath(new URL('../../dist/cli.cjs', import.meta.url));
 
 const [toolchain, dylib] = process.argv.slice(2, 4).map((path) => resolve(path));
 const runs = Number(process.argv[4] ?? 11);
 if (!dylib || !(runs >= 1)) {
-  console.error('usage: bench-prebuilt.mjs TOOLCHAIN_FOLDER BACKEND_DYLIB [RUNS]');
+  console.error('usage: bench/prebuilt.mjs TOOLCHAIN_FOLDER BACKEND_DYLIB [RUNS]');
   process.exit(2);
 }
 

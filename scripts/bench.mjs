@@ -1,0 +1,45 @@
+// Measures rgpu-toolchain, cargo-gpu and bare Node side by side. docs/benchmarks.md has the method.
+import { cpus, loadavg } from 'node:os';
+import { parseArgs } from 'node:util';
+import { Bench } from './bench/setting.mjs';
+import { shaderRows } from './bench/shader.mjs';
+import { slowRows } from './bench/slow.mjs';
+import { warmRows } from './bench/warm.mjs';
+
+const PARTS = { warm: warmRows, shader: shaderRows, slow: slowRows };
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: {
+    slow: { type: 'boolean' },
+    'rustup-home': { type: 'string' },
+    backend: { type: 'string' },
+    keep: { type: 'string' },
+  },
+});
+const parts = positionals.length > 0 ? positionals : ['warm', 'shader'];
+if (values.slow) parts.push('slow');
+if (!parts.every((name) => name in PARTS)) {
+  console.error(
+    'usage: bench.mjs [warm] [shader] [--slow] [--rustup-home DIR --backend DYLIB] [--keep DIR]',
+  );
+  process.exit(2);
+}
+
+const bench = new Bench(values);
+try {
+  bench.setUp();
+  for (const name of new Set(parts)) {
+    const load = loadavg()[0].toFixed(1);
+    const rows = PARTS[name](bench);
+    console.log(`\n${name}, from a load of ${load}:`);
+    console.table(rows);
+    if (rows.some(({ met }) => !met)) process.exitCode = 1;
+  }
+  console.log(`${cpus().length} × ${cpus()[0].model}; Node ${process.version}`);
+} catch (error) {
+  console.error(`error: ${error.message}`);
+  process.exitCode = 1;
+} finally {
+  bench.tearDown();
+}

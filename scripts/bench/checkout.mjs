@@ -1,0 +1,41 @@
+// Rust-GPU's repository, as far as its published backend can stand for it.
+import { execFileSync } from 'node:child_process';
+import * as fs from 'node:fs';
+import { dirname, join } from 'node:path';
+import { RELEASE } from './cargo-gpu.mjs';
+
+const CRATE = 'rustc_codegen_spirv';
+
+/** Has cargo download the release with a package in `scratch`, and returns where it unpacked it. */
+export function publishedBackend(scratch) {
+  fs.mkdirSync(join(scratch, 'src'), { recursive: true });
+  fs.writeFileSync(join(scratch, 'src', 'lib.rs'), '');
+  fs.writeFileSync(
+    join(scratch, 'Cargo.toml'),
+    `[package]\nname = "fetch"\n[dependencies]\n${CRATE} = "=${RELEASE}"\n[workspace]\n`,
+  );
+  const options = { cwd: scratch, maxBuffer: 1 << 28, stdio: 'pipe' };
+  const { packages } = JSON.parse(execFileSync('cargo', ['metadata', '--format-version=1'], options));
+  return dirname(packages.find(({ name }) => name === CRATE).manifest_path);
+}
+
+/** Commits the crate in `source` to a new repository, and returns a commit that is always the same. */
+export function commitAsRepository(source, folder) {
+  const crate = join(folder, 'crates', CRATE);
+  fs.rmSync(folder, { recursive: true, force: true });
+  fs.cpSync(source, crate, { recursive: true });
+  fs.renameSync(join(crate, 'Cargo.lock'), join(folder, 'Cargo.lock'));
+  fs.writeFileSync(join(folder, 'Cargo.toml'), '[workspace]\nresolver = "3"\nmembers = ["crates/*"]\n');
+
+  const env = { PATH: process.env.PATH, GIT_CONFIG_NOSYSTEM: '1' };
+  for (const role of ['AUTHOR', 'COMMITTER']) {
+    env[`GIT_${role}_NAME`] = 'test';
+    env[`GIT_${role}_EMAIL`] = 'test@example.invalid';
+    env[`GIT_${role}_DATE`] = '2026-01-01T00:00:00Z';
+  }
+  const git = (...args) => execFileSync('git', args, { cwd: folder, env, encoding: 'utf8' });
+  git('init', '--quiet', '--initial-branch=main');
+  git('add', '--all');
+  git('commit', '--quiet', '--message=backend');
+  return git('rev-parse', 'HEAD').trim();
+}

@@ -1,0 +1,79 @@
+// A folder in which both tools have the same toolchain, the same backend and a copy of the example.
+import { execFileSync, spawnSync } from 'node:child_process';
+import * as fs from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import {
+  canMakeRustupHome,
+  cargoGpuEnvironment,
+  fillCargoGpuCache,
+  makeRustupHome,
+} from './cargo-gpu.mjs';
+
+export const ROOT = join(import.meta.dirname, '..', '..');
+export const SHARED = join(ROOT, '..', 'shared');
+
+export const ours = (...args) => [process.execPath, join(ROOT, 'dist', 'cli.cjs'), ...args];
+export const theirs = (command, crate, ...args) => [
+  ...['cargo', 'gpu', command],
+  ...['--shader-crate', crate, ...args],
+];
+
+export class Bench {
+  constructor(options) {
+    this.options = options;
+    this.folder = resolve(options.keep ?? fs.mkdtempSync(join(tmpdir(), 'rgpu-bench-')));
+    this.backend = resolve(options.backend ?? this.path('librustc_codegen_spirv.so'));
+  }
+
+  path(...parts) {
+    return join(this.folder, ...parts);
+  }
+
+  remove(name) {
+    fs.rmSync(this.path(name), { recursive: true, force: true });
+  }
+
+  /** Returns its stdout and how many milliseconds it took. */
+  run([program, ...args], env = {}) {
+    const options = { cwd: this.folder, env: { ...this.env, ...env }, maxBuffer: 1 << 28 };
+    const start = performance.now();
+    const { status, stdout, stderr, error } = spawnSync(program, args, options);
+    const ms = performance.now() - start;
+    if (status === 0) return { ms, stdout: String(stdout) };
+    throw new Error(`${program} ${args.join(' ')}\n${error ?? String(stderr).slice(-4000)}`);
+  }
+
+  copyExample(name) {
+    this.remove(name);
+    for (const item of ['Cargo.toml', 'Cargo.lock', 'src'])
+      fs.cpSync(join(ROOT, 'examples', 'hello', item), this.path(name, item), { recursive: true });
+    return name;
+  }
+
+  setUp() {
+    const { backend, 'rustup-home': given } = this.options;
+    if (!canMakeRustupHome && !(backend && given))
+      throw new Error('give --rustup-home with the pinned nightly, and --backend built by it');
+    fs.mkdirSync(this.folder, { recursive: true });
+    if (!backend) {
+      const packed = join(SHARED, 'toolchain', 'librustc_codegen_spirv.so.xz');
+      fs.writeFileSync(this.backend, execFileSync('xz', ['-dc', packed], { maxBuffer: 1 << 28 }));
+    }
+    // Node would parse the extra certificates at every start, and npm's variables are not a user's.
+    const isLeftOut = (name) => /^(NODE_EXTRA_CA_CERTS$|npm_|RGPU_)/.test(name);
+    const rustupHome = given ? resolve(given) : makeRustupHome(this.path('rustup'));
+    this.env = {
+      ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !isLeftOut(name))),
+      ...cargoGpuEnvironment(rustupHome, this.path('their-cache')),
+      RGPU_HOME: this.path('our-cache'),
+    };
+    fillCargoGpuCache(this.path('their-cache'), this.backend);
+    this.run(['cargo', 'gpu', '--version']);
+    this.run(ours('install', this.copyExample('hello'), '--from-file', this.backend));
+  }
+
+  tearDown() {
+    if (!this.options.keep) this.remove('.');
+  }
+}
