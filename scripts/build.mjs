@@ -1,8 +1,9 @@
 // Bundles the CLI and the library into dist/. `--no-types` skips the slow declarations.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, rmSync } from 'node:fs';
+import { chmodSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
+import { setFlagsFromString } from 'node:v8';
 import { build } from 'esbuild';
 
 const root = join(import.meta.dirname, '..');
@@ -36,11 +37,19 @@ const bundle = (entry, outfile, options = {}) =>
     ...options,
   });
 
-const program = {
-  banner: { js: '#!/usr/bin/env node' },
-  minify: true,
-  plugins: [separately({ './main': './commands.js' })],
-};
+/** V8 compiles a function when it is first called, unless told not to be lazy. */
+function writeBytecode() {
+  const { bytecodeFile, compileStart } = createRequire(import.meta.url)(join(dist, 'launch.js'));
+  setFlagsFromString('--no-lazy');
+  const script = compileStart(dist);
+  // The bytecode records the flags, which must be those of an ordinary run.
+  setFlagsFromString('--lazy');
+  writeFileSync(bytecodeFile(dist), script.createCachedData());
+  rmSync(join(dist, 'launch.js'));
+}
+
+const program = { banner: { js: '#!/usr/bin/env node' }, minify: true };
+const start = { minify: true, plugins: [separately({ './main': './commands.js' })] };
 const late = Object.fromEntries(LATE_PACKAGES.map((name) => [name, `./vendor/${name}.js`]));
 const library = { '../index': './index.js', '../../index': './index.js' };
 
@@ -48,12 +57,15 @@ rmSync(dist, { recursive: true, force: true });
 await Promise.all([
   bundle('src/cli/bin.ts', 'cli.cjs', program),
   bundle('src/cli/cargo-bin.ts', 'cargo-rgpu.cjs', program),
+  bundle('src/cli/launch.ts', 'launch.js'),
+  bundle('src/cli/start.ts', 'start.js', start),
   bundle('src/cli/main.ts', 'commands.js', { plugins: [separately(library)] }),
   bundle('src/index.ts', 'index.js', { plugins: [separately(late)] }),
   ...LATE_PACKAGES.map((name) =>
     bundle(name, `vendor/${name}.js`, { minifyWhitespace: true, minifySyntax: true }),
   ),
 ]);
+writeBytecode();
 for (const file of ['cli.cjs', 'cargo-rgpu.cjs']) chmodSync(join(dist, file), 0o755);
 
 if (!process.argv.includes('--no-types')) {

@@ -1,4 +1,5 @@
 // source ▶ toolchain ▶ cache hit? ▶ download, else build ▶ verify ▶ commit ▶ sysroot
+import { keepReading } from './cache/keep-reading';
 import { findReady } from './look-up';
 import { ensureEntry } from './obtain';
 import { type InstallOptions, toolchainOption } from './options';
@@ -40,6 +41,7 @@ export async function installBackend(
       ? null
       : await fillSlot(slotOf(toolchain), entry, context);
 
+    await keepReading(choice, context);
     const pin = knownFacts(source, context)?.pin ?? null;
     return {
       source,

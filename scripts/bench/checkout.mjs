@@ -15,7 +15,9 @@ export function publishedBackend(scratch) {
     `[package]\nname = "fetch"\n[dependencies]\n${CRATE} = "=${RELEASE}"\n[workspace]\n`,
   );
   const options = { cwd: scratch, maxBuffer: 1 << 28, stdio: 'pipe' };
-  const { packages } = JSON.parse(execFileSync('cargo', ['metadata', '--format-version=1'], options));
+  const { packages } = JSON.parse(
+    execFileSync('cargo', ['metadata', '--format-version=1'], options),
+  );
   return dirname(packages.find(({ name }) => name === CRATE).manifest_path);
 }
 
@@ -25,7 +27,10 @@ export function commitAsRepository(source, folder) {
   fs.rmSync(folder, { recursive: true, force: true });
   fs.cpSync(source, crate, { recursive: true });
   fs.renameSync(join(crate, 'Cargo.lock'), join(folder, 'Cargo.lock'));
-  fs.writeFileSync(join(folder, 'Cargo.toml'), '[workspace]\nresolver = "3"\nmembers = ["crates/*"]\n');
+  fs.writeFileSync(
+    join(folder, 'Cargo.toml'),
+    '[workspace]\nresolver = "3"\nmembers = ["crates/*"]\n',
+  );
 
   const env = { PATH: process.env.PATH, GIT_CONFIG_NOSYSTEM: '1' };
   for (const role of ['AUTHOR', 'COMMITTER']) {

@@ -20,7 +20,9 @@ function cargoGpuFromNothing(bench, source) {
     `[patch.crates-io]\nrustc_codegen_spirv = { path = ${JSON.stringify(source)} }\n`,
   );
   const build = theirs('build', bench.copyExample('theirs'), '--output-dir', 'theirs/out');
-  return timed(bench, 'cargo-gpu, from nothing', build, { XDG_CACHE_HOME: bench.path('their-cold') });
+  return timed(bench, 'cargo-gpu, from nothing', build, {
+    XDG_CACHE_HOME: bench.path('their-cold'),
+  });
 }
 
 function prebuiltFromNothing(bench) {

@@ -44,10 +44,15 @@ function crowdedCache(bench) {
 }
 
 export function warmRows(bench) {
-  const projects = largestProjects(3);
+  const projects = largestProjects(2);
   for (const { dir } of projects)
     bench.run(ours('install', dir, '--toolchain', CHANNEL, '--from-file', bench.backend));
   const crowded = crowdedCache(bench);
+  // That cache has the backend of the largest project too, but no reading of it.
+  const reread = projects.slice(0, 1).map(({ name, dir }) => ({
+    work: `which, ${name}, read again`,
+    measure: () => bench.run(ours('which', dir, '--toolchain', CHANNEL), crowded).ms,
+  }));
   const commands = { node: BARE_NODE, theirs: theirs('install', 'hello') };
   for (const command of ['which', 'install']) {
     commands[`${command}, hello`] = ours(command, 'hello');
@@ -59,6 +64,7 @@ export function warmRows(bench) {
 
   const ms = interleave(RUNS, {
     ...each((command) => bench.run(command).ms),
+    ...Object.fromEntries(reread.map(({ work, measure }) => [work, measure])),
     crowded: () => bench.run(ours('which', 'hello'), crowded).ms,
   });
   const megabytes = interleave(
@@ -74,6 +80,7 @@ export function warmRows(bench) {
   const hungriest = names.toSorted((a, b) => megabytes[b] - megabytes[a])[0];
   return [
     ...names.map((it) => ratioRow(it, ms[it], 'Node', ms.node, small.includes(it) ? 1.4 : 1.8)),
+    ...reread.map(({ work }) => ratioRow(work, ms[work], 'Node', ms.node, Infinity)),
     ...small.map((it) => ratioRow(it, ms[it], 'cargo-gpu', ms.theirs, 0.12)),
     ratioRow(`which, ${ENTRIES} entries`, ms.crowded, 'one', ms['which, hello'], NOISE),
     ...[small[0], hungriest].map((it) => memoryRow(it, megabytes[it], megabytes.node, 15)),

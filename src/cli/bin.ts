@@ -1,3 +1,3 @@
-import { start } from './start';
+import { launch } from './launch';
 
-start(process.argv.slice(2));
+launch(process.argv.slice(2));

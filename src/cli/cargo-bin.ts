@@ -1,4 +1,4 @@
-import { start } from './start';
+import { launch } from './launch';
 
 // `cargo rgpu build` starts us as `cargo-rgpu rgpu build`.
-start(process.argv.slice(process.argv[2] === 'rgpu' ? 3 : 2));
+launch(process.argv.slice(process.argv[2] === 'rgpu' ? 3 : 2));

@@ -76,7 +76,7 @@ test.for(Object.keys(KINDS))(
 );
 
 test('the shipped code has no hook for tests', () => {
-  for (const file of ['cli.cjs', 'commands.js', 'index.js']) {
+  for (const file of ['cli.cjs', 'start.js', 'commands.js', 'index.js']) {
     const code = readFileSync(join(ROOT, 'dist', file), 'utf8');
     expect(code.match(/\b(FAULT_|RGPU_TEST|VITEST)\w*/g)).toBeNull();
   }

@@ -25,7 +25,13 @@ test.for(['git', 'path'])('the backend from a %s source compiles the example', a
   const commit = commitAsRepository(publishedBackend(box.path('fetch')), checkout);
   const flags = kind === 'git' ? ['--git', checkout, '--rev', commit] : ['--path', checkout];
 
-  const { source, backend, entryPoints } = await box.json(['build', 'hello', '-o', 'out', ...flags]);
+  const { source, backend, entryPoints } = await box.json([
+    'build',
+    'hello',
+    '-o',
+    'out',
+    ...flags,
+  ]);
   expect([source.kind, backend.origin]).toEqual([kind, 'built']);
   expect(validEntryPoints(entryPoints[0].path)).toEqual(ENTRY_POINTS);
 });
