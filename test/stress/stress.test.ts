@@ -121,7 +121,7 @@ test(`${WORKERS} processes, ${ROUNDS} rounds, seed ${SEED}`, { timeout: 0 }, asy
     if (args[0] === 'which' && status === 0) checkAnswer(stdout.trim(), version);
 
     const answer = await which({ env: box.env, cwd: box.root, rustGpu: version }).catch((error) =>
-      expect(error.code).toBe('not-installed'),
+      void expect(error.code).toBe('not-installed'),
     );
     if (answer) checkAnswer(answer.backend.path, version);
     expect([...VERSIONS, null]).toContain(versionIn(slotOf(box.toolchain)));
