@@ -1,0 +1,208 @@
+// Writes docs/commands.md and docs/errors.md from the program itself. `--check` only compares.
+// Usage: write-reference.mjs [--check] [FOLDER]
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { parseArgs } from 'node:util';
+import { compileFunction } from 'node:vm';
+import { build } from 'esbuild';
+import * as prettier from 'prettier';
+import { fail, inProject } from './release-support.mjs';
+
+/** test/reference.test.ts holds this list and the next to the names in src/. */
+const VARIABLES_READ = {
+  RGPU_HOME: 'The cache folder. [Its default](cache.md) depends on the platform.',
+  RGPU_TOOLCHAIN: 'As `--toolchain`.',
+  RGPU_REGISTRY: 'As `--registry`, separated by commas.',
+  RGPU_TRUSTED_KEYS: 'As `--trusted-key`, separated by commas.',
+  RGPU_OFFLINE: '`1` is `--offline`.',
+  RGPU_YES: '`1` is `--yes`.',
+  RGPU_LOCK_TIMEOUT: 'Seconds to wait for a [lock](cache.md#locks). Default: 14400.',
+  RGPU_LOCK_STALE: "Seconds of its holder's silence after which a lock is taken. Default: 20.",
+  RGPU_REGISTRY_TOKEN: 'A bearer token for a [registry](registries.md#trust).',
+  RGPU_REGISTRY_TOKEN_HOST: 'The one `HOST[:PORT]` that gets the token.',
+  RGPU_SIGN_PASSWORD: 'The password of the key that `--sign` names.',
+  RGPU_HTTP_TIMEOUT: 'Seconds that a server may stay silent. Default: 15.',
+  RGPU_HTTP_RETRIES: 'Further tries after a failed request. Default: 4.',
+  RUSTGPU_RUSTFLAGS: 'More rustc flags for shaders, separated by spaces.',
+  RUSTGPU_CODEGEN_ARGS: 'Arguments for the backend, in place of the `extra-args` setting.',
+  RUSTGPU_CARGOFLAGS: 'More cargo flags for shaders, separated by spaces.',
+  RUSTGPU_SKIP_TOOLCHAIN_CHECK: "If set, the pinned nightly's name may hold another commit.",
+  NO_COLOR: 'Unless empty, no colours.',
+  CARGO_TERM_COLOR: "`always` keeps rustc's colours in a pipe.",
+  CARGO_TARGET_DIR: "The workspace's target folder. Shaders are compiled in `rgpu` inside it.",
+  OUT_DIR: 'Where `build --build-script` writes, without `--output-dir`.',
+};
+
+const VARIABLES_SET = {
+  RGPU_BACKEND: "By `env` and `exec`: the backend's path.",
+  RGPU_TARGET: "By `env` and `exec`: the value for rustc's `--target`.",
+  RGPU_RUSTFLAGS: 'By `env` and `exec`: what plain rustc needs for SPIR-V, separated by spaces.',
+  RGPU_ENCODED_RUSTFLAGS: 'By `env` and `exec`: the same, separated by the byte 0x1F.',
+  RGPU_MANIFEST: "By `build --build-script`, for `env!`: the manifest's path.",
+};
+
+/** The heading under which commander puts a command's own flags. */
+const OWN_FLAGS = 'Options:';
+const NOTICE = '<!-- Written by `npm run docs`. Edit src/ or scripts/write-reference.mjs. -->';
+
+async function loadSource() {
+  const { outputFiles } = await build({
+    stdin: {
+      // Inside main.ts, which keeps its table of exit codes to itself.
+      contents: `${readFileSync(inProject('src/cli/main.ts'), 'utf8')}
+        export { ERROR_CODES } from '../support/error-codes';
+        export const exitCodes = EXIT_CODES;
+        export const program = createProgram(new Session(new AbortController().signal, []));`,
+      resolveDir: inProject('src/cli'),
+      loader: 'ts',
+    },
+    bundle: true,
+    platform: 'node',
+    external: ['undici', 'tar', 'yauzl'],
+    write: false,
+  });
+  const module = { exports: {} };
+  const load = compileFunction(outputFiles[0].text, ['module', 'require']);
+  load(module, createRequire(import.meta.url));
+  return module.exports;
+}
+
+const code = (text) => `\`${text}\``;
+const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}.`;
+const titleOf = (heading) => heading.replace(/:$/, '');
+const anchorOf = (title) =>
+  title
+    .toLowerCase()
+    .replace(/[^\w -]/g, '')
+    .replaceAll(' ', '-');
+const linkTo = (title, text = title) => `[${text}](#${anchorOf(title)})`;
+
+function table(head, rows) {
+  if (rows.length === 0) return '';
+  const line = (cells) => `| ${cells.map((it) => String(it).replaceAll('|', '\\|')).join(' | ')} |`;
+  return [head, head.map(() => '-'), ...rows].map(line).join('\n');
+}
+
+function groupBy(items, keyOf) {
+  const groups = new Map();
+  for (const item of items) groups.set(keyOf(item), [...(groups.get(keyOf(item)) ?? []), item]);
+  return groups;
+}
+
+function rowOf(term, { description, argChoices, mandatory }) {
+  const choices = argChoices ? ` (${argChoices.map(code).join(', ')})` : '';
+  return [code(term), `${description}${choices}${mandatory ? '; required' : ''}`];
+}
+
+const flagRows = (options) => options.map((option) => rowOf(option.flags, option));
+const headingOf = (option) => option.helpGroupHeading ?? OWN_FLAGS;
+
+/** commander keeps examples only as text after the help. */
+function examplesOf(command) {
+  let help = '';
+  command.configureOutput({ writeOut: (text) => (help += text) }).outputHelp();
+  const lines = help.split('\nExamples:\n')[1]?.trimEnd().replace(/^ +/gm, '');
+  return lines ? `\`\`\`sh\n${lines}\n\`\`\`` : '';
+}
+
+/** The flags that help shows under a heading of their own, each once. */
+function sharedFlags(program) {
+  const options = program.commands.flatMap((command) => command.options);
+  const distinct = new Map(options.map((it) => [`${headingOf(it)} ${it.flags}`, it]));
+  const groups = groupBy([...distinct.values()], headingOf);
+  groups.delete(OWN_FLAGS);
+  return groups;
+}
+
+function commandSection(command, shared) {
+  const groups = groupBy(command.options, headingOf);
+  const taken = [...shared].flatMap(([heading, all]) => {
+    const some = groups.get(heading);
+    if (!some) return [];
+    const only = ` (only ${some.map((option) => code(option.long)).join(', ')})`;
+    return `${linkTo(titleOf(heading))}${some.length < all.length ? only : ''}`;
+  });
+  return [
+    `### ${code(command.name())}`,
+    code(`rgpu-toolchain ${command.name()} ${command.usage()}`),
+    sentence(command.description()),
+    table(
+      ['Argument', 'Meaning'],
+      [
+        ...command.registeredArguments.map((it) => rowOf(it.name(), it)),
+        ...flagRows(groups.get(OWN_FLAGS) ?? []),
+      ],
+    ),
+    taken.length > 0 ? `Shared flags: ${taken.join(', ')}.` : '',
+    examplesOf(command),
+  ];
+}
+
+function commandsPage({ program }) {
+  const shared = sharedFlags(program);
+  const groups = [...groupBy(program.commands, (command) => titleOf(command.helpGroup()))];
+  const variableRows = (all) => Object.entries(all).map(([name, it]) => [code(name), it]);
+  return [
+    '# Commands, flags and variables',
+    `\`cargo rgpu COMMAND\` is the same as \`rgpu-toolchain COMMAND\`, and \`help COMMAND\` prints a
+command's flags. Results go to stdout and all else to stderr. [Errors](errors.md) has the exit codes.`,
+    table(
+      ['For', 'Commands'],
+      groups.map(([title, commands]) => [
+        title,
+        commands.map((it) => linkTo(it.name(), code(it.name()))).join(', '),
+      ]),
+    ),
+    ...groups.flatMap(([title, commands]) => [
+      `## ${title}`,
+      ...commands.flatMap((command) => commandSection(command, shared)),
+    ]),
+    '## Shared flags',
+    '### Every command',
+    table(['Flag', 'Meaning'], flagRows(program.createHelp().visibleOptions(program))),
+    ...[...shared].flatMap(([heading, options]) => [
+      `### ${titleOf(heading)}`,
+      table(['Flag', 'Meaning'], flagRows(options)),
+    ]),
+    '## Variables',
+    'A flag beats a variable. [Registries](registries.md#trust) has those for proxies and Docker.',
+    table(['Read', 'Meaning'], variableRows(VARIABLES_READ)),
+    table(['Set for [other tools](other-tools.md)', 'Meaning'], variableRows(VARIABLES_SET)),
+  ];
+}
+
+function errorsPage({ ERROR_CODES, exitCodes }) {
+  const exitOf = (name) => (name === 'cancelled' ? '128 + signal' : (exitCodes[name] ?? 1));
+  return [
+    '# Errors',
+    `A failure prints the problem and a hint to stderr. With \`--json\` it also prints
+\`{ "error": { "code", "message", "hint" } }\` to stdout, and the library throws an \`RgpuError\` with
+the same fields. Codes are stable; messages and hints are not.`,
+    `Success exits with 0. \`exec\` passes on its child's exit code, and \`watch\` exits with 0 when
+it is stopped.`,
+    table(
+      ['Code', 'Exit code', 'Meaning'],
+      Object.entries(ERROR_CODES).map(([name, meaning]) => [code(name), exitOf(name), meaning]),
+    ),
+  ];
+}
+
+const { values, positionals } = parseArgs({
+  options: { check: { type: 'boolean' } },
+  allowPositionals: true,
+});
+const source = await loadSource();
+const style = await prettier.resolveConfig(inProject('docs/commands.md'));
+const stale = [];
+for (const [name, page] of Object.entries({ commands: commandsPage, errors: errorsPage })) {
+  const path = join(positionals[0] ?? inProject('docs'), `${name}.md`);
+  const text = await prettier.format([NOTICE, ...page(source)].join('\n\n'), {
+    ...style,
+    parser: 'markdown',
+    proseWrap: 'always',
+  });
+  if (!values.check) writeFileSync(path, text);
+  else if (!existsSync(path) || readFileSync(path, 'utf8') !== text) stale.push(path);
+}
+if (stale.length > 0) fail(`out of date: ${stale.join(', ')}`, 'run `npm run docs`');
