@@ -1,0 +1,76 @@
+# docs/ci.md shows its use.
+name: Set up Rust-GPU
+description: Puts rgpu-toolchain on PATH, and installs and caches a shader crate's backend.
+
+inputs:
+  dir:
+    description: The shader crate or its workspace.
+    default: .
+  package:
+    description: The shader package in a workspace.
+    default: ''
+  tools:
+    description: Where SPIRV-Tools come from (compiled, installed or auto).
+    default: ''
+  target:
+    description: The SPIR-V target whose core is cached with the backend. Empty means none.
+    default: spirv-unknown-vulkan1.2
+
+outputs:
+  backend:
+    description: The backend's path.
+    value: ${{ steps.install.outputs.backend }}
+  cache-hit:
+    description: Whether the cache had the backend.
+    value: ${{ steps.restore.outputs.cache-hit == 'true' }}
+
+runs:
+  using: composite
+  steps:
+    - name: Install rgpu-toolchain
+      shell: bash
+      run: |
+        cd "$GITHUB_ACTION_PATH"
+        npm ci --include=dev --ignore-scripts
+        node scripts/build.mjs --no-types
+        npm install --ignore-scripts --prefix "$RUNNER_TEMP/rgpu-toolchain" "$GITHUB_ACTION_PATH"
+        echo "$RUNNER_TEMP/rgpu-toolchain/node_modules/.bin" >> "$GITHUB_PATH"
+        echo "RGPU_HOME=${RGPU_HOME:-$RUNNER_TEMP/rgpu-cache}" >> "$GITHUB_ENV"
+    - name: Compute the cache key
+      id: key
+      shell: bash
+      run: |
+        key=$(rgpu-toolchain cache-key "$IN_DIR" \
+          ${IN_PACKAGE:+"--package=$IN_PACKAGE"} ${IN_TOOLS:+"--tools=$IN_TOOLS"})
+        echo "key=$key${IN_TARGET:+-$IN_TARGET}" >> "$GITHUB_OUTPUT"
+      env:
+        IN_DIR: ${{ inputs.dir }}
+        IN_PACKAGE: ${{ inputs.package }}
+        IN_TOOLS: ${{ inputs.tools }}
+        IN_TARGET: ${{ inputs.target }}
+    - id: restore
+      uses: actions/cache/restore@v5
+      with:
+        key: ${{ steps.key.outputs.key }}
+        path: ${{ env.RGPU_HOME }}
+    # Also after a hit: the nightly is rustup's, and not in the cache.
+    - name: Install the backend
+      id: install
+      shell: bash
+      run: |
+        which=("$IN_DIR" ${IN_PACKAGE:+"--package=$IN_PACKAGE"} ${IN_TOOLS:+"--tools=$IN_TOOLS"})
+        rgpu-toolchain install "${which[@]}" --yes ${IN_TARGET:+"--target=$IN_TARGET"}
+        rgpu-toolchain prune --quiet
+        backend=$(rgpu-toolchain which "${which[@]}")
+        echo "backend=$backend" >> "$GITHUB_OUTPUT"
+      env:
+        IN_DIR: ${{ inputs.dir }}
+        IN_PACKAGE: ${{ inputs.package }}
+        IN_TOOLS: ${{ inputs.tools }}
+        IN_TARGET: ${{ inputs.target }}
+    # Now and not at the job's end, so that a later failure does not cost the build.
+    - if: steps.restore.outputs.cache-hit != 'true'
+      uses: actions/cache/save@v5
+      with:
+        key: ${{ steps.key.outputs.key }}
+        path: ${{ env.RGPU_HOME }}
