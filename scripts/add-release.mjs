@@ -1,6 +1,6 @@
 // Adds a Rust-GPU release to the list, with the pin from its published crate. Needs a built dist/.
 // Usage: add-release.mjs VERSION [LIST]
-import { mkdtempSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import * as prettier from 'prettier';
@@ -19,9 +19,7 @@ function fetchPin(version) {
   if (report.pin.from === 'the list of releases') {
     fail(`dist/ was built from a list that has ${version}`, 'run `npm run build` first');
   }
-  // The report leaves out the components, which the one note of this new cache has.
-  const [note] = readdirSync(join(home, 'notes'));
-  const { channel, commit, components } = readJson(join(home, 'notes', note)).answer.pin;
+  const { channel, commit, components } = report.pin;
   return { channel, commit, components };
 }
 

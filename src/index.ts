@@ -1,6 +1,7 @@
 // The public API. Nothing here prints or exits, and every failure is an RgpuError.
 import { resolve as resolvePath } from 'node:path';
-import { type DylibInfo, readDylib } from './dylib/read-dylib';
+import type { DylibInfo } from './dylib/dylib-info';
+import { readDylib } from './dylib/read-dylib';
 import { lookUp } from './look-up';
 import {
   type BackendOptions,

@@ -1,7 +1,7 @@
 // source ▶ toolchain ▶ cache hit? ▶ download, else build ▶ verify ▶ commit ▶ sysroot
 import { keepReading } from './cache/keep-reading';
 import { findReady } from './look-up';
-import { ensureEntry } from './obtain';
+import { withEntry } from './obtain';
 import { type InstallOptions, toolchainOption } from './options';
 import type { ProjectReading } from './project/project';
 import { type Installation, probedByReceipt } from './report';
@@ -30,29 +30,17 @@ export async function installBackend(
   if (ready) return { ...ready, reading: choice.reading, wasBuilt: false };
 
   return Checkouts.during(context, async (checkouts) => {
-    const {
-      source,
-      reading,
-      toolchain: found,
-    } = await settleBoth(choice, options, checkouts, context);
-    const { entry, wasBuilt } = await ensureEntry(source, found, options, checkouts, context);
-    const toolchain = probedByReceipt(found, entry);
-    const sysrootPath = options.noSysroot
-      ? null
-      : await fillSlot(slotOf(toolchain), entry, context);
-
-    await keepReading(choice, context);
-    const pin = knownFacts(source, context)?.pin ?? null;
-    return {
-      source,
-      pin,
-      chain: reading?.chain ?? [],
-      toolchain,
-      entry,
-      sysrootPath,
-      reading,
-      wasBuilt,
-    };
+    const settled = await settleBoth(choice, options, checkouts, context);
+    const { source, reading } = settled;
+    return withEntry({ ...settled, options, checkouts }, context, async ({ entry, wasBuilt }) => {
+      const toolchain = probedByReceipt(settled.toolchain, entry);
+      const slot = slotOf(toolchain);
+      const sysrootPath = options.noSysroot ? null : await fillSlot(slot, entry, context);
+      await keepReading(choice, context);
+      const pin = knownFacts(source, context)?.pin ?? null;
+      const chain = reading?.chain ?? [];
+      return { source, pin, chain, toolchain, entry, sysrootPath, reading, wasBuilt };
+    });
   });
 }
 

@@ -16,13 +16,15 @@ import type { Checkouts } from './source/checkouts';
 import { knownFacts } from './source/read-pin';
 import { type Source, describeSource } from './source/source';
 import type { Context } from './support/context';
-import { RgpuError } from './support/errors';
+import { RgpuError, isMissing } from './support/errors';
 import { withLock } from './support/lock';
 import { componentsToBuild } from './toolchain/components';
 import { checkAgainstPin } from './toolchain/pin';
 import { probeToolchain, requireBuiltBy } from './toolchain/rustc';
 import { ensureComponents } from './toolchain/rustup';
 import type { ProbedToolchain, Toolchain } from './toolchain/toolchain';
+
+const ATTEMPTS = 5;
 
 interface Wanted {
   source: Source;
@@ -35,23 +37,45 @@ interface Obtained {
   wasBuilt: boolean;
 }
 
-/** Check, lock, check again. */
-export async function ensureEntry(
-  source: Source,
-  toolchain: Toolchain,
-  options: InstallOptions,
-  checkouts: Checkouts,
-  context: Context,
-): Promise<Obtained> {
-  const followsEdits = source.kind === 'path' && !options.noBuild;
-  const cached = (): Obtained | null => {
-    if (options.rebuild || options.fromFile || followsEdits) return null;
-    const entry = findCached(source, toolchain, options, context);
-    return entry && serves(entry, options) ? { entry, wasBuilt: false } : null;
-  };
-  const hit = cached();
-  if (hit) return hit;
+interface Request {
+  source: Source;
+  toolchain: Toolchain;
+  options: InstallOptions;
+  checkouts: Checkouts;
+}
 
+/**
+ * Check, lock, check again. `finish` runs under the same lock, so that `prune` cannot take a new
+ * entry from it. One that is removed all the same, or that needed no lock, is got again.
+ */
+export async function withEntry<T>(
+  request: Request,
+  context: Context,
+  finish: (obtained: Obtained) => Promise<T>,
+): Promise<T> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      const hit = findServing(request, context);
+      return await (hit ? finish(hit) : obtainUnderLock(request, context, finish));
+    } catch (error) {
+      if (!isMissing(error) || attempt === ATTEMPTS) throw error;
+    }
+  }
+}
+
+function findServing({ source, toolchain, options }: Request, context: Context): Obtained | null {
+  const followsEdits = source.kind === 'path' && !options.noBuild;
+  if (options.rebuild || options.fromFile || followsEdits) return null;
+  const entry = findCached(source, toolchain, options, context);
+  return entry && serves(entry, options) ? { entry, wasBuilt: false } : null;
+}
+
+async function obtainUnderLock<T>(
+  request: Request,
+  context: Context,
+  finish: (obtained: Obtained) => Promise<T>,
+): Promise<T> {
+  const { source, toolchain, options, checkouts } = request;
   const dylib = options.fromFile && resolve(context.cwd, options.fromFile);
   // Refuses a wrong file of any size before the cache is touched.
   if (dylib) requireBuiltBy(toolchain, dylib);
@@ -62,16 +86,16 @@ export async function ensureEntry(
   await prepareCache(context.home);
   const path = lockPath(context.home, keyOf({ source, compiler: toolchain.compiler, tools }));
   return withLock({ path, purpose: `installing ${describeSource(source)}` }, context, async () => {
-    if (dylib) {
-      const entry = await storeBackend(
-        { ...wanted, dylib, origin: 'file', replace: true },
-        context,
-      );
-      await discardOutdatedCores(entry, context);
-      return { entry, wasBuilt: false };
-    }
-    return cached() ?? downloadOrBuild(wanted, options, checkouts, context);
+    if (dylib) return finish(await adopt(wanted, dylib, context));
+    const hit = findServing(request, context);
+    return finish(hit ?? (await downloadOrBuild(wanted, options, checkouts, context)));
   });
+}
+
+async function adopt(wanted: Wanted, dylib: string, context: Context): Promise<Obtained> {
+  const entry = await storeBackend({ ...wanted, dylib, origin: 'file', replace: true }, context);
+  await discardOutdatedCores(entry, context);
+  return { entry, wasBuilt: false };
 }
 
 async function downloadOrBuild(

@@ -16,7 +16,7 @@ export interface Report {
     key: string | null;
     tools: Tools | null;
   };
-  pin: { channel: string; commit: string | null; from: string } | null;
+  pin: { channel: string; commit: string | null; components: string[]; from: string } | null;
   /** From the package to spirv-std. */
   chain: string[];
 }
@@ -42,7 +42,9 @@ export function probedByReceipt(toolchain: Toolchain, { receipt }: Entry): Probe
 }
 
 export function reportPin(pin: Pin | null): Report['pin'] {
-  return pin && { channel: pin.channel, commit: pin.commit, from: pin.from };
+  return (
+    pin && { channel: pin.channel, commit: pin.commit, components: pin.components, from: pin.from }
+  );
 }
 
 export function reportInstallation(installation: Installation): InstalledReport {

@@ -21,6 +21,8 @@ function usageError(error: CommanderError, command: string | undefined): RgpuErr
   const help = `see \`rgpu-toolchain help${command ? ` ${command}` : ''}\``;
   if (error.code === 'commander.help')
     return new RgpuError('usage', 'no known command given', help);
+  if (problem === "unknown command 'show'")
+    return new RgpuError('usage', problem, "for cargo-gpu's `show`, run `resolve` or `list`");
   const hint = suggestion?.replace(/^\(Did (.*)\)$/, 'did $1');
   return new RgpuError('usage', problem, hint ?? help);
 }

@@ -1,5 +1,6 @@
 import { uncompress } from 'snappyjs';
 import { Malformed, uint } from './bytes';
+import type { DylibInfo } from './dylib-info';
 
 const MAGIC = 'rust\0\0\0';
 const SNAPPY_STREAM = '\xff\x06\0\0sNaPpY';
@@ -8,12 +9,6 @@ const [OLDEST, NEWEST] = [5, 10];
 
 /** Enough of the section for the first Snappy block, however badly it compressed. */
 export const METADATA_PREFIX = 2 * SNAPPY_BLOCK;
-
-export interface EmbeddedVersion {
-  /** As `rustc -V` prints it. */
-  rustcVersion: string;
-  metadataVersion: number;
-}
 
 function startsWith(buffer: Buffer, text: string): boolean {
   return buffer.toString('latin1', 0, text.length) === text;
@@ -32,7 +27,7 @@ function firstSnappyBlock(stream: Buffer): Buffer {
 }
 
 /** Reads the start of a `.rustc` section. */
-export function parseMetadata(section: Buffer): EmbeddedVersion {
+export function parseMetadata(section: Buffer): Omit<DylibInfo, 'machine'> {
   if (!startsWith(section, MAGIC)) throw new Malformed('its .rustc section is not Rust metadata');
   const metadataVersion = uint(section, 7, 1);
   const isKnown = metadataVersion >= OLDEST && metadataVersion <= NEWEST;

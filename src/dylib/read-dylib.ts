@@ -2,15 +2,11 @@ import { closeSync, openSync, readSync } from 'node:fs';
 import { RgpuError } from '../support/errors';
 import { statOf } from '../support/read';
 import { type Bytes, type Located, Malformed, requireWithin, slice } from './bytes';
+import type { DylibInfo } from './dylib-info';
 import { locateInElf } from './elf';
 import { locateInMachO, locateInUniversal } from './mach-o';
-import { type EmbeddedVersion, METADATA_PREFIX, parseMetadata } from './metadata';
+import { METADATA_PREFIX, parseMetadata } from './metadata';
 import { locateInPe } from './pe';
-
-export interface DylibInfo extends EmbeddedVersion {
-  /** The file format and its number for the processor, such as `elf-62`. */
-  machine: string;
-}
 
 function locate(bytes: Bytes): Located {
   const magic = bytes.read(0, Math.min(4, bytes.size)).toString('hex');

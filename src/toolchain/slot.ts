@@ -3,6 +3,7 @@ import { closeSync, openSync, readSync } from 'node:fs';
 import { join } from 'node:path';
 import { BACKEND_CRATE } from '../source/source';
 import type { Digest } from '../support/digest';
+import { isMissing } from '../support/errors';
 import { dylibName } from '../support/platform';
 import { isFile, readRecord, statOf } from '../support/read';
 import { type ProbedToolchain, releaseOf } from './toolchain';
@@ -54,7 +55,13 @@ function readStart(path: string): Buffer {
 
 /** A linker's build id is in these first bytes. */
 export function startsAlike(a: string, b: string): boolean {
-  return isFile(a) && isFile(b) && readStart(a).equals(readStart(b));
+  try {
+    return isFile(a) && isFile(b) && readStart(a).equals(readStart(b));
+  } catch (error) {
+    // Another command has just removed one.
+    if (isMissing(error)) return false;
+    throw error;
+  }
 }
 
 /** Quick enough for every run; `verify` compares the whole file. */

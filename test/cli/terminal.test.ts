@@ -41,6 +41,7 @@ test.for([
   [['install', '--tools', 'some'], /help install/],
   [['install', '--toolchain', ''], /help install/],
   [['install', '--no-build', '--from-source'], /one of them/],
+  [['show', 'spirv-source'], /`resolve`/],
   [[], /help/],
 ])('%j is wrong usage', async ([args, hint]) => {
   expect(await sandbox().failure(args)).toMatchObject({

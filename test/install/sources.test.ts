@@ -148,7 +148,11 @@ describe('a git source', () => {
       { 'crates/rustc_codegen_spirv/build.rs': 'fn main() {}', 'rust-toolchain': text },
     );
     const { pin } = await box.json(['resolve', '--git', box.path('repo')]);
-    expect(pin).toEqual({ channel: 'nightly-2021-01-01', commit: null, from: 'rust-toolchain' });
+    expect(pin).toMatchObject({
+      channel: 'nightly-2021-01-01',
+      commit: null,
+      from: 'rust-toolchain',
+    });
   });
 
   test("is fetched with the user's git settings, and its credentials are never shown or stored", async () => {

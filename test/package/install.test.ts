@@ -128,9 +128,8 @@ describe.each([
 
   test('its types check from an ES module and from CommonJS', async () => {
     const flags = ['--noEmit', '--strict', '--module', 'node16', '--skipDefaultLibCheck'];
-    const nodeTypes = ['--types', 'node', '--typeRoots', join(ROOT, 'node_modules', '@types')];
     const options = { cli: TSC, cwd: inApp() };
-    const result = await world.run([...flags, ...nodeTypes, 'typed.mts', 'typed.cts'], options);
+    const result = await world.run([...flags, 'typed.mts', 'typed.cts'], options);
     expect(result).toMatchObject({ status: 0, stdout: '' });
   });
 });

@@ -120,8 +120,8 @@ test(`${WORKERS} processes, ${ROUNDS} rounds, seed ${SEED}`, { timeout: 0 }, asy
     if (args[0] === 'verify' && status === 0) expect(stdout).not.toMatch(/differs|damaged/);
     if (args[0] === 'which' && status === 0) checkAnswer(stdout.trim(), version);
 
-    const answer = await which({ env: box.env, cwd: box.root, rustGpu: version }).catch((error) =>
-      void expect(error.code).toBe('not-installed'),
+    const answer = await which({ env: box.env, cwd: box.root, rustGpu: version }).catch(
+      (error) => void expect(error.code).toBe('not-installed'),
     );
     if (answer) checkAnswer(answer.backend.path, version);
     expect([...VERSIONS, null]).toContain(versionIn(slotOf(box.toolchain)));

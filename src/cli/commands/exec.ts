@@ -42,5 +42,5 @@ export function addExec(program: Command, session: Session): void {
         },
       );
     });
-  examples(command, '$0 exec shaders -- rustc -vV', '$0 exec --target vulkan1.2 -- cargo doc');
+  examples(command, '$0 exec shaders -- rustc -vV', '$0 exec --target vulkan1.2 -- cargo check');
 }
