@@ -58,6 +58,7 @@ async function loadSource() {
       loader: 'ts',
     },
     bundle: true,
+    define: { __dirname: '"."' },
     platform: 'node',
     external: ['undici', 'tar', 'yauzl'],
     write: false,

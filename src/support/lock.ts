@@ -24,6 +24,8 @@ export interface LockRequest {
   purpose: string;
   /** For work that two must never do at once: a suspended holder keeps the lock. */
   exclusive?: boolean;
+  /** With `exclusive`, for work that can be left undone: gives up on a suspended holder. */
+  optional?: boolean;
   /** For work that makes room: it goes on when the disk is too full for a lock that nobody holds. */
   freesSpace?: boolean;
 }
@@ -87,10 +89,13 @@ function abandonedOwner(request: LockRequest, context: Context): string | undefi
   const liveness = livenessOf(owner);
   if (liveness === 'dead') return owner;
   if (liveness === 'alive' && request.exclusive) return undefined;
+  return isSilent(request.path, context) ? owner : undefined;
+}
+
+function isSilent(path: string, context: Context): boolean {
   // Either way round, because a restored cache can carry times from the future.
-  const silence = Math.abs(Date.now() - (statOf(request.path)?.mtimeMs ?? Date.now()));
-  const limit = milliseconds(context, 'RGPU_LOCK_STALE', DEFAULT_STALE_SECONDS);
-  return silence > limit ? owner : undefined;
+  const silence = Math.abs(Date.now() - (statOf(path)?.mtimeMs ?? Date.now()));
+  return silence > milliseconds(context, 'RGPU_LOCK_STALE', DEFAULT_STALE_SECONDS);
 }
 
 function describeHolder(path: string): string {
@@ -112,7 +117,7 @@ async function waitForLock(request: LockRequest, context: Context): Promise<Rele
 
     const holder = describeHolder(request.path);
     const waited = performance.now() - start;
-    if (waited >= timeout) {
+    if (waited >= timeout || (request.optional && isSilent(request.path, context))) {
       const message = `gave up waiting for ${holder} after ${Math.round(waited / 1000)} s`;
       const hint = 'end that process, or wait longer by setting RGPU_LOCK_TIMEOUT (seconds)';
       throw new RgpuError('lock-timeout', message, hint);

@@ -2,7 +2,7 @@ import { constants, copyFile, lstat, mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { type Context, warn } from '../support/context';
 import { type Digest, digestFile } from '../support/digest';
-import { hasCode, isDenied } from '../support/errors';
+import { hasCode, isDenied, messageOf } from '../support/errors';
 import { type LockRequest, withLock } from '../support/lock';
 import { isFile, readRecord, statOf } from '../support/read';
 import { remove, replaceFile, sweepTemporaries, writeAtomically } from '../support/write';
@@ -20,8 +20,10 @@ interface Backend {
   digest: Digest;
 }
 
+/** The slot and its marker are two files, so two writers at once could disown the slot for good. */
 function lockOf(slot: Slot): LockRequest {
-  return { path: join(slot.folder, '.rgpu-toolchain.lock'), purpose: `writing ${slot.path}` };
+  const path = join(slot.folder, '.rgpu-toolchain.lock');
+  return { path, purpose: `writing ${slot.path}`, exclusive: true, optional: true };
 }
 
 async function writeMarker(slot: Slot, marker: Omit<SlotMarker, 'format'>): Promise<void> {
@@ -48,16 +50,17 @@ async function fillUnlessTaken(slot: Slot, backend: Backend): Promise<string | n
   if (exists && !(found && (await isOurs(slot, found, backend)))) return slot.path;
 
   await sweepTemporaries(slot.folder);
-  // Both files are claimed first, so that a kill at any point leaves the slot known as ours.
-  const claimed = [
-    ...(readMarker(slot)?.ours ?? []).slice(-16),
-    found ?? [],
-    backend.digest,
-  ].flat();
-  const ours = [...new Map(claimed.map((digest) => [digest.sha256, digest])).values()];
-  await writeMarker(slot, { holds: null, ours });
-  await replaceFile(slot.path, (copy) => copyFile(backend.path, copy, constants.COPYFILE_FICLONE));
-  await writeMarker(slot, { holds: backend.digest, ours });
+  const earlier = [...(readMarker(slot)?.ours ?? []).slice(-16), ...(found ? [found] : [])];
+  let [holds, ours] = [backend.digest, earlier];
+  await replaceFile(slot.path, async (copy) => {
+    await copyFile(backend.path, copy, constants.COPYFILE_FICLONE);
+    // The entry may have been replaced since its receipt was read.
+    holds = await digestFile(copy);
+    ours = [...new Map([...earlier, holds].map((digest) => [digest.sha256, digest])).values()];
+    // Both files are claimed first, so that a kill at any point leaves the slot known as ours.
+    await writeMarker(slot, { holds: null, ours });
+  });
+  await writeMarker(slot, { holds, ours });
   return null;
 }
 
@@ -77,8 +80,10 @@ export async function fillSlot(
     if (foreign === null) return slot.path;
     warn(context, `left the sysroot alone: ${foreign} is not ours; remove it to have it replaced`);
   } catch (error) {
-    if (!isDenied(error) && !hasCode(error, 'EBUSY') && statOf(slot.folder)) throw error;
-    warn(context, `left the sysroot alone: ${slot.folder} is not writable; use the backend's path`);
+    const isShut = isDenied(error) || hasCode(error, 'EBUSY') || !statOf(slot.folder);
+    if (!isShut && !hasCode(error, 'lock-timeout')) throw error;
+    const reason = isShut ? `${slot.folder} is not writable` : messageOf(error);
+    warn(context, `left the sysroot alone: ${reason}; use the backend's path`);
   }
   return null;
 }
@@ -95,8 +100,9 @@ export async function clearSlot(slot: Slot, digest: Digest, context: Context): P
       return true;
     });
   } catch (error) {
-    if (!isDenied(error)) throw error;
-    warn(context, `left ${slot.path} in place: the sysroot is not writable`);
+    if (!isDenied(error) && !hasCode(error, 'lock-timeout')) throw error;
+    const reason = isDenied(error) ? 'the sysroot is not writable' : messageOf(error);
+    warn(context, `left ${slot.path} in place: ${reason}`);
     return false;
   }
 }

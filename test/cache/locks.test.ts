@@ -1,9 +1,9 @@
 import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { beforeEach, expect, test } from 'vitest';
+import { beforeEach, expect, onTestFinished, test } from 'vitest';
 import { processState } from '../../src/support/process-table';
-import { sandbox } from '../support/sandbox';
-import { RELEASE_FLAGS, eventually, gate, isWindows, markOf } from '../support/scenes';
+import { BACKEND_FILE, sandbox } from '../support/sandbox';
+import { FAULTS, RELEASE_FLAGS, eventually, gate, isWindows, markOf } from '../support/scenes';
 
 const INSTALL = ['install', ...RELEASE_FLAGS, '--json'];
 
@@ -115,4 +115,31 @@ test('prune takes nothing from a running install', async () => {
   expect((await box.json(['prune', '--max-size', '0'])).removed).toEqual([]);
   build.open();
   await expectSound(box, first);
+});
+
+/** An install of a file, suspended just before it renames something onto a path ending in `text`. */
+async function suspendedAt(box, text: string) {
+  const args = [...INSTALL, '--from-file', box.standInDylib('first')];
+  const run = box.start(args, { node: FAULTS, env: { FAULT_STOP_AT: text } });
+  onTestFinished(() => void run.child.kill('SIGKILL'));
+  await eventually(() => run.output.stderr.includes('suspended'));
+  return () => eventually(() => !run.child.kill('SIGCONT')).then(() => run.done);
+}
+
+test('prune does not take an entry on its way into the slot', async () => {
+  const box = sandbox();
+  const resume = await suspendedAt(box, '.rgpu-toolchain.json');
+  await box.json(['prune', '--max-size', '0']);
+  expect(box.entries()).toHaveLength(1);
+  expect(markOf(JSON.parse((await resume()).stdout).backend.sysrootPath)).toBe('first');
+});
+
+test('a suspended writer of the slot holds nobody up, and the slot stays ours', async () => {
+  const box = sandbox();
+  const resume = await suspendedAt(box, BACKEND_FILE);
+  const other = ['install', '--rust-gpu', '0.99.1', '--from-file', box.standInDylib('second')];
+  const { status, stderr } = await box.run(other, { env: { RGPU_LOCK_STALE: '0.2' } });
+  expect([status, stderr]).toEqual([0, expect.stringMatching(/left the sysroot alone: .*process/)]);
+  await resume();
+  expect(markOf((await box.json(other)).backend.sysrootPath)).toBe('second');
 });

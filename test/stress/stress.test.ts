@@ -117,6 +117,7 @@ test(`${WORKERS} processes, ${ROUNDS} rounds, seed ${SEED}`, { timeout: 0 }, asy
     const mayBeAbsent = args[0] === 'which' || args[0] === 'uninstall';
     const isSound = status === 0 || signal === 'SIGKILL' || (status === 3 && mayBeAbsent);
     expect(isSound, `${args.join(' ')}: ${signal ?? status}\n${stdout}${stderr}`).toBe(true);
+    expect(stderr).not.toContain('is not ours');
     if (args[0] === 'verify' && status === 0) expect(stdout).not.toMatch(/differs|damaged/);
     if (args[0] === 'which' && status === 0) checkAnswer(stdout.trim(), version);
 

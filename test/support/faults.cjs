@@ -1,12 +1,13 @@
 // Preloaded into the built CLI by tests, so that the shipped code needs no hooks.
 //   FAULT_KILL_AT=N      dies by SIGKILL just before its Nth step
 //   FAULT_EVERY_CALL=1   every change to the disk is a step, not only renames and processes
+//   FAULT_STOP_AT=TEXT   suspends itself just before its first rename onto a path that ends in TEXT
 //   FAULT_BUSY=TEXT:N    the first N renames of a staged path onto one with TEXT fail with EBUSY
 /* eslint-disable @typescript-eslint/no-require-imports */
 const childProcess = require('node:child_process');
 const fs = require('node:fs');
 
-const { FAULT_KILL_AT, FAULT_EVERY_CALL, FAULT_BUSY } = process.env;
+const { FAULT_KILL_AT, FAULT_EVERY_CALL, FAULT_STOP_AT, FAULT_BUSY } = process.env;
 for (const name of Object.keys(process.env))
   if (name.startsWith('FAULT_')) delete process.env[name];
 
@@ -29,6 +30,16 @@ if (FAULT_KILL_AT) {
     before(fs, `${name}Sync`, step);
   }
   before(childProcess, 'spawn', step);
+}
+
+if (FAULT_STOP_AT) {
+  let hasStopped = false;
+  before(fs.promises, 'rename', (from, to) => {
+    if (hasStopped || !to.endsWith(FAULT_STOP_AT)) return;
+    hasStopped = true;
+    fs.writeSync(2, 'suspended\n');
+    process.kill(process.pid, 'SIGSTOP');
+  });
 }
 
 if (FAULT_BUSY) {
