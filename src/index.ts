@@ -23,7 +23,7 @@ import { packEntry } from './share';
 import { type Context, throwIfCancelled } from './support/context';
 import { toRgpuError } from './support/errors';
 import { computeCacheKey } from './upkeep/cache-key';
-import { type Diagnosis, diagnose } from './upkeep/doctor';
+import { type Diagnosis, diagnose } from './upkeep/doctor/diagnose';
 import { type Listing, type UpkeepOptions, listEntries } from './upkeep/list';
 import { type PruneOptions, type Pruned, pruneCache } from './upkeep/prune';
 import type { Removal } from './upkeep/remove-item';

@@ -1,0 +1,42 @@
+// Why does this project not build? Each check only reads, and one that fails stops no other.
+import type { InstallOptions } from '../../options';
+import { type Context, throwIfCancelled } from '../../support/context';
+import { toRgpuError } from '../../support/errors';
+import { type Case, type Finding, error } from './check';
+import { cache, node, registries, rustup, variables } from './machine';
+import { backend, components, dependencies, project, slot, toolchain, tools } from './project';
+
+export interface Diagnosis {
+  ok: boolean;
+  findings: Finding[];
+}
+
+const CHECKS = {
+  node,
+  cache,
+  project,
+  dependencies,
+  rustup,
+  toolchain,
+  backend,
+  components,
+  tools,
+  slot,
+  variables,
+  registries,
+};
+
+export async function diagnose(options: InstallOptions, context: Context): Promise<Diagnosis> {
+  const known: Case = { options, context };
+  const findings: Finding[] = [];
+  for (const [check, examine] of Object.entries(CHECKS)) {
+    try {
+      findings.push(...(await examine(known)).map((verdict) => ({ check, ...verdict })));
+    } catch (cause) {
+      const { message, hint } = toRgpuError(cause);
+      findings.push({ check, ...error(message, hint) });
+    }
+    throwIfCancelled(context);
+  }
+  return { ok: findings.every(({ status }) => status !== 'error'), findings };
+}
