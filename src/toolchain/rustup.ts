@@ -97,7 +97,7 @@ async function requireConsent(
     throw new RgpuError(code, `${problem}, and there is no rustup`, hint);
   }
   if (context.offline) throw new RgpuError(code, problem, `when online, run ${command}`);
-  const question = `T${problem.slice(1)}. Install what this run needs with rustup?`;
+  const question = `T${problem.slice(1)}.\nInstall what this run needs with rustup?`;
   if (await context.confirm?.(question)) return;
   const hint = `pass --yes (or set RGPU_YES=1) to let rustup install it, or run ${command}`;
   throw new RgpuError('consent-required', problem, hint);

@@ -27,7 +27,7 @@ function runAttached(program: string, args: string[]): Promise<number> {
 
 export function addExec(program: Command, session: Session): void {
   const command = withCodegenFlags(program.command('exec'))
-    .description('Run a program with those settings')
+    .description('Run a program with the settings that `env` prints')
     .usage('[options] [DIR] -- CMD [ARGS...]')
     .action(async (dir: string | undefined, flags: CodegenFlags) => {
       const [name, ...args] = session.trailing;

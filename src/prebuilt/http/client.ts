@@ -1,9 +1,9 @@
-import type { Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import { type Context, detail, throwIfCancelled } from '../../support/context';
 import { RgpuError } from '../../support/errors';
 import { isPrivateChannel, showUrl } from '../location';
 import { connectionFailure, downloadFailed } from './failures';
+import type { Headers, Request, Response } from './messages';
 import { proxyFor } from './proxy';
 import { timeoutMs } from './retry';
 
@@ -11,30 +11,6 @@ const REDIRECTS = [301, 302, 303, 307, 308];
 const MOST_REDIRECTS = 10;
 /** A registry may hash and move a whole upload before it answers. */
 const UPLOAD_PATIENCE = 8;
-
-export type Headers = Record<string, string>;
-
-export interface Request {
-  method?: 'GET' | 'HEAD' | 'POST' | 'PUT' | 'DELETE';
-  headers?: Headers;
-  /** A function, because a request may be sent again. */
-  body?: () => Readable | Buffer;
-  /** Sent to that origin only, wherever redirects lead. */
-  credentials?: { origin: string; authorization: string } | null;
-}
-
-export interface Response {
-  /** Where the answer came from, after redirects. */
-  url: URL;
-  status: number;
-  header: (name: string) => string | undefined;
-  /** The bytes as sent, whatever Content-Encoding says. */
-  body: AsyncIterable<Buffer>;
-  discard: () => void;
-}
-
-/** Sends one request with these headers added. */
-export type Send = (headers: Headers) => Promise<Response>;
 
 async function createDispatcher(proxy: URL | null, context: Context): Promise<Dispatcher> {
   const { Agent, Pool, ProxyAgent } = await import('undici');

@@ -3,7 +3,7 @@ import type { Context } from '../../support/context';
 import { hasCode } from '../../support/errors';
 import { tooLarge } from '../limits';
 import { showUrl } from '../location';
-import type { Response, Send } from './client';
+import type { Response, Send } from './messages';
 import { Transient, downloadFailed, statusFailure } from './failures';
 import { retrying, timeoutMs } from './retry';
 

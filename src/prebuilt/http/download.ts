@@ -4,7 +4,7 @@ import { type Digest, digestFile } from '../../support/digest';
 import { isWebPage } from '../formats';
 import { checkDigest, mismatch } from '../mismatch';
 import { withProgress } from '../progress';
-import type { Response, Send } from './client';
+import type { Response, Send } from './messages';
 import { Transient, statusFailure } from './failures';
 import { retrying } from './retry';
 

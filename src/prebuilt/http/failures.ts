@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { RgpuError, hasCode, messageOf } from '../../support/errors';
 import { showUrl } from '../location';
-import type { Response } from './client';
+import type { Response } from './messages';
 
 const CHECK_NETWORK = 'check the location, the network and the proxy variables, and try again';
 const TRANSIENT_STATUSES = [408, 425, 429, 500, 502, 503, 504, 520, 521, 522, 523, 524];

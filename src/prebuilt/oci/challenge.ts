@@ -2,7 +2,8 @@
 import * as v from 'valibot';
 import type { Context } from '../../support/context';
 import { RgpuError } from '../../support/errors';
-import type { HttpClient, Request, Response } from '../http/client';
+import type { HttpClient } from '../http/client';
+import type { Request, Response } from '../http/messages';
 import { readBody } from '../http/document';
 import { downloadFailed, statusFailure } from '../http/failures';
 import { LIMITS } from '../limits';

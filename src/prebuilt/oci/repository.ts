@@ -1,6 +1,7 @@
 import { type Context, throwIfCancelled } from '../../support/context';
 import { hasCode } from '../../support/errors';
-import type { HttpClient, Request, Response } from '../http/client';
+import type { HttpClient } from '../http/client';
+import type { Request, Response } from '../http/messages';
 import { UntrustedCertificate } from '../http/failures';
 import { type Login, type OciLocation, isLoopback } from '../location';
 import { tokenAuthorization } from '../token';

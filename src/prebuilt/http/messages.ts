@@ -1,0 +1,25 @@
+import type { Readable } from 'node:stream';
+
+export type Headers = Record<string, string>;
+
+export interface Request {
+  method?: 'GET' | 'HEAD' | 'POST' | 'PUT' | 'DELETE';
+  headers?: Headers;
+  /** A function, because a request may be sent again. */
+  body?: () => Readable | Buffer;
+  /** Sent to that origin only, wherever redirects lead. */
+  credentials?: { origin: string; authorization: string } | null;
+}
+
+export interface Response {
+  /** Where the answer came from, after redirects. */
+  url: URL;
+  status: number;
+  header: (name: string) => string | undefined;
+  /** The bytes as sent, whatever Content-Encoding says. */
+  body: AsyncIterable<Buffer>;
+  discard: () => void;
+}
+
+/** Sends one request with these headers added. */
+export type Send = (headers: Headers) => Promise<Response>;
