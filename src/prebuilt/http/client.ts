@@ -3,7 +3,7 @@ import { type Context, detail, throwIfCancelled } from '../../support/context';
 import { RgpuError } from '../../support/errors';
 import { isPrivateChannel, showUrl } from '../location';
 import { connectionFailure, downloadFailed } from './failures';
-import type { Headers, Request, Response } from './messages';
+import type { Request, Response } from './messages';
 import { proxyFor } from './proxy';
 import { timeoutMs } from './retry';
 
