@@ -39,12 +39,15 @@ const bundle = (entry, outfile, options = {}) =>
 
 /** V8 compiles a function when it is first called, unless told not to be lazy. */
 function writeBytecode() {
-  const { bytecodeFile, compileStart } = createRequire(import.meta.url)(join(dist, 'launch.js'));
+  const { STAGES, bytecodeFile, compileFile } = createRequire(import.meta.url)(
+    join(dist, 'launch.js'),
+  );
   setFlagsFromString('--no-lazy');
-  const script = compileStart(dist);
+  const scripts = STAGES.map((stage) => [join(dist, stage), compileFile(join(dist, stage))]);
   // The bytecode records the flags, which must be those of an ordinary run.
   setFlagsFromString('--lazy');
-  writeFileSync(bytecodeFile(dist), script.createCachedData());
+  for (const [file, script] of scripts)
+    writeFileSync(bytecodeFile(file), script.createCachedData());
   rmSync(join(dist, 'launch.js'));
 }
 

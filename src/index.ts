@@ -7,7 +7,6 @@ import {
   type BackendOptions,
   type CommonOptions,
   type InstallOptions,
-  checkInstallOptions,
   createContext,
 } from './options';
 import type { PackOptions, Packed } from './prebuilt/pack';
@@ -45,7 +44,6 @@ async function call<T>(
   work: (context: Context) => T | Promise<T>,
 ): Promise<T> {
   try {
-    checkInstallOptions(options);
     const context = createContext(options);
     throwIfCancelled(context);
     return await work(context);

@@ -3,6 +3,7 @@ import { dirname, join, resolve } from 'node:path';
 import { SPIRV_TOOLS_ADVICE, hasSpirvTools } from '../builder/tools';
 import type { Core } from '../cache/core';
 import type { ReleaseLease } from '../cache/lease';
+import { checkInstallOptions } from '../options';
 import type { Project, ShaderPackage } from '../project/project';
 import { readProject } from '../project/read-project';
 import { type InstalledReport, reportInstallation } from '../report';
@@ -25,7 +26,7 @@ import { describeRemedy, findBadDependencies } from './known-bad';
 import type { BuildOptions, ShaderSettings } from './options';
 import { type Outputs, writeOutputs } from './outputs';
 import { mergeSettings } from './settings';
-import { workspaceTargetFolder } from './target-folder';
+import { workspaceTargetFolder } from './cargo-settings';
 
 const OUTPUT_NAME = /\.(spv|wgsl|rust-gpu\.json)$|manifest\.json$/;
 
@@ -144,6 +145,7 @@ export async function buildShader(
   trace: Trace,
   context: Context,
 ): Promise<BuildResult> {
+  checkInstallOptions(options);
   const choice = await chooseWithLockfile(options, context);
   const note = (paths: string[]): void => paths.forEach((path) => trace.inputs.add(path));
   note(choice.reading?.project.inputs ?? []);

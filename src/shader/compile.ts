@@ -8,6 +8,7 @@ import { RgpuError } from '../support/errors';
 import { run } from '../support/process';
 import { cargoOf, parseCargoMessage } from '../toolchain/cargo';
 import { minorOf } from '../toolchain/toolchain';
+import { needlessWrappers } from './cargo-settings';
 import { BUILD_STD, RUSTFLAGS_SEPARATOR, profileEnvironment, rustflagsFor, words } from './flags';
 import { CARGO_CRATE_TYPE, isWithin } from './generations';
 import type { BuildOptions, ShaderSettings } from './options';
@@ -85,6 +86,7 @@ export async function compile(
   const cargo = cargoOf(job.backend.toolchain, context);
   const env = {
     ...cargo.env,
+    ...needlessWrappers(job.shader, context),
     ...profileEnvironment(job.settings),
     CARGO_ENCODED_RUSTFLAGS: rustflagsOf(job, context).join(RUSTFLAGS_SEPARATOR),
     CARGO_TARGET_DIR: job.targetFolder,

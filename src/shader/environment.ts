@@ -1,5 +1,6 @@
 // The settings that let another program use the backend and its toolchain.
 import type { Core } from '../cache/core';
+import { checkInstallOptions } from '../options';
 import { type InstalledReport, reportInstallation } from '../report';
 import { chooseSource } from '../source/choose';
 import { type Context, warn } from '../support/context';
@@ -86,6 +87,7 @@ export async function useEnvironment<T>(
   use: (environment: EnvironmentReport) => T | Promise<T>,
   context: Context,
 ): Promise<T> {
+  checkInstallOptions(options);
   const backend = await leaseBackend(chooseSource(options, context), options, 'exec', context);
   try {
     return await use(await describe(backend, options, context));

@@ -1,6 +1,6 @@
 import { type Installed, installBackend } from '../install';
 import { takeLease } from '../cache/lease';
-import type { InstallOptions } from '../options';
+import { type InstallOptions, checkInstallOptions } from '../options';
 import { pushEntry } from '../share';
 import { chooseSource } from '../source/choose';
 import type { Context } from '../support/context';
@@ -13,6 +13,7 @@ export async function installWithCores(
   options: InstallOptions,
   context: Context,
 ): Promise<Installed> {
+  checkInstallOptions(options);
   const targets = (options.targets ?? []).map(parseTarget);
   const installed = await installBackend(chooseSource(options, context), options, context);
   const project = installed.reading?.project;

@@ -1,4 +1,4 @@
-import { join, parse } from 'node:path';
+import { basename, join, parse } from 'node:path';
 import type { Context, Environment } from '../support/context';
 import { prependPath } from '../support/environment';
 import { platform } from '../support/platform';
@@ -39,12 +39,18 @@ export function cleanEnvironment(context: Context): Environment {
   };
 }
 
+/** With its host, since cargo remembers rustc's answers only if this names a folder. */
+function rustupName({ name, sysroot }: Toolchain): string {
+  if (name === null) return sysroot;
+  return basename(sysroot).startsWith(`${name}-`) ? basename(sysroot) : name;
+}
+
 /** The variables that make `toolchain` the one that runs, whichever way a program looks for it. */
 export function selectToolchain(toolchain: Toolchain, base: Environment): Record<string, string> {
   return {
     PATH: prependPath(join(toolchain.sysroot, 'bin'), base.PATH),
     RUSTC: toolchain.rustc,
-    RUSTUP_TOOLCHAIN: toolchain.name ?? toolchain.sysroot,
+    RUSTUP_TOOLCHAIN: rustupName(toolchain),
     ...(!isNightly(toolchain.compiler) && { RUSTC_BOOTSTRAP: '1' }),
   };
 }

@@ -1,12 +1,12 @@
 import { cpSync, rmSync, truncateSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { bytecodeFile, compileStart } from '../../src/cli/launch';
+import { STAGES, bytecodeFile, compileFile } from '../../src/cli/launch';
 import { CLI, sandbox } from '../support/sandbox';
 import { RELEASE_FLAGS, adopt } from '../support/scenes';
 
-test("V8 accepts the build's bytecode", () => {
-  expect(compileStart(dirname(CLI)).cachedDataRejected).toBe(false);
+test.for(STAGES)("V8 accepts the build's bytecode for %s", (stage) => {
+  expect(compileFile(join(CLI, '..', stage)).cachedDataRejected).toBe(false);
 });
 
 test('the program runs with damaged bytecode, with none, and under other V8 flags', async () => {
@@ -16,8 +16,8 @@ test('the program runs with damaged bytecode, with none, and under other V8 flag
   const which = (node: string[] = []) =>
     box.json(['which', ...RELEASE_FLAGS], { cli: box.path('dist/cli.cjs'), node });
   expect(await which(['--max-old-space-size=99'])).toEqual(installed);
-  truncateSync(bytecodeFile(box.path('dist')), 5000);
+  truncateSync(bytecodeFile(box.path('dist/start.js')), 5000);
   expect(await which()).toEqual(installed);
-  rmSync(bytecodeFile(box.path('dist')));
+  rmSync(bytecodeFile(box.path('dist/start.js')));
   expect(await which()).toEqual(installed);
 });

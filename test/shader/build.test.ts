@@ -318,3 +318,11 @@ test('a workspace with several shader packages needs -p to compile', async (cont
     { name: 'b' },
   ]);
 });
+
+test("a wrapper is overruled only where a config file names one, sparing cargo's memory of rustc", async (context) => {
+  const { box, crate, calls } = await shaderBox(context);
+  await box.json(['build', crate], { env: { RUSTC_WRAPPER: 'absent' } });
+  box.write({ 'shader/.cargo/config.toml': 'build.rustc-wrapper = "absent"' });
+  await box.json(['build', crate]);
+  expect(calls('rustc').map(({ env }) => env.RUSTC_WRAPPER)).toEqual([undefined, '']);
+});
