@@ -10,7 +10,7 @@ import {
   createContext,
 } from './options';
 import type { PackOptions, Packed } from './prebuilt/pack';
-import { type Published, publishRegistry } from './prebuilt/publish';
+import type { Published } from './prebuilt/publish';
 import { type InstalledReport, type Report, reportInstallation } from './report';
 import { reportResolution, resolveSource } from './resolve';
 import { type BuildResult, type Task, buildShader, newTrace, releaseLeases } from './shader/build';
@@ -18,11 +18,11 @@ import { type EnvironmentReport, useEnvironment } from './shader/environment';
 import { installWithCores } from './shader/install-cores';
 import type { BuildOptions } from './shader/options';
 import { type WatchOptions, watchShader } from './shader/watch';
-import { packEntry } from './share';
+import { packEntry, publishFolder } from './share';
 import { type Context, throwIfCancelled } from './support/context';
 import { toRgpuError } from './support/errors';
 import { computeCacheKey } from './upkeep/cache-key';
-import { type Diagnosis, diagnose } from './upkeep/doctor/diagnose';
+import type { Diagnosis } from './upkeep/doctor/diagnose';
 import { type Listing, type UpkeepOptions, listEntries } from './upkeep/list';
 import { type PruneOptions, type Pruned, pruneCache } from './upkeep/prune';
 import type { Removal } from './upkeep/remove-item';
@@ -124,7 +124,7 @@ export function publish(
   location: string,
   options: CommonOptions = {},
 ): Promise<Published> {
-  return call(options, (context) => publishRegistry(folder, location, context));
+  return call(options, (context) => publishFolder(folder, location, context));
 }
 
 /** Lists the cache's entries. */
@@ -149,7 +149,10 @@ export function verify(options: VerifyOptions = {}): Promise<Verified> {
 
 /** Checks all that a build depends on. */
 export function doctor(options: InstallOptions = {}): Promise<Diagnosis> {
-  return call(options, (context) => diagnose(options, context));
+  return call(options, async (context) => {
+    const { diagnose } = await import('./upkeep/doctor/diagnose');
+    return diagnose(options, context);
+  });
 }
 
 /** A key for a CI cache step, and the folder to cache. Needs nothing installed. */

@@ -10,8 +10,7 @@ import { adoptCore, discardOutdatedCores } from './cache/store-core';
 import { findCached, serves } from './look-up';
 import { type InstallOptions, registryOptions, toolchainOption } from './options';
 import type { BackendFiles, Tools } from './prebuilt/backend-files';
-import { checkPushTarget } from './prebuilt/check-registry';
-import { type Fetched, fetchPrebuilt } from './prebuilt/fetch-prebuilt';
+import type { Fetched } from './prebuilt/fetch-prebuilt';
 import type { Checkouts } from './source/checkouts';
 import { knownFacts } from './source/read-pin';
 import { type Source, describeSource } from './source/source';
@@ -117,13 +116,16 @@ async function downloadOrBuild(
       );
     }
   }
-  if (options.push) await checkPushTarget(options.push, options.sign, context);
+  if (options.push) {
+    const { checkPushTarget } = await import('./prebuilt/check-registry');
+    await checkPushTarget(options.push, options.sign, context);
+  }
   const entry = await build(wanted, options, checkouts, context);
   await discardOutdatedCores(entry, context);
   return { entry, wasBuilt: true };
 }
 
-function download(
+async function download(
   wanted: Wanted,
   options: InstallOptions,
   context: Context,
@@ -139,6 +141,7 @@ function download(
     for (const core of files.cores) await adoptCore(entry, core, context);
     return entry;
   };
+  const { fetchPrebuilt } = await import('./prebuilt/fetch-prebuilt');
   return withCacheScratch(context.home, (scratch) =>
     fetchPrebuilt(
       { ...wanted, tools, ...registryOptions(options, context), scratch },

@@ -3,8 +3,10 @@ import { listCores } from './cache/core';
 import { damagedFiles } from './cache/commit';
 import type { Entry } from './cache/entry';
 import { withCacheScratch } from './cache/prepare';
-import { type PackOptions, type Packed, packBackend } from './prebuilt/pack';
-import { publishRegistry } from './prebuilt/publish';
+import type { Installed } from './install';
+import type { InstallOptions } from './options';
+import type { PackOptions, Packed } from './prebuilt/pack';
+import type { Published } from './prebuilt/publish';
 import { type Context, step } from './support/context';
 import { RgpuError } from './support/errors';
 
@@ -21,20 +23,29 @@ export async function packEntry(
   }
   const { source, compiler, host, tools, sourceIsClaimed } = entry.receipt;
   const files = { source, compiler, host, tools, sourceIsClaimed, dylib: entry.path, cores };
+  const { packBackend } = await import('./prebuilt/pack');
   return packBackend(files, options, context);
 }
 
-export async function pushEntry(
-  entry: Entry,
+export async function publishFolder(
+  folder: string,
   location: string,
-  sign: string | undefined,
+  context: Context,
+): Promise<Published> {
+  const { publishRegistry } = await import('./prebuilt/publish');
+  return publishRegistry(folder, location, context);
+}
+
+/** What `--push` does. */
+export async function pushIfBuilt(
+  { entry, wasBuilt }: Installed,
+  { push, sign }: InstallOptions,
   context: Context,
 ): Promise<void> {
+  if (!push || !wasBuilt) return;
   await withCacheScratch(context.home, async (out) => {
     await packEntry(entry, { out, sign }, context);
-    step(
-      context,
-      `shared the backend at ${(await publishRegistry(out, location, context)).location}`,
-    );
+    const { location } = await publishFolder(out, push, context);
+    step(context, `shared the backend at ${location}`);
   });
 }

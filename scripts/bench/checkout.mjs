@@ -31,6 +31,11 @@ export function commitAsRepository(source, folder) {
     join(folder, 'Cargo.toml'),
     '[workspace]\nresolver = "3"\nmembers = ["crates/*"]\n',
   );
+  // In a repository, build.rs demands the toolchain file that it quotes.
+  const [, pin] = /r#"(\[toolchain\][^]*?)"#/.exec(
+    fs.readFileSync(join(crate, 'build.rs'), 'utf8'),
+  );
+  fs.writeFileSync(join(folder, 'rust-toolchain.toml'), `${pin}\n`);
 
   const env = { PATH: process.env.PATH, GIT_CONFIG_NOSYSTEM: '1' };
   for (const role of ['AUTHOR', 'COMMITTER']) {

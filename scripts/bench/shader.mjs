@@ -23,7 +23,7 @@ export function shaderRows(bench) {
 
   return [
     compare('empty target folder', 3, 0.55, (crate) => bench.remove(`${crate}/target`)),
-    compare('after an edit', 11, 0.4, (crate) =>
+    compare('after an edit', 31, 0.4, (crate) =>
       appendFileSync(bench.path(crate, 'src/lib.rs'), `pub const EDIT_${edits++}: u32 = 0;\n`),
     ),
     compare('nothing changed', 11, 0.12, () => undefined),

@@ -1,5 +1,6 @@
 // The rows that compile the backend, three times in all. Each is measured once.
 import { mkdirSync, writeFileSync } from 'node:fs';
+import { CHANNEL } from './cargo-gpu.mjs';
 import { commitAsRepository, publishedBackend } from './checkout.mjs';
 import { interleave, ratioRow } from './measure.mjs';
 import { ours, theirs } from './setting.mjs';
@@ -35,7 +36,8 @@ function prebuiltFromNothing(bench) {
 export function slowRows(bench) {
   const source = publishedBackend(bench.path('fetch'));
   const commit = commitAsRepository(source, bench.path('rust-gpu'));
-  const env = { RGPU_HOME: bench.path('built-cache') };
+  // Named, so that rustup is not asked for the llvm-tools that a stand-in nightly does without.
+  const env = { RGPU_HOME: bench.path('built-cache'), RGPU_TOOLCHAIN: CHANNEL };
   for (const name of ['built-cache', 'registry']) bench.remove(name);
 
   const first = timed(bench, 'a first revision', ours('install', 'hello'), env);

@@ -4,6 +4,8 @@ import { join } from 'node:path';
 import type { ProjectQuery, ProjectReading } from '../project/project';
 import type { Context } from '../support/context';
 import { type Observation, stillHolds } from '../support/observe';
+import { listFolder, readRecord } from '../support/read';
+import { area } from './layout';
 import { readNote } from './notes';
 
 export interface KeptReading {
@@ -22,4 +24,15 @@ export function readingQuestion(query: ProjectQuery, { env }: Context): string {
 export function keptReading(query: ProjectQuery, context: Context): ProjectReading | null {
   const kept = readNote<KeptReading>(context.home, readingQuestion(query, context));
   return kept?.observations.every(stillHolds) ? kept.reading : null;
+}
+
+/** The notes that hold a reading which will never serve again. */
+export function outdatedReadings(home: string): string[] {
+  return listFolder(area(home, 'notes'))
+    .filter((name) => name.endsWith('.json'))
+    .map((name) => area(home, 'notes', name))
+    .filter((path) => {
+      const kept = readRecord(path)?.answer as Partial<KeptReading> | undefined;
+      return kept?.observations?.every(stillHolds) === false;
+    });
 }

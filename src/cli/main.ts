@@ -42,7 +42,7 @@ export async function main(allArgs: string[]): Promise<void> {
   const split = PASS_THROUGH.includes(command ?? '') ? allArgs.indexOf('--') : -1;
   const args = split < 0 ? allArgs : allArgs.slice(0, split);
   const session = new Session(abortOnSignals(), split < 0 ? [] : allArgs.slice(split + 1));
-  const program = createProgram(session);
+  const program = createProgram(session, args[0]);
   try {
     await program.parseAsync(args, { from: 'user' });
   } catch (thrown) {

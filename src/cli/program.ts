@@ -32,7 +32,15 @@ const GROUPS = {
 /** The commands that take arguments of their own after `--`. */
 export const PASS_THROUGH = ['exec', 'clippy'];
 
-export function createProgram(session: Session): Command {
+/** Those that run on every build, and so do not wait for all the others to be defined. */
+const FREQUENT = new Map([
+  ['build', addBuild],
+  ['check', addCheck],
+  ['clippy', addClippy],
+]);
+
+/** `asked` is the command's name as typed. */
+export function createProgram(session: Session, asked = ''): Command {
   const program = new Command('rgpu-toolchain')
     .description('Installs the Rust-GPU backend that a shader crate needs, and compiles with it.')
     .version(version, '-V, --version', 'print the version')
@@ -48,7 +56,7 @@ export function createProgram(session: Session): Command {
     .hook('preAction', () => session.configure(program.opts<GlobalFlags>()));
   for (const [heading, commands] of Object.entries(GROUPS)) {
     program.commandsGroup(heading);
-    for (const add of commands) add(program, session);
+    for (const add of commands) if ((FREQUENT.get(asked) ?? add) === add) add(program, session);
   }
   program
     .commandsGroup('Help:')

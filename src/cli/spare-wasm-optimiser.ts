@@ -1,5 +1,4 @@
 import { subscribe } from 'node:diagnostics_channel';
-import { setFlagsFromString } from 'node:v8';
 
 /**
  * undici parses HTTP in WebAssembly, which V8 would optimise at the price of 30 MB and 0.1 s that a
@@ -7,7 +6,7 @@ import { setFlagsFromString } from 'node:v8';
  * late because Node's own modules load more slowly once a flag has changed.
  */
 export function spareWasmOptimiser(): void {
-  subscribe('undici:client:beforeConnect', () =>
-    setFlagsFromString('--wasm-tiering-budget=2000000000'),
-  );
+  subscribe('undici:client:beforeConnect', () => {
+    void import('node:v8').then((v8) => v8.setFlagsFromString('--wasm-tiering-budget=2000000000'));
+  });
 }

@@ -1,4 +1,3 @@
-import { createInterface } from 'node:readline/promises';
 import type { ProgressEvent, RgpuError } from '../index';
 import { formatBytes, formatDuration } from './format';
 
@@ -45,6 +44,7 @@ export class Terminal {
   prompter(signal: AbortSignal): ((question: string) => Promise<boolean>) | undefined {
     if (!process.stdin.isTTY || !this.stream.isTTY) return undefined;
     return async (question) => {
+      const { createInterface } = await import('node:readline/promises');
       // With the terminal's own line editing, Ctrl-C stays a signal.
       const reader = createInterface({
         input: process.stdin,

@@ -15,8 +15,6 @@ import { findSigner, signFile } from './sign';
 import { readTrustedKeys } from './signature';
 import { scopeToken } from './token';
 
-export { scopeToken };
-
 /**
  * Describes a registry in one line, or throws what an install would run into. To check several,
  * pass the context that `scopeToken` gives for them all.

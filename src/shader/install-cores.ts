@@ -1,7 +1,7 @@
 import { type Installed, installBackend } from '../install';
 import { takeLease } from '../cache/lease';
 import { type InstallOptions, checkInstallOptions } from '../options';
-import { pushEntry } from '../share';
+import { pushIfBuilt } from '../share';
 import { chooseSource } from '../source/choose';
 import type { Context } from '../support/context';
 import { ensureCore, findCoreFor } from './core';
@@ -23,14 +23,13 @@ export async function installWithCores(
       (project?.packages ?? [undefined]).map((it) => mergeSettings({ target }, it, context)),
     )
     .filter((settings) => !findCoreFor(installed, settings, project, context));
-  const pushTo = installed.wasBuilt ? options.push : undefined;
-  if (missing.length === 0 && !pushTo) return installed;
+  if (missing.length === 0 && !(installed.wasBuilt && options.push)) return installed;
 
   const release = await takeLease(installed.entry, 'install', context);
   if (!release) return installWithCores(options, context);
   try {
     for (const settings of missing) await ensureCore(installed, settings, project, context);
-    if (pushTo) await pushEntry(installed.entry, pushTo, options.sign, context);
+    await pushIfBuilt(installed, options, context);
     return installed;
   } finally {
     await release();

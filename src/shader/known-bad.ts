@@ -1,4 +1,3 @@
-import semver from 'semver';
 import knownBad from '../../registry/known-bad.json';
 import { lockedTree } from '../project/locked-tree';
 import { readLockfile } from '../project/lockfile';
@@ -42,10 +41,9 @@ export function findBadDependencies(
     return { name, problem: `Cargo.lock has ${name} ${version}: ${rule.problem}`, remedy };
   });
 
-  const glams = semver.sort([
-    ...new Set(tree.filter((it) => it.name === 'glam').map((it) => it.version)),
-  ]);
+  const glams = [...new Set(tree.filter((it) => it.name === 'glam').map((it) => it.version))];
   if (glams.length < 2) return found;
+  glams.sort((a, b) => a.localeCompare(b, 'en', { numeric: true }));
   // spirv-std admits a wide range, so its glam is the one that can move.
   const ofSpirvStd = lock
     .named('spirv-std')

@@ -1,6 +1,5 @@
 import { cp, mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import semver from 'semver';
 import { type Context, step } from '../support/context';
 import { RgpuError, excerpt } from '../support/errors';
 import { run } from '../support/process';
@@ -38,6 +37,7 @@ export async function fetchCrate(
   cargo: Cargo,
   context: Context,
 ): Promise<string> {
+  const { default: semver } = await import('semver');
   if (semver.valid(version) && semver.lt(version, FIRST_PUBLISHED)) {
     throw new RgpuError(
       'source-unavailable',

@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import { open } from 'node:fs/promises';
 
 export interface Digest {
@@ -8,6 +7,7 @@ export interface Digest {
 
 /** `limit` stops after that many bytes. */
 export async function digestFile(path: string, limit = Infinity): Promise<Digest> {
+  const { createHash } = await import('node:crypto');
   const hash = createHash('sha256');
   const buffer = Buffer.allocUnsafe(1 << 20);
   const file = await open(path);

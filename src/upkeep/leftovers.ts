@@ -4,6 +4,7 @@ import { discardFolder } from '../cache/commit';
 import { coresFolder } from '../cache/entry';
 import { AREAS, area } from '../cache/layout';
 import { leaseHolder, listLeases } from '../cache/lease';
+import { outdatedReadings } from '../cache/readings';
 import type { Context } from '../support/context';
 import { isHeld, withLockIfFree } from '../support/lock';
 import { listFolder } from '../support/read';
@@ -68,6 +69,7 @@ export function findLeftovers(items: Item[], context: Context): Leftover[] {
       .filter((name) => !isBusy(name.replace(/\.log$/, '')))
       .map((name) => area(home, 'logs', name))
       .map(as('build log', remove)),
+    ...outdatedReadings(home).map(as('outdated reading of a project', remove)),
     ...uselessCores.map(as('core without its backend', discardFolder)),
   ];
 }

@@ -50,6 +50,14 @@ test.for(Object.keys(CHANGES))("a large workspace's reading is kept until %s", a
   expect(await isKept(box)).toBe(false);
 });
 
+test('prune removes a reading once it is outdated', async () => {
+  const box = await keptWorkspace();
+  expect((await box.json(['prune'])).removed).toEqual([]);
+  rmSync(box.path('big'), { recursive: true });
+  await box.json(['prune']);
+  expect(readdirSync(join(box.home, 'notes'))).toEqual([]);
+});
+
 test('a reading serves only the program and the cargo home that it was made with', async () => {
   const box = await keptWorkspace();
   cpSync(join(CLI, '..'), box.path('other-release'), { recursive: true });

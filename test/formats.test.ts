@@ -1,0 +1,58 @@
+// What users have stored must open in every later release. Add to these cases; never change one.
+import { expect, test } from 'vitest';
+import { nameOf } from '../src/prebuilt/identity';
+import { BACKEND_FILE, sandbox } from './support/sandbox';
+
+const IDENTITY = {
+  source: { kind: 'registry', version: '0.10.0-alpha.1' },
+  compiler: {
+    version: 'rustc 1.96.0 (ac68faa20 2026-05-25) (built from a source tarball)',
+    driver: 'librustc_driver-bf76b44fffc5bf65.so',
+    machine: 'elf-62',
+  },
+  host: 'x86_64-unknown-linux-gnu',
+  tools: 'compiled',
+} as const;
+const KEY = '0.10.0-alpha.1-56d00f66eb73a094';
+/** Of a file that holds `x`. */
+const DIGEST = {
+  size: 1,
+  sha256: '2d711642b726b04401627ca9fbac32f5c8530fb1903cc4db02258717921a4881',
+};
+
+test('a cache of layout 1 opens, with its entry and its core', async () => {
+  const box = sandbox();
+  const entry = `cache/backends/1.96.0-cf326dca/${KEY}`;
+  const core = `cache/cores/${KEY}/vulkan1.2-80f2697bf9`;
+  box.write({
+    'cache/layout.json': '{"layout":1}',
+    [`${entry}/${BACKEND_FILE}`]: 'x',
+    [`${entry}/receipt.json`]: JSON.stringify({
+      format: 1,
+      ...IDENTITY,
+      toolchain: { name: null, sysroot: box.path('gone'), commit: null },
+      origin: 'built',
+      registry: null,
+      sourceIsClaimed: false,
+      installedAt: '2026-12-01T00:00:00.000Z',
+      files: { [BACKEND_FILE]: DIGEST },
+    }),
+    [`${core}/libcore.rlib`]: 'x',
+    [`${core}/receipt.json`]: JSON.stringify({
+      format: 1,
+      target: 'spirv-unknown-vulkan1.2',
+      backend: DIGEST.sha256,
+      recipe: '{}',
+      files: { 'libcore.rlib': DIGEST },
+    }),
+  });
+  expect((await box.json(['list'])).entries).toMatchObject([
+    { key: KEY, origin: 'built', size: 2, targets: ['spirv-unknown-vulkan1.2'] },
+  ]);
+});
+
+test('a backend keeps the OCI tag that format 1 gave it', () => {
+  expect(nameOf(IDENTITY)).toBe(
+    'rust-gpu-0.10.0-alpha.1-x86_64-unknown-linux-gnu-compiled-f11d51cb81fb82ac',
+  );
+});
