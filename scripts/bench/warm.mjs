@@ -83,6 +83,8 @@ export function warmRows(bench) {
     ...reread.map(({ work }) => ratioRow(work, ms[work], 'Node', ms.node, 1.8)),
     ...small.map((it) => ratioRow(it, ms[it], 'cargo-gpu', ms.theirs, 0.12)),
     ratioRow(`which, ${ENTRIES} entries`, ms.crowded, 'one', ms['which, hello'], NOISE),
-    ...[small[0], hungriest].map((it) => memoryRow(it, megabytes[it], megabytes.node, 15)),
+    ...[...new Set([small[0], hungriest])].map((it) =>
+      memoryRow(it, megabytes[it], megabytes.node, 15),
+    ),
   ];
 }
