@@ -24,7 +24,7 @@ import { cargoOf, parseCargoMessage } from '../toolchain/cargo';
 import { neutralFolder } from '../toolchain/environment';
 import { ensureComponents } from '../toolchain/rustup';
 import { minorOf } from '../toolchain/toolchain';
-import { BUILD_STD, RUSTFLAGS_SEPARATOR, profileEnvironment, rustflagsFor } from './flags';
+import { BUILD_STD, RUSTFLAGS_SEPARATOR, rustflagsFor } from './flags';
 import type { ShaderSettings } from './options';
 import { cargoTargetArguments, targetSpec, writeTargetSpec } from './target';
 
@@ -142,7 +142,6 @@ async function buildInto(
   const env = {
     ...cargo.env,
     ...PROGRESS_ENVIRONMENT,
-    ...profileEnvironment(settings),
     CARGO_ENCODED_RUSTFLAGS: rustflagsFor(entry.path, minor, settings, context.env).join(
       RUSTFLAGS_SEPARATOR,
     ),

@@ -11,7 +11,7 @@ import { minorOf } from '../toolchain/toolchain';
 import { type LeasedBackend, leaseBackend } from '../use-backend';
 import { rustflagsOf } from './compile';
 import { ensureCore, findCoreFor } from './core';
-import { RUSTFLAGS_SEPARATOR, profileEnvironment } from './flags';
+import { RUSTFLAGS_SEPARATOR } from './flags';
 import { UNSTABLE_TARGET_SPECS, isWithin } from './generations';
 import type { BuildOptions, ShaderSettings } from './options';
 import { mergeSettings } from './settings';
@@ -73,7 +73,7 @@ async function describe(
   });
   // Only on request, since these turn every cargo build into a shader build.
   if (options.target !== undefined) {
-    Object.assign(variables, profileEnvironment(settings), {
+    Object.assign(variables, {
       CARGO_BUILD_TARGET: target,
       CARGO_ENCODED_RUSTFLAGS: forCargo.join(RUSTFLAGS_SEPARATOR),
       ...(isSpecUnstable && { CARGO_UNSTABLE_JSON_TARGET_SPEC: 'true' }),

@@ -67,8 +67,3 @@ export function rustflagsFor(
     ...words(env.RUSTGPU_RUSTFLAGS),
   ];
 }
-
-/** The backend links a crate as one unit. */
-export function profileEnvironment({ release }: ShaderSettings): Record<string, string> {
-  return { [`CARGO_PROFILE_${release ? 'RELEASE' : 'DEV'}_CODEGEN_UNITS`]: '1' };
-}

@@ -13,6 +13,9 @@ export function isWithin(minor: number, { since = 0, before = Infinity }: Span):
 
 export const RUSTC_FLAGS: (Span & { flags: string[] })[] = [
   { flags: ['-Zbinary-dep-depinfo'] },
+  // With more units, rustc joins them by ThinLTO, which crashes the backend. As a profile setting
+  // this would not reach plain rustc, and a package's own profile could overrule it.
+  { flags: ['-Ccodegen-units=1'] },
   { before: 59, flags: ['-Zsymbol-mangling-version=v0'] },
   { since: 59, flags: ['-Csymbol-mangling-version=v0'] },
   {

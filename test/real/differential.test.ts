@@ -50,7 +50,7 @@ test.for([
   fillCargoGpuCache(box.path('theirs'), realBackend());
   const env = {
     ...cargoGpuEnvironment(makeRustupHome(box.path('nightly')), box.path('theirs')),
-    // The one flag of ours that cargo-gpu lacks.
+    // The one setting of ours that cargo-gpu lacks.
     RUSTGPU_RUSTFLAGS: '-Zcross-crate-inline-threshold=never',
   };
   const args = ['gpu', 'build', '--shader-crate', 'hello', '--output-dir', 'out', ...flags];

@@ -66,6 +66,15 @@ test('a small entry point that calls nothing does not vanish', async (context) =
   expect(validEntryPoints(entryPoints[0].path)).toContain('tiny');
 });
 
+test("a package's own codegen-units do not crash the backend", async (context) => {
+  const manifest = box.path('hello/Cargo.toml');
+  const text = readFileSync(manifest, 'utf8');
+  context.onTestFinished(() => writeFileSync(manifest, text));
+  appendFileSync(manifest, '\n[profile.release.package.hello]\ncodegen-units = 16\n');
+  const { entryPoints } = await box.json(['build', 'hello', '-o', 'units']);
+  expect(validEntryPoints(entryPoints[0].path)).toEqual(ENTRY_POINTS);
+});
+
 test('switching a feature on and off again gives the first module back', async (context) => {
   restoreSourceAfter(context);
   appendFileSync(box.path('hello/Cargo.toml'), '\n[features]\nmore = []\n');

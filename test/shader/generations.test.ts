@@ -51,6 +51,10 @@ test.each([
   expect([minor - 1, minor].map((it) => flagsFor(it).includes(flag))).toEqual([false, true]);
 });
 
+test.each([58, 71, 96, 99])('1.%i compiles each crate as one unit', (minor) => {
+  expect(flagsFor(minor)).toContain('-Ccodegen-units=1');
+});
+
 test('the guard against vanishing entry points ends where the backend takes over', () => {
   expect(
     [97, 98].map((it) => flagsFor(it).includes('-Zcross-crate-inline-threshold=never')),

@@ -88,7 +88,6 @@ export function compileWithCargo(box: Sandbox, backend: string) {
       ...box.env,
       RUSTC: programOf(box.toolchain, 'rustc'),
       RUSTC_BOOTSTRAP: '1',
-      CARGO_PROFILE_RELEASE_CODEGEN_UNITS: '1',
       CARGO_ENCODED_RUSTFLAGS: rustflagsFor(backend, MINOR, DEFAULT_SETTINGS, {}).join(
         RUSTFLAGS_SEPARATOR,
       ),
