@@ -1,4 +1,5 @@
 // Builds `core` once per backend, target and flags, where cargo would build it once per project.
+import { readFileSync } from 'node:fs';
 import { copyFile, mkdir, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { stringify } from 'smol-toml';
@@ -18,13 +19,12 @@ import type { Installation } from '../report';
 import { type Context, step } from '../support/context';
 import { withLock } from '../support/lock';
 import { run } from '../support/process';
-import { statOf } from '../support/read';
 import { shortHash } from '../support/short-hash';
 import { cargoOf, parseCargoMessage } from '../toolchain/cargo';
 import { neutralFolder } from '../toolchain/environment';
 import { ensureComponents } from '../toolchain/rustup';
 import { minorOf } from '../toolchain/toolchain';
-import { BUILD_STD, RUSTFLAGS_SEPARATOR, rustflagsFor } from './flags';
+import { BUILD_STD, RUSTFLAGS_SEPARATOR, cargoSwitches, rustflagsFor } from './flags';
 import type { ShaderSettings } from './options';
 import { cargoTargetArguments, targetSpec, writeTargetSpec } from './target';
 
@@ -142,6 +142,7 @@ async function buildInto(
   const env = {
     ...cargo.env,
     ...PROGRESS_ENVIRONMENT,
+    ...cargoSwitches(minor),
     CARGO_ENCODED_RUSTFLAGS: rustflagsFor(entry.path, minor, settings, context.env).join(
       RUSTFLAGS_SEPARATOR,
     ),
@@ -184,12 +185,12 @@ async function buildInto(
   for (const library of libraries) await copyFile(library, join(folder, basename(library)));
 }
 
-/** An rlib repeats its rmeta, unless a newer cargo had rustc leave the metadata out of it. */
+/** An rlib repeats its rmeta, unless cargo had rustc leave the metadata out of it. */
 function essentialFiles(files: string[]): string[] {
   const [rlib, rmeta] = ['.rlib', '.rmeta'].map((suffix) =>
     files.find((file) => file.endsWith(suffix)),
   );
   if (rlib === undefined) return [];
-  const sizeOf = (file: string): number => statOf(file)?.size ?? 0;
-  return rmeta !== undefined && sizeOf(rmeta) > sizeOf(rlib) ? [rlib, rmeta] : [rlib];
+  if (rmeta === undefined || readFileSync(rlib).includes(readFileSync(rmeta))) return [rlib];
+  return [rlib, rmeta];
 }

@@ -1,5 +1,5 @@
 import type { Environment } from '../support/context';
-import { RUSTC_FLAGS, isWithin } from './generations';
+import { RUSTC_FLAGS, SEPARATE_METADATA, isWithin } from './generations';
 import type { PanicStrategy, ShaderSettings } from './options';
 
 export const RUSTFLAGS_SEPARATOR = '\x1f';
@@ -66,4 +66,9 @@ export function rustflagsFor(
     ...(settings.denyWarnings ? ['-Dwarnings'] : []),
     ...words(env.RUSTGPU_RUSTFLAGS),
   ];
+}
+
+/** As variables, since cargo ignores one that it does not know and refuses such a flag. */
+export function cargoSwitches(minor: number): Environment {
+  return isWithin(minor, SEPARATE_METADATA) ? { CARGO_UNSTABLE_NO_EMBED_METADATA: 'true' } : {};
 }

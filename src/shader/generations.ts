@@ -35,6 +35,11 @@ export const TARGET_SPEC_FILES: Span = { since: 76 };
 export const UNSTABLE_TARGET_SPECS: Span = { since: 94 };
 /** Before this, the crate has to declare `dylib` itself. */
 export const CARGO_CRATE_TYPE: Span = { since: 64 };
+/**
+ * The backend's linker reads through the metadata in each rlib, 60 MB at every edit, so it is kept
+ * out of them. Earlier backends are untried with this, and later cargos rename the switch.
+ */
+export const SEPARATE_METADATA: Span = { since: 96, before: 99 };
 
 /** Some backends compare the spec with their own, so each key has to be exact. */
 export const TARGET_SPEC_KEYS: (Span & { keys: Record<string, unknown> })[] = [

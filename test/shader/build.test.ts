@@ -191,6 +191,18 @@ describe('core', () => {
     ).toBe(4);
   });
 
+  test('keeps an rmeta exactly when its rlib lacks that metadata', async (context) => {
+    const { box, crate } = await shaderBox(context);
+    await box.json(['build', crate]);
+    const files = readdirSync(join(box.home, 'cores'), { recursive: true, withFileTypes: true });
+    const libraries = files.map(({ name }) => name).filter((name) => /\.r(lib|meta)$/.test(name));
+    expect(libraries.sort()).toEqual([
+      'libbuiltins-0.rlib',
+      'libbuiltins-0.rmeta',
+      'libcore-0.rlib',
+    ]);
+  });
+
   test('comes along with a prebuilt', async (context) => {
     const { box, crate, calls } = await shaderBox(context);
     await box.json(['install', crate, '--target', 'vulkan1.2']);

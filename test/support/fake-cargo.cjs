@@ -61,6 +61,15 @@ function buildShader() {
   report('shader', result);
 }
 
-if (args[0] === 'build')
-  report('core', write('libcore-0.rlib', 'core for ' + rustflags.slice(1).join(' ')));
+function buildCore() {
+  const code = `code for ${rustflags.slice(1).join(' ')}`;
+  report(
+    'core',
+    write('libcore-0.rlib', `metadata, ${code}`),
+    write('libcore-0.rmeta', 'metadata'),
+  );
+  report('builtins', write('libbuiltins-0.rlib', code), write('libbuiltins-0.rmeta', 'metadata'));
+}
+
+if (args[0] === 'build') buildCore();
 else buildShader();
