@@ -52,7 +52,7 @@ test('a core with any file lost or cut is built again', async (context) => {
     HARMS[index % 2](file);
     await install();
   }
-  expect(calls('build')).toHaveLength(1 + 3);
+  expect([files.length, calls('build').length]).toEqual([5, 1 + 5]);
 });
 
 test("a receipt that describes another entry is not taken for this one's", async () => {
