@@ -9,7 +9,7 @@ import { run } from '../support/process';
 import { cargoOf, parseCargoMessage } from '../toolchain/cargo';
 import { minorOf } from '../toolchain/toolchain';
 import { needlessWrappers } from './cargo-settings';
-import { BUILD_STD, RUSTFLAGS_SEPARATOR, cargoSwitches, rustflagsFor, words } from './flags';
+import { BUILD_STD, cargoVariables, rustflagsFor, words } from './flags';
 import { CARGO_CRATE_TYPE, isWithin } from './generations';
 import type { BuildOptions, ShaderSettings } from './options';
 import { cargoTargetArguments, targetArgument, writeTargetSpec } from './target';
@@ -84,13 +84,11 @@ export async function compile(
   context: Context,
 ): Promise<void> {
   const cargo = cargoOf(job.backend.toolchain, context);
+  const minor = minorOf(job.backend.toolchain.compiler);
   const env = {
     ...cargo.env,
     ...needlessWrappers(job.shader, context),
-    ...cargoSwitches(minorOf(job.backend.toolchain.compiler)),
-    CARGO_ENCODED_RUSTFLAGS: rustflagsOf(job, context).join(RUSTFLAGS_SEPARATOR),
-    CARGO_TARGET_DIR: job.targetFolder,
-    CARGO_BUILD_BUILD_DIR: job.targetFolder,
+    ...cargoVariables(minor, rustflagsOf(job, context), job.targetFolder),
   };
   let firstError: string | undefined;
   const onStdout = (line: string): void => {

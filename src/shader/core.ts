@@ -24,7 +24,7 @@ import { cargoOf, parseCargoMessage } from '../toolchain/cargo';
 import { neutralFolder } from '../toolchain/environment';
 import { ensureComponents } from '../toolchain/rustup';
 import { minorOf } from '../toolchain/toolchain';
-import { BUILD_STD, RUSTFLAGS_SEPARATOR, cargoSwitches, rustflagsFor } from './flags';
+import { BUILD_STD, cargoVariables, rustflagsFor } from './flags';
 import type { ShaderSettings } from './options';
 import { cargoTargetArguments, targetSpec, writeTargetSpec } from './target';
 
@@ -139,15 +139,11 @@ async function buildInto(
   await writeFile(join(scratch, 'lib.rs'), '#![no_std]\n');
 
   const cargo = cargoOf(toolchain, context);
+  const rustflags = rustflagsFor(entry.path, minor, settings, context.env);
   const env = {
     ...cargo.env,
     ...PROGRESS_ENVIRONMENT,
-    ...cargoSwitches(minor),
-    CARGO_ENCODED_RUSTFLAGS: rustflagsFor(entry.path, minor, settings, context.env).join(
-      RUSTFLAGS_SEPARATOR,
-    ),
-    CARGO_TARGET_DIR: join(scratch, 't'),
-    CARGO_BUILD_BUILD_DIR: join(scratch, 't'),
+    ...cargoVariables(minor, rustflags, join(scratch, 't')),
   };
   const args = [
     ...[

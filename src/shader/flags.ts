@@ -68,7 +68,17 @@ export function rustflagsFor(
   ];
 }
 
-/** As variables, since cargo ignores one that it does not know and refuses such a flag. */
-export function cargoSwitches(minor: number): Environment {
-  return isWithin(minor, SEPARATE_METADATA) ? { CARGO_UNSTABLE_NO_EMBED_METADATA: 'true' } : {};
+/** For every cargo that compiles to SPIR-V, so that `core` and the crate are built alike. */
+export function cargoVariables(
+  minor: number,
+  rustflags: string[],
+  targetFolder: string,
+): Environment {
+  return {
+    // As a variable, since cargo ignores one that it does not know and refuses such a flag.
+    ...(isWithin(minor, SEPARATE_METADATA) && { CARGO_UNSTABLE_NO_EMBED_METADATA: 'true' }),
+    CARGO_ENCODED_RUSTFLAGS: rustflags.join(RUSTFLAGS_SEPARATOR),
+    CARGO_TARGET_DIR: targetFolder,
+    CARGO_BUILD_BUILD_DIR: targetFolder,
+  };
 }

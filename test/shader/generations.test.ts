@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { cargoSwitches, rustflagsFor } from '../../src/shader/flags';
+import { cargoVariables, rustflagsFor } from '../../src/shader/flags';
 import { DEFAULT_SETTINGS } from '../../src/shader/settings';
 import { cargoTargetArguments, targetArgument, targetSpec } from '../../src/shader/target';
 
@@ -56,7 +56,9 @@ test.each([58, 71, 96, 99])('1.%i compiles each crate as one unit', (minor) => {
 });
 
 test('metadata is kept out of rlibs from 1.96 to 1.98', () => {
-  const values = [95, 96, 98, 99].map((it) => cargoSwitches(it).CARGO_UNSTABLE_NO_EMBED_METADATA);
+  const values = [95, 96, 98, 99].map(
+    (it) => cargoVariables(it, [], 'target').CARGO_UNSTABLE_NO_EMBED_METADATA,
+  );
   expect(values).toEqual([undefined, 'true', 'true', undefined]);
 });
 
