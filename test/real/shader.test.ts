@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { requirePrograms } from '../support/programs';
-import { ENTRY_POINTS, adoptedSandbox, validEntryPoints } from '../support/real';
+import { ENTRY_POINTS, adoptedSandbox, realSandbox, validEntryPoints } from '../support/real';
 import { machineRust, programOf } from '../support/rust';
 import { CLI, ROOT, type Sandbox, snapshot } from '../support/sandbox';
 import { eventually, writeScript } from '../support/scenes';
@@ -119,6 +119,27 @@ test('plain rustc compiles for SPIR-V with the flags that env prints', async () 
   await box.program(variables.RUSTC, args, { env: variables, cwd: box.path('plain') });
   const result = JSON.parse(readFileSync(box.path('plain/plain.spv.json'), 'utf8'));
   expect(validEntryPoints(box.path('plain', result.module))).toEqual(['plain_fs']);
+});
+
+test('a prebuilt brings core, gives the same module, and can be looked after', async (context) => {
+  const user = realSandbox({ rustcDev: false });
+  context.onTestFinished(() => user.dispose());
+  await box.json(['pack', 'hello', '--out', 'registry']);
+  await user.json(['install', 'hello', '--no-build', '--registry', box.path('registry')]);
+
+  const { status, stderr } = await user.run(['build', 'hello', '-o', 'out']);
+  expect([status, stderr.includes('building core')]).toEqual([0, false]);
+  expect(readFileSync(user.path('out/hello.spv'))).toEqual(readFileSync(module));
+  expect(
+    (await user.run(['exec', 'hello', '--', 'rustc', '-Zcodegen-backend=spirv', '-vV'])).status,
+  ).toBe(0);
+
+  expect((await user.run(['doctor', 'hello'])).status).toBe(0);
+  await user.json(['prune']);
+  expect((await user.json(['list'])).entries).toHaveLength(1);
+  expect(await user.json(['verify'])).toMatchObject({ ok: true, entries: [{ wasLoaded: true }] });
+  await user.json(['uninstall', 'hello']);
+  expect((await user.failure(['which', 'hello'])).status).toBe(3);
 });
 
 test('watch goes on through renames, bursts and errors, and shows only whole modules', async (context) => {
