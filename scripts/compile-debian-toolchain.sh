@@ -1,31 +1,62 @@
 #!/usr/bin/env bash
-# Compiles Rust 1.96.0 with rustc-dev and rust-src from Debian bookworm's packages into FOLDER.
+# Compiles Rust 1.99 with rustc-dev and rust-src into FOLDER, on Debian 12, from Debian's packages.
 # Debian ships no rustc-dev, and only a compiler's own build yields the files it consists of.
+# A run that is cut short goes on where it stopped. The result cannot be moved.
 # Usage: compile-debian-toolchain.sh FOLDER
 set -euo pipefail
 
 folder=$(realpath -m "${1:?usage: compile-debian-toolchain.sh FOLDER}")
-version=1.96.0
+series=1.99
 work=$folder.work
 debian=$work/debian/usr
 stage=$work/stage
+# Debian 13's libraries, which its Rust needs. They stay, because the result keeps its cargo.
+runtime=$folder.runtime
+multiarch=$(uname -m)-linux-gnu
 as_root=()
 [ "$(id -u)" = 0 ] || as_root=(sudo)
 
 install_packages() {
   "${as_root[@]}" apt-get update -q
   "${as_root[@]}" apt-get install -y -q --no-install-recommends \
-    build-essential ca-certificates llvm-22-dev libzstd-dev zlib1g-dev libxml2-dev \
-    libgit2-1.5 libssh2-1 libcurl4 spirv-tools
+    build-essential ca-certificates debian-archive-keyring patchelf \
+    llvm-22-dev libzstd-dev zlib1g-dev libxml2-dev spirv-tools
 }
 
-# Unpacked, not installed: they would replace the machine's own Rust.
+# An apt that sees only Debian 13, and nothing as installed. The machine's own lists stay as they are.
+trixie_apt() {
+  apt-get -q -o Dir::Etc::SourceList="$work/apt/sources.list" -o Dir::Etc::SourceParts=/dev/null \
+    -o Dir::State::Lists="$work/apt/lists" -o Dir::State::status=/dev/null \
+    -o Dir::Cache="$work/apt" -o Dir::Cache::archives="$work/apt/archives" \
+    -o APT::Sandbox::User="$(id -un)" -o Debug::NoLocking=true "$@"
+}
+
+download_debian_rust() {
+  local mirror keyring=/usr/share/keyrings/debian-archive-keyring.gpg
+  # shellcheck disable=SC2016
+  mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Codename: bookworm' | sed -n 1p)
+  mkdir -p "$work"/apt/{lists,archives}/partial "$work/debs"
+  for suite in trixie trixie-backports; do
+    echo "deb [signed-by=$keyring] $mirror $suite main"
+  done >"$work/apt/sources.list"
+  trixie_apt update
+  trixie_apt install -y --download-only --no-install-recommends \
+    libstdc++6 libcurl4t64 libgit2-1.9 libsqlite3-0 libssh2-1t64 libssl3t64
+  (cd "$work/debs" && trixie_apt -t trixie-backports download \
+    rustc cargo libstd-rust-dev "libstd-rust-$series" rust-src)
+}
+
+# Unpacked, not installed: they would replace the machine's own Rust and C library.
 unpack_debian_rust() {
   [ -d "$debian" ] && return
-  mkdir -p "$work/debs"
-  (cd "$work/debs" && apt-get download -q \
-    rustc-web cargo-web libstd-rust-web-dev "libstd-rust-web-${version%.*}" rust-web-src)
+  download_debian_rust
+  for deb in "$work"/apt/archives/*.deb; do dpkg -x "$deb" "$runtime"; done
   for deb in "$work"/debs/*.deb; do dpkg -x "$deb" "$work/unpacking"; done
+  local libraries=$runtime/usr/lib/$multiarch
+  for program in rustc cargo; do
+    patchelf --set-interpreter "$(echo "$libraries"/ld-linux*.so.?)" --force-rpath \
+      --set-rpath "$libraries:$debian/lib/$multiarch" "$work/unpacking/usr/bin/$program"
+  done
   mv -T "$work/unpacking" "$work/debian"
 }
 
@@ -45,46 +76,46 @@ compile_rustc() {
     REAL_LIBRARY_PATH_VAR=LD_LIBRARY_PATH REAL_LIBRARY_PATH= __CARGO_DEFAULT_LIB_METADATA=rgpu \
     CARGO_PROFILE_RELEASE_OPT_LEVEL=2 CARGO_PROFILE_RELEASE_LTO=off \
     RUSTFLAGS="-Zforce-unstable-if-unmarked -Zunstable-options -Csymbol-mangling-version=v0 --cap-lints=allow -Ztls-model=initial-exec -Zshare-generics=yes -Clink-arg=-Wl,-rpath,\$ORIGIN/../lib" \
-    "$debian/bin/cargo" build --release --target "$host" -p rustc-main \
+    "$debian/bin/cargo" build --release --ignore-rust-version --target "$host" -p rustc-main \
     --features llvm,max_level_info --message-format=json-render-diagnostics >"$work/messages.json")
 }
 
-# What rustc-dev holds: the metadata of every crate built for the target, and the proc macros.
-compiler_libraries() {
+# What cargo built, by its own messages: the driver, or what rustc-dev holds, which is the metadata
+# of every crate built for the target, and the proc macros.
+built_files() {
   node -e '
-    const [messages, targetDir] = process.argv.slice(1);
+    const [which, messages, targetDir] = process.argv.slice(1);
     for (const line of fs.readFileSync(messages, "utf8").trim().split("\n")) {
       const { reason, target, filenames } = JSON.parse(line);
       if (reason !== "compiler-artifact") continue;
       const wanted = target.kind.includes("proc-macro")
         ? (file) => file.endsWith(".so")
         : (file) => file.endsWith(".rmeta") && file.startsWith(targetDir);
-      for (const file of filenames.filter(wanted)) console.log(file);
-    }' "$work/messages.json" "$work/target/$host/"
+      const isDriver = (file) => /librustc_driver-\w+\.so$/.test(file);
+      for (const file of filenames.filter(which === "driver" ? isDriver : wanted)) console.log(file);
+    }' "$1" "$work/messages.json" "$work/target/$host/"
 }
 
 lay_out_like_rustup() {
-  local built=$work/target/$host/release rustlib=$stage/lib/rustlib
+  local rustlib=$stage/lib/rustlib
   rm -rf "$stage"
   mkdir -p "$stage/bin" "$rustlib/$host" "$rustlib/src/rust" "$rustlib/rustc-src/rust/compiler"
-  cp "$built/rustc-main" "$stage/bin/rustc"
+  cp "$work/target/$host/release/rustc-main" "$stage/bin/rustc"
   cp "$debian/bin/cargo" "$stage/bin/"
-  cp "$built"/deps/librustc_driver-*.so "$stage/lib/"
+  cp "$(built_files driver)" "$stage/lib/"
   cp -rL "$debian/lib/rustlib/$host/lib" "$rustlib/$host/"
   ln -sr "$stage"/lib/librustc_driver-*.so "$rustlib/$host/lib/"
-  compiler_libraries | xargs -d '\n' cp -t "$rustlib/$host/lib/"
+  built_files rustc-dev | xargs -d '\n' cp -t "$rustlib/$host/lib/"
   cp -r "$source/compiler/rustc_codegen_ssa" "$rustlib/rustc-src/rust/compiler/"
   cp -r "$source/library" "$rustlib/src/rust/"
+  rm -rf "$rustlib"/src/rust/library/{vendor,.cargo}
 }
 
 install_packages
 unpack_debian_rust
-source=$debian/src/rustc-$version
-LD_LIBRARY_PATH=$debian/lib/$(uname -m)-linux-gnu
-export LD_LIBRARY_PATH
+source=$(echo "$debian/src/rustc-$series".*)
 host=$(rustc_field host)
 compile_rustc
-unset LD_LIBRARY_PATH
 lay_out_like_rustup
 "$stage/bin/rustc" -V
 mv -T "$stage" "$folder"

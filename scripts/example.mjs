@@ -29,7 +29,7 @@ if (install.status !== 0) {
   if (!['rustup-failed', 'toolchain-missing'].includes(code) || process.platform !== 'linux')
     must(install);
   console.error(
-    '\nrustup could not supply the nightly, so taking Rust 1.96.0 from scripts/toolchain.sh.',
+    '\nrustup could not supply the nightly, so taking Rust 1.99 from scripts/toolchain.sh.',
   );
   const { stdout } = must(run('bash', ['scripts/toolchain.sh'], { capture: true }));
   backend.push('--toolchain', stdout.trim());
