@@ -18,7 +18,7 @@ import { type EnvironmentReport, useEnvironment } from './shader/environment';
 import { installWithCores } from './shader/install-cores';
 import type { BuildOptions } from './shader/options';
 import { type WatchOptions, watchShader } from './shader/watch';
-import { packEntry, publishFolder } from './share';
+import { type PublishOptions, packEntry, publishFolder } from './share';
 import { type Context, throwIfCancelled } from './support/context';
 import { toRgpuError } from './support/errors';
 import { computeCacheKey } from './upkeep/cache-key';
@@ -32,7 +32,7 @@ import { type Verified, type VerifyOptions, verifyCache } from './upkeep/verify'
 export type { BackendOptions, BuildOptions, CommonOptions, InstallOptions, PackOptions };
 export type { PruneOptions, UninstallOptions, UpkeepOptions, VerifyOptions, WatchOptions };
 export type { BuildResult, Diagnosis, DylibInfo, EnvironmentReport, InstalledReport, Listing };
-export type { Packed, Pruned, Published, Removal, Report, Verified };
+export type { Packed, Pruned, PublishOptions, Published, Removal, Report, Verified };
 export type { ShaderSettings } from './shader/options';
 export type { EntryPoint } from './shader/outputs';
 export type { ProgressEvent } from './support/context';
@@ -122,9 +122,9 @@ export function pack(options: BackendOptions & PackOptions): Promise<Packed> {
 export function publish(
   folder: string,
   location: string,
-  options: CommonOptions = {},
+  options: PublishOptions = {},
 ): Promise<Published> {
-  return call(options, (context) => publishFolder(folder, location, context));
+  return call(options, (context) => publishFolder(folder, location, options, context));
 }
 
 /** Lists the cache's entries. */

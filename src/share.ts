@@ -4,7 +4,7 @@ import { damagedFiles } from './cache/commit';
 import type { Entry } from './cache/entry';
 import { withCacheScratch } from './cache/prepare';
 import type { Installed } from './install';
-import type { InstallOptions } from './options';
+import type { CommonOptions, InstallOptions } from './options';
 import type { PackOptions, Packed } from './prebuilt/pack';
 import type { Published } from './prebuilt/publish';
 import { type Context, step } from './support/context';
@@ -27,9 +27,12 @@ export async function packEntry(
   return packBackend(files, options, context);
 }
 
+export type PublishOptions = CommonOptions & Pick<InstallOptions, 'sign' | 'trustedKeys'>;
+
 export async function publishFolder(
   folder: string,
   location: string,
+  _options: PublishOptions,
   context: Context,
 ): Promise<Published> {
   const { publishRegistry } = await import('./prebuilt/publish');
@@ -37,7 +40,7 @@ export async function publishFolder(
 }
 
 /** What `--push` does. */
-export async function pushIfBuilt(
+export async function shareBackend(
   { entry, wasBuilt }: Installed,
   { push, sign }: InstallOptions,
   context: Context,
@@ -45,7 +48,7 @@ export async function pushIfBuilt(
   if (!push || !wasBuilt) return;
   await withCacheScratch(context.home, async (out) => {
     await packEntry(entry, { out, sign }, context);
-    const { location } = await publishFolder(out, push, context);
+    const { location } = await publishFolder(out, push, {}, context);
     step(context, `shared the backend at ${location}`);
   });
 }

@@ -7,7 +7,7 @@ import { checkInstallOptions } from '../options';
 import type { Project, ShaderPackage } from '../project/project';
 import { readProject } from '../project/read-project';
 import { type InstalledReport, reportInstallation } from '../report';
-import { pushIfBuilt } from '../share';
+import { shareBackend } from '../share';
 import { type Choice, chooseSource } from '../source/choose';
 import { revisionOf } from '../source/source';
 import { type Context, divertWarnings, warn } from '../support/context';
@@ -176,7 +176,7 @@ export async function buildShader(
   [workspaceTarget, targetFolder].forEach((folder) => trace.written.add(folder));
 
   const core = await coreUnlessRefused(backend, settings, project, context);
-  await pushIfBuilt(backend, options, context);
+  await shareBackend(backend, options, context);
 
   const outputFolder = resolve(context.cwd, settings.outputDir);
   const isOutput = (path: string): boolean =>

@@ -1,7 +1,7 @@
 import { type Installed, installBackend } from '../install';
 import { takeLease } from '../cache/lease';
 import { type InstallOptions, checkInstallOptions } from '../options';
-import { pushIfBuilt } from '../share';
+import { shareBackend } from '../share';
 import { chooseSource } from '../source/choose';
 import type { Context } from '../support/context';
 import { ensureCore, findCoreFor } from './core';
@@ -29,7 +29,7 @@ export async function installWithCores(
   if (!release) return installWithCores(options, context);
   try {
     for (const settings of missing) await ensureCore(installed, settings, project, context);
-    await pushIfBuilt(installed, options, context);
+    await shareBackend(installed, options, context);
     return installed;
   } finally {
     await release();
