@@ -10,7 +10,8 @@ import { adoptCore, discardOutdatedCores } from './cache/store-core';
 import { findCached, serves } from './look-up';
 import { type InstallOptions, registryOptions, toolchainOption } from './options';
 import type { BackendFiles, Tools } from './prebuilt/backend-files';
-import type { Fetched } from './prebuilt/fetch-prebuilt';
+import type { Fetched, Provenance } from './prebuilt/fetch-prebuilt';
+import { checkSharing } from './share';
 import type { Checkouts } from './source/checkouts';
 import { knownFacts } from './source/read-pin';
 import { type Source, describeSource } from './source/source';
@@ -116,10 +117,7 @@ async function downloadOrBuild(
       );
     }
   }
-  if (options.push) {
-    const { checkPushTarget } = await import('./prebuilt/check-registry');
-    await checkPushTarget(options.push, options.sign, context);
-  }
+  await checkSharing(wanted.source, options, context);
   const entry = await build(wanted, options, checkouts, context);
   await discardOutdatedCores(entry, context);
   return { entry, wasBuilt: true };
@@ -134,9 +132,9 @@ async function download(
   const tools = acceptableTools(options, context).filter(
     (kind) => kind === wanted.tools || kind === 'compiled' || hasSpirvTools(context),
   );
-  const accept = async (files: BackendFiles, registry: string): Promise<Entry> => {
+  const accept = async (files: BackendFiles, provenance: Provenance): Promise<Entry> => {
     const { dylib, tools, sourceIsClaimed } = files;
-    const candidate = { ...wanted, dylib, tools, sourceIsClaimed, registry, replace: false };
+    const candidate = { ...wanted, dylib, tools, sourceIsClaimed, ...provenance, replace: false };
     const entry = await storeBackend({ ...candidate, origin: 'prebuilt' }, context);
     for (const core of files.cores) await adoptCore(entry, core, context);
     return entry;

@@ -15,6 +15,8 @@ export interface Report {
     origin: Origin | null;
     key: string | null;
     tools: Tools | null;
+    /** The id of the trusted key whose signature was checked when it was downloaded. */
+    signer?: string | null;
   };
   pin: { channel: string; commit: string | null; components: string[]; from: string } | null;
   /** From the package to spirv-std. */
@@ -49,11 +51,11 @@ export function reportPin(pin: Pin | null): Report['pin'] {
 
 export function reportInstallation(installation: Installation): InstalledReport {
   const { source, toolchain, entry, sysrootPath, pin, chain } = installation;
-  const { origin, tools } = entry.receipt;
+  const { origin, tools, signer = null } = entry.receipt;
   return {
     source: reportSource({ ...source, version: source.version ?? entry.receipt.source.version }),
     toolchain: { channel: toolchain.name, commit: toolchain.commit, sysroot: toolchain.sysroot },
-    backend: { path: entry.path, sysrootPath, origin, key: entry.key, tools },
+    backend: { path: entry.path, sysrootPath, origin, key: entry.key, tools, signer },
     pin: reportPin(pin),
     chain,
   };

@@ -7,6 +7,7 @@ import type { Installed } from './install';
 import type { CommonOptions, InstallOptions } from './options';
 import type { PackOptions, Packed } from './prebuilt/pack';
 import type { Published } from './prebuilt/publish';
+import type { Source } from './source/source';
 import { type Context, step } from './support/context';
 import { RgpuError } from './support/errors';
 
@@ -37,6 +38,17 @@ export async function publishFolder(
 ): Promise<Published> {
   const { publishRegistry } = await import('./prebuilt/publish');
   return publishRegistry(folder, location, context);
+}
+
+/** Refuses, before a long build, a `--push` that cannot be right. */
+export async function checkSharing(
+  _source: Source,
+  { push, sign }: InstallOptions,
+  context: Context,
+): Promise<void> {
+  if (!push) return;
+  const { checkPushTarget } = await import('./prebuilt/check-registry');
+  await checkPushTarget(push, sign, context);
 }
 
 /** What `--push` does. */

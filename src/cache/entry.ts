@@ -26,6 +26,8 @@ export interface BackendReceipt extends Receipt, Identity {
   toolchain: { name: string | null; sysroot: string; commit: string | null };
   origin: Origin;
   registry: string | null;
+  /** The id of the trusted key whose signature was checked. Older receipts lack it. */
+  signer?: string | null;
   /** Nobody checked that the file was built from `source`. */
   sourceIsClaimed: boolean;
   installedAt: string;

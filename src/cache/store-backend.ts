@@ -24,6 +24,7 @@ export interface Candidate {
   tools: Tools;
   origin: Origin;
   registry?: string;
+  signer?: string | null;
   sourceIsClaimed?: boolean;
   /** Take the place of a whole entry with other bytes, too. */
   replace: boolean;
@@ -53,6 +54,7 @@ export function storeBackend(candidate: Candidate, context: Context): Promise<En
         toolchain: { name: toolchain.name, sysroot: toolchain.sysroot, commit: toolchain.commit },
         origin,
         registry: candidate.registry ?? null,
+        signer: candidate.signer ?? null,
         sourceIsClaimed: candidate.sourceIsClaimed ?? origin === 'file',
         installedAt: new Date().toISOString(),
       };

@@ -30,8 +30,14 @@ export interface PrebuiltRequest {
   scratch: string;
 }
 
+export interface Provenance {
+  registry: string;
+  /** The id of the trusted key that signed it; null when no key is trusted. */
+  signer: string | null;
+}
+
 /** Checks and commits a backend, and may move its files. `load-failed` passes the backend over. */
-export type Accept<T> = (files: BackendFiles, registry: string) => Promise<T>;
+export type Accept<T> = (files: BackendFiles, provenance: Provenance) => Promise<T>;
 
 export type Fetched<T> = { accepted: T } | { passedOver: string[] };
 
@@ -86,9 +92,10 @@ async function search<T>(
     const unavailable = tolerating(UNAVAILABLE, visit);
     for (const offer of (await offersOf(visit, wanted, http, context).catch(unavailable)) ?? []) {
       const outcome = await withScratch(request.scratch, async (folder) => {
-        const files = await obtain(offer, keys, folder, context).catch(unavailable);
-        if (!files) return null;
-        const accepting = accept({ ...files, source: request.source }, visit.name);
+        const opened = await obtain(offer, keys, folder, context).catch(unavailable);
+        if (!opened) return null;
+        const files = { ...opened.files, source: request.source };
+        const accepting = accept(files, { registry: visit.name, signer: opened.signer });
         return accepting.then((accepted) => ({ accepted }), tolerating(['load-failed'], visit));
       });
       if (outcome) return outcome;
@@ -142,7 +149,7 @@ async function obtain(
   keys: TrustedKey[],
   folder: string,
   context: Context,
-): Promise<Omit<BackendFiles, 'source'>> {
+): Promise<{ files: Omit<BackendFiles, 'source'>; signer: string | null }> {
   const { artifact, name } = offer;
   if (artifact.size > LIMITS.archive) throw tooLarge(name, LIMITS.archive);
   if (artifact.unpackedSize > LIMITS.unpacked) throw tooLarge(`unpacked, ${name}`, LIMITS.unpacked);
@@ -156,5 +163,6 @@ async function obtain(
     detail(context, `the signature by ${signature.signer.id} is good`);
   }
   throwIfCancelled(context);
-  return unpackBackend({ path, name, artifact }, join(folder, 'files'), context);
+  const files = await unpackBackend({ path, name, artifact }, join(folder, 'files'), context);
+  return { files, signer: signature?.signer.id ?? null };
 }
