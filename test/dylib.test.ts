@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, readdirSync } from 'node:fs';
+import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { compress } from 'snappyjs';
@@ -8,19 +8,18 @@ import { parseMetadata } from '../src/dylib/metadata';
 import { parseDylib } from '../src/dylib/read-dylib';
 import { inspect } from '../src/index';
 import { platform } from '../src/support/platform';
+import { requireThat } from './support/programs';
 import { machineRust } from './support/rust';
-import { SHARED, Sandbox } from './support/sandbox';
+import { Sandbox, testData } from './support/sandbox';
 
-const SAMPLES = join(SHARED, 'dylibs');
+const SAMPLES = testData('dylibs');
 const VERSION = 'rustc 1.70.0 (90c541806 2023-05-31)';
 let box: Sandbox;
 let dylibs: Buffer[];
 
 beforeAll(() => {
   box = new Sandbox();
-  const samples = existsSync(SAMPLES)
-    ? readdirSync(SAMPLES).filter((name) => !name.endsWith('.tsv'))
-    : [];
+  const samples = SAMPLES ? readdirSync(SAMPLES).filter((name) => !name.endsWith('.tsv')) : [];
   dylibs = [box.standInDylib(), ...samples.map((name) => join(SAMPLES, name))].map((it) =>
     readFileSync(it),
   );
@@ -60,8 +59,8 @@ function section(version: number, isCompressed: boolean, text = VERSION) {
   return Buffer.concat([header, Buffer.alloc(version < 7 ? 0 : version < 9 ? 4 : 8), payload]);
 }
 
-test('reads real ELF, Mach-O and PE dylibs of four compilers', async ({ skip }) => {
-  skip(!existsSync(SAMPLES), 'needs ../shared/dylibs');
+test('reads real ELF, Mach-O and PE dylibs of four compilers', async (context) => {
+  requireThat(context, SAMPLES, 'needs the dylibs of RGPU_TEST_DATA');
   const rows = readFileSync(join(SAMPLES, 'expected.tsv'), 'utf8').trim().split('\n').slice(1);
   expect(rows).toHaveLength(dylibs.length - 1);
   for (const [file, rustcVersion, metadata] of rows.map((row) => row.split('\t'))) {

@@ -1,24 +1,24 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import { type RgpuError, resolve } from '../../src/index';
-import { SHARED, Sandbox } from '../support/sandbox';
+import { requireThat } from '../support/programs';
+import { Sandbox, testData } from '../support/sandbox';
 
-const CORPUS = join(SHARED, 'corpus');
-const TABLE = join(CORPUS, 'expected.tsv');
+const CORPUS = testData('corpus');
 
 function readRows() {
-  const lines = readFileSync(TABLE, 'utf8').trim().split('\n');
+  const lines = readFileSync(join(CORPUS, 'expected.tsv'), 'utf8').trim().split('\n');
   const [header, ...rows] = lines.map((line) => line.split('\t'));
   return rows.map((row) => Object.fromEntries(header!.map((name, at) => [name, row[at]!])));
 }
 
-const rows = existsSync(TABLE) ? readRows() : [];
+const rows = CORPUS ? readRows() : [];
 const box = new Sandbox();
 afterAll(() => box.dispose());
 
 test('the corpus of real projects has rows', (context) => {
-  context.skip(!existsSync(TABLE), `there is no ${TABLE}`);
+  requireThat(context, CORPUS, 'needs the corpus of RGPU_TEST_DATA');
   expect(rows.length).toBeGreaterThan(0);
 });
 

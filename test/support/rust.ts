@@ -1,5 +1,15 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { copyFileSync, existsSync, linkSync, mkdirSync, readdirSync, symlinkSync } from 'node:fs';
+import {
+  copyFileSync,
+  existsSync,
+  linkSync,
+  mkdirSync,
+  readdirSync,
+  realpathSync,
+  rmSync,
+  symlinkSync,
+  unlinkSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { platform } from '../../src/support/platform';
 
@@ -61,6 +71,19 @@ export function cloneToolchain(folder: string, from: Pick<Rust, 'sysroot' | 'hos
     if (existsSync(source)) symlinkSync(source, join(folder, 'lib', 'rustlib', name));
   }
   return folder;
+}
+
+/** Makes a clone into what a user of prebuilts has. The standard library is what has rlibs. */
+export function dropRustcDev(clone: string) {
+  const libraries = join(clone, 'lib', 'rustlib', machineRust.host, 'lib');
+  const original = realpathSync(libraries);
+  unlinkSync(libraries);
+  mkdirSync(libraries);
+  for (const name of readdirSync(original)) {
+    if (existsSync(join(original, name.replace(/\.(rmeta|so)$/, '.rlib'))))
+      symlinkSync(join(original, name), join(libraries, name));
+  }
+  rmSync(join(clone, 'lib', 'rustlib', 'rustc-src'), { force: true });
 }
 
 export function programOf(toolchain: string, name: string) {

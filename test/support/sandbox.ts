@@ -24,9 +24,10 @@ import {
   standInCrate,
 } from './stand-in';
 
+export { testData } from '../../scripts/bench/releases.mjs';
+
 export const ROOT = join(import.meta.dirname, '..', '..');
 export const CLI = join(ROOT, 'dist', 'cli.cjs');
-export const SHARED = join(ROOT, '..', 'shared');
 export const BACKEND_FILE = dylibName('rustc_codegen_spirv');
 
 /** What linkers and the system need. Everything else of the real environment is left out. */
@@ -59,7 +60,7 @@ export interface Result {
  */
 export class Sandbox {
   readonly root = realpathSync(mkdtempSync(join(tmpdir(), 'rgpu-')));
-  readonly home = this.path('cache');
+  home = this.path('cache');
   readonly toolchain: string;
   readonly env: Env;
 
@@ -93,6 +94,11 @@ directory = ${JSON.stringify(this.path('crates'))}
 
   path(...parts: string[]) {
     return join(this.root, ...parts);
+  }
+
+  /** Takes a cache that outlives the sandbox in place of its own. */
+  useCache(folder: string) {
+    this.home = this.env.RGPU_HOME = folder;
   }
 
   /** Returns the folder. */

@@ -1,0 +1,46 @@
+// The way from an empty cache to SPIR-V, on each release.
+import { readFileSync, readdirSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import {
+  ENTRY_POINTS,
+  adoptedSandbox,
+  describeEachRelease,
+  realBackend,
+  realSandbox,
+  validEntryPoints,
+} from '../support/real';
+import { programOf } from '../support/rust';
+
+describeEachRelease((release) => {
+  test('install readies the backend for `which`, and for rustc by name', async (context) => {
+    const box = realSandbox(release);
+    context.onTestFinished(() => box.dispose());
+    expect((await box.failure(['which', 'hello'])).status).toBe(3);
+
+    const dylib = realBackend(release);
+    const { source, backend } = await box.json(['install', 'hello', '--from-file', dylib]);
+    expect(source).toMatchObject({ kind: 'registry', version: release.version });
+    expect((await box.run(['which', 'hello'])).stdout).toBe(`${backend.path}\n`);
+    expect(readFileSync(backend.path).equals(readFileSync(dylib))).toBe(true);
+
+    const load = (name: string) =>
+      box.program(programOf(box.toolchain, 'rustc'), [`-Zcodegen-backend=${name}`, '-vV'], {
+        env: { RUSTC_BOOTSTRAP: '1' },
+      });
+    expect(await load('spirv')).toContain(`rustc 1.${release.minor}.`);
+    await expect(load('other')).rejects.toThrow();
+  });
+
+  test('build writes one valid module, or one for each entry point', async (context) => {
+    const box = await adoptedSandbox(release);
+    context.onTestFinished(() => box.dispose());
+    await box.json(['build', 'hello', '-o', 'single']);
+    expect(validEntryPoints(box.path('single/hello.spv'))).toEqual(ENTRY_POINTS);
+
+    const { entryPoints } = await box.json(['build', 'hello', '-o', 'multi', '--multimodule']);
+    expect(entryPoints.map(({ name }) => name)).toEqual(ENTRY_POINTS);
+    for (const { name, path } of entryPoints) expect(validEntryPoints(path)).toEqual([name]);
+    const modules = readdirSync(box.path('multi')).filter((name) => name.endsWith('.spv'));
+    expect(modules).toHaveLength(ENTRY_POINTS.length);
+  });
+});
