@@ -1,6 +1,7 @@
 // Measures rgpu-toolchain, cargo-gpu and bare Node side by side. docs/benchmarks.md has the method.
 import { cpus, loadavg } from 'node:os';
 import { parseArgs } from 'node:util';
+import { CURRENT, whyUnavailable } from './bench/releases.mjs';
 import { Bench } from './bench/setting.mjs';
 import { shaderRows } from './bench/shader.mjs';
 import { slowRows } from './bench/slow.mjs';
@@ -24,6 +25,12 @@ if (!parts.every((name) => name in PARTS)) {
     'usage: bench.mjs [warm] [shader] [--slow] [--rustup-home DIR --backend DYLIB] [--keep DIR]',
   );
   process.exit(2);
+}
+
+const reason = !values['rustup-home'] && whyUnavailable(CURRENT);
+if (reason) {
+  console.error(`skipped: ${reason}`);
+  process.exit(process.env.CI === 'true' ? 1 : 0);
 }
 
 const bench = new Bench(values);

@@ -1,4 +1,4 @@
-# The fast tier, on every platform that the product has code for.
+# The fast tier on every platform that the product has code for, and the other checks on Linux.
 name: Test
 
 on:
@@ -33,3 +33,62 @@ jobs:
         env:
           # The runners have a stable Rust, but not every server and linter that a test can use.
           RGPU_TEST_MAY_SKIP: '1'
+
+  checks:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+          # The test of the promises builds a released commit.
+          fetch-depth: 0
+      - uses: actions/setup-node@v6
+        with:
+          node-version: 20
+      - name: Install the servers and tools
+        run: |
+          sudo apt-get update
+          sudo apt-get install --yes --no-install-recommends apache2-utils docker-registry minisign
+      - run: npm ci
+      - run: npm run lint
+      - run: npm run format:check
+      - run: npm run typecheck
+      - run: npm run test:promises
+
+  real:
+    runs-on: ubuntu-24.04
+    # Without a cache, each release's backend is built first.
+    timeout-minutes: 120
+    steps:
+      - uses: actions/checkout@v6
+        with:
+          persist-credentials: false
+      - uses: actions/setup-node@v6
+        with:
+          node-version: 20
+      - name: Install the servers and tools
+        run: |
+          sudo apt-get update
+          sudo apt-get install --yes --no-install-recommends apache2-utils docker-registry \
+            libvulkan-dev mesa-vulkan-drivers minisign nginx-light skopeo spirv-tools tinyproxy
+          pipx install check-jsonschema
+          cargo install cargo-gpu --version 0.11.0 --locked --no-default-features
+      - name: Install the pinned nightlies
+        run: |
+          node --input-type=module -e "
+            import { RELEASES } from './scripts/bench/releases.mjs';
+            for (const { channel } of RELEASES) console.log(channel);" |
+            xargs rustup toolchain install --no-self-update --profile minimal \
+              --component rust-src,rustc-dev,llvm-tools,clippy
+      - run: npm ci
+      - uses: actions/cache@v4
+        with:
+          path: target/real-tier/cache/backends
+          key: backends-${{ hashFiles('scripts/bench/releases.mjs', 'registry/releases.json') }}
+      - name: Build the backends
+        run: |
+          node --input-type=module -e "
+            import { RELEASES, realBackend } from './scripts/bench/releases.mjs';
+            for (const release of RELEASES) console.log(realBackend(release));"
+      - run: npm run test:real

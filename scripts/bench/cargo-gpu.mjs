@@ -1,18 +1,46 @@
 // Sets cargo-gpu up to run with our backend and toolchain, for benchmarks and differential tests.
 import { execFileSync } from 'node:child_process';
-import { copyFileSync, existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, mkdirSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import { stringify } from 'smol-toml';
+import { CURRENT, realToolchain } from './releases.mjs';
 
-export const RELEASE = '0.10.0-alpha.1';
-export const CHANNEL = 'nightly-2026-04-11';
+export const { version: RELEASE, channel: CHANNEL } = CURRENT;
 
-/** Lists the 1.96.0 toolchain in a private rustup home under the name that cargo-gpu insists on. */
-const AS_NIGHTLY = join(import.meta.dirname, '../../../shared/toolchain/as-nightly');
+/** cargo-gpu has rustup install the nightly unless that is listed with all of these. */
+const COMPONENTS = ['clippy-preview', 'rust-src', 'rustc-dev', 'llvm-tools-preview'];
 
-export const canMakeRustupHome = existsSync(AS_NIGHTLY);
+/**
+ * A private rustup home, with a copy of the real toolchain under the name that cargo-gpu insists
+ * on. The machine's Rust is its default, and lends the manifest by which rustup lists components.
+ */
+export function makeRustupHome(home) {
+  const rustc = (flag) => execFileSync('rustc', [flag], { encoding: 'utf8' }).trim();
+  const [stable, host] = [rustc('--print=sysroot'), /^host: (.*)/m.exec(rustc('-vV'))[1]];
+  const nightly = join(home, 'toolchains', `${CHANNEL}-${host}`);
+  if (existsSync(nightly)) return home;
+  mkdirSync(nightly, { recursive: true });
+  execFileSync('cp', ['-a', '--reflink=auto', `${realToolchain()}/.`, nightly]);
+  rmSync(join(nightly, 'lib', 'rustlib', host, 'codegen-backends'), {
+    recursive: true,
+    force: true,
+  });
+  symlinkSync(stable, join(home, 'toolchains', `stable-${host}`));
+  writeFileSync(
+    join(home, 'settings.toml'),
+    `version = "12"\ndefault_toolchain = "stable-${host}"\n`,
+  );
 
-export function makeRustupHome(folder) {
-  return execFileSync(AS_NIGHTLY, [folder], { encoding: 'utf8' }).trim();
+  const [from, to] = [stable, nightly].map((it) => join(it, 'lib', 'rustlib'));
+  for (const name of ['multirust-channel-manifest.toml', 'components', 'rust-installer-version'])
+    copyFileSync(join(from, name), join(to, name));
+  const components = ['rustc', 'cargo', 'rust-std', ...COMPONENTS].map((pkg) => ({
+    pkg,
+    target: pkg === 'rust-src' ? '*' : host,
+    is_extension: COMPONENTS.includes(pkg),
+  }));
+  writeFileSync(join(to, 'multirust-config.toml'), stringify({ config_version: '1', components }));
+  return home;
 }
 
 /** cargo-gpu keeps its cache in `cacheHome`. */
@@ -25,7 +53,7 @@ export function cargoGpuEnvironment(rustupHome, cacheHome) {
   };
 }
 
-/** Left alone, cargo-gpu would take twenty minutes, and build the backend of a later release. */
+/** Left alone, cargo-gpu would take twenty minutes to build its own. */
 export function fillCargoGpuCache(cacheHome, dylib) {
   const folder = join(cacheHome, 'rust-gpu', 'codegen', RELEASE.replaceAll('.', '_'));
   mkdirSync(join(folder, 'src'), { recursive: true });

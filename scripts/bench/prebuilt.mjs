@@ -8,6 +8,7 @@ import { createServer } from 'node:net';
 import { cpus, loadavg, tmpdir } from 'node:os';
 import { basename, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { CURRENT } from './releases.mjs';
 
 const MAX_RATIO = 3;
 const MAX_MEGABYTES = 150;
@@ -30,7 +31,7 @@ const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 // The sysroot copy is part of an install, so it goes to a toolchain of our own.
 const sysroot = inWork('toolchain');
-const backend = ['--rust-gpu', '0.10.0-alpha.1', '--toolchain', sysroot];
+const backend = ['--rust-gpu', CURRENT.version, '--toolchain', sysroot];
 const forget = () => {
   remove('cache');
   for (const host of fs.readdirSync(inWork('toolchain/lib/rustlib'), { withFileTypes: true })) {

@@ -90,9 +90,9 @@ export function realToolchain(release = CURRENT) {
 }
 
 /** Builds the release's backend from crates.io, unless an earlier run did. */
-export function builtBackend(release, tools) {
+function builtBackend(release) {
   const install = [join(ROOT, 'dist', 'cli.cjs'), 'install', '--rust-gpu', release.version];
-  const how = ['--toolchain', realToolchain(release), '--tools', tools, '--from-source'];
+  const how = ['--toolchain', realToolchain(release), '--tools', 'compiled', '--from-source'];
   const args = [...install, ...how, '--no-sysroot', '--json'];
   return JSON.parse(output(process.execPath, args, { RGPU_HOME: BUILT_CACHE })).backend.path;
 }
@@ -100,7 +100,7 @@ export function builtBackend(release, tools) {
 /** The release's backend for `realToolchain`: ready-made in the test data, else built. */
 export function realBackend(release = CURRENT) {
   const data = testData('toolchain');
-  if (!data) return builtBackend(release, 'compiled');
+  if (!data) return builtBackend(release);
   const dylib = join(WORK, release.version, BACKEND_FILE);
   if (!fs.existsSync(dylib)) {
     // Test files run side by side.

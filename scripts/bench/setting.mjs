@@ -1,17 +1,10 @@
 // A folder in which both tools have the same toolchain, the same backend and a copy of the example.
-import { execFileSync, spawnSync } from 'node:child_process';
+import { spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import {
-  canMakeRustupHome,
-  cargoGpuEnvironment,
-  fillCargoGpuCache,
-  makeRustupHome,
-} from './cargo-gpu.mjs';
-
-export const ROOT = join(import.meta.dirname, '..', '..');
-export const SHARED = join(ROOT, '..', 'shared');
+import { cargoGpuEnvironment, fillCargoGpuCache, makeRustupHome } from './cargo-gpu.mjs';
+import { ROOT, realBackend } from './releases.mjs';
 
 export const ours = (...args) => [process.execPath, join(ROOT, 'dist', 'cli.cjs'), ...args];
 export const theirs = (command, crate, ...args) => [
@@ -23,7 +16,6 @@ export class Bench {
   constructor(options) {
     this.options = options;
     this.folder = resolve(options.keep ?? fs.mkdtempSync(join(tmpdir(), 'rgpu-bench-')));
-    this.backend = resolve(options.backend ?? this.path('librustc_codegen_spirv.so'));
   }
 
   path(...parts) {
@@ -53,13 +45,10 @@ export class Bench {
 
   setUp() {
     const { backend, 'rustup-home': given } = this.options;
-    if (!canMakeRustupHome && !(backend && given))
-      throw new Error('give --rustup-home with the pinned nightly, and --backend built by it');
+    if (given && !backend)
+      throw new Error('with --rustup-home, give the --backend that its nightly built');
+    this.backend = backend ? resolve(backend) : realBackend();
     fs.mkdirSync(this.folder, { recursive: true });
-    if (!backend) {
-      const packed = join(SHARED, 'toolchain', 'librustc_codegen_spirv.so.xz');
-      fs.writeFileSync(this.backend, execFileSync('xz', ['-dc', packed], { maxBuffer: 1 << 28 }));
-    }
     // Node would parse the extra certificates at every start, and npm's variables are not a user's.
     const isLeftOut = (name) => /^(NODE_EXTRA_CA_CERTS$|npm_|RGPU_)/.test(name);
     const rustupHome = given ? resolve(given) : makeRustupHome(this.path('rustup'));

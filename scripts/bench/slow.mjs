@@ -1,5 +1,4 @@
 // The rows that compile the backend, three times in all. Each is measured once.
-import { mkdirSync, writeFileSync } from 'node:fs';
 import { CHANNEL } from './cargo-gpu.mjs';
 import { commitAsRepository, publishedBackend } from './checkout.mjs';
 import { interleave, ratioRow } from './measure.mjs';
@@ -12,14 +11,8 @@ function timed(bench, what, command, env) {
   return ms;
 }
 
-/** The patch keeps cargo-gpu from building a later release's backend. */
-function cargoGpuFromNothing(bench, source) {
+function cargoGpuFromNothing(bench) {
   bench.remove('their-cold');
-  mkdirSync(bench.path('their-cold/.cargo'), { recursive: true });
-  writeFileSync(
-    bench.path('their-cold/.cargo/config.toml'),
-    `[patch.crates-io]\nrustc_codegen_spirv = { path = ${JSON.stringify(source)} }\n`,
-  );
   const build = theirs('build', bench.copyExample('theirs'), '--output-dir', 'theirs/out');
   return timed(bench, 'cargo-gpu, from nothing', build, {
     XDG_CACHE_HOME: bench.path('their-cold'),
@@ -47,7 +40,7 @@ export function slowRows(bench) {
   bench.run(ours('install', 'hello', '--target', 'vulkan1.2'), env);
   bench.run(ours('pack', 'hello', '--out', 'registry'), env);
   const { prebuilt } = interleave(3, { prebuilt: () => prebuiltFromNothing(bench) });
-  const rival = cargoGpuFromNothing(bench, source);
+  const rival = cargoGpuFromNothing(bench);
   return [
     ratioRow('empty cache to SPIR-V', prebuilt, 'cargo-gpu', rival, 1 / 30),
     ratioRow('a second revision', second, 'the first', first, 0.3),

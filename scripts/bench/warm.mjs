@@ -3,7 +3,8 @@ import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { CHANNEL } from './cargo-gpu.mjs';
 import { interleave, memoryRow, ratioRow } from './measure.mjs';
-import { SHARED, ours, theirs } from './setting.mjs';
+import { testData } from './releases.mjs';
+import { ours, theirs } from './setting.mjs';
 
 const RUNS = 41;
 const ENTRIES = 1000;
@@ -13,8 +14,8 @@ const BARE_NODE = [process.execPath, '-e', '0'];
 
 /** The shader crates of the real projects with the largest lockfiles. */
 function largestProjects(count) {
-  const corpus = join(SHARED, 'corpus');
-  if (!fs.existsSync(corpus)) return [];
+  const corpus = testData('corpus');
+  if (!corpus) return [];
   const lockfileSize = (dir) =>
     dir === corpus
       ? 0

@@ -2,73 +2,80 @@
 import { readFileSync, readdirSync, rmSync } from 'node:fs';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import {
-  canMakeRustupHome,
   cargoGpuEnvironment,
   fillCargoGpuCache,
   makeRustupHome,
 } from '../../scripts/bench/cargo-gpu.mjs';
 import { requirePrograms } from '../support/programs';
-import { ENTRY_POINTS, adoptedSandbox, realBackend, validEntryPoints } from '../support/real';
+import {
+  CURRENT,
+  ENTRY_POINTS,
+  adoptedSandbox,
+  bareCrate,
+  describeEachRelease,
+  realBackend,
+  validEntryPoints,
+} from '../support/real';
 import type { Sandbox } from '../support/sandbox';
 
-let box: Sandbox;
+/** Calls into `core`, and needs the capabilities. */
+const WIDE = `#[spirv(fragment)]
+pub fn wide(
+    #[spirv(storage_buffer, descriptor_set = 0, binding = 0)] numbers: &(u64, u8),
+    output: &mut u32,
+) { *output = numbers.0.wrapping_mul(u64::from(numbers.1)) as u32; }`;
 
-beforeAll(async () => {
-  box = await adoptedSandbox();
-});
+describeEachRelease((release) => {
+  let box: Sandbox;
 
-afterAll(() => box?.dispose());
-
-/** What `compile` writes to the folder `out`, by name. */
-async function outputOf(compile: Promise<unknown>) {
-  await compile;
-  const files = readdirSync(box.path('out')).map((it) => [it, readFileSync(box.path('out', it))]);
-  rmSync(box.path('out'), { recursive: true });
-  return Object.fromEntries(files);
-}
-
-const build = (...flags: string[]) => outputOf(box.json(['build', 'hello', '-o', 'out', ...flags]));
-
-test.for([
-  [[]],
-  [['--capabilities', 'Int8,Int64', '--extensions', 'SPV_KHR_8bit_storage']],
-  [['--debug']],
-])('the cached core gives the bytes of -Zbuild-std with %j', async ([flags]) => {
-  const cached = await build(...flags);
-  expect(cached).toEqual(await build(...flags, '--build-std'));
-  const module = box.write({ 'hello.spv': cached['hello.spv'] }, 'checked');
-  expect(validEntryPoints(`${module}/hello.spv`)).toEqual(ENTRY_POINTS);
-  expect(cached['hello.spv'].includes('8bit_storage')).toBe(flags.includes('--extensions'));
-});
-
-test.for([
-  [[], 2],
-  [['--multimodule'], 4],
-] as const)("modules and manifest equal cargo-gpu's with %j", async ([flags, files], context) => {
-  context.skip(!canMakeRustupHome, 'needs a rustup home that lists the toolchain as the nightly');
-  requirePrograms(context, 'cargo-gpu');
-  fillCargoGpuCache(box.path('theirs'), realBackend());
-  const env = {
-    ...cargoGpuEnvironment(makeRustupHome(box.path('nightly')), box.path('theirs')),
-    // The one setting of ours that cargo-gpu lacks.
-    RUSTGPU_RUSTFLAGS: '-Zcross-crate-inline-threshold=never',
-  };
-  const args = ['gpu', 'build', '--shader-crate', 'hello', '--output-dir', 'out', ...flags];
-  const theirs = await outputOf(box.program('cargo-gpu', args, { env }));
-  expect(Object.keys(theirs)).toHaveLength(files);
-  expect(await build(...flags)).toEqual(theirs);
-});
-
-test('the naga-wgsl target writes WGSL under the names that the manifest gives', async (context) => {
-  const source = box.path('hello/src/lib.rs');
-  const original = readFileSync(source, 'utf8');
-  context.onTestFinished(() => void box.write({ 'hello/src/lib.rs': original }));
-  box.write({
-    'hello/src/lib.rs': `${original}
-      pub mod sky { #[spirv_std::spirv(fragment)] pub fn paint(out: &mut f32) { *out = 1.0; } }`,
+  beforeAll(async () => {
+    box = await adoptedSandbox(release);
   });
-  const files = await build('--target', 'spirv-unknown-naga-wgsl');
-  const names = JSON.parse(files['manifest.json']).map((row) => row.wgsl_entry_point);
-  expect(names).toEqual([...ENTRY_POINTS, 'sky_paint']);
-  for (const name of names) expect(String(files['hello.wgsl'])).toContain(`fn ${name}(`);
+
+  afterAll(() => box?.dispose());
+
+  /** What `compile` writes to the folder `out`, by name. */
+  async function outputOf(compile: Promise<unknown>) {
+    await compile;
+    const files = readdirSync(box.path('out')).map((it) => [it, readFileSync(box.path('out', it))]);
+    rmSync(box.path('out'), { recursive: true });
+    return Object.fromEntries(files);
+  }
+
+  const build = (...args: string[]) => outputOf(box.json(['build', ...args, '-o', 'out']));
+  const entryPointsOf = (bytes: string) =>
+    validEntryPoints(`${box.write({ 'it.spv': bytes })}/it.spv`);
+
+  test('the cached core gives the bytes of -Zbuild-std', async () => {
+    const cached = await build('hello');
+    expect(cached).toEqual(await build('hello', '--build-std'));
+    expect(entryPointsOf(cached['hello.spv'])).toEqual(ENTRY_POINTS);
+  });
+
+  // The rest costs minutes, so it runs on one release.
+  if (release !== CURRENT) return;
+
+  test('it also does with --debug, capabilities and extensions', async () => {
+    const args = [
+      ...bareCrate(box, release, 'wide', WIDE),
+      ...['--debug', '--capabilities', 'Int8,Int64', '--extensions', 'SPV_KHR_8bit_storage'],
+    ];
+    const cached = await build(...args);
+    expect(cached).toEqual(await build(...args, '--build-std'));
+    expect(entryPointsOf(cached['wide.spv'])).toEqual(['wide']);
+    expect(cached['wide.spv'].includes('8bit_storage')).toBe(true);
+  });
+
+  test.for([
+    [[], 2],
+    [['--multimodule'], 4],
+  ] as const)("modules and manifest equal cargo-gpu's with %j", async ([flags, files], context) => {
+    requirePrograms(context, 'cargo-gpu', 'rustup');
+    fillCargoGpuCache(box.path('theirs'), realBackend());
+    const env = cargoGpuEnvironment(makeRustupHome(box.path('nightly')), box.path('theirs'));
+    const args = ['gpu', 'build', '--shader-crate', 'hello', '--output-dir', 'out', ...flags];
+    const theirs = await outputOf(box.program('cargo-gpu', args, { env }));
+    expect(Object.keys(theirs)).toHaveLength(files);
+    expect(await build('hello', ...flags)).toEqual(theirs);
+  });
 });

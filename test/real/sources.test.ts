@@ -1,37 +1,65 @@
-// Each of these compiles the real backend, so they run only with RGPU_TEST_FROM_SOURCE=1.
-import { rmSync } from 'node:fs';
-import { join } from 'node:path';
-import { expect, test } from 'vitest';
+// Each of these compiles the real backend, so they run only with RGPU_TEST_FROM_SOURCE=1. They
+// share one cache, which keeps the backends and their compiled dependencies between runs.
+import { readFileSync, rmSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { beforeEach, expect, onTestFinished, test } from 'vitest';
 import { commitAsRepository, publishedBackend } from '../../scripts/bench/checkout.mjs';
+import { BUILT_CACHE, WORK } from '../../scripts/bench/releases.mjs';
+import { programPath } from '../support/daemons';
 import {
-  BUILT_CACHE,
+  CURRENT,
   ENTRY_POINTS,
-  FROM_SOURCE,
-  WORK,
-  realBackend,
+  describeRelease,
   realSandbox,
   validEntryPoints,
 } from '../support/real';
+import type { Sandbox } from '../support/sandbox';
+import { writeScript } from '../support/scenes';
 
-test.for(['git', 'path'])('the backend from a %s source compiles the example', async (kind, t) => {
-  t.skip(!FROM_SOURCE, 'compiles the backend; set RGPU_TEST_FROM_SOURCE=1');
-  realBackend();
-  const box = realSandbox();
-  t.onTestFinished(() => box.dispose());
-  // The release's build has left its compiled dependencies there.
-  box.env.RGPU_HOME = BUILT_CACHE;
-  const checkout = join(WORK, 'rust-gpu');
-  t.onTestFinished(() => rmSync(checkout, { recursive: true }));
-  const commit = commitAsRepository(publishedBackend(box.path('fetch')), checkout);
-  const flags = kind === 'git' ? ['--git', checkout, '--rev', commit] : ['--path', checkout];
+const TOOLS = ['spirv-opt', 'spirv-val'];
 
-  const { source, backend, entryPoints } = await box.json([
-    'build',
-    'hello',
-    '-o',
-    'out',
-    ...flags,
-  ]);
+/** Builds the example with a backend from source, and says which of `TOOLS` that started. */
+async function buildExample(box: Sandbox, kind: string, ...flags: string[]) {
+  const log = join(box.write({ 'started.log': '' }), 'started.log');
+  for (const tool of TOOLS)
+    writeScript(
+      box.path('bin', tool),
+      `echo ${tool} >> '${log}'\nexec '${programPath(tool)}' "$@"`,
+    );
+  const env = { PATH: box.path('bin') + delimiter + box.env.PATH };
+  const args = ['build', 'hello', '-o', 'out', '--from-source', ...flags];
+  const { source, backend, entryPoints } = await box.json(args, { env });
   expect([source.kind, backend.origin]).toEqual([kind, 'built']);
   expect(validEntryPoints(entryPoints[0].path)).toEqual(ENTRY_POINTS);
+  return TOOLS.filter((tool) => readFileSync(log, 'utf8').includes(tool));
+}
+
+describeRelease(CURRENT, () => {
+  let box: Sandbox;
+
+  beforeEach(({ skip }) => {
+    skip(
+      process.env.RGPU_TEST_FROM_SOURCE !== '1',
+      'compiles the backend; set RGPU_TEST_FROM_SOURCE=1',
+    );
+    box = realSandbox();
+    box.useCache(BUILT_CACHE);
+    return () => box.dispose();
+  });
+
+  test('a backend with installed tools runs those on PATH', async () => {
+    expect(await buildExample(box, 'registry', '--tools', 'installed')).toEqual(TOOLS);
+  });
+
+  test.for(['git', 'path'])('the backend from a %s source compiles the example', async (kind) => {
+    const checkout = join(WORK, 'rust-gpu');
+    onTestFinished(() => rmSync(checkout, { recursive: true, force: true }));
+    const commit = commitAsRepository(publishedBackend(box.path('fetch')), checkout);
+    const flags = kind === 'git' ? ['--git', checkout, '--rev', commit] : ['--path', checkout];
+    await buildExample(box, kind, ...flags, '--tools', 'installed');
+  });
+
+  test('a backend with compiled tools runs none', async () => {
+    expect(await buildExample(box, 'registry', '--tools', 'compiled')).toEqual([]);
+  });
 });

@@ -14,6 +14,7 @@ import {
   realToolchain,
   whyUnavailable,
 } from '../../scripts/bench/releases.mjs';
+import { programPath } from './daemons';
 import { requireThat } from './programs';
 import { dropRustcDev, machineRust } from './rust';
 import { ROOT, Sandbox } from './sandbox';
@@ -24,17 +25,20 @@ export type Release = typeof CURRENT;
 export const TARGET = 'spirv-unknown-vulkan1.2';
 export const ENTRY_POINTS = ['main_cs', 'main_fs', 'main_vs'];
 
-/** A suite on one release. Where that cannot run, one skipped test says why. */
-export function describeRelease(release: Release, suite: (release: Release) => void) {
+type Suite = (release: Release) => void;
+
+/** A suite on one release. Where that or one of `programs` is missing, one skipped test says so. */
+export function describeRelease(release: Release, suite: Suite, programs: string[] = []) {
   describe(`Rust-GPU ${release.version}`, () => {
-    const reason = whyUnavailable(release);
-    if (reason) test('has a toolchain', (context) => requireThat(context, false, reason));
+    const missing = ['spirv-val', 'spirv-dis', ...programs].find((name) => !programPath(name));
+    const reason = whyUnavailable(release) ?? (missing && `needs ${missing}`);
+    if (reason) test('has what it needs', (context) => requireThat(context, false, reason));
     else suite(release);
   });
 }
 
-export function describeEachRelease(suite: (release: Release) => void) {
-  for (const release of RELEASES) describeRelease(release, suite);
+export function describeEachRelease(suite: Suite, programs?: string[]) {
+  for (const release of RELEASES) describeRelease(release, suite, programs);
 }
 
 /** Copies examples/hello to `folder`, on the release's spirv-std. */
@@ -91,6 +95,34 @@ export async function adoptedSandbox(release = CURRENT, { shared = true } = {}) 
   copyExample(box.path('hello'), release);
   return box;
 }
+
+const PRELUDE = `#![no_std]
+#[panic_handler] fn panic(_: &core::panic::PanicInfo) -> ! { loop {} }
+`;
+
+/** A crate root that needs no spirv-std: `#[spirv(…)]` is written as that macro would expand. */
+export function bareShader(source: string, release = CURRENT, prelude = PRELUDE) {
+  const attribute = `spirv_v${release.version.split('.', 2).join('_')}`;
+  return prelude + source.replaceAll('#[spirv(', `#[rust_gpu::${attribute}(`);
+}
+
+/** Writes a crate without dependencies, and returns the arguments that compile it. */
+export function bareCrate(
+  box: Sandbox,
+  release: Release,
+  name: string,
+  source: string,
+  settings = '',
+) {
+  const manifest = `[package]\nname = "${name}"\nversion = "0.1.0"\nedition = "2021"
+    [package.metadata.rust-gpu.build]\n${settings}\n[workspace]`;
+  box.write({ 'Cargo.toml': manifest, 'src/lib.rs': bareShader(source, release) }, name);
+  return [name, '--rust-gpu', release.version, '-o', `${name}-out`];
+}
+
+/** An entry point to add to the example. */
+export const fragment = (name: string) =>
+  `\n#[spirv(fragment)]\npub fn ${name}(output: &mut Vec4) { *output = Vec4::ONE; }\n`;
 
 export function disassemble(module: string) {
   return execFileSync('spirv-dis', [module], { encoding: 'utf8', maxBuffer: 1 << 26 });

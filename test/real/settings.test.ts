@@ -1,0 +1,157 @@
+// Each set of code generation settings costs a `core`, so a build carries as many as can be told
+// apart in its module. The crates have no dependencies, which would be compiled for each set too.
+import { writeFileSync } from 'node:fs';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import {
+  adoptedSandbox,
+  bareCrate,
+  bareShader,
+  describeEachRelease,
+  disassemble,
+  validEntryPoints,
+} from '../support/real';
+import type { Sandbox } from '../support/sandbox';
+import { startWatch } from '../support/watcher';
+
+const VECTOR = `
+#[derive(Clone, Copy)] #[repr(C)] #[rust_gpu::vector::v1]
+pub struct Vec3 { x: f32, y: f32, z: f32 }`;
+
+/** Can panic, and never reads binding 7. */
+const PLAIN = `
+#[spirv(fragment)]
+pub fn plain(
+    #[spirv(flat)] divisor: u32,
+    #[spirv(uniform, descriptor_set = 0, binding = 7)] _unread: &f32,
+    quotient: &mut u32,
+) { *quotient = 100 / divisor; }`;
+
+/** Vectors 12 bytes apart, which only the scalar layout allows. */
+const PACKED_VECTORS = `${VECTOR}
+#[spirv(fragment)]
+pub fn packed(
+    #[spirv(storage_buffer, descriptor_set = 0, binding = 0)] points: &[Vec3; 4],
+    out: &mut f32,
+) { *out = points[1].y; }`;
+
+/** A uniform array with 4 bytes for each element, where the default layout demands 16. */
+const TIGHT_UNIFORM = `
+#[spirv(fragment)]
+pub fn tight(#[spirv(uniform, descriptor_set = 0, binding = 0)] weights: &[f32; 4], out: &mut f32) {
+    *out = weights[1];
+}`;
+
+/** A vector at offset 4, which Vulkan 1.0 allows only with the relaxed layout. */
+const SHIFTED_VECTOR = `${VECTOR}
+#[repr(C)] pub struct Light { power: f32, colour: Vec3 }
+#[spirv(fragment)]
+pub fn shifted(#[spirv(uniform, descriptor_set = 0, binding = 1)] light: &Light, out: &mut f32) {
+    *out = light.power * light.colour.y;
+}`;
+
+describeEachRelease((release) => {
+  let box: Sandbox;
+  let byDefault: string;
+
+  const crate = (name: string, source: string, settings?: string) =>
+    bareCrate(box, release, name, source, settings);
+
+  async function build(...args: string[]): Promise<string> {
+    return (await box.json(['build', ...args])).entryPoints[0].path;
+  }
+
+  beforeAll(async () => {
+    box = await adoptedSandbox(release);
+    byDefault = disassemble(await build(...crate('plain', PLAIN)));
+  });
+
+  afterAll(() => box?.dispose());
+
+  test('by default a panic exits silently, and names and unread bindings are dropped', () => {
+    expect(byDefault).toContain('OpUDiv');
+    expect(byDefault).toContain('OpIEqual');
+    expect(byDefault).not.toMatch(/DebugPrintf|OpName|OpLine|Binding 7/);
+  });
+
+  test.for([
+    ['packed', PACKED_VECTORS],
+    ['tight', TIGHT_UNIFORM],
+  ])('by default the layout of a %s array is refused', async ([name, source]) => {
+    const { code, stderr } = await box.failure(['build', ...crate(name, source)]);
+    expect(code).toBe('compile-failed');
+    expect(stderr).toMatch(/layout rules.*stride (4|12) not satisfying alignment to 16/);
+  });
+
+  test('printing panics, full metadata, the scalar layout and preserved bindings', async () => {
+    const strategy = '{ DebugPrintfThenExit = { print_inputs = true, print_backtrace = true } }';
+    const module = await build(
+      ...crate('printing', PLAIN + PACKED_VECTORS, `shader-panic-strategy = ${strategy}`),
+      ...['--spirv-metadata', 'full', '--scalar-block-layout', '--preserve-bindings'],
+    );
+    expect(validEntryPoints(module, '--scalar-block-layout')).toEqual(['packed', 'plain']);
+    expect(() => validEntryPoints(module)).toThrow(/stride 12/);
+    const listing = disassemble(module);
+    expect(listing).toContain('NonSemantic.DebugPrintf');
+    expect(listing).toMatch(/OpString "[^"]*attempt to divide by zero[^"]*plain\([^")]*%u/);
+    expect(listing).toContain('OpLine');
+    expect(listing).toContain('Binding 7');
+  });
+
+  test('unreachable panics, named variables, and the relaxed and standard layouts', async () => {
+    const strategy = '"UNSOUND_DO_NOT_USE_UndefinedBehaviorViaUnreachable"';
+    const source = PLAIN + TIGHT_UNIFORM + SHIFTED_VECTOR;
+    const [relaxed, standard] = ['--relax-block-layout', '--uniform-buffer-standard-layout'];
+    const module = await build(
+      ...crate('unsound', source, `shader-panic-strategy = ${strategy}`),
+      ...['--target', 'vulkan1.0', '--spirv-metadata', 'name-variables', relaxed, 'true', standard],
+    );
+    const validWith = (...switches: string[]) =>
+      validEntryPoints(module, '--target-env', 'vulkan1.0', ...switches);
+    expect(validWith(relaxed, standard)).toEqual(['plain', 'shifted', 'tight']);
+    expect(() => validWith(relaxed)).toThrow(/stride 4/);
+    expect(() => validWith(standard)).toThrow(/offset 4/);
+    const listing = disassemble(module);
+    expect(listing).toContain('OpUnreachable');
+    expect(byDefault).not.toContain('OpUnreachable');
+    expect(listing).toMatch(/OpName %\w+ "divisor"/);
+    expect(listing).not.toContain('OpLine');
+  });
+
+  test('--skip-block-layout lets any layout through', async () => {
+    const module = await build(...crate('skipped', PACKED_VECTORS), '--skip-block-layout');
+    expect(validEntryPoints(module, '--skip-block-layout')).toEqual(['packed']);
+    expect(() => validEntryPoints(module)).toThrow(/stride 12/);
+  });
+
+  test('--deny-warnings fails on a warning, and passes once that is mended', async () => {
+    const warned = crate('warned', `${PLAIN}\nfn forgotten() {}`);
+    const allowed = await box.run(['build', ...warned]);
+    expect(allowed.status).toBe(0);
+    expect(allowed.stderr).toContain('warning: function `forgotten` is never used');
+    const denied = await box.failure(['build', ...warned, '--deny-warnings']);
+    expect(denied.code).toBe('compile-failed');
+    expect(denied.stderr).toContain('error: function `forgotten` is never used');
+    const mended = await build(...crate('warned', PLAIN), '--deny-warnings');
+    expect(validEntryPoints(mended)).toEqual(['plain']);
+  });
+
+  test('--watch-path compiles again for a file that cargo does not know of', async () => {
+    const args = crate('generated', 'include!(concat!(env!("OUT_DIR"), "/entry.rs"));');
+    const entry = box.path('entry.rs');
+    const named = (name: string) =>
+      writeFileSync(entry, bareShader(PLAIN, release, '').replace('fn plain', `fn ${name}`));
+    named('first');
+    // The script runs at every build, since the file that it declares does not exist.
+    box.write({
+      'generated/build.rs': `fn main() {
+        println!("cargo:rerun-if-changed=absent");
+        let out = std::env::var("OUT_DIR").unwrap() + "/entry.rs";
+        std::fs::write(out, std::fs::read(${JSON.stringify(entry)}).unwrap()).unwrap();
+      }`,
+    });
+    const watcher = startWatch(box, ['watch', ...args, '--watch-path', entry]);
+    expect(validEntryPoints((await watcher.after()).entryPoints[0].path)).toEqual(['first']);
+    const { entryPoints } = await watcher.after(() => named('second'));
+    expect(validEntryPoints(entryPoints[0].path)).toEqual(['second']);
+  });
+});

@@ -1,0 +1,14 @@
+// A clone has to work wherever it is put.
+import { execFileSync } from 'node:child_process';
+import { expect, test } from 'vitest';
+import { ROOT } from './support/sandbox';
+
+/** The sibling folder as a path, or as the arguments of `join`. */
+const SIBLING = String.raw`\.\.([\\/]|['"], *['"])shared`;
+
+test("only .ci/run's default for the test data names a folder beside the clone", () => {
+  const mentions = execFileSync('git', ['grep', '-E', SIBLING], { cwd: ROOT, encoding: 'utf8' });
+  expect(mentions.trim().split('\n')).toEqual([
+    expect.stringMatching(/^\.ci\/run:RGPU_TEST_DATA=/),
+  ]);
+});
