@@ -4,7 +4,7 @@
 import { cp, mkdir, rename } from 'node:fs/promises';
 import { join } from 'node:path';
 import { compilerId } from '../cache/entry';
-import { area } from '../cache/layout';
+import { BUILD_PARTS, area } from '../cache/layout';
 import type { Source } from '../source/source';
 import type { Context } from '../support/context';
 import { keepFresh } from '../support/owner';
@@ -63,12 +63,15 @@ export async function withBuildFolder<T>(
       isReusable = true;
     }
     await mkdir(folder, { recursive: true });
-    // One letter each: Windows allows 260 characters, and cargo needs about 120 below these.
-    const [copy, target] = [join(folder, 's'), join(folder, 't')];
-    return await use({ source: copy, target, occupantFile: join(folder, 'occupant') });
+    const { source: copy, target, occupant } = BUILD_PARTS;
+    return await use({
+      source: join(folder, copy),
+      target: join(folder, target),
+      occupantFile: join(folder, occupant),
+    });
   } finally {
     stop();
-    await remove(join(folder, 's')).catch(() => undefined);
+    await remove(join(folder, BUILD_PARTS.source)).catch(() => undefined);
     await (isReusable ? giveBack(folder, idle) : remove(folder));
   }
 }

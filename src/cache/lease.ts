@@ -5,10 +5,10 @@ import type { Context } from '../support/context';
 import { isDenied, isDiskFull } from '../support/errors';
 import { withLock } from '../support/lock';
 import { isAbandoned, keepFresh, newOwnerId, pidOf } from '../support/owner';
-import { listFolder, readRecord } from '../support/read';
+import { readRecord } from '../support/read';
 import { remove, writeAtomically } from '../support/write';
 import { type Entry, findEntry } from './entry';
-import { area, lockPath } from './layout';
+import { area, listArea, lockPath } from './layout';
 
 export type ReleaseLease = () => Promise<void>;
 
@@ -51,13 +51,11 @@ export async function takeLease(
 }
 
 export function listLeases(home: string): Lease[] {
-  return listFolder(area(home, 'leases'))
-    .filter((name) => !name.startsWith('.'))
-    .map((owner) => {
-      const path = area(home, 'leases', owner);
-      const { key, holder } = readRecord(path) ?? {};
-      return { path, key: String(key), holder: String(holder), isLive: !isAbandoned(path, owner) };
-    });
+  return listArea(home, 'leases').map((owner) => {
+    const path = area(home, 'leases', owner);
+    const { key, holder } = readRecord(path) ?? {};
+    return { path, key: String(key), holder: String(holder), isLive: !isAbandoned(path, owner) };
+  });
 }
 
 /** Who is using the entry, if anyone. */

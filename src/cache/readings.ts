@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import type { ProjectQuery, ProjectReading } from '../project/project';
 import type { Context } from '../support/context';
 import { type Observation, stillHolds } from '../support/observe';
-import { listFolder, readRecord } from '../support/read';
-import { area } from './layout';
+import { readRecord } from '../support/read';
+import { area, listArea } from './layout';
 import { readNote } from './notes';
 
 export interface KeptReading {
@@ -28,8 +28,7 @@ export function keptReading(query: ProjectQuery, context: Context): ProjectReadi
 
 /** The notes that hold a reading which will never serve again. */
 export function outdatedReadings(home: string): string[] {
-  return listFolder(area(home, 'notes'))
-    .filter((name) => name.endsWith('.json'))
+  return listArea(home, 'notes')
     .map((name) => area(home, 'notes', name))
     .filter((path) => {
       const kept = readRecord(path)?.answer as Partial<KeptReading> | undefined;

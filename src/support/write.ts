@@ -27,7 +27,8 @@ export function temporaryIn(folder: string): string {
 }
 
 export function ownerOfTemporary(name: string): string | null {
-  return name.startsWith(TEMPORARY_PREFIX) ? name.slice(TEMPORARY_PREFIX.length) : null;
+  // Other programs have their `.tmp-` files too.
+  return /^\.tmp-([0-9a-f]{6}-\d+-[0-9a-z]+-[0-9a-z]*)$/.exec(name)?.[1] ?? null;
 }
 
 export async function remove(path: string): Promise<void> {

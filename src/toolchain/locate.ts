@@ -67,6 +67,11 @@ export function isChannelName(name: string): boolean {
   return /^\w[\w.-]*$/.test(name);
 }
 
+/** Dated nightlies and numbered releases never change, unlike `stable` or a folder. */
+export function isFixedChannel(name: string): boolean {
+  return /^(nightly-\d{4}-\d\d-\d\d|\d+\.\d+\.\d+)/.test(name);
+}
+
 /** What `--toolchain` names. Null for a rustup name that is not installed, or only half. */
 export function findNamedToolchain(nameOrFolder: string, context: Context): Toolchain | null {
   const folder = resolve(context.cwd, nameOrFolder);

@@ -14,7 +14,7 @@ export interface Pin {
 }
 
 /** By commit, because rustc's own date is a day before its channel's. */
-export function satisfiesPin(toolchain: Toolchain, pin: Pin): boolean {
+export function satisfiesPin(toolchain: Pick<Toolchain, 'name' | 'compiler'>, pin: Pin): boolean {
   if (pin.commit === null) return toolchain.name?.startsWith(pin.channel) ?? false;
   const commit = /\(([0-9a-f]{7,40}) /.exec(toolchain.compiler.version)?.[1];
   return commit !== undefined && pin.commit.startsWith(commit);

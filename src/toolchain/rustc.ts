@@ -25,9 +25,9 @@ export async function probeToolchain(
   toolchain: Toolchain,
   context: Context,
 ): Promise<ProbedToolchain> {
-  const { stdout, stderr } = await rustc(toolchain, ['-vV'], context);
+  const { ok, stdout, stderr } = await rustc(toolchain, ['-vV'], context);
   const host = /^host: ([\w.-]+)/m.exec(stdout)?.[1];
-  if (host === undefined) {
+  if (!ok || host === undefined) {
     const message = `${toolchain.rustc} does not run\n${excerpt(stderr)}`;
     throw new RgpuError('toolchain-invalid', message, reinstallHint(toolchain));
   }
@@ -54,6 +54,8 @@ export async function verifyBackend(
   requireBuiltBy(toolchain, dylib, shownAs);
   const { ok, stderr } = await rustc(toolchain, [`-Zcodegen-backend=${dylib}`, '-vV'], context);
   if (!ok) {
+    // A rustc that does not start without the backend either says nothing about the backend.
+    await probeToolchain(toolchain, context);
     const reason = excerpt(stderr.replaceAll(dylib, shownAs) || 'rustc crashed');
     throw new RgpuError('load-failed', `rustc cannot load ${shownAs}\n${reason}`, REBUILD_HINT);
   }

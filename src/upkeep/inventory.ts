@@ -1,7 +1,7 @@
 import { lstatSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Entry, findEntry, readEntry } from '../cache/entry';
-import { area, checkLayout } from '../cache/layout';
+import { area, checkLayout, listArea, listKeys } from '../cache/layout';
 import { toolchainOption } from '../options';
 import { probedByReceipt } from '../report';
 import type { Context } from '../support/context';
@@ -31,7 +31,7 @@ export function readItem(home: string, folder: string, key: string): Item {
 }
 
 export function compilerFolders(home: string): string[] {
-  return listFolder(area(home, 'backends'))
+  return listArea(home, 'backends')
     .map((name) => area(home, 'backends', name))
     .filter(isFolder);
 }
@@ -39,9 +39,7 @@ export function compilerFolders(home: string): string[] {
 export function listItems(home: string): Item[] {
   checkLayout(home);
   return compilerFolders(home).flatMap((parent) =>
-    listFolder(parent)
-      .filter((key) => !key.startsWith('.'))
-      .map((key) => readItem(home, join(parent, key), key)),
+    listKeys(parent).map((key) => readItem(home, join(parent, key), key)),
   );
 }
 

@@ -2,12 +2,11 @@
 import { coreNames, coreFolder, findCore } from '../cache/core';
 import { discardFolder } from '../cache/commit';
 import { coresFolder } from '../cache/entry';
-import { AREAS, area } from '../cache/layout';
+import { AREAS, area, listArea } from '../cache/layout';
 import { leaseHolder, listLeases } from '../cache/lease';
 import { outdatedReadings } from '../cache/readings';
 import type { Context } from '../support/context';
 import { isHeld, withLockIfFree } from '../support/lock';
-import { listFolder } from '../support/read';
 import { abandonedTemporaries, remove } from '../support/write';
 import { type Item, compilerFolders } from './inventory';
 
@@ -17,9 +16,6 @@ export interface Leftover {
   clear: () => Promise<unknown>;
 }
 
-const visibleIn = (folder: string): string[] =>
-  listFolder(folder).filter((name) => !name.startsWith('.'));
-
 export function findLeftovers(items: Item[], context: Context): Leftover[] {
   const { home } = context;
   const isBusy = (key: string): boolean =>
@@ -28,7 +24,7 @@ export function findLeftovers(items: Item[], context: Context): Leftover[] {
     (reason: string, clear: (path: string) => Promise<unknown>) =>
     (path: string): Leftover => ({ path, reason, clear: () => clear(path) });
 
-  const coreKeys = visibleIn(area(home, 'cores'));
+  const coreKeys = listArea(home, 'cores');
   const parents = [
     home,
     ...AREAS.map((name) => area(home, name)),
@@ -57,15 +53,15 @@ export function findLeftovers(items: Item[], context: Context): Leftover[] {
       .filter((lease) => !lease.isLive)
       .map(({ path }) => path)
       .map(as('left by a dead run', remove)),
-    ...visibleIn(area(home, 'locks'))
+    ...listArea(home, 'locks')
       .map((name) => area(home, 'locks', name))
       .filter((path) => !isHeld(path, context))
       .map(as('left by a dead run', passThrough)),
     // A running build has renamed its folder, so these are idle.
-    ...visibleIn(area(home, 'build'))
+    ...listArea(home, 'build')
       .map((name) => area(home, 'build', name))
       .map(as('build folder', discardFolder)),
-    ...visibleIn(area(home, 'logs'))
+    ...listArea(home, 'logs')
       .filter((name) => !isBusy(name.replace(/\.log$/, '')))
       .map((name) => area(home, 'logs', name))
       .map(as('build log', remove)),

@@ -8,6 +8,10 @@ import { type Item, diskUsage, listItems, readItem, toolchainFinder } from './in
 import { findLeftovers } from './leftovers';
 import type { UpkeepOptions } from './list';
 import { type Removal, itemSize, removeItem } from './remove-item';
+import type { Entry } from '../cache/entry';
+import { knownFacts } from '../source/read-pin';
+import { findRustupToolchain, isFixedChannel } from '../toolchain/locate';
+import { satisfiesPin } from '../toolchain/pin';
 
 export interface PruneOptions extends UpkeepOptions {
   dryRun?: boolean;
@@ -25,6 +29,16 @@ export interface Pruned {
 }
 
 const installedAt = (item: Item): number => Date.parse(item.entry?.receipt.installedAt ?? '') || 0;
+
+/** Whether rustup can fetch the entry's compiler again, as it will after a cache was restored. */
+function awaitsToolchain({ receipt }: Entry, context: Context): boolean {
+  const { source, compiler, toolchain } = receipt;
+  const pin = source.kind === 'path' ? null : knownFacts(source, context)?.pin;
+  const channel =
+    pin && satisfiesPin({ ...toolchain, compiler }, pin) ? pin.channel : toolchain.name;
+  // One that is installed under that name has turned out to be another compiler.
+  return channel !== null && isFixedChannel(channel) && !findRustupToolchain(channel, context);
+}
 
 export async function pruneCache(options: PruneOptions, context: Context): Promise<Pruned> {
   const { dryRun = false, maxSize = Infinity } = options;
@@ -77,7 +91,7 @@ export async function pruneCache(options: PruneOptions, context: Context): Promi
     const reason =
       !item.entry || !item.isWhole
         ? 'damaged'
-        : toolchainsOf(item.entry).length === 0
+        : toolchainsOf(item.entry).length === 0 && !awaitsToolchain(item.entry, context)
           ? 'its toolchain is gone'
           : installedAt(item) < cutoff
             ? 'too old'

@@ -30,10 +30,12 @@ export interface VerifiedEntry {
   wasLoaded: boolean;
   /** What `repair` did about the problems. */
   repair: string | null;
+  /** Why its toolchain's rustc does not start, which is no fault of the entry's. */
+  toolchainFailure: { message: string; hint: string } | null;
 }
 
 export interface Verified {
-  /** No damage is left. */
+  /** No damage is left, and every toolchain that is there starts. */
   ok: boolean;
   entries: VerifiedEntry[];
 }
@@ -142,7 +144,13 @@ async function verifyItem(
   const isUnchanged = (): boolean =>
     statOf(folder) !== null &&
     read().entry?.receipt.installedAt === item.entry?.receipt.installedAt;
-  const problem = await backendProblem(item, toolchains[0], context);
+  let toolchainFailure: VerifiedEntry['toolchainFailure'] = null;
+  const problem = await backendProblem(item, toolchains[0], context).catch((error) => {
+    if (!hasCode(error, 'toolchain-invalid', 'program-missing')) throw error;
+    const { message, hint } = toRgpuError(error);
+    toolchainFailure = { message, hint };
+    return null;
+  });
   const lesser =
     problem === null && item.entry ? await lesserProblems(item.entry, toolchains, context) : [];
   // Another command may have removed or replaced it meanwhile, which is no damage.
@@ -152,8 +160,9 @@ async function verifyItem(
   const verdict = {
     key,
     problems,
-    wasLoaded: problem === null && toolchains.length > 0,
+    wasLoaded: problem === null && toolchains.length > 0 && toolchainFailure === null,
     repair: null,
+    toolchainFailure,
   };
   if (!options.repair || problems.length === 0) return verdict;
   const repairs: string[] = [];
@@ -182,7 +191,7 @@ export async function verifyCache(options: VerifyOptions, context: Context): Pro
     if (verdict) entries.push(verdict);
   }
   return {
-    ok: entries.every(({ problems, repair }) => problems.length === 0 || repair !== null),
+    ok: entries.every((it) => (it.problems.length === 0 || it.repair) && !it.toolchainFailure),
     entries,
   };
 }

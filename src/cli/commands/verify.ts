@@ -4,12 +4,25 @@ import { type InstallFlags, examples, withRegistryFlags, withToolchainHint } fro
 import type { Session } from '../session';
 
 function describe({ entries }: Verified): string {
-  const lines = entries.map(({ key, problems, wasLoaded, repair }) => {
+  const lines = entries.map(({ key, problems, wasLoaded, repair, toolchainFailure }) => {
     if (problems.length > 0)
       return `${key}: ${problems.join('; ')}${repair ? `\n  ${repair}` : ''}\n`;
-    return `${key}: ok${wasLoaded ? '' : ', but not loaded: its toolchain is gone'}\n`;
+    const why = toolchainFailure ? 'its rustc does not start' : 'its toolchain is gone';
+    return `${key}: ok${wasLoaded ? '' : `, but not loaded: ${why}`}\n`;
   });
   return lines.join('') || 'the cache is empty\n';
+}
+
+function failureOf({ entries }: Verified): RgpuError {
+  const isDamaged = entries.some(({ problems, repair }) => problems.length > 0 && !repair);
+  const broken = entries.find((it) => it.toolchainFailure)?.toolchainFailure;
+  return broken && !isDamaged
+    ? new RgpuError('toolchain-invalid', broken.message, broken.hint)
+    : new RgpuError(
+        'cache-damaged',
+        'the cache is damaged',
+        'run `rgpu-toolchain verify --repair`',
+      );
 }
 
 export function addVerify(program: Command, session: Session): void {
@@ -27,12 +40,7 @@ export function addVerify(program: Command, session: Session): void {
         trustedKeys,
         noBuild: !flags.build,
       });
-      const failure = new RgpuError(
-        'cache-damaged',
-        'the cache is damaged',
-        'run `rgpu-toolchain verify --repair`',
-      );
-      session.conclude(result, describe(result), failure);
+      session.conclude(result, describe(result), failureOf(result));
     });
   examples(command, '$0 verify', '$0 verify --repair');
 }
