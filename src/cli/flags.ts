@@ -43,7 +43,8 @@ export function examples(command: Command, ...lines: string[]): Command {
 }
 
 export function withBackendFlags(command: Command, argument = true): Command {
-  if (argument) command.argument('[DIR]', 'the shader crate or its workspace (default: here)');
+  if (argument)
+    command.argument('[DIR]', 'the shader crate or its workspace (default: here)', nonEmpty);
   return command
     .optionsGroup('Which backend:')
     .option('-p, --package <NAME>', 'the shader package in a workspace', nonEmpty)
@@ -61,7 +62,11 @@ export function withBackendFlags(command: Command, argument = true): Command {
     )
     .optionsGroup(CARGO_GPU_GROUP)
     .option('--shader-crate <DIR>', 'same as DIR', nonEmpty)
-    .addOption(new Option('--spirv-builder-source <URL>', 'same as --git').conflicts('git'))
+    .addOption(
+      new Option('--spirv-builder-source <URL>', 'same as --git')
+        .argParser(nonEmpty)
+        .conflicts('git'),
+    )
     .option('--spirv-builder-version <V>', '--rev with a URL, else --rust-gpu', nonEmpty)
     .optionsGroup('Options:');
 }

@@ -5,6 +5,7 @@ import { jsonDocument } from './format';
 import { PASS_THROUGH, createProgram } from './program';
 import { Session } from './session';
 import { spareWasmOptimiser } from './spare-wasm-optimiser';
+import { noCommandToRun } from './commands/exec';
 
 const EXIT_CODES: Partial<Record<ErrorCode, number>> = { usage: 2, 'not-installed': 3 };
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
@@ -38,12 +39,19 @@ function ignoreClosedPipes(): void {
 export async function main(allArgs: string[]): Promise<void> {
   ignoreClosedPipes();
   spareWasmOptimiser();
-  const command = allArgs.find((arg) => !arg.startsWith('-'));
+  const [command, ...operands] = allArgs.filter((arg) => !arg.startsWith('-'));
   const split = PASS_THROUGH.includes(command ?? '') ? allArgs.indexOf('--') : -1;
   const args = split < 0 ? allArgs : allArgs.slice(0, split);
   const session = new Session(abortOnSignals(), split < 0 ? [] : allArgs.slice(split + 1));
   const program = createProgram(session, args[0]);
   try {
+    // Else a flag meant for the program, such as `--help`, would be answered by us.
+    if (command === 'exec' && split < 0 && operands.length > 0) throw noCommandToRun();
+    // As in `install --version 0.9.0`, where printing ours would pass for success.
+    if (operands.length > 0 && args.some((arg) => /^(--version$|-[vqy]*V)/.test(arg))) {
+      const hint = 'for a version of Rust-GPU, use --rust-gpu VERSION';
+      throw new RgpuError('usage', '--version prints our own version, and stands alone', hint);
+    }
     await program.parseAsync(args, { from: 'user' });
   } catch (thrown) {
     if (thrown instanceof CommanderError && thrown.exitCode === 0) return;

@@ -35,7 +35,7 @@ function parsePlainly(command: string, args: string[]): WarmOptions | null {
   for (let index = 0; index < args.length; index++) {
     const arg = args[index] ?? '';
     if (!arg.startsWith('-')) {
-      if (options.dir !== undefined) return null;
+      if (options.dir !== undefined || arg === '') return null;
       options.dir = arg;
     } else if (SWITCHES[command]?.[arg]) {
       options[SWITCHES[command][arg]] = true;

@@ -1,10 +1,12 @@
 import { execFileSync } from 'node:child_process';
 import { renameSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { assignments } from '../../src/cli/shells';
 import { requirePrograms } from '../support/programs';
 import { machineRust } from '../support/rust';
+import { sandbox } from '../support/sandbox';
 import { eventually } from '../support/scenes';
 import { shaderBox } from '../support/shader-box';
 
@@ -81,6 +83,40 @@ describe('exec', () => {
     expect((await box.run(['exec', crate, '--', 'sh', '-c', 'kill -KILL $$'])).status).toBe(137);
     expect((await box.failure(['exec', crate, '--', 'absent'])).code).toBe('program-missing');
     expect((await box.failure(['exec', crate])).status).toBe(2);
+  });
+
+  test.for(['INT', 'TERM'])('lets SIG%s for the whole group arrive once', async (name, context) => {
+    requirePrograms(context, 'setsid');
+    const { box, crate } = await shaderBox(context);
+    const script = `let count = 0;
+      process.on('SIG${name}', () => console.log(++count)).on('SIGUSR2', () => process.exit(count));
+      setInterval(() => {}, 1000); console.log(0);`;
+    const run = box.start(['exec', crate, '--', process.execPath, '-e', script], {
+      under: ['setsid'],
+    });
+    await eventually(() => run.output.stdout);
+    // Stopped, we pass nothing on until the child has handled its own, so the two cannot merge.
+    run.child.kill('SIGSTOP');
+    process.kill(-run.child.pid!, `SIG${name}`);
+    await eventually(() => run.output.stdout.includes('1'));
+    run.child.kill('SIGCONT');
+    await sleep(500);
+    run.child.kill('SIGUSR2');
+    expect((await run.done).status).toBe(1);
+  });
+
+  test.for([
+    ['exec', 'shader', 'rustc', '-vV'],
+    ['exec', 'shader', 'rustc', '--help'],
+    ['install', '--version', '0.9.0'],
+    ['which', ''],
+    ['install', ''],
+    ['build', ''],
+    ['inspect', ''],
+    ['resolve', '--spirv-builder-source', ''],
+  ])('and other commands refuse the slip %j', async (args) => {
+    const { status, stdout } = await sandbox().run(args);
+    expect([status, stdout]).toEqual([2, '']);
   });
 
   test.for(['INT', 'TERM', 'HUP'])(

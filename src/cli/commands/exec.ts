@@ -1,19 +1,62 @@
-import { spawn } from 'node:child_process';
+import { type ChildProcess, type ChildProcessByStdio, spawn } from 'node:child_process';
+import type { Readable, Writable } from 'node:stream';
+import { text } from 'node:stream/consumers';
 import { constants } from 'node:os';
 import type { Command } from 'commander';
 import { RgpuError, withEnvironment } from '../../index';
 import { examples } from '../flags';
 import type { Session } from '../session';
 import { type CodegenFlags, codegenOptions, withCodegenFlags } from '../shader-flags';
+import { platform } from '../../support/platform';
 
-const PASSED_ON = (
-  ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGUSR1', 'SIGUSR2'] as const
-).filter((name) => name in constants.signals);
+const PASSED_ON = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGUSR1', 'SIGUSR2'] as const;
+
+export function noCommandToRun(): RgpuError {
+  return new RgpuError('usage', 'no command to run', 'give it after `--`: exec [DIR] -- CMD');
+}
+
+/**
+ * Ctrl-C signals a whole process group, the child included, and Node does not tell a signal's
+ * sender. So an idle `cat` waits in our group: if it still echoes, the signal was for us alone.
+ */
+class GroupWitness {
+  private cat = GroupWitness.start();
+
+  private static start(): ChildProcessByStdio<Writable, Readable, null> {
+    const cat = spawn('cat', { stdio: ['pipe', 'pipe', 'ignore'] }).on('error', () => undefined);
+    cat.stdin.on('error', () => undefined);
+    return cat;
+  }
+
+  async wasSignalled(): Promise<boolean> {
+    const { cat } = this;
+    this.cat = GroupWitness.start();
+    if (cat.pid === undefined) return false;
+    cat.stdin.end('?');
+    return (await text(cat.stdout).catch(() => '')) === '';
+  }
+
+  dismiss(): void {
+    this.cat.stdin.end();
+  }
+}
+
+function passOnSignals(child: ChildProcess): void {
+  // Windows has only the console's events, which reach the child by themselves.
+  if (platform.name === 'windows') return;
+  const witness = new GroupWitness();
+  const passOn = (name: NodeJS.Signals): void => {
+    if (child.exitCode !== null || child.signalCode !== null) return;
+    void witness.wasSignalled().then((isShared) => isShared || child.kill(name));
+  };
+  for (const name of PASSED_ON) process.on(name, passOn);
+  child.on('close', () => witness.dismiss());
+}
 
 /** Resolves to the exit code that a shell would report. */
 function runAttached(program: string, args: string[]): Promise<number> {
   const child = spawn(program, args, { stdio: 'inherit' });
-  for (const name of PASSED_ON) process.on(name, () => child.kill(name));
+  passOnSignals(child);
   return new Promise((resolve, reject) => {
     child.on('exit', (code, signal) =>
       resolve(code ?? 128 + constants.signals[signal ?? 'SIGTERM']),
@@ -31,8 +74,7 @@ export function addExec(program: Command, session: Session): void {
     .usage('[options] [DIR] -- CMD [ARGS...]')
     .action(async (dir: string | undefined, flags: CodegenFlags) => {
       const [name, ...args] = session.trailing;
-      if (!name)
-        throw new RgpuError('usage', 'no command to run', 'give it after `--`: exec -- CMD');
+      if (!name) throw noCommandToRun();
       process.exitCode = await withEnvironment(
         codegenOptions(dir, flags, session),
         ({ variables }) => {
