@@ -1,7 +1,19 @@
 import { execFileSync } from 'node:child_process';
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { RgpuError, build, install, resolve, watch, which } from '../src/index';
+import {
+  RgpuError,
+  build,
+  inspect,
+  install,
+  pack,
+  prune,
+  resolve,
+  watch,
+  which,
+  withEnvironment,
+} from '../src/index';
 import { processState } from '../src/support/process-table';
 import { ROOT, sandbox } from './support/sandbox';
 import { eventually, gate } from './support/scenes';
@@ -63,4 +75,60 @@ test('the built library never prints or exits, even when it fails', async (conte
     { env: box.env, cwd: box.root },
   );
   expect(String(output)).toBe('caught compile-failed\n');
+});
+
+test.for(['onProgress', 'onMessage', 'onBuild', 'onError'])(
+  "an error in %s is the call's rejection, thrown or promised",
+  async (name, context) => {
+    const { box, crate } = await shaderBox(context);
+    if (name === 'onError') box.write({ 'shader/src/lib.rs': 'BROKEN' });
+    const theirs = new RangeError('theirs');
+    const throwing = () => {
+      throw theirs;
+    };
+    for (const callback of [throwing, async () => throwing()])
+      await expect(
+        watch({ env: box.env, cwd: box.root, dir: crate, [name]: callback }),
+      ).rejects.toBe(theirs);
+  },
+);
+
+test("an error in withEnvironment's callback is the call's rejection", async (context) => {
+  const { box, crate } = await shaderBox(context);
+  const theirs = Object.assign(new Error('theirs'), { code: 'EACCES' });
+  const outcome = withEnvironment({ env: box.env, dir: crate }, () => Promise.reject(theirs));
+  await expect(outcome).rejects.toBe(theirs);
+  expect(readdirSync(join(box.home, 'leases'))).toEqual([]);
+});
+
+test('an argument of the wrong type is a usage error that names it', async () => {
+  const { env } = sandbox();
+  const calls = {
+    dir: () => which({ env, dir: 3 }),
+    registries: () => install({ env, registries: 'folder' }),
+    noBuild: () => install({ env, noBuild: 'false' }),
+    onProgress: () => resolve({ env, onProgress: true }),
+    installedBefore: () => prune({ env, installedBefore: '2020-01-01' }),
+    out: () => pack({ env }),
+    'the file': () => inspect(undefined),
+    'the options': () => build('shaders'),
+  };
+  for (const [name, call] of Object.entries(calls))
+    await expect(call()).rejects.toMatchObject({
+      code: 'usage',
+      message: expect.stringContaining(`${name} must be`),
+    });
+});
+
+test("an unknown option is a warning; null and another function's option are not", async (context) => {
+  const { box, crate } = await shaderBox(context);
+  const warnings = [];
+  const onProgress = (event) => event.type === 'warning' && warnings.push(event.message);
+  const options = { env: box.env, cwd: box.root, dir: crate, onProgress, package: null };
+  await build({ ...options, outDir: 'out' });
+  await install({ ...options, target: 'vulkan1.1', multimodule: true });
+  expect(warnings).toEqual([
+    'ignoring the unknown option outDir; did you mean outputDir?',
+    'ignoring the unknown option target; did you mean targets?',
+  ]);
 });
