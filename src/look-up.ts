@@ -1,6 +1,6 @@
 // The warm path. It only reads files, and imports nothing that could start a process or write.
 import { acceptableTools } from './builder/tools';
-import { type Entry, findEntry } from './cache/entry';
+import { type Entry, findEntry, lackedByMachine } from './cache/entry';
 import { checkLayout } from './cache/layout';
 import { type BackendOptions, type InstallOptions, toolchainOption } from './options';
 import { type Installation, probedByReceipt } from './report';
@@ -29,7 +29,10 @@ export function findCached(
 ): Entry | null {
   for (const tools of acceptableTools(options, context)) {
     const entry = findEntry(context.home, { source, compiler, tools });
-    if (entry) return entry;
+    if (!entry) continue;
+    const lacked = lackedByMachine(entry);
+    if (lacked.length === 0) return entry;
+    warn(context, `passing over the cached ${entry.key}: this machine lacks ${lacked.join(', ')}`);
   }
   return null;
 }

@@ -13,15 +13,15 @@ import type { BackendFiles, Tools } from './prebuilt/backend-files';
 import type { Fetched, Provenance } from './prebuilt/fetch-prebuilt';
 import { checkSharing } from './share';
 import type { Checkouts } from './source/checkouts';
-import { knownFacts } from './source/read-pin';
+import { contentOf, findTwin, isBuiltFrom } from './source/checkout-content';
 import { type Source, describeSource } from './source/source';
 import type { Context } from './support/context';
 import { RgpuError, isMissing } from './support/errors';
 import { withLock } from './support/lock';
-import { componentsToBuild } from './toolchain/components';
+
 import { checkAgainstPin } from './toolchain/pin';
 import { probeToolchain, requireBuiltBy } from './toolchain/rustc';
-import { ensureComponents } from './toolchain/rustup';
+
 import type { ProbedToolchain, Toolchain } from './toolchain/toolchain';
 
 const ATTEMPTS = 5;
@@ -55,7 +55,7 @@ export async function withEntry<T>(
 ): Promise<T> {
   for (let attempt = 1; ; attempt++) {
     try {
-      const hit = findServing(request, context);
+      const hit = await findServing(request, context);
       return await (hit ? finish(hit) : obtainUnderLock(request, context, finish));
     } catch (error) {
       if (!isMissing(error) || attempt === ATTEMPTS) throw error;
@@ -63,11 +63,17 @@ export async function withEntry<T>(
   }
 }
 
-function findServing({ source, toolchain, options }: Request, context: Context): Obtained | null {
-  const followsEdits = source.kind === 'path' && !options.noBuild;
-  if (options.rebuild || options.fromFile || followsEdits) return null;
+async function findServing(
+  { source, toolchain, options }: Request,
+  context: Context,
+): Promise<Obtained | null> {
+  if (options.rebuild || options.fromFile) return null;
   const entry = findCached(source, toolchain, options, context);
-  return entry && serves(entry, options) ? { entry, wasBuilt: false } : null;
+  if (!entry || !serves(entry, options)) return null;
+  const followsEdits = source.kind === 'path' && !options.noBuild;
+  return followsEdits && !(await isBuiltFrom(entry, source.path, context))
+    ? null
+    : { entry, wasBuilt: false };
 }
 
 async function obtainUnderLock<T>(
@@ -87,7 +93,7 @@ async function obtainUnderLock<T>(
   const path = lockPath(context.home, keyOf({ source, compiler: toolchain.compiler, tools }));
   return withLock({ path, purpose: `installing ${describeSource(source)}` }, context, async () => {
     if (dylib) return finish(await adopt(wanted, dylib, context));
-    const hit = findServing(request, context);
+    const hit = await findServing(request, context);
     return finish(hit ?? (await downloadOrBuild(wanted, options, checkouts, context)));
   });
 }
@@ -104,6 +110,19 @@ async function downloadOrBuild(
   checkouts: Checkouts,
   context: Context,
 ): Promise<Obtained> {
+  const { source, toolchain, tools } = wanted;
+  const twin =
+    source.kind === 'path' &&
+    !options.rebuild &&
+    (await findTwin({ source, compiler: toolchain.compiler, tools }, source.path, context));
+  if (twin) {
+    const { content } = twin.receipt;
+    const entry = await storeBackend(
+      { ...wanted, dylib: twin.path, content, origin: 'built', replace: true },
+      context,
+    );
+    return { entry, wasBuilt: false };
+  }
   if (!options.fromSource && !options.rebuild) {
     const fetched = await download(wanted, options, context);
     if ('accepted' in fetched) return { entry: fetched.accepted, wasBuilt: false };
@@ -158,10 +177,6 @@ async function build(
   const { toolchain, tools } = wanted;
   if (tools === 'compiled') requireCxxCompiler(toolchain.host, context);
   const isNamed = toolchainOption(options, context) !== null;
-  const pin = knownFacts(wanted.source, context)?.pin;
-  if (pin && !isNamed && toolchain.name !== null) {
-    await ensureComponents(toolchain, componentsToBuild(pin), context);
-  }
   const checkout = await checkouts.of(wanted.source, toolchain);
   checkAgainstPin(toolchain, checkout.pin, isNamed, context);
 
@@ -171,7 +186,16 @@ async function build(
       ? wanted.source
       : { ...wanted.source, version: checkout.version };
   const replace = rebuild || source.kind === 'path' || (options.fromSource ?? false);
-  return buildBackend({ checkout, toolchain, tools, rebuild }, context, (dylib) =>
-    storeBackend({ ...wanted, source, dylib, origin: 'built', replace }, context),
+  const startedAt = Date.now();
+  return buildBackend(
+    { checkout, toolchain, tools, rebuild },
+    context,
+    async ({ dylib, packageFolders }) => {
+      const content =
+        source.kind === 'path'
+          ? await contentOf(source.path, packageFolders, context, startedAt)
+          : undefined;
+      return storeBackend({ ...wanted, source, dylib, content, origin: 'built', replace }, context);
+    },
   );
 }

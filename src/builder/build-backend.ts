@@ -1,6 +1,6 @@
 import { appendFileSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { keyOf } from '../cache/entry';
 import { area } from '../cache/layout';
 import type { Tools } from '../prebuilt/backend-files';
@@ -19,6 +19,8 @@ import type { ProbedToolchain } from '../toolchain/toolchain';
 import { type BuildFolder, withBuildFolder } from './build-folder';
 import { PROGRESS_ENVIRONMENT, buildFailure, isBarOrBlank, parseProgress } from './cargo-output';
 import { type Workspace, prepareWorkspace } from './workspace';
+import { componentsToBuild } from '../toolchain/components';
+import { isInside } from '../shader/inputs';
 
 /** Spelled out, so that no config file changes the backend and all revisions share dependencies. */
 const PROFILE = {
@@ -39,15 +41,25 @@ export interface BuildRequest {
   rebuild: boolean;
 }
 
+export interface Built {
+  dylib: string;
+  /** Of the packages that cargo took from folders of the user's. */
+  packageFolders: string[];
+}
+
 /** Builds the backend and lends the dylib to `keep`, since the next build overwrites it. */
 export async function buildBackend<T>(
   request: BuildRequest,
   context: Context,
-  keep: (dylib: string) => Promise<T>,
+  keep: (built: Built) => Promise<T>,
 ): Promise<T> {
   const { checkout, toolchain } = request;
   const library = readText(join(backendCrateIn(checkout.root), 'src', 'lib.rs'));
-  if (library?.includes('rustc_private')) await ensureComponents(toolchain, ['rustc-dev'], context);
+  // rustup's toolchains have the LLVM to link with only as a component, whatever a pin lists.
+  const linked = toolchain.name === null ? ['rustc-dev'] : ['rustc-dev', 'llvm-tools-preview'];
+  const pinned = toolchain.name !== null && checkout.pin ? componentsToBuild(checkout.pin) : [];
+  await ensureComponents(toolchain, pinned, context);
+  if (library?.includes('rustc_private')) await ensureComponents(toolchain, linked, context);
 
   return withBuildFolder(checkout.source, toolchain.compiler, context, async (folder) => {
     const workspace = await prepareWorkspace(checkout, folder.source, toolchain, context);
@@ -105,7 +117,7 @@ async function compile(
   workspace: Workspace,
   cargo: Cargo,
   context: Context,
-): Promise<string> {
+): Promise<Built> {
   const { source } = checkout;
   const feature = `use-${tools}-tools`;
   const args = [
@@ -124,8 +136,15 @@ async function compile(
 
   const lines: string[] = [];
   let dylib: string | undefined;
+  const packageFolders: string[] = [];
   const onStdout = (line: string): void => {
-    const { target, filenames = [] } = parseCargoMessage(line) ?? {};
+    const { target, filenames = [], manifest_path, package_id } = parseCargoMessage(line) ?? {};
+    if (
+      manifest_path &&
+      package_id?.includes('path+file:') &&
+      !isInside(manifest_path, context.home)
+    )
+      packageFolders.push(dirname(manifest_path));
     if (target?.name !== BACKEND_CRATE) return;
     dylib = filenames.find((file) => file.endsWith(platform.dylibSuffix)) ?? dylib;
   };
@@ -148,7 +167,7 @@ async function compile(
   ).finally(() => context.report({ type: 'progress-end' }));
   if (ok && dylib !== undefined) {
     await remove(log);
-    return dylib;
+    return { dylib, packageFolders };
   }
   if (ok) lines.push('error: cargo reported no dylib');
   const advice =

@@ -8,6 +8,7 @@ import { shortHash } from '../support/short-hash';
 import { type CompilerIdentity, isSameCompiler, releaseOf } from '../toolchain/toolchain';
 import { area } from './layout';
 import { type Receipt, isComplete, readReceipt } from './receipt';
+import { unmetNeeds } from '../dylib/system-libraries';
 
 export const BACKEND_FILE = dylibName(BACKEND_CRATE);
 
@@ -31,6 +32,16 @@ export interface BackendReceipt extends Receipt, Identity {
   /** Nobody checked that the file was built from `source`. */
   sourceIsClaimed: boolean;
   installedAt: string;
+  /** Needs that Node's libraries did not meet, and rustc's did. Older receipts lack it. */
+  metByToolchain?: string[];
+  /** What a local checkout held when this was built from it. */
+  content?: CheckoutContent | null;
+}
+
+export interface CheckoutContent {
+  /** The folders of path dependencies outside the checkout, relative to it. */
+  outside: string[];
+  sha256: string;
 }
 
 export interface Entry {
@@ -91,4 +102,9 @@ export function findEntry(home: string, identity: Identity): Entry | null {
     isSameCompiler(entry.receipt.compiler, identity.compiler) &&
     entry.receipt.tools === identity.tools;
   return isIt && isComplete(entry.folder, entry.receipt) ? entry : null;
+}
+
+/** What this machine's C and C++ libraries lack for an entry that was made on a newer one. */
+export function lackedByMachine({ path, receipt }: Entry): string[] {
+  return unmetNeeds(path).filter((version) => !receipt.metByToolchain?.includes(version));
 }

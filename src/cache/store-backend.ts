@@ -14,8 +14,10 @@ import {
   type Origin,
   entryFolder,
   findEntry,
+  lackedByMachine,
 } from './entry';
 import type { Receipt } from './receipt';
+import { unmetNeeds } from '../dylib/system-libraries';
 
 export interface Candidate {
   dylib: string;
@@ -26,6 +28,7 @@ export interface Candidate {
   registry?: string;
   signer?: string | null;
   sourceIsClaimed?: boolean;
+  content?: BackendReceipt['content'];
   /** Take the place of a whole entry with other bytes, too. */
   replace: boolean;
 }
@@ -57,12 +60,17 @@ export function storeBackend(candidate: Candidate, context: Context): Promise<En
         signer: candidate.signer ?? null,
         sourceIsClaimed: candidate.sourceIsClaimed ?? origin === 'file',
         installedAt: new Date().toISOString(),
+        metByToolchain: unmetNeeds(staged),
+        content: candidate.content,
       };
     },
     existing(staged) {
       const entry = findEntry(context.home, identity);
+      if (!entry || lackedByMachine(entry).length > 0) return null;
       const isSame =
-        entry?.digest.sha256 === staged[BACKEND_FILE]?.sha256 && entry?.receipt.origin === origin;
+        entry.digest.sha256 === staged[BACKEND_FILE]?.sha256 &&
+        entry.receipt.origin === origin &&
+        entry.receipt.content?.sha256 === candidate.content?.sha256;
       return isSame || !candidate.replace ? entry : null;
     },
   });

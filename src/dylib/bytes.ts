@@ -1,3 +1,5 @@
+import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
+
 /** No table that we need comes near this, so a larger one is damage and is never allocated. */
 const LARGEST_READ = 8 << 20;
 
@@ -15,6 +17,19 @@ export interface Located {
   machine: string;
   offset: number;
   size: number;
+}
+
+export function withBytes<T>(path: string, use: (bytes: Bytes) => T): T {
+  const file = openSync(path, 'r');
+  const read = (offset: number, length: number): Buffer => {
+    const buffer = Buffer.allocUnsafe(length);
+    return buffer.subarray(0, readSync(file, buffer, 0, length, offset));
+  };
+  try {
+    return use({ size: fstatSync(file).size, read });
+  } finally {
+    closeSync(file);
+  }
 }
 
 export function requireWithin(bytes: Bytes, offset: number, length: number): void {

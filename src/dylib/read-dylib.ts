@@ -1,16 +1,15 @@
-import { closeSync, openSync, readSync } from 'node:fs';
 import { RgpuError } from '../support/errors';
 import { statOf } from '../support/read';
-import { type Bytes, type Located, Malformed, requireWithin, slice } from './bytes';
+import { type Bytes, type Located, Malformed, requireWithin, slice, withBytes } from './bytes';
 import type { DylibInfo } from './dylib-info';
-import { locateInElf } from './elf';
+import { ElfFile, isElf } from './elf';
 import { locateInMachO, locateInUniversal } from './mach-o';
 import { METADATA_PREFIX, parseMetadata } from './metadata';
 import { locateInPe } from './pe';
 
 function locate(bytes: Bytes): Located {
+  if (isElf(bytes)) return new ElfFile(bytes).locateMetadata();
   const magic = bytes.read(0, Math.min(4, bytes.size)).toString('hex');
-  if (magic === '7f454c46') return locateInElf(bytes);
   if (magic === 'cffaedfe' || magic === 'cefaedfe') return locateInMachO(bytes);
   if (magic === 'cafebabe') return locateInUniversal(bytes);
   if (magic.startsWith('4d5a')) return locateInPe(bytes);
@@ -30,13 +29,8 @@ export function readDylib(path: string, shownAs = path): DylibInfo {
     const problem = stats ? 'is not a file' : 'does not exist';
     throw new RgpuError('io', `${shownAs} ${problem}`, 'give the path of a .so, .dylib or .dll');
   }
-  const file = openSync(path, 'r');
-  const read = (offset: number, length: number): Buffer => {
-    const buffer = Buffer.allocUnsafe(length);
-    return buffer.subarray(0, readSync(file, buffer, 0, length, offset));
-  };
   try {
-    return parseDylib({ size: stats.size, read });
+    return withBytes(path, parseDylib);
   } catch (error) {
     if (!(error instanceof Malformed)) throw error;
     throw new RgpuError(
@@ -44,7 +38,5 @@ export function readDylib(path: string, shownAs = path): DylibInfo {
       `${shownAs} is not a Rust dylib: ${error.message}`,
       'use a whole, uncompressed file that rustc built with crate-type "dylib"',
     );
-  } finally {
-    closeSync(file);
   }
 }

@@ -18,6 +18,9 @@ const SETTINGS = [
   'maintenance.auto=false',
 ];
 
+/** A whole hash, which is never taken for the name of a branch or tag. */
+const COMMIT = /^[0-9a-f]{40}$/i;
+
 type Git = (...args: string[]) => Promise<Outcome>;
 
 function gitIn(cwd: string, context: Context): Git {
@@ -41,7 +44,7 @@ async function findCargoClone(commit: string, git: Git, context: Context): Promi
 
 /** Brings `rev` into the repository, and returns a name for it there. */
 async function download(url: string, rev: string, git: Git, context: Context): Promise<string> {
-  const isCommit = /^[0-9a-f]{40}$/.test(rev);
+  const isCommit = COMMIT.test(rev);
   const clone = isCommit ? await findCargoClone(rev, git, context) : null;
   const fetchOne = (from: string): Promise<Outcome> =>
     git('fetch', '--quiet', '--depth=1', '--no-tags', '--', from, rev);
@@ -56,7 +59,7 @@ async function download(url: string, rev: string, git: Git, context: Context): P
   const everything = ['+refs/heads/*:refs/fetched/*', '+refs/tags/*:refs/tags/*'];
   const all = await git('fetch', '--quiet', '--', url, ...everything);
   if (!all.ok) throw unavailable(url, rev, all.stderr);
-  return (await git('rev-parse', '--verify', `refs/fetched/${rev}`)).ok
+  return !isCommit && (await git('rev-parse', '--verify', `refs/fetched/${rev}`)).ok
     ? `refs/fetched/${rev}`
     : rev;
 }
@@ -88,6 +91,8 @@ export async function fetchGit(
   await must('init', '--quiet', '--template=');
   const name = await download(url, wanted, git, context);
   const commit = await must('rev-parse', '--quiet', '--verify', `${name}^{commit}`);
+  if (COMMIT.test(wanted) && commit !== wanted.toLowerCase())
+    throw unavailable(url, wanted, `that is no commit there, but leads to ${commit}`);
   await must('checkout', '--quiet', '--detach', commit);
   if (isFile(join(root, '.gitmodules'))) {
     await must('remote', 'add', '--', 'origin', url);

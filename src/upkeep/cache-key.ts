@@ -8,10 +8,9 @@ import { settleSource } from '../source/settle';
 import { revisionOf } from '../source/source';
 import type { Context } from '../support/context';
 import { shortHash } from '../support/short-hash';
-import { findNamedToolchain } from '../toolchain/locate';
-
-/** Dated nightlies and numbered releases never change, unlike `stable` or a folder. */
-const FIXED_CHANNEL = /^(nightly-\d{4}-\d\d-\d\d|\d+\.\d+\.\d+)/;
+import { findNamedToolchain, isFixedChannel } from '../toolchain/locate';
+import { systemVersions } from '../dylib/system-libraries';
+import { contentOf } from '../source/checkout-content';
 
 /** The source implies the pinned nightly, so the key is the same before and after installing. */
 export async function computeCacheKey(options: BackendOptions, context: Context): Promise<string> {
@@ -20,10 +19,17 @@ export async function computeCacheKey(options: BackendOptions, context: Context)
     settleSource(choice, options, checkouts, context),
   );
   const named = toolchainOption(options, context) ?? '';
-  const found =
-    named === '' || FIXED_CHANNEL.test(named) ? null : findNamedToolchain(named, context);
+  const found = named === '' || isFixedChannel(named) ? null : findNamedToolchain(named, context);
   const toolchain = found ? Object.values(found.compiler).join(' ') : named;
-  const revision = source.kind === 'path' ? 'path' : revisionOf(source);
-  const hash = shortHash(revision, toolchain, acceptableTools(options, context)[0]);
+  const revision =
+    source.kind === 'path'
+      ? ((await contentOf(source.path, [], context))?.sha256 ?? 'path')
+      : revisionOf(source);
+  const hash = shortHash(
+    revision,
+    toolchain,
+    acceptableTools(options, context)[0],
+    ...systemVersions(),
+  );
   return `rgpu-${LAYOUT_VERSION}-${process.platform}-${process.arch}-${sourceLabel(source)}-${hash}`;
 }

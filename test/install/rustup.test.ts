@@ -60,6 +60,12 @@ test('with consent it installs the minimal profile, and the build components onl
   expect(server.components()).toEqual([...TO_USE, 'llvm-tools-preview', 'rustc-dev'].sort());
 });
 
+test('a toolchain that is named gets the components to build with, too', async () => {
+  const { box, server } = await scene();
+  await box.json([...INSTALL, '--toolchain', STAND_IN_CHANNEL, '--yes']);
+  expect(server.components()).toEqual([...TO_USE, 'llvm-tools-preview', 'rustc-dev'].sort());
+});
+
 test('on a terminal it asks once, and takes no for an answer', async (context) => {
   requirePrograms(context, 'tmux');
   const { box, server } = await scene();
