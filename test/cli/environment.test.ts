@@ -114,7 +114,7 @@ describe('exec', () => {
     ['build', ''],
     ['inspect', ''],
     ['resolve', '--spirv-builder-source', ''],
-  ])('and other commands refuse the slip %j', async (args) => {
+  ])('and other commands refuse the slip %j %j %j', async (args) => {
     const { status, stdout } = await sandbox().run(args);
     expect([status, stdout]).toEqual([2, '']);
   });
