@@ -3,12 +3,14 @@ import { cp, readFile, writeFile } from 'node:fs/promises';
 import { dirname, join, relative } from 'node:path';
 import { parse, stringify } from 'smol-toml';
 import type { Checkout } from '../source/checkouts';
+import { shippedLockfile } from '../source/fetch-crate';
 import { backendCrateIn } from '../source/read-pin';
+import type { Source } from '../source/source';
 import { type Context, step } from '../support/context';
 import { RgpuError, excerpt, messageOf } from '../support/errors';
 import { run } from '../support/process';
 import { isFile, isRecord } from '../support/read';
-import { modernCargo } from '../toolchain/cargo';
+import { lockingCargo } from '../toolchain/cargo';
 import { neutralFolder } from '../toolchain/environment';
 import { type Toolchain, minorOf } from '../toolchain/toolchain';
 
@@ -44,17 +46,24 @@ function lockfileOf(root: string): string | undefined {
 }
 
 /** Resolved freely, an old release gets dependencies that its own nightly cannot compile. */
-async function lockFor(manifest: string, toolchain: Toolchain, context: Context): Promise<void> {
+async function lockFor(
+  manifest: string,
+  source: Source,
+  toolchain: Toolchain,
+  context: Context,
+): Promise<void> {
+  await editManifest(manifest, (table) => delete table['dev-dependencies']);
+  const shipped = source.kind === 'registry' ? shippedLockfile(source.version) : null;
+  if (shipped !== null) return writeFile(join(dirname(manifest), 'Cargo.lock'), shipped);
+
   const rustVersion = `1.${minorOf(toolchain.compiler)}`;
   step(context, `this revision has no lockfile, so resolving it for Rust ${rustVersion}`);
   await editManifest(manifest, (table) => {
-    delete table['dev-dependencies'];
     if (isRecord(table.package)) table.package['rust-version'] = rustVersion;
   });
-  const cargo = modernCargo(toolchain, context);
-  const env = { ...cargo.env, CARGO_RESOLVER_INCOMPATIBLE_RUST_VERSIONS: 'fallback' };
+  const cargo = lockingCargo(toolchain, context);
   const args = ['generate-lockfile', '--color=never', '--manifest-path', manifest];
-  const { ok, stderr } = await run({ ...cargo, env, args, cwd: neutralFolder(context) }, context);
+  const { ok, stderr } = await run({ ...cargo, args, cwd: neutralFolder(context) }, context);
   if (ok) return;
   const message = `cargo cannot resolve the backend's dependencies\n${excerpt(stderr)}`;
   throw new RgpuError('build-failed', message, 'use a git revision, which has a lockfile');
@@ -80,7 +89,7 @@ export async function prepareWorkspace(
   if (!isInPlace && dirname(manifest) === root) {
     await editManifest(manifest, (table) => (table.workspace ??= {}));
   }
-  if (lockfileOf(root) === undefined) await lockFor(manifest, toolchain, context);
+  if (lockfileOf(root) === undefined) await lockFor(manifest, checkout.source, toolchain, context);
 
   const locked = (await readTable(lockfileOf(root) ?? join(root, 'Cargo.lock'))).package;
   const { features } = await readTable(manifest);

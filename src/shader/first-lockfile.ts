@@ -10,7 +10,7 @@ import { RgpuError, excerpt } from '../support/errors';
 import { type Outcome, run } from '../support/process';
 import { readText } from '../support/read';
 import { remove, writeAtomically } from '../support/write';
-import { modernCargo } from '../toolchain/cargo';
+import { lockingCargo } from '../toolchain/cargo';
 import { readsLockfile } from '../toolchain/project-fit';
 import { minorOf } from '../toolchain/toolchain';
 import { findBadDependencies } from './known-bad';
@@ -36,13 +36,9 @@ export async function writeFirstLockfile(
   );
   const { path } = project.lockfile;
   step(context, `writing ${path}`);
-  const modern = modernCargo(toolchain, context);
+  const modern = lockingCargo(toolchain, context);
   // This cargo resolves for the compiler that it is given, unless the crate names a `rust-version`.
-  const env = {
-    ...modern.env,
-    RUSTC: toolchain.rustc,
-    CARGO_RESOLVER_INCOMPATIBLE_RUST_VERSIONS: 'fallback',
-  };
+  const env = { ...modern.env, RUSTC: toolchain.rustc };
   const cargo = (args: string[]): Promise<Outcome> =>
     run(
       { program: modern.program, env, args: [...args, '--color=never'], cwd: choice.query.dir },

@@ -16,6 +16,12 @@ function update(name: string, from: string, to: string, isAmbiguous: boolean): s
   return ['update', '-p', isAmbiguous ? `${name}@${from}` : name, '--precise', to];
 }
 
+/** Years of commits call themselves 0.9.0, so from there only a release's number means something. */
+function tellingVersion({ kind, version }: Source): string | null {
+  const isEarly = matchesRequirement(version?.replace(/-.*/, '') ?? '', '<0.9.0');
+  return kind === 'registry' || isEarly ? version : null;
+}
+
 export function findBadDependencies(
   project: Project,
   packageName: string,
@@ -32,9 +38,7 @@ export function findBadDependencies(
       (it) =>
         it.name === name &&
         matchesRequirement(version, it.versions) &&
-        // Only a release's number means something: years of commits call themselves 0.9.0.
-        (it.rustGpu === null ||
-          (source.kind === 'registry' && matchesRequirement(source.version, it.rustGpu))),
+        (it.rustGpu === null || matchesRequirement(tellingVersion(source) ?? '', it.rustGpu)),
     );
     if (!rule) return [];
     const remedy = update(name, version, rule.use, lock.named(name).length > 1);

@@ -3,11 +3,15 @@ import { dirname, join } from 'node:path';
 import { type Context, step } from '../support/context';
 import { RgpuError, excerpt } from '../support/errors';
 import { run } from '../support/process';
-import type { Cargo } from '../toolchain/cargo';
+import { readText } from '../support/read';
+import { type Cargo, NEWER_CARGO_ADVICE } from '../toolchain/cargo';
 import { neutralFolder } from '../toolchain/environment';
 import { BACKEND_CRATE } from './source';
 
 const FIRST_PUBLISHED = '0.4.0-alpha.13';
+/** Published with the backend under the same number, and so yanked with it. */
+const BACKEND_PARTS = [`${BACKEND_CRATE}-types`, 'spirv-std-types'];
+const FROM_CRATES_IO = 'source = "registry+https://github.com/rust-lang/crates.io-index"\n';
 
 interface Metadata {
   packages: { name: string; manifest_path: string }[];
@@ -30,6 +34,36 @@ ${BACKEND_CRATE} = { version = ${JSON.stringify(`=${version}`)}, default-feature
 `;
 }
 
+/** Ours for a release whose crate has none. It leaves out the crate's dev-dependencies. */
+export function shippedLockfile(version: string): string | null {
+  // This runs from a bundle in dist/.
+  return readText(join(__dirname, '..', 'registry', 'lockfiles', `${version}.lock`));
+}
+
+/**
+ * Cargo takes a yanked version only from a lockfile. With a shipped one it also keeps to
+ * dependencies that the release's own cargo can read.
+ */
+function downloaderLockfile(version: string): string {
+  const entry = (name: string): string =>
+    `[[package]]\nname = "${name}"\nversion = ${JSON.stringify(version)}\n`;
+  const backend = entry(BACKEND_CRATE);
+  const shipped = shippedLockfile(version);
+  if (shipped !== null) return shipped.replace(backend, backend + FROM_CRATES_IO);
+  const entries = [BACKEND_CRATE, ...BACKEND_PARTS].map((name) => entry(name) + FROM_CRATES_IO);
+  return ['version = 3\n', ...entries].join('\n');
+}
+
+function remedyFor(reason: string, cargo: Cargo, context: Context): string {
+  // What crates.io has accepted, only an older cargo fails to read.
+  if (/failed to parse manifest/.test(reason)) {
+    return `${cargo.program} is too old for these crates: ${NEWER_CARGO_ADVICE}`;
+  }
+  return context.offline
+    ? 'run this once without --offline'
+    : "check the version, and the network and mirrors in your cargo home's config.toml";
+}
+
 /** Copies exactly this release into `scratch`, and returns its folder. */
 export async function fetchCrate(
   version: string,
@@ -50,6 +84,7 @@ export async function fetchCrate(
   await mkdir(dirname(manifest), { recursive: true });
   await writeFile(manifest, downloaderManifest(version));
   await writeFile(join(dirname(manifest), 'lib.rs'), '');
+  await writeFile(join(dirname(manifest), 'Cargo.lock'), downloaderLockfile(version));
 
   const args = ['metadata', '--format-version=1', '--color=never', '--manifest-path', manifest];
   const { ok, stdout, stderr } = await run(
@@ -63,9 +98,7 @@ export async function fetchCrate(
     throw new RgpuError(
       context.offline ? 'offline' : 'source-unavailable',
       `cargo cannot get ${BACKEND_CRATE} ${version}\n${excerpt(reason.replaceAll(scratch, '…'))}`,
-      context.offline
-        ? 'run this once without --offline'
-        : "check the version, and the network and mirrors in your cargo home's config.toml",
+      remedyFor(reason, cargo, context),
     );
   }
   const root = join(scratch, 'crate');

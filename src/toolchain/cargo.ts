@@ -1,14 +1,16 @@
-import type { Context, Environment } from '../support/context';
+import { type Context, type Environment, warn } from '../support/context';
 import { findProgram } from '../support/environment';
 import { RgpuError } from '../support/errors';
 import { isFile, isRecord } from '../support/read';
 import { cleanEnvironment, toolchainEnvironment } from './environment';
 import { programIn } from './identify';
 import { pathToolchains, rustupToolchains } from './locate';
-import { type Toolchain, isNightly, minorOf } from './toolchain';
+import { type Toolchain, isNightly, minorOf, releaseOf } from './toolchain';
 
 /** From here cargo reads every current manifest and can resolve for an older compiler. */
 const MODERN_MINOR = 85;
+
+export const NEWER_CARGO_ADVICE = 'install a current Rust (`rustup toolchain install stable`)';
 
 /** A cargo with the environment to run it in. */
 export interface Cargo {
@@ -29,24 +31,46 @@ export function cargoOf(toolchain: Toolchain, context: Context): Cargo {
   return { program, env: toolchainEnvironment(toolchain, context) };
 }
 
-/**
- * A cargo to resolve and download with: `preferred`'s unless it is too old, else the newest that
- * is installed. No override or variable has a say, so it is the same from every folder.
- */
-export function modernCargo(preferred: Toolchain | null, context: Context): Cargo {
-  const isModern = (it: Toolchain): boolean => minorOf(it.compiler) >= MODERN_MINOR;
-  if (preferred && isModern(preferred)) return cargoOf(preferred, context);
+function isModern(toolchain: Toolchain): boolean {
+  return minorOf(toolchain.compiler) >= MODERN_MINOR;
+}
+
+function modernToolchain(preferred: Toolchain | null, context: Context): Toolchain | undefined {
+  if (preferred && isModern(preferred)) return preferred;
   const rank = (it: Toolchain): number =>
     minorOf(it.compiler) + (isModern(it) && !isNightly(it.compiler) ? 1000 : 0);
   const [best] = [...rustupToolchains(context), ...pathToolchains(context), preferred ?? []]
     .flat()
     .filter((it) => isFile(programIn(it.sysroot, 'cargo')))
     .sort((a, b) => rank(b) - rank(a));
+  return best;
+}
+
+/**
+ * A cargo to resolve and download with: `preferred`'s unless it is too old, else the newest that
+ * is installed. No override or variable has a say, so it is the same from every folder.
+ */
+export function modernCargo(preferred: Toolchain | null, context: Context): Cargo {
+  const best = modernToolchain(preferred, context);
   if (best) return cargoOf(best, context);
   const program = findProgram('cargo', context.env);
   if (program !== null) return { program, env: cleanEnvironment(context) };
   const hint = 'install a stable Rust, or name a toolchain with --toolchain';
   throw new RgpuError('program-missing', 'cargo is needed, and none is installed', hint);
+}
+
+/** A cargo that writes a lockfile with versions that `toolchain` can compile. */
+export function lockingCargo(toolchain: Toolchain, context: Context): Cargo {
+  const best = modernToolchain(toolchain, context);
+  if (best && !isModern(best)) {
+    warn(
+      context,
+      `cargo ${releaseOf(best.compiler)} locks the newest versions, even those that need a newer ` +
+        `Rust: ${NEWER_CARGO_ADVICE} to have them chosen for this compiler`,
+    );
+  }
+  const { program, env } = modernCargo(toolchain, context);
+  return { program, env: { ...env, CARGO_RESOLVER_INCOMPATIBLE_RUST_VERSIONS: 'fallback' } };
 }
 
 /** The parts of cargo's JSON messages that we read. */

@@ -2,8 +2,9 @@ import { basename, join, parse } from 'node:path';
 import type { Context, Environment } from '../support/context';
 import { prependPath } from '../support/environment';
 import { platform } from '../support/platform';
+import { readText } from '../support/read';
 import { cargoHome, rustupHome } from './locate';
-import { type Toolchain, isNightly } from './toolchain';
+import { type Toolchain, isNightly, minorOf } from './toolchain';
 
 /** What an outer cargo, clippy, Miri, an editor or a git hook leaves in the environment. */
 const INHERITED = [
@@ -20,6 +21,11 @@ const KEPT = [
   /^CARGO_(HOME|BUILD_JOBS|TARGET_\w+_LINKER)$/,
   /^CARGO_(REGISTRY|REGISTRIES|HTTP|NET|SOURCE|CREDENTIAL_ALIAS|CACHE)_/,
 ];
+
+/** Before this, cargo clones all of crates.io's index, and refuses a sparse mirror. */
+const SPARSE_BY_DEFAULT = 70;
+/** Before this, the unstable switch had another name. */
+const SPARSE_NAMED = 64;
 
 export function isInherited(name: string): boolean {
   const matches = (pattern: RegExp): boolean => pattern.test(name);
@@ -45,6 +51,22 @@ function rustupName({ name, sysroot }: Toolchain): string {
   return basename(sysroot).startsWith(`${name}-`) ? basename(sysroot) : name;
 }
 
+/** A variable beats cargo's config, so a protocol that the user chose there has to be looked for. */
+function choosesProtocol(env: Environment): boolean {
+  const home = cargoHome({ env, cwd: '.' } as Context);
+  const config = readText(join(home, 'config')) ?? readText(join(home, 'config.toml')) ?? '';
+  return Boolean(env.CARGO_REGISTRIES_CRATES_IO_PROTOCOL) || /^[^#\n]*\bprotocol\s*=/m.test(config);
+}
+
+function sparseIndexVariables(minor: number, base: Environment): Record<string, string> {
+  if (minor >= SPARSE_BY_DEFAULT) return {};
+  return {
+    CARGO_UNSTABLE_SPARSE_REGISTRY: 'true',
+    ...(minor < SPARSE_NAMED && { CARGO_UNSTABLE_HTTP_REGISTRY: 'true' }),
+    ...(!choosesProtocol(base) && { CARGO_REGISTRIES_CRATES_IO_PROTOCOL: 'sparse' }),
+  };
+}
+
 /** The variables that make `toolchain` the one that runs, whichever way a program looks for it. */
 export function selectToolchain(toolchain: Toolchain, base: Environment): Record<string, string> {
   return {
@@ -52,6 +74,7 @@ export function selectToolchain(toolchain: Toolchain, base: Environment): Record
     RUSTC: toolchain.rustc,
     RUSTUP_TOOLCHAIN: rustupName(toolchain),
     ...(!isNightly(toolchain.compiler) && { RUSTC_BOOTSTRAP: '1' }),
+    ...sparseIndexVariables(minorOf(toolchain.compiler), base),
   };
 }
 

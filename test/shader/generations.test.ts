@@ -2,6 +2,7 @@ import { expect, test } from 'vitest';
 import { cargoVariables, rustflagsFor } from '../../src/shader/flags';
 import { DEFAULT_SETTINGS } from '../../src/shader/settings';
 import { cargoTargetArguments, targetArgument, targetSpec } from '../../src/shader/target';
+import { minorOf } from '../../src/toolchain/toolchain';
 
 const TARGET = 'spirv-unknown-vulkan1.2';
 const specFor = (minor: number) => JSON.parse(targetSpec(TARGET, minor));
@@ -49,6 +50,18 @@ test.each([
   [76, '-Zcross-crate-inline-threshold=never'],
 ])('1.%i is the first to get %s', (minor, flag) => {
   expect([minor - 1, minor].map((it) => flagsFor(it).includes(flag))).toEqual([false, true]);
+});
+
+test("0.8.0's compiler gets none of the flags that came with 0.9.0's", () => {
+  const [before, after] = [
+    'rustc 1.70.0-nightly (84dd17b56 2023-04-14)',
+    'rustc 1.71.0-nightly (1a5f8bce7 2023-05-26)',
+  ].map((version) => flagsFor(minorOf({ version })));
+  expect(after.filter((flag) => !before.includes(flag))).toEqual([
+    '-Coverflow-checks=off',
+    '-Cdebug-assertions=off',
+    '-Zinline-mir=off',
+  ]);
 });
 
 test.each([58, 71, 96, 99])('1.%i compiles each crate as one unit', (minor) => {
