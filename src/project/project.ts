@@ -14,6 +14,8 @@ export interface ShaderPackage {
   name: string;
   dir: string;
   manifestPath: string;
+  /** Its own when it stands alone. */
+  workspaceManifestPath: string;
   edition: string;
   /** `metadata.rust-gpu`: the package's over the workspace's, with dashes in the keys. */
   settings: { build: Record<string, unknown>; install: Record<string, unknown> };

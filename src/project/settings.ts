@@ -35,6 +35,7 @@ export function describePackage(local: LocalPackage, root: Manifest): ShaderPack
     name: local.name,
     dir: local.dir,
     manifestPath: local.path,
+    workspaceManifestPath: root.path,
     edition: local.edition,
     settings: {
       build: { ...shared('build'), ...build },

@@ -8,8 +8,8 @@ import type { Project, ShaderPackage } from '../project/project';
 import { readProject } from '../project/read-project';
 import { type InstalledReport, reportInstallation } from '../report';
 import { shareBackend } from '../share';
-import { type Choice, chooseSource } from '../source/choose';
-import { revisionOf } from '../source/source';
+import { type Choice, certainSource, chooseSource } from '../source/choose';
+import { type Source, revisionOf } from '../source/source';
 import { type Context, divertWarnings, warn } from '../support/context';
 import { RgpuError, isDenied, toRgpuError } from '../support/errors';
 import { withLock } from '../support/lock';
@@ -23,9 +23,17 @@ import { ensureCore } from './core';
 import { writeFirstLockfile } from './first-lockfile';
 import { contentSignature, filesUnder, isInside, sourcesOf } from './inputs';
 import { describeRemedy, findBadDependencies } from './known-bad';
+import { type Compilation, readCompilation } from './modules';
 import type { BuildOptions, ShaderSettings } from './options';
-import { type Outputs, writeOutputs } from './outputs';
+import {
+  type Destination,
+  type Outputs,
+  bevyNeedsSpirv,
+  checkManifestPath,
+  writeOutputs,
+} from './outputs';
 import { mergeSettings } from './settings';
+import { writesOnlyWgsl, writesWgsl } from './target';
 import { workspaceTargetFolder } from './cargo-settings';
 
 const OUTPUT_NAME = /\.(spv|wgsl|rust-gpu\.json)$|manifest\.json$/;
@@ -139,6 +147,43 @@ function extraInputs(
   return settings.format === 'bevy' ? [...named, join(shader.dir, 'entry_points.json')] : named;
 }
 
+function destinationOf(
+  shader: ShaderPackage,
+  { outputDir, manifestFile, format }: ShaderSettings,
+  context: Context,
+): Destination {
+  const folder = resolve(context.cwd, outputDir);
+  const manifest = format === 'bevy' ? null : resolve(folder, manifestFile);
+  return { folder, manifest, crateDir: shader.dir };
+}
+
+/** Refuses outputs that cannot be written, as far as that shows before compiling. */
+function checkOutputs(destination: Destination, target: string, source: Source | null): void {
+  checkManifestPath(destination);
+  // A git revision's version number says little, so there the compiled module decides.
+  const isWgslAlone = source?.kind === 'registry' && writesOnlyWgsl(target, source.version);
+  if (destination.manifest === null && isWgslAlone) throw bevyNeedsSpirv();
+}
+
+function checkEntryPoints({ modules }: Compilation, crate: string, context: Context): void {
+  const entryPoints = modules.flatMap((it) => it.entryPoints);
+  const problem = `${crate} has no entry points`;
+  const hint = 'they are `pub fn`s marked #[spirv(…)], and every `mod` around them is `pub`';
+  if (modules.length === 0) throw new RgpuError('compile-failed', problem, hint);
+  // The backend lets a single module go without only when it is a library for linking.
+  if (entryPoints.length === 0) warn(context, `${problem}; ${hint}`);
+  const seen = new Set<string>();
+  for (const { name, stage } of entryPoints) {
+    const twins = `several ${stage} entry points are named ${name}`;
+    if (seen.has(twins))
+      warn(
+        context,
+        `${twins}, so their files are numbered and may swap; give them different names`,
+      );
+    seen.add(twins);
+  }
+}
+
 export async function buildShader(
   task: Task,
   options: BuildOptions,
@@ -150,7 +195,14 @@ export async function buildShader(
   const note = (paths: string[]): void => paths.forEach((path) => trace.inputs.add(path));
   note(choice.reading?.project.inputs ?? []);
   // Settings are checked before an install that may take twenty minutes.
-  if (choice.reading?.source) mergeSettings(options, onlyPackage(choice.reading.project), context);
+  const { project: foreseen } = choice.reading ?? readProject(choice.query, context.env);
+  if (choice.reading?.source || foreseen.packages.length === 1) {
+    const shader = onlyPackage(foreseen);
+    const settings = mergeSettings(options, shader, context);
+    const destination = destinationOf(shader, settings, context);
+    if (task.mode === 'build')
+      checkOutputs(destination, settings.target, certainSource(choice, context));
+  }
 
   const backend = await leaseBackend(
     choice,
@@ -162,6 +214,8 @@ export async function buildShader(
   const { project } = backend.reading ?? readProject(choice.query, context.env);
   const shader = onlyPackage(project);
   const settings = mergeSettings(options, shader, context);
+  const destination = destinationOf(shader, settings, context);
+  if (task.mode === 'build') checkOutputs(destination, settings.target, backend.source);
   await checkFitness(backend, project, shader, task.mode, context);
 
   // Not the workspace's own folder, whose lock an outer cargo may hold.
@@ -178,9 +232,9 @@ export async function buildShader(
   const core = await coreUnlessRefused(backend, settings, project, context);
   await shareBackend(backend, options, context);
 
-  const outputFolder = resolve(context.cwd, settings.outputDir);
   const isOutput = (path: string): boolean =>
-    dirname(path) === outputFolder && OUTPUT_NAME.test(path);
+    path === destination.manifest ||
+    (dirname(path) === destination.folder && OUTPUT_NAME.test(path));
   const extraFiles = extras.flatMap((path) => filesUnder(path)).filter((path) => !isOutput(path));
   // A changed `--cfg` is how cargo hears of a change in files that it does not track.
   const isStamped = task.mode === 'build' && extras.length > 0;
@@ -203,12 +257,11 @@ export async function buildShader(
     const sources = sourcesOf(found.result ?? '', project.workspaceRoot);
     const ours = [targetFolder, context.home, backend.toolchain.sysroot];
     note(sources.filter((path) => !ours.some((folder) => isInside(path, folder))));
-    return writeOutputs(found.result, shader, settings, outputFolder);
+    const compilation = readCompilation(found.result, shader.name, writesWgsl(settings.target));
+    checkEntryPoints(compilation, shader.name, context);
+    return writeOutputs(compilation, destination);
   });
   if (outputs === null) return buildShader(task, options, trace, context);
-  if (task.mode === 'build' && outputs.entryPoints.length === 0) {
-    warn(context, `${shader.name} has no entry points; they are \`pub fn\`s marked #[spirv(…)]`);
-  }
   outputs.files.forEach((file) => trace.written.add(file));
   const inputs = [...trace.inputs].filter((path) => statOf(path) !== null).sort();
   return {

@@ -1,4 +1,5 @@
 // Runs cargo on the shader crate.
+import { join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import type { Core } from '../cache/core';
 import type { ShaderPackage } from '../project/project';
@@ -6,6 +7,8 @@ import type { Installation } from '../report';
 import type { Context } from '../support/context';
 import { RgpuError } from '../support/errors';
 import { run } from '../support/process';
+import { readText } from '../support/read';
+import { remove } from '../support/write';
 import { cargoOf, parseCargoMessage } from '../toolchain/cargo';
 import { minorOf } from '../toolchain/toolchain';
 import { needlessWrappers } from './cargo-settings';
@@ -76,6 +79,12 @@ async function cargoArguments(
   ];
 }
 
+/** cargo remembers rustc's failures for as long as rustc is unchanged, whatever becomes of the backend. */
+async function forgetFailedProbes(targetFolder: string): Promise<void> {
+  const path = join(targetFolder, '.rustc_info.json');
+  if (/"success":\s*false/.test(readText(path) ?? '')) await remove(path);
+}
+
 /** `found` fills up as cargo goes, so that a watcher learns of inputs even when this fails. */
 export async function compile(
   job: Job,
@@ -104,6 +113,7 @@ export async function compile(
     context.report({ type: 'output', text });
   };
   const args = await cargoArguments(job, options, context);
+  await forgetFailedProbes(job.targetFolder);
   const { ok } = await run(
     { ...cargo, env, args, cwd: job.shader.dir, onStdout, onStderr },
     context,

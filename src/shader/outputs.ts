@@ -1,17 +1,15 @@
-// From what the backend wrote in cargo's folder to the files that other tools read.
-import { readFileSync } from 'node:fs';
+// From the compiled modules to the files that other tools read. All refusals come before any write.
 import { mkdir } from 'node:fs/promises';
-import { basename, dirname, join, relative, resolve } from 'node:path';
-import type { ShaderPackage } from '../project/project';
+import { readFileSync } from 'node:fs';
+import { basename, dirname, join, relative, resolve, sep } from 'node:path';
 import { RgpuError } from '../support/errors';
-import { isFile, readRecord, realPath } from '../support/read';
+import { isFile, isFolder, readText, realPath, statOf } from '../support/read';
 import { sweepTemporaries, writeAtomically } from '../support/write';
-import type { ShaderSettings } from './options';
-import { writesWgsl } from './target';
+import type { Compilation, Module } from './modules';
 
 export interface EntryPoint {
   name: string;
-  /** The file that holds it. */
+  /** The file that holds it: SPIR-V, unless the backend wrote only WGSL. */
   path: string;
   /** Its name in WGSL. */
   wgslName: string;
@@ -27,44 +25,77 @@ export interface Outputs {
   files: string[];
 }
 
-interface BackendResult {
-  entry_points: string[];
-  module: string | Record<string, string>;
+export interface Destination {
+  folder: string;
+  /** Null asks for bevy-rust-gpu's file, in place of SPIR-V files and a manifest. */
+  manifest: string | null;
+  /** Where the manifest's paths start. */
+  crateDir: string;
 }
 
-const withExtension = (path: string, extension: string): string =>
-  path.replace(/\.\w+$/, extension);
+const MODULE_NAME = /\.(spv|wgsl)$/i;
+const MAX_MANIFEST_BYTES = 64e6;
+
 /** By bytes, as Rust sorts. */
 const compare = (a: string, b: string): number => Buffer.compare(Buffer.from(a), Buffer.from(b));
 
-function readResult(path: string | null, shader: ShaderPackage): BackendResult {
-  const result = path === null ? null : readRecord(path);
-  if (Array.isArray(result?.entry_points) && result.module)
-    return result as unknown as BackendResult;
-  throw new RgpuError(
-    'compile-failed',
-    `cargo built ${shader.name}, but the backend left no readable .spv.json`,
-    'for a Rust-GPU before 0.4.0, set `crate-type = ["dylib"]` under [lib]; else run `rgpu-toolchain verify`',
+export function bevyNeedsSpirv(): RgpuError {
+  return new RgpuError(
+    'usage',
+    'the bevy format holds SPIR-V, and for naga-wgsl this Rust-GPU writes only WGSL',
+    'choose a SPIR-V target such as vulkan1.2, or `--format spirv` for .wgsl files',
   );
 }
 
-function bevyFile({ entry_points, module }: BackendResult): string {
-  const bytesOf = (path: string): number[] => [...readFileSync(path)];
-  const modules =
-    typeof module === 'string'
-      ? { Single: bytesOf(module) }
-      : {
-          Multi: Object.fromEntries(
-            Object.entries(module).map(([name, it]) => [name, bytesOf(it)]),
-          ),
-        };
-  return JSON.stringify({ entry_points, modules });
+/** One with a merge conflict in it still counts, and so does an empty file. */
+function isManifest(path: string): boolean {
+  const stats = statOf(path);
+  if (!stats?.isFile() || stats.size > MAX_MANIFEST_BYTES) return false;
+  const text = readText(path)?.trim() ?? '';
+  return /^(\[\s*\])?$/.test(text) || /^(\[|<{7})[^]*"source_path"/.test(text);
 }
 
-function manifestFile(entryPoints: EntryPoint[], shader: ShaderPackage): string {
+/** Needs no compile, so it is also asked before the backend is installed. */
+export function checkManifestPath({ folder, manifest }: Destination): void {
+  if (manifest === null) return;
+  const hint = 'give --manifest-file, or the setting manifest-file, a name such as shaders.json';
+  const [first = ''] = relative(folder, manifest).split(sep);
+  if (MODULE_NAME.test(first) || MODULE_NAME.test(manifest))
+    throw new RgpuError('usage', `the manifest ${manifest} could take a module's place`, hint);
+  if (join(folder, sep).startsWith(join(manifest, sep)) || isFolder(manifest))
+    throw new RgpuError('usage', `the manifest ${manifest} would replace a folder`, hint);
+  if (statOf(manifest) && !isManifest(manifest)) {
+    const message = `${manifest} is not a shader manifest, and would be overwritten`;
+    throw new RgpuError('usage', message, `move it away, or ${hint}`);
+  }
+}
+
+function bevyFile({ modules, isMultimodule }: Compilation): string {
+  const names = modules.flatMap((it) => it.entryPoints.map(({ name }) => name));
+  const bytes = modules.map(({ spirv }) => {
+    if (!spirv) throw bevyNeedsSpirv();
+    return [...spirv];
+  });
+  const repeated = names.find((name, index) => names.indexOf(name) !== index);
+  if (isMultimodule && repeated !== undefined) {
+    throw new RgpuError(
+      'compile-failed',
+      `several entry points are named ${repeated}, and the bevy format holds one module per name`,
+      'give them different names, or build without --multimodule',
+    );
+  }
+  return JSON.stringify({
+    entry_points: names,
+    modules: isMultimodule
+      ? { Multi: Object.fromEntries(names.map((name, index) => [name, bytes[index]])) }
+      : { Single: bytes[0] },
+  });
+}
+
+function manifestFile(entryPoints: EntryPoint[], crateDir: string): string {
   const rows = entryPoints.map(({ name, path, wgslName }) => ({
     source_path: relative(
-      realPath(shader.dir),
+      realPath(crateDir),
       join(realPath(dirname(path)), basename(path)),
     ).replaceAll('\\', '/'),
     entry_point: name,
@@ -78,43 +109,48 @@ function manifestFile(entryPoints: EntryPoint[], shader: ShaderPackage): string 
 
 /** Each file is replaced at one stroke, and only if it changed, so that a game can hot-reload it. */
 export async function writeOutputs(
-  resultPath: string | null,
-  shader: ShaderPackage,
-  settings: ShaderSettings,
-  folder: string,
+  compilation: Compilation,
+  destination: Destination,
 ): Promise<Outputs> {
-  const result = readResult(resultPath, shader);
-  const { module } = result;
-  const hasWgsl = writesWgsl(settings.target);
-  const bevy =
-    settings.format === 'bevy'
-      ? join(folder, basename(resultPath ?? '').replace(/spv\.json$/, 'rust-gpu.json'))
-      : null;
-  const placed = (built: string): string => join(folder, basename(built));
-  await mkdir(folder, { recursive: true });
-
-  const modules =
-    typeof module === 'string'
-      ? result.entry_points.map((name) => [name, module] as const)
-      : Object.entries(module);
-  const entryPoints = modules
-    .map(([name, built]) => ({
-      name,
-      path: bevy ?? placed(built),
-      wgslName: name.replaceAll('::', hasWgsl ? '_' : ''),
-      wgslPath: hasWgsl ? placed(withExtension(built, '.wgsl')) : null,
-    }))
-    .sort((a, b) => compare(a.name, b.name));
-
+  const { folder, manifest, crateDir } = destination;
+  checkManifestPath(destination);
   const contents = new Map<string, Buffer>();
-  for (const built of typeof module === 'string' ? [module] : Object.values(module)) {
-    const files = [...(bevy ? [] : [built]), ...(hasWgsl ? [withExtension(built, '.wgsl')] : [])];
-    for (const file of files) contents.set(placed(file), readFileSync(file));
-  }
-  const manifest = bevy ? null : resolve(folder, settings.manifestFile);
-  if (bevy) contents.set(bevy, Buffer.from(bevyFile(result)));
-  if (manifest) contents.set(manifest, Buffer.from(manifestFile(entryPoints, shader)));
+  const place = (name: string, content: Buffer | string): string => {
+    const path = resolve(folder, name);
+    if (isFolder(path))
+      throw new RgpuError(
+        'io',
+        `${path} is a folder`,
+        'move it away, or choose another --output-dir',
+      );
+    if (contents.has(path))
+      throw new RgpuError(
+        'compile-failed',
+        `two modules would be ${path}`,
+        'rename an entry point',
+      );
+    contents.set(path, typeof content === 'string' ? Buffer.from(content) : content);
+    return path;
+  };
+  const bevy =
+    manifest === null ? place(`${compilation.stem}.rust-gpu.json`, bevyFile(compilation)) : null;
+  const placeModule = ({ stem, spirv, wgsl, entryPoints }: Module): EntryPoint[] => {
+    const spirvPath = bevy ?? (spirv && place(`${stem}.spv`, spirv));
+    const wgslPath = wgsl === null ? null : place(`${stem}.wgsl`, wgsl);
+    return entryPoints.map(({ name, wgslName }) => ({
+      name,
+      path: spirvPath ?? wgslPath ?? '',
+      // With no WGSL to read it from, the name is the one that cargo-gpu gives.
+      wgslName: wgslName ?? name.replaceAll('::', ''),
+      wgslPath,
+    }));
+  };
+  const entryPoints = compilation.modules
+    .flatMap(placeModule)
+    .sort((a, b) => compare(a.name, b.name) || compare(a.path, b.path));
 
+  await mkdir(folder, { recursive: true });
+  if (manifest !== null) place(manifest, manifestFile(entryPoints, crateDir));
   await sweepTemporaries(folder);
   for (const [path, content] of contents) {
     if (!isFile(path) || !readFileSync(path).equals(content)) await writeAtomically(path, content);

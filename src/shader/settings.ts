@@ -2,6 +2,7 @@ import * as v from 'valibot';
 import type { ShaderPackage } from '../project/project';
 import { type Context, warn } from '../support/context';
 import { RgpuError } from '../support/errors';
+import { type KnownKeys, ignoredSettings, kebabCase } from './ignored-settings';
 import type { ShaderSettings } from './options';
 import { parseTarget } from './target';
 
@@ -37,9 +38,26 @@ const PASSED_OVER = [
   ...['rustcCodegenSpirvLocation', 'toolchainOverwrite', 'toolchainRustcVersion'],
 ];
 
+const KNOWN_KEYS: KnownKeys = {
+  build: [...Object.keys(DEFAULT_SETTINGS), ...PASSED_OVER].map(kebabCase),
+  // The first two are read with the project. The others are cargo-gpu's, and passed over.
+  install: [
+    ...['spirv-builder-source', 'spirv-builder-version', 'package', 'shader-crate', 'clear-target'],
+    ...['rebuild-codegen', 'auto-install-rust-toolchain', 'build-script'],
+    'force-overwrite-lockfiles-v4-to-v3',
+  ],
+};
+
+export function warnOfIgnoredSettings(shader: ShaderPackage, context: Context): void {
+  for (const message of [
+    ...ignoredSettings(shader.workspaceManifestPath, 'workspace', KNOWN_KEYS),
+    ...ignoredSettings(shader.manifestPath, 'package', KNOWN_KEYS),
+  ])
+    warn(context, message);
+}
+
 const camelCase = (name: string): string =>
   name.replace(/[-_](.)/g, (_, it: string) => it.toUpperCase());
-const kebabCase = (name: string): string => name.replace(/(?<=.)[A-Z]/g, '-$&').toLowerCase();
 
 type Schemas = { [Key in keyof ShaderSettings]: v.GenericSchema<unknown, ShaderSettings[Key]> };
 
@@ -102,6 +120,7 @@ export function mergeSettings(
   shader: ShaderPackage | undefined,
   context: Context,
 ): ShaderSettings {
+  if (shader) warnOfIgnoredSettings(shader, context);
   const all = schemas();
   const merged: Record<string, unknown> = { ...DEFAULT_SETTINGS };
   const take = (
@@ -127,8 +146,6 @@ export function mergeSettings(
             'correct it there, or in the workspace',
           ),
       );
-    } else if (!PASSED_OVER.includes(key)) {
-      warn(context, `ignoring the unknown setting ${where}`);
     }
   }
   for (const key of Object.keys(all) as (keyof ShaderSettings)[]) {

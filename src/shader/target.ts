@@ -24,6 +24,11 @@ export function writesWgsl(target: string): boolean {
   return target === `${PREFIX}naga-wgsl`;
 }
 
+/** From Rust-GPU 0.11 on, WGSL takes the place of the SPIR-V module. */
+export function writesOnlyWgsl(target: string, release: string): boolean {
+  return writesWgsl(target) && !/^0\.(\d|10)\./.test(release);
+}
+
 /** Null for a compiler that takes the bare name. */
 export function targetSpec(target: string, minor: number): string | null {
   if (!isWithin(minor, TARGET_SPEC_FILES)) return null;

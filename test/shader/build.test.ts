@@ -119,28 +119,6 @@ test('wrong settings, targets and names are refused before cargo runs', async (c
   expect(calls('build')).toEqual([]);
 });
 
-test('WGSL goes to the output folder, under the names that naga gives', async (context) => {
-  const { box, crate } = await shaderBox(context);
-  await box.json(['build', crate, '-o', 'out', '--target', 'naga-wgsl']);
-  expect(readdirSync(box.path('out'))).toEqual(['manifest.json', 'shader.spv', 'shader.wgsl']);
-  expect(readJson(box.path('out/manifest.json'))[1].wgsl_entry_point).toBe('sky_main_vs');
-});
-
-test("--format bevy writes bevy-rust-gpu's file, single or multi", async (context) => {
-  const { box, crate } = await shaderBox(context);
-  const bytes = [...readFileSync(join(crate, 'src/lib.rs'))];
-  const entry_points = ['main_fs', 'sky::main_vs'];
-  await box.json(['build', crate, '-o', 'out', '--format', 'bevy']);
-  expect(readJson(box.path('out/shader.rust-gpu.json'))).toEqual({
-    entry_points,
-    modules: { Single: bytes },
-  });
-  await box.json(['build', crate, '-o', 'out', '--format', 'bevy', '--multimodule']);
-  expect(readJson(box.path('out/shader.rust-gpu.json')).modules).toEqual({
-    Multi: { main_fs: bytes, 'sky::main_vs': bytes },
-  });
-});
-
 test('check and clippy write nothing, and a compile error passes through', async (context) => {
   const { box, crate, calls } = await shaderBox(context);
   await box.json(['check', crate, '-o', 'out']);

@@ -1,5 +1,6 @@
 // Stands in for a cargo that compiles shaders, where a test is about what happens around cargo.
-// Its "module" is the text of the crate's sources. Other commands go to the real cargo.
+// Its module declares each `entry NAME [STAGE]` in the crate's sources, and ends with their text.
+// Other commands go to the real cargo.
 /* eslint-disable @typescript-eslint/no-require-imports */
 const { spawnSync } = require('node:child_process');
 const fs = require('node:fs');
@@ -17,7 +18,7 @@ fs.appendFileSync(log, `${JSON.stringify({ args, rustflags, env: process.env })}
 const manifest = valueOf('--manifest-path');
 const out = join(process.env.CARGO_TARGET_DIR, target);
 const write = (name, content) => {
-  fs.mkdirSync(out, { recursive: true });
+  fs.mkdirSync(dirname(join(out, name)), { recursive: true });
   fs.writeFileSync(join(out, name), content);
   return join(out, name);
 };
@@ -32,7 +33,69 @@ const report = (name, ...filenames) =>
     }),
   );
 
+const MODELS = { vertex: 0, fragment: 4, compute: 5 };
+const words = (...values) => Buffer.from(new Uint32Array(values).buffer);
+function instruction(opcode, numbers, text) {
+  const padded = Buffer.alloc((Buffer.byteLength(text) & ~3) + 4);
+  padded.write(text);
+  const count = 1 + numbers.length + padded.length / 4;
+  return Buffer.concat([words(count * 0x10000 + opcode, ...numbers), padded]);
+}
+
+const spirvOf = (entries, text) =>
+  Buffer.concat([
+    words(0x07230203, 0x10300, 0, 2, 0),
+    ...entries.map(({ name, stage }) => instruction(15, [MODELS[stage], 1], name)),
+    instruction(7, [1], text),
+  ]);
+
+function wgslOf(entries) {
+  const uses = {};
+  const declare = ({ name, stage }) => {
+    const stem = name.replace(/\W+/g, '_');
+    const count = (uses[stem] = (uses[stem] ?? -1) + 1);
+    const suffix = count > 0 ? `_${count}` : /\d$|^filter$/.test(stem) ? '_' : '';
+    return `@${stage} \nfn ${stem}${suffix}() {\n    function_();\n}\n`;
+  };
+  return `fn function_() {\n}\n${entries.map(declare).join('')}`;
+}
+
+const writesOnlyWgsl = (text) =>
+  target.endsWith('wgsl') && (!rustflags[0].includes('/0.10.') || text.includes('ONLY_WGSL'));
+
+function writeModule(file, entries, text) {
+  if (writesOnlyWgsl(text)) return write(file, wgslOf(entries));
+  if (target.endsWith('wgsl')) write(file.replace(/spv$/, 'wgsl'), wgslOf(entries));
+  const module = spirvOf(entries, text);
+  return write(file, text.includes('CUT_SHORT') ? module.subarray(0, -4) : module);
+}
+
+/** As the backend does: a taken stem gets the entry's index, and a name's last file is listed. */
+function writeSplit(entries, text) {
+  const byStem = new Map();
+  entries.forEach((entry, index) => {
+    const stem = entry.name.replaceAll('::', '-');
+    byStem.set(byStem.has(stem) ? `${stem}.${index}` : stem, entry);
+  });
+  const written = [...byStem.keys()].sort().map((stem) => {
+    const entry = byStem.get(stem);
+    return [entry.name, writeModule(`shader.spvs/${stem}.spv`, [entry], text)];
+  });
+  return Object.fromEntries(written);
+}
+
+/** As cargo does, repeats a failure of rustc that it has kept. */
+function replayProbes() {
+  const kept = join(process.env.CARGO_TARGET_DIR, '.rustc_info.json');
+  const { outputs = {} } = fs.existsSync(kept) ? JSON.parse(fs.readFileSync(kept, 'utf8')) : {};
+  const failed = Object.values(outputs).find(({ success }) => !success);
+  if (!failed) return;
+  console.error(failed.stderr);
+  process.exit(101);
+}
+
 function buildShader() {
+  replayProbes();
   const library = join(dirname(manifest), 'src', 'lib.rs');
   const modules = [...fs.readFileSync(library, 'utf8').matchAll(/mod (\w+);/g)];
   const sources = [library, ...modules.map(([, name]) => join(dirname(library), `${name}.rs`))];
@@ -45,14 +108,14 @@ function buildShader() {
     process.exit(101);
   }
   if (args[0] !== 'rustc') return report('shader');
-  const names = [...text.matchAll(/entry (\S+)/g)].map((match) => match[1]);
-  const moduleFor = (name) => (
-    write(`${name}.wgsl`, `wgsl of ${name}`),
-    write(`${name}.spv`, text)
+  const entries = [...text.matchAll(/entry (\S+)(?: (vertex|compute))?/g)].map(
+    ([, name, stage = 'fragment']) => ({ name, stage }),
   );
-  const module = rustflags.join().includes('--module-output=multiple')
-    ? Object.fromEntries(names.map((name) => [name, moduleFor(name.replaceAll('::', '-'))]))
-    : moduleFor('shader');
+  const isMultimodule = rustflags.join().includes('--module-output=multiple');
+  const module = isMultimodule
+    ? writeSplit(entries, text)
+    : writeModule(`shader.${writesOnlyWgsl(text) ? 'wgsl' : 'spv'}`, entries, text);
+  const names = isMultimodule ? Object.keys(module).sort() : entries.map(({ name }) => name);
   const result = write('shader.spv.json', JSON.stringify({ entry_points: names, module }));
   write(
     'shader.spv.d',
