@@ -15,6 +15,8 @@ const BACKEND = 'rustc_codegen_spirv';
 const PUBLISHED_BY = '2024-02-15T00:00:00Z';
 /** The last stable Rust before the oldest pin. One for all keeps the lockfiles alike. */
 const OLDEST_RUST = '1.61';
+/** In place of versions that need a newer Rust without saying so. */
+const HELD_BACK = { jobserver: '0.1.26' };
 const SIX_WEEKS = 42 * 24 * 3600 * 1000;
 
 const LOCKFILES = inProject('registry/lockfiles');
@@ -58,6 +60,8 @@ function write(version) {
     RUSTC_BOOTSTRAP: '1',
     CARGO_RESOLVER_INCOMPATIBLE_RUST_VERSIONS: 'fallback',
   });
+  for (const [name, held] of Object.entries(HELD_BACK))
+    cargo(['update', '--quiet', name, '--precise', held], folder);
   fs.mkdirSync(LOCKFILES, { recursive: true });
   fs.copyFileSync(join(folder, 'Cargo.lock'), lockfileOf(version));
   console.log(`${version}: written`);
