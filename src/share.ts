@@ -2,20 +2,17 @@
 import { listCores } from './cache/core';
 import { damagedFiles } from './cache/commit';
 import type { Entry } from './cache/entry';
-import { withCacheScratch } from './cache/prepare';
 import type { Installed } from './install';
-import type { CommonOptions, InstallOptions } from './options';
+import { type CommonOptions, type InstallOptions, registryOptions } from './options';
+import type { BackendFiles } from './prebuilt/backend-files';
 import type { PackOptions, Packed } from './prebuilt/pack';
 import type { Published } from './prebuilt/publish';
+import type { PushRequest } from './prebuilt/push-backend';
 import type { Source } from './source/source';
-import { type Context, step } from './support/context';
+import type { Context } from './support/context';
 import { RgpuError } from './support/errors';
 
-export async function packEntry(
-  entry: Entry,
-  options: PackOptions,
-  context: Context,
-): Promise<Packed> {
+async function soundFiles(entry: Entry, context: Context): Promise<BackendFiles> {
   const cores = listCores(context.home, entry);
   for (const { folder, receipt } of [entry, ...cores]) {
     if ((await damagedFiles(folder, receipt)).length === 0) continue;
@@ -23,7 +20,15 @@ export async function packEntry(
     throw new RgpuError('cache-damaged', message, 'run `rgpu-toolchain verify --repair`');
   }
   const { source, compiler, host, tools, sourceIsClaimed } = entry.receipt;
-  const files = { source, compiler, host, tools, sourceIsClaimed, dylib: entry.path, cores };
+  return { source, compiler, host, tools, sourceIsClaimed, dylib: entry.path, cores };
+}
+
+export async function packEntry(
+  entry: Entry,
+  options: PackOptions,
+  context: Context,
+): Promise<Packed> {
+  const files = await soundFiles(entry, context);
   const { packBackend } = await import('./prebuilt/pack');
   return packBackend(files, options, context);
 }
@@ -31,36 +36,44 @@ export async function packEntry(
 export type PublishOptions = CommonOptions & Pick<InstallOptions, 'sign' | 'trustedKeys'>;
 
 export async function publishFolder(
-  folder: string,
-  location: string,
-  _options: PublishOptions,
+  from: string,
+  to: string,
+  options: PublishOptions,
   context: Context,
 ): Promise<Published> {
+  const { trustedKeys } = registryOptions(options, context);
   const { publishRegistry } = await import('./prebuilt/publish');
-  return publishRegistry(folder, location, context);
+  return publishRegistry({ from, to, sign: options.sign, trustedKeys }, context);
+}
+
+function pushRequest(options: InstallOptions, context: Context): PushRequest | null {
+  if (!options.push) return null;
+  const { trustedKeys } = registryOptions(options, context);
+  return { location: options.push, sign: options.sign, trustedKeys };
 }
 
 /** Refuses, before a long build, a `--push` that cannot be right. */
 export async function checkSharing(
-  _source: Source,
-  { push, sign }: InstallOptions,
+  source: Source,
+  options: InstallOptions,
   context: Context,
 ): Promise<void> {
-  if (!push) return;
-  const { checkPushTarget } = await import('./prebuilt/check-registry');
-  await checkPushTarget(push, sign, context);
+  const request = pushRequest(options, context);
+  if (!request) return;
+  const { checkPush } = await import('./prebuilt/push-backend');
+  await checkPush(source, request, context);
 }
 
 /** What `--push` does. */
 export async function shareBackend(
-  { entry, wasBuilt }: Installed,
-  { push, sign }: InstallOptions,
+  { entry }: Pick<Installed, 'entry'>,
+  options: InstallOptions,
   context: Context,
 ): Promise<void> {
-  if (!push || !wasBuilt) return;
-  await withCacheScratch(context.home, async (out) => {
-    await packEntry(entry, { out, sign }, context);
-    const { location } = await publishFolder(out, push, {}, context);
-    step(context, `shared the backend at ${location}`);
-  });
+  const request = pushRequest(options, context);
+  if (!request) return;
+  const { origin, registry, signer = null } = entry.receipt;
+  const download = origin === 'prebuilt' ? { registry: registry ?? 'a registry', signer } : null;
+  const { pushBackend } = await import('./prebuilt/push-backend');
+  await pushBackend(await soundFiles(entry, context), download, request, context);
 }

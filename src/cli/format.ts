@@ -37,6 +37,7 @@ export function installedSummary({ source, toolchain, backend }: InstalledReport
   const origin = { built: 'built here', prebuilt: 'prebuilt', file: 'from a file' }[backend.origin];
   return table([
     ['Rust-GPU:', `${formatSource(source)} (${origin}, ${backend.tools} tools)`],
+    ['signer:', backend.signer ?? (backend.origin === 'prebuilt' ? 'not checked' : null)],
     ['toolchain:', toolchain.channel ?? toolchain.sysroot],
     ['backend:', backend.path],
     ['sysroot:', backend.sysrootPath],

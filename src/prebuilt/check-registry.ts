@@ -1,44 +1,47 @@
-import { writeFile } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Context } from '../support/context';
 import { RgpuError, toRgpuError } from '../support/errors';
 import { isFolder } from '../support/read';
-import { withScratch } from '../support/write';
+import { chooseOffers } from './choose';
 import { HttpClient } from './http/client';
+import type { Identity } from './identity';
+import { withPrivateFolder } from './local-files';
 import { MANIFEST_FILE, parseLocation } from './location';
-import { checkPushAccess } from './oci/push';
+import { saveOffer } from './open-offer';
 import { openRegistry } from './open-registry';
-import { asPublishFailure, parsePushTarget } from './publish';
-import { prepareFolder } from './registry-folder';
-import { findSigner, signFile } from './sign';
-import { readTrustedKeys } from './signature';
+import type { Registry } from './registry';
+import { type TrustedKey, readTrustedKeys } from './signature';
 import { scopeToken } from './token';
 
 /**
- * Describes a registry in one line, or throws what an install would run into. To check several,
- * pass the context that `scopeToken` gives for them all.
+ * Describes a registry in one line, or throws what an install of `wanted` would run into. To check
+ * several, pass the context that `scopeToken` gives for them all.
  */
 export async function checkRegistry(
   location: string,
   trustedKeys: string[],
   context: Context,
+  wanted: Identity[] = [],
 ): Promise<string> {
   const http = new HttpClient(trustedKeys.length > 0, context);
   try {
     const keys = readTrustedKeys(trustedKeys, context);
     const parsed = parseLocation(location, context);
-    const count = await openRegistry(parsed, http, scopeToken([location], context)).count();
+    const registry = openRegistry(parsed, http, scopeToken([location], context));
+    const count = await registry.count();
     const awaitsFirstPush =
       parsed.kind === 'oci' || (parsed.kind === 'folder' && isFolder(parsed.path));
     if (count === null && !awaitsFirstPush) {
-      const hint = 'check the location, or fill it with `rgpu-toolchain pack --out FOLDER`';
+      const hint =
+        (parsed.kind === 'folder' && parsed.hostHint) ||
+        'check the location, or fill it with `rgpu-toolchain pack --out FOLDER`';
       throw new RgpuError('registry-invalid', `${parsed.name} has no ${MANIFEST_FILE}`, hint);
     }
     const backends = count === 1 ? '1 backend' : `${count || 'no'} backends`;
     const signers = keys.map(({ id }) => id).join(' or ');
     const trust = signers ? `must be signed by ${signers}` : 'no signature required';
-    return `${parsed.name} (${backends}, ${trust})`;
+    const signer = signers && count && (await signerOf(wanted, registry, keys, context));
+    return `${parsed.name} (${backends}, ${trust}${signer ? `; the wanted one is signed by ${signer}` : ''})`;
   } catch (error) {
     throw toRgpuError(error);
   } finally {
@@ -46,26 +49,15 @@ export async function checkRegistry(
   }
 }
 
-/** Finds out before a long build whether its result could be signed and pushed. */
-export async function checkPushTarget(
-  location: string,
-  sign: string | undefined,
+/** Downloads the archive that an install would take. Null when there is none. */
+async function signerOf(
+  wanted: Identity[],
+  registry: Registry,
+  keys: TrustedKey[],
   context: Context,
-): Promise<void> {
-  try {
-    const target = parsePushTarget(location, context);
-    if (sign !== undefined) {
-      const signer = findSigner(sign, context);
-      // Only signing something shows that the password is right.
-      await withScratch(tmpdir(), async (scratch) => {
-        await writeFile(join(scratch, 'trial'), 'trial');
-        await signFile(signer, join(scratch, 'trial'), context);
-      });
-    }
-    if (target.kind === 'oci') return await checkPushAccess(target, context);
-    await prepareFolder(target.path);
-    await withScratch(target.path, () => Promise.resolve());
-  } catch (error) {
-    throw asPublishFailure(error);
-  }
+): Promise<string | null> {
+  const chosen = chooseOffers((await registry.offers(wanted)) ?? [], wanted);
+  const [offer] = 'reason' in chosen ? [] : chosen;
+  if (!offer) return null;
+  return withPrivateFolder((folder) => saveOffer(offer, keys, join(folder, 'archive'), context));
 }

@@ -1,21 +1,19 @@
-import { join } from 'node:path';
 import type { Source } from '../source/source';
-import { type Context, detail, step, throwIfCancelled } from '../support/context';
+import { type Context, detail, step } from '../support/context';
 import type { ErrorCode } from '../support/error-codes';
 import { RgpuError, toRgpuError } from '../support/errors';
 import { withScratch } from '../support/write';
 import type { ProbedToolchain } from '../toolchain/toolchain';
-import { unpackBackend } from './archive/unpack';
 import type { BackendFiles, Tools } from './backend-files';
 import { chooseOffers } from './choose';
 import { DEFAULT_REGISTRY, defaultRegistry } from './file-registry';
 import { HttpClient } from './http/client';
 import { type Identity, sharedRevision } from './identity';
-import { LIMITS, tooLarge } from './limits';
 import { type Location, MANIFEST_FILE, parseLocation } from './location';
+import { openOffer } from './open-offer';
 import { openRegistry } from './open-registry';
 import type { Offer } from './registry';
-import { type TrustedKey, checkSignature, readSignature, readTrustedKeys } from './signature';
+import { readTrustedKeys } from './signature';
 import { scopeToken } from './token';
 
 export interface PrebuiltRequest {
@@ -92,7 +90,7 @@ async function search<T>(
     const unavailable = tolerating(UNAVAILABLE, visit);
     for (const offer of (await offersOf(visit, wanted, http, context).catch(unavailable)) ?? []) {
       const outcome = await withScratch(request.scratch, async (folder) => {
-        const opened = await obtain(offer, keys, folder, context).catch(unavailable);
+        const opened = await openOffer(offer, keys, folder, context).catch(unavailable);
         if (!opened) return null;
         const files = { ...opened.files, source: request.source };
         const accepting = accept(files, { registry: visit.name, signer: opened.signer });
@@ -137,32 +135,9 @@ async function offersOf(
     ? openRegistry(location, http, context)
     : defaultRegistry(http, context);
   const offers = await registry.offers(wanted);
-  if (!offers) return passOver(`it has no ${MANIFEST_FILE}`);
+  const hint = location?.kind === 'folder' && location.hostHint;
+  if (!offers) return passOver(`it has no ${MANIFEST_FILE}${hint ? `; ${hint}` : ''}`);
   if (!location && offers.length === 0) return passOver('it lists no backends yet', detail);
   const chosen = chooseOffers(offers, wanted);
   return 'reason' in chosen ? passOver(chosen.reason) : chosen;
-}
-
-/** Nothing is unpacked before its digest and signature are known to be good. */
-async function obtain(
-  offer: Offer,
-  keys: TrustedKey[],
-  folder: string,
-  context: Context,
-): Promise<{ files: Omit<BackendFiles, 'source'>; signer: string | null }> {
-  const { artifact, name } = offer;
-  if (artifact.size > LIMITS.archive) throw tooLarge(name, LIMITS.archive);
-  if (artifact.unpackedSize > LIMITS.unpacked) throw tooLarge(`unpacked, ${name}`, LIMITS.unpacked);
-  const signature = keys.length > 0 ? readSignature(await offer.readSignature(), keys, name) : null;
-
-  step(context, `fetching ${name} (${(artifact.size / 1e6).toFixed(1)} MB)`);
-  const path = join(folder, 'archive');
-  await offer.save(path);
-  if (signature) {
-    await checkSignature(signature, path, name);
-    detail(context, `the signature by ${signature.signer.id} is good`);
-  }
-  throwIfCancelled(context);
-  const files = await unpackBackend({ path, name, artifact }, join(folder, 'files'), context);
-  return { files, signer: signature?.signer.id ?? null };
 }

@@ -10,7 +10,7 @@ import type { Request, Send } from './http/messages';
 import { fetchDocument } from './http/document';
 import { download } from './http/download';
 import { LIMITS } from './limits';
-import { copyChecked, readFolderManifest, readLocalDocument } from './local-files';
+import { copyChecked, isIntact, readFolderManifest, readLocalDocument } from './local-files';
 import { MANIFEST_FILE, type SiteLocation, basicAuthorization, showUrl } from './location';
 import type { Offer, Registry } from './registry';
 import { SIGNATURE_SUFFIX } from './signature';
@@ -53,6 +53,7 @@ function offerOf(artifact: Artifact, base: URL | null, sender: Sender, context: 
     get name() {
       return showUrl(url());
     },
+    isIntact: async () => url().protocol !== 'file:' || isIntact(fileURLToPath(url()), artifact),
     async readSignature() {
       const beside = url();
       beside.pathname += SIGNATURE_SUFFIX;

@@ -3,6 +3,7 @@
 import * as v from 'valibot';
 import { RgpuError } from '../support/errors';
 import { isRecord } from '../support/read';
+import { LIMITS } from './limits';
 
 export const FORMAT_VERSION = 1;
 
@@ -72,6 +73,17 @@ export type Manifest = v.InferOutput<typeof ManifestSchema>;
 export type Artifact = v.InferOutput<typeof ArtifactSchema>;
 export type Description = Pick<Artifact, keyof typeof description>;
 
+/** The names of an archive's cores, which spare a push the download. Null when it lists none. */
+export function listedCores({ cores }: Artifact): string[] | null {
+  return v.is(LabelSchema.entries.cores, cores) ? cores : null;
+}
+
+/** Unknown fields are written out again, which recurses. */
+function nestsDeeper(value: unknown, levels: number): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return levels === 0 || Object.values(value).some((inner) => nestsDeeper(inner, levels - 1));
+}
+
 export function isWebPage(start: string): boolean {
   return /^\s*<(!doctype|html|head|body|meta|script|title|\?xml|!--)/i.test(start);
 }
@@ -94,6 +106,9 @@ export function parseDocument<Schema extends v.GenericSchema>(
   if (typeof version === 'number' && version > FORMAT_VERSION) {
     const message = `${what} has format version ${version}, and this release knows only ${FORMAT_VERSION}`;
     throw new RgpuError('registry-too-new', message, 'upgrade rgpu-toolchain');
+  }
+  if (nestsDeeper(value, LIMITS.nesting)) {
+    throw invalid(`${what} is nested deeper than the limit of ${LIMITS.nesting} levels`);
   }
   const result = v.safeParse(schema, value, { abortEarly: true });
   if (result.success) return result.output;

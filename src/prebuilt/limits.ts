@@ -3,12 +3,13 @@ import { RgpuError } from '../support/errors';
 const KIB = 1024;
 const MIB = 1024 * KIB;
 
-/** In bytes, but for `entries`. docs/registries.md states them. */
+/** In bytes, but for `entries` and `nesting`. docs/registries.md states them. */
 export const LIMITS = {
   manifest: 4 * MIB,
   archive: 1024 * MIB,
   unpacked: 2048 * MIB,
   entries: 1000,
+  nesting: 32,
   /** A signature, a key, a label or an access token. */
   smallFile: 64 * KIB,
 } as const;

@@ -1,7 +1,9 @@
-import { access, constants, copyFile, readFile, stat } from 'node:fs/promises';
+import { access, constants, copyFile, mkdtemp, readFile, stat } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { type Digest, digestFile } from '../support/digest';
 import { RgpuError, isMissing, messageOf } from '../support/errors';
+import { remove } from '../support/write';
 import { type Manifest, parseManifest } from './formats';
 import { LIMITS, tooLarge } from './limits';
 import { MANIFEST_FILE } from './location';
@@ -52,7 +54,16 @@ export async function copyChecked(from: string, to: string, stated: Digest): Pro
   checkDigest(from, stated, await digestFile(to));
 }
 
-export async function checkLocalArchive(path: string, stated: Digest): Promise<void> {
-  await checkPresent(path, stated);
-  checkDigest(path, stated, await digestFile(path));
+export async function isIntact(path: string, stated: Digest): Promise<boolean> {
+  return (await sizeOf(path)) === stated.size && (await digestFile(path)).sha256 === stated.sha256;
+}
+
+/** Other users of the machine can neither guess nor enter it, so what was checked there stays so. */
+export async function withPrivateFolder<T>(use: (folder: string) => Promise<T>): Promise<T> {
+  const folder = await mkdtemp(join(tmpdir(), 'rgpu-toolchain-'));
+  try {
+    return await use(folder);
+  } finally {
+    await remove(folder).catch(() => undefined);
+  }
 }

@@ -2,6 +2,7 @@ import { basename, dirname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Context } from '../support/context';
 import { RgpuError } from '../support/errors';
+import { isFolder } from '../support/read';
 
 export const MANIFEST_FILE = 'manifest.json';
 
@@ -11,7 +12,13 @@ export interface Login {
 }
 
 /** `name` is the location without credentials, for messages and receipts. */
-export type FolderLocation = { kind: 'folder'; name: string; path: string };
+export type FolderLocation = {
+  kind: 'folder';
+  name: string;
+  path: string;
+  /** What to write instead, when there is no such folder and its name reads like a server's. */
+  hostHint?: string;
+};
 export type SiteLocation = { kind: 'site'; name: string; url: URL; login: Login | null };
 export type OciLocation = {
   kind: 'oci';
@@ -24,6 +31,9 @@ export type OciLocation = {
 export type Location = FolderLocation | SiteLocation | OciLocation;
 
 const REPOSITORY_PART = /^[a-z0-9]+(?:(?:\.|__?|-+)[a-z0-9]+)*$/;
+/** How Docker's users write a repository: `host.example/a`, `localhost/a` or `host:5000`. */
+const BARE_HOST =
+  /^(?:(?:(?:[\w-]+\.)+[a-z]{2,}|\d+(?:\.\d+){3}|localhost)\/[^/]|[\w.-]{2,}:\d+(?:\/|$))/i;
 
 /** Without the query too, where signed URLs keep their secret. */
 export function showUrl(url: URL): string {
@@ -53,12 +63,28 @@ export function parseLocation(text: string, context: Context): Location {
   throw new RgpuError('registry-invalid', `"${shown}" is not a registry location`, hint);
 }
 
+/** For a place to write to, where a server's name must not become a new folder's. */
+export function parseDestination(text: string, context: Context): Location {
+  const location = parseLocation(text, context);
+  if (location.kind !== 'folder' || !location.hostHint) return location;
+  const message = `"${text}" reads like a server, but would be a new folder here`;
+  throw new RgpuError('registry-invalid', message, location.hostHint);
+}
+
+function hostHint(text: string, context: Context): string | undefined {
+  const [first = ''] = text.split('/');
+  if (!BARE_HOST.test(text) || isFolder(resolve(context.cwd, first))) return undefined;
+  return `write oci://${text} for an OCI repository, or ./${text} for a folder`;
+}
+
 function tryLocation(text: string, context: Context): Location | null {
   if (text.trim() === '' || text.includes('\0')) return null;
   // One letter before the colon is a Windows drive.
   const scheme = /^([a-z][a-z0-9+.-]+):\//i.exec(text)?.[1]?.toLowerCase();
   try {
-    if (scheme === undefined) return folderAt(resolve(context.cwd, text));
+    if (scheme === undefined) {
+      return { ...folderAt(resolve(context.cwd, text)), hostHint: hostHint(text, context) };
+    }
     if (scheme === 'file') return folderAt(resolve(fileURLToPath(text)));
     if (scheme === 'http' || scheme === 'https') return siteAt(new URL(text));
     if (scheme === 'oci') return repositoryAt(scheme, new URL(`https${text.slice(3)}`));

@@ -1,7 +1,7 @@
 import { readdirSync, statSync } from 'node:fs';
 import { rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { describeSource } from '../source/source';
+import { type Source, describeSource } from '../source/source';
 import { type Context, step } from '../support/context';
 import { digestFile } from '../support/digest';
 import { RgpuError, toRgpuError } from '../support/errors';
@@ -19,9 +19,9 @@ import { writeZip } from './archive/zip';
 import type { BackendFiles } from './backend-files';
 import { type Description, FORMAT_VERSION, LabelSchema, parseDocument, toJson } from './formats';
 import { requiredGlibc } from './glibc';
-import { sharedRevision } from './identity';
+import { type Revision, sharedRevision } from './identity';
 import { LIMITS, tooLarge } from './limits';
-import { MANIFEST_FILE, parseLocation } from './location';
+import { MANIFEST_FILE, parseDestination } from './location';
 import { archiveName, mergeManifest, placeArchive, prepareFolder } from './registry-folder';
 import { findSigner, signFile } from './sign';
 
@@ -43,13 +43,16 @@ function cannotPack(message: string): RgpuError {
   return new RgpuError('publish-failed', message, 'install the backend again, then pack it');
 }
 
-function describe(files: BackendFiles): Description {
-  const source = sharedRevision(files.source);
-  if (!source) {
-    const message = `${describeSource(files.source)} is a local checkout, which no other machine can name`;
-    const hint = 'commit it, and install and pack it with --git URL --rev REV';
-    throw new RgpuError('publish-failed', message, hint);
-  }
+export function requireRevision(source: Source): Revision {
+  const revision = sharedRevision(source);
+  if (revision) return revision;
+  const message = `${describeSource(source)} is a local checkout, which no other machine can name`;
+  const hint = 'commit it, and install and pack it with --git URL --rev REV';
+  throw new RgpuError('publish-failed', message, hint);
+}
+
+export function describeBackend(files: BackendFiles): Description {
+  const source = requireRevision(files.source);
   const { version, driver, machine } = files.compiler;
   const { sourceIsClaimed, host, tools } = files;
   const compiler = { version, driver, machine };
@@ -92,8 +95,8 @@ async function gather(
 }
 
 async function pack(files: BackendFiles, options: PackOptions, context: Context): Promise<Packed> {
-  const description = describe(files);
-  const out = parseLocation(options.out, context);
+  const description = describeBackend(files);
+  const out = parseDestination(options.out, context);
   if (out.kind !== 'folder') {
     const hint = 'pack into a folder, then push that with `rgpu-toolchain publish`';
     throw new RgpuError('usage', `${out.name} is not a folder`, hint);
@@ -117,7 +120,12 @@ async function pack(files: BackendFiles, options: PackOptions, context: Context)
     if (signer) await signFile(signer, staged, context);
     const archive = join(out.path, url);
     await placeArchive(staged, archive);
-    await mergeManifest(out.path, [{ ...description, url, size, sha256, unpackedSize }], context);
+    const cores = files.cores.map(({ name }) => name).sort();
+    await mergeManifest(
+      out.path,
+      [{ ...description, url, size, sha256, unpackedSize, cores }],
+      context,
+    );
     return { archive, manifest: join(out.path, MANIFEST_FILE), size, sha256 };
   });
 }

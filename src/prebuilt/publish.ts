@@ -1,23 +1,44 @@
-import { writeFile } from 'node:fs/promises';
-import { basename, join } from 'node:path';
-import { fileURLToPath, pathToFileURL } from 'node:url';
-import { type Context, step, throwIfCancelled } from '../support/context';
-import { RgpuError, toRgpuError } from '../support/errors';
+// From one registry to another, with the signatures as they are or made anew.
+import { mkdir, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { type Context, step, throwIfCancelled, warn } from '../support/context';
+import { RgpuError, hasCode } from '../support/errors';
 import { withScratch } from '../support/write';
-import { archiveUrl } from './file-registry';
-import type { Artifact } from './formats';
-import { LIMITS } from './limits';
-import { copyChecked, readFolderManifest, readLocalDocument } from './local-files';
+import { unpackBackend } from './archive/unpack';
 import {
-  type FolderLocation,
-  MANIFEST_FILE,
-  type OciLocation,
-  parseLocation,
-  showUrl,
-} from './location';
+  type Delivery,
+  advantageOf,
+  asPublishFailure,
+  coresOf,
+  findHeld,
+  parsePushTarget,
+} from './destination';
+import { archiveUrl, folderRegistry } from './file-registry';
+import type { Artifact } from './formats';
+import { compareGlibc } from './glibc';
+import { HttpClient } from './http/client';
+import { nameOf } from './identity';
+import { LIMITS } from './limits';
+import { copyChecked, readLocalDocument, withPrivateFolder } from './local-files';
+import { type Location, MANIFEST_FILE, parseLocation, showUrl } from './location';
+import { ociRegistry } from './oci/pull';
 import { type LocalArchive, pushArchives } from './oci/push';
+import { saveOffer } from './open-offer';
+import type { Offer } from './registry';
 import { archiveName, mergeManifest, placeArchive, prepareFolder } from './registry-folder';
-import { SIGNATURE_SUFFIX } from './signature';
+import { type Signer, findSigner, signFile } from './sign';
+import { SIGNATURE_SUFFIX, readTrustedKeys } from './signature';
+
+export interface PublishRequest {
+  /** A registry folder or an OCI repository. */
+  from: string;
+  to: string;
+  /** The file of a minisign secret key, to sign every archive anew. */
+  sign: string | undefined;
+  /** With any, each archive must come with a signature by one of them. */
+  trustedKeys: string[];
+}
 
 export interface Published {
   /** Without credentials. */
@@ -26,90 +47,167 @@ export interface Published {
   artifacts: string[];
 }
 
-export function parsePushTarget(text: string, context: Context): FolderLocation | OciLocation {
-  const target = parseLocation(text, context);
-  if (target.kind !== 'site') return target;
-  const hint = 'publish to a folder that the site serves, or to oci://HOST/REPOSITORY';
-  throw new RgpuError(
-    'publish-failed',
-    `${target.name} is a web site, which takes no uploads`,
-    hint,
-  );
-}
-
-/** Pushes a registry folder to an OCI repository, or merges it into another folder. */
 export async function publishRegistry(
-  folder: string,
-  location: string,
+  request: PublishRequest,
   context: Context,
 ): Promise<Published> {
+  const keys = readTrustedKeys(request.trustedKeys, context);
+  // Plain HTTP endangers those who download, and they decide that for themselves.
+  const [reading, http] = [new HttpClient(keys.length > 0, context), new HttpClient(true, context)];
   try {
-    const target = parsePushTarget(location, context);
-    const { local, remote } = await readRegistry(folder, context);
-    if (target.kind === 'folder') {
-      return {
-        location: target.name,
-        artifacts: await mergeInto(target.path, local, remote, context),
-      };
-    }
-    if (remote[0]) {
-      const message = `${showUrl(new URL(remote[0].url))} is not in the folder, so it cannot be pushed`;
+    const destination = parsePushTarget(request.to, context);
+    const from = parseLocation(request.from, context);
+    const signer = request.sign === undefined ? null : findSigner(request.sign, context);
+    const { offers, links } = await readSource(from, reading, context);
+    if (links[0] && (signer || destination.kind === 'oci')) {
+      const message = `${showUrl(new URL(links[0].url))} is not in the folder, so it cannot be ${signer ? 'signed' : 'pushed'}`;
       const hint = 'download it into the folder, and make its URL in the manifest relative';
       throw new RgpuError('publish-failed', message, hint);
     }
-    return { location: target.name, artifacts: await pushArchives(local, target, context) };
+    if (signer && from.kind === 'oci' && keys.length === 0) {
+      warn(context, `signing whatever ${from.name} holds; --trusted-key would check it first`);
+    }
+    return await withPrivateFolder(async (scratch) => {
+      const delivery = { destination, keys, http, scratch };
+      const fresh: LocalArchive[] = [];
+      const kept: string[] = [];
+      // All are checked before any is written.
+      const staged = [];
+      for (const offer of offers) {
+        staged.push({ offer, archive: await stage(offer, signer, delivery, context) });
+      }
+      for (const { offer, archive } of staged) {
+        const better = await findBetter(offer, archive, delivery, context);
+        if (better) kept.push(destination.kind === 'oci' ? nameOf(better) : better.url);
+        else fresh.push(archive);
+      }
+      const written = await deliver(fresh, links, delivery, context);
+      return { location: destination.name, artifacts: [...new Set([...written, ...kept])] };
+    });
   } catch (error) {
     throw asPublishFailure(error);
+  } finally {
+    await Promise.all([reading.close(), http.close()]);
   }
 }
 
-/** The transports speak of downloads. */
-export function asPublishFailure(cause: unknown): RgpuError {
-  const error = toRgpuError(cause);
-  if (error.code !== 'download-failed') return error;
-  return new RgpuError('publish-failed', error.message, error.hint, { cause });
+/** Writes a folder that was packed just now, whatever the destination holds. */
+export async function deliverFolder(
+  folder: string,
+  delivery: Delivery,
+  context: Context,
+): Promise<void> {
+  const archives: LocalArchive[] = [];
+  for (const { artifact } of (await folderRegistry(folder, delivery.http, context).offers([])) ??
+    []) {
+    const path = join(folder, artifact.url);
+    archives.push({ artifact, path, signature: await signatureBeside(path) });
+  }
+  await deliver(archives, [], delivery, context);
 }
 
-async function readRegistry(
-  folder: string,
+function signatureBeside(path: string): Promise<Buffer | null> {
+  return readLocalDocument(path + SIGNATURE_SUFFIX, LIMITS.smallFile);
+}
+
+/** `links` are the artifacts that a folder's manifest places on the web. */
+async function readSource(
+  from: Location,
+  http: HttpClient,
   context: Context,
-): Promise<{ local: LocalArchive[]; remote: Artifact[] }> {
-  const from = parseLocation(folder, context);
-  const manifest = from.kind === 'folder' ? await readFolderManifest(from.path) : null;
-  if (!manifest) {
-    const message = `${from.name} is not a folder with a ${MANIFEST_FILE}`;
-    throw new RgpuError(
-      'registry-invalid',
-      message,
-      'make one with `rgpu-toolchain pack --out FOLDER`',
-    );
+): Promise<{ offers: Offer[]; links: Artifact[] }> {
+  if (from.kind === 'oci') {
+    const offers = await ociRegistry(from, http, context).everyOffer();
+    if (offers.length > 0) return { offers, links: [] };
+    throw new RgpuError('registry-invalid', `${from.name} has no backends`, 'check the location');
+  }
+  const all = from.kind === 'folder' && (await folderRegistry(from.path, http, context).offers([]));
+  if (!all) {
+    const message = `${from.name} is neither a folder with a ${MANIFEST_FILE} nor an OCI repository`;
+    const hint =
+      (from.kind === 'folder' && from.hostHint) ||
+      'make one with `rgpu-toolchain pack --out FOLDER`';
+    throw new RgpuError('registry-invalid', message, hint);
   }
   const base = pathToFileURL(join(from.name, MANIFEST_FILE));
-  const local: LocalArchive[] = [];
-  const remote: Artifact[] = [];
-  for (const artifact of manifest.artifacts) {
-    const url = archiveUrl(artifact, base);
-    if (url.protocol === 'file:') {
-      const path = fileURLToPath(url);
-      const signature = await readLocalDocument(path + SIGNATURE_SUFFIX, LIMITS.smallFile);
-      local.push({ artifact: { ...artifact, url: archiveName(artifact) }, path, signature });
-    } else {
-      remote.push({ ...artifact, url: url.href });
-    }
+  const offers: Offer[] = [];
+  const links: Artifact[] = [];
+  for (const offer of all) {
+    const url = archiveUrl(offer.artifact, base);
+    if (url.protocol === 'file:') offers.push(offer);
+    else links.push({ ...offer.artifact, url: url.href });
   }
-  return { local, remote };
+  return { offers, links };
 }
 
-async function mergeInto(
-  folder: string,
-  local: LocalArchive[],
-  remote: Artifact[],
+/** A checked copy, which nobody can change between the check and the new signature. */
+async function stage(
+  offer: Offer,
+  signer: Signer | null,
+  { keys, scratch }: Delivery,
+  context: Context,
+): Promise<LocalArchive> {
+  const artifact = { ...offer.artifact, url: archiveName(offer.artifact) };
+  const path = join(scratch, 'staged', artifact.url);
+  await mkdir(join(scratch, 'staged'), { recursive: true });
+  const old = await offer.readSignature();
+  const readSignature = (): Promise<string | null> => Promise.resolve(old);
+  await saveOffer({ ...offer, readSignature }, keys, path, context).catch((cause: unknown) => {
+    if (old !== null || !hasCode(cause, 'signature-invalid')) throw cause;
+    const hint =
+      'pack it with --sign; to sign a pack of your own here, leave out --trusted-key and RGPU_TRUSTED_KEYS';
+    throw new RgpuError('signature-invalid', (cause as RgpuError).message, hint);
+  });
+  if (!signer)
+    return { artifact, path, signature: old === null ? null : Buffer.from(old, 'latin1') };
+  // A signature vouches for the label inside, so that must say what the manifest does.
+  await withScratch(scratch, (folder) =>
+    unpackBackend({ path, name: offer.name, artifact }, join(folder, 'files'), context),
+  );
+  await signFile(signer, path, context);
+  return { artifact, path, signature: await signatureBeside(path) };
+}
+
+/** The destination's own artifact, if ours would be a poorer one in its place. */
+async function findBetter(
+  offer: Offer,
+  { artifact, signature }: LocalArchive,
+  delivery: Delivery,
+  context: Context,
+): Promise<Artifact | null> {
+  const held = await findHeld(artifact, delivery, context);
+  if (!held) return null;
+  const isSigned = signature !== null;
+  const theirs = held.offer.artifact;
+  if (theirs.sha256 === artifact.sha256) return held.isSigned && !isSigned ? theirs : null;
+  const cores = await coresOf(offer, delivery.scratch, context);
+  const loss = advantageOf(held, { ...artifact, cores, isSigned });
+  if (!loss) return null;
+  warn(context, `keeping ${held.offer.name}, which ${loss}; to replace it, delete it there first`);
+  return theirs;
+}
+
+/** Gives the tags or names. */
+async function deliver(
+  archives: LocalArchive[],
+  links: Artifact[],
+  { destination, http }: Delivery,
   context: Context,
 ): Promise<string[]> {
+  if (destination.kind === 'oci') {
+    // Of archives that differ only in glibc, the one that loads most widely gets the tag.
+    const lowestLast = archives.toSorted((a, b) =>
+      compareGlibc(b.artifact.glibc, a.artifact.glibc),
+    );
+    const byTag = new Map(lowestLast.map((archive) => [nameOf(archive.artifact), archive]));
+    await pushArchives(byTag, destination, http, context);
+    return [...byTag.keys()].sort();
+  }
+  const folder = destination.path;
   await prepareFolder(folder);
-  for (const { artifact, path, signature } of local) {
+  for (const { artifact, path, signature } of archives) {
     throwIfCancelled(context);
-    step(context, `copying ${basename(path)} to ${folder}`);
+    step(context, `copying ${artifact.url} to ${folder}`);
     await withScratch(folder, async (scratch) => {
       const staged = join(scratch, 'archive');
       await copyChecked(path, staged, artifact);
@@ -117,7 +215,7 @@ async function mergeInto(
       await placeArchive(staged, join(folder, artifact.url));
     });
   }
-  const copied = local.map(({ artifact }) => artifact);
-  await mergeManifest(folder, [...copied, ...remote], context);
-  return [...copied.map(({ url }) => url), ...remote.map(({ url }) => showUrl(new URL(url)))];
+  const copied = archives.map(({ artifact }) => artifact);
+  await mergeManifest(folder, [...copied, ...links], context);
+  return [...copied.map(({ url }) => url), ...links.map(({ url }) => showUrl(new URL(url)))];
 }

@@ -6,6 +6,8 @@ export interface Offer {
   artifact: Artifact;
   /** The archive, without credentials, for messages. */
   name: string;
+  /** False when the archive is lost or damaged, as far as that shows without a download. */
+  isIntact: () => Promise<boolean>;
   /** As Latin-1, which keeps every byte; null when there is none. */
   readSignature: () => Promise<string | null>;
   /** Writes the archive there, and checks its digest. */

@@ -1,10 +1,11 @@
-import { basename, dirname, resolve } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import type { Context } from '../support/context';
 import { findProgram } from '../support/environment';
 import { RgpuError, excerpt } from '../support/errors';
 import { run } from '../support/process';
 import { statOf } from '../support/read';
-import { SIGNATURE_SUFFIX } from './signature';
+import { withPrivateFolder } from './local-files';
+import { SIGNATURE_SUFFIX, type TrustedKey, readTrustedKeys } from './signature';
 
 export interface Signer {
   program: string;
@@ -28,14 +29,31 @@ export function findSigner(keyFile: string, context: Context): Signer {
 }
 
 /** Writes `FILE.minisig`. */
-export async function signFile(signer: Signer, file: string, context: Context): Promise<void> {
-  const { RGPU_SIGN_PASSWORD: password = '', ...env } = context.env;
+export function signFile(signer: Signer, file: string, context: Context): Promise<void> {
   const name = basename(file);
   // minisign's own comment holds the time, which would make every signature differ.
-  const comment = `file:${name}`;
-  const args = ['-S', '-s', signer.key, '-m', name, '-x', name + SIGNATURE_SUFFIX, '-t', comment];
+  const args = ['-S', '-m', name, '-x', name + SIGNATURE_SUFFIX, '-t', `file:${name}`];
+  return useKey(signer, args, dirname(file), context);
+}
+
+/** Also shows that the password is right. */
+export function publicKeyOf(signer: Signer, context: Context): Promise<TrustedKey> {
+  return withPrivateFolder(async (folder) => {
+    await useKey(signer, ['-R', '-p', 'key.pub'], folder, context);
+    return readTrustedKeys([join(folder, 'key.pub')], context)[0] as TrustedKey;
+  });
+}
+
+async function useKey(
+  signer: Signer,
+  task: string[],
+  cwd: string,
+  context: Context,
+): Promise<void> {
+  const { RGPU_SIGN_PASSWORD: password = '', ...env } = context.env;
+  const args = [...task, '-s', signer.key];
   const { ok, stderr } = await run(
-    { program: signer.program, args, env, cwd: dirname(file), input: `${password}\n` },
+    { program: signer.program, args, env, cwd, input: `${password}\n` },
     context,
   );
   if (ok) return;

@@ -3,7 +3,7 @@ import { type KeyObject, createHash, createPublicKey, verify } from 'node:crypto
 import { readFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
-import type { Context } from '../support/context';
+import { type Context, warn } from '../support/context';
 import { RgpuError } from '../support/errors';
 import { statOf } from '../support/read';
 import { forEachChunk } from './chunks';
@@ -12,6 +12,12 @@ import { LIMITS } from './limits';
 export const SIGNATURE_SUFFIX = '.minisig';
 const TRUSTED_COMMENT = 'trusted comment: ';
 const PUBLIC_KEY = /^RW[A-Za-z0-9+/]{54}$/;
+
+/** As a CI secret or variable that was never set leaves it. */
+export const EMPTY_KEYS = {
+  message: 'RGPU_TRUSTED_KEYS is set but empty, so no signature is checked',
+  hint: "put the registry's public key in it, or unset it",
+};
 
 export interface TrustedKey {
   /** As minisign prints it. */
@@ -32,6 +38,9 @@ function keyId(record: Buffer): string {
 
 /** Each is the key's own text, the text of its file, or that file's path. */
 export function readTrustedKeys(keys: string[], context: Context): TrustedKey[] {
+  if (keys.length === 0 && context.env.RGPU_TRUSTED_KEYS !== undefined) {
+    warn(context, `${EMPTY_KEYS.message}; ${EMPTY_KEYS.hint}`);
+  }
   const decode = (text: string): TrustedKey | null => {
     const line = text.trim().split('\n').at(-1)?.trim() ?? '';
     const record = Buffer.from(line, 'base64');

@@ -27,7 +27,10 @@ export function tokenAuthorization(
   { env }: Context,
 ): string | null {
   const token = env.RGPU_REGISTRY_TOKEN?.trim();
-  if (!token || env.RGPU_REGISTRY_TOKEN_HOST?.toLowerCase() !== location.url.host) return null;
+  const { protocol, host } = location.url;
+  // A URL leaves out its scheme's own port, which the variable may spell out.
+  const spellings = [host, `${host}:${protocol === 'https:' ? 443 : 80}`];
+  if (!token || !spellings.includes(env.RGPU_REGISTRY_TOKEN_HOST?.toLowerCase() ?? '')) return null;
   if (isHeaderSafe(token)) return `Bearer ${token}`;
   const message = 'RGPU_REGISTRY_TOKEN holds spaces or characters that no token has';
   throw new RgpuError('usage', message, 'set it to the bare token, without "Bearer"');

@@ -2,6 +2,7 @@
 import type { Core } from '../cache/core';
 import { checkInstallOptions } from '../options';
 import { type InstalledReport, reportInstallation } from '../report';
+import { shareBackend } from '../share';
 import { chooseSource } from '../source/choose';
 import { type Context, warn } from '../support/context';
 import { toRgpuError } from '../support/errors';
@@ -90,7 +91,9 @@ export async function useEnvironment<T>(
   checkInstallOptions(options);
   const backend = await leaseBackend(chooseSource(options, context), options, 'exec', context);
   try {
-    return await use(await describe(backend, options, context));
+    const environment = await describe(backend, options, context);
+    await shareBackend(backend, options, context);
+    return await use(environment);
   } finally {
     await backend.release();
   }

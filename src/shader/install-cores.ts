@@ -23,7 +23,7 @@ export async function installWithCores(
       (project?.packages ?? [undefined]).map((it) => mergeSettings({ target }, it, context)),
     )
     .filter((settings) => !findCoreFor(installed, settings, project, context));
-  if (missing.length === 0 && !(installed.wasBuilt && options.push)) return installed;
+  if (missing.length === 0 && !options.push) return installed;
 
   const release = await takeLease(installed.entry, 'install', context);
   if (!release) return installWithCores(options, context);

@@ -22,6 +22,8 @@ export interface ListedEntry {
   origin: Origin;
   /** Whether its source is only somebody's word, as with `--from-file`. */
   sourceIsClaimed: boolean;
+  /** The id of the trusted key whose signature was checked when it was downloaded. */
+  signer: string | null;
   tools: Tools;
   /** In bytes, with its cores. */
   size: number;
@@ -58,6 +60,7 @@ export function listEntries(options: UpkeepOptions, context: Context): Listing {
         sysroot: toolchains[0]?.sysroot ?? null,
       },
       ...{ origin, sourceIsClaimed, tools, installedAt },
+      signer: entry.receipt.signer ?? null,
       size: [entry, ...cores].reduce((total, { receipt }) => total + sizeOf(receipt), 0),
       targets: [...new Set(cores.map((core) => core.receipt.target))],
       sysrootPath: toolchains.map(slotOf).find((slot) => slotHolds(slot, entry))?.path ?? null,

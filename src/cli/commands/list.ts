@@ -8,7 +8,7 @@ function describe({ entries, home }: Listing): string {
   if (entries.length === 0) return `no backends in ${home}\n`;
   let lastHeading = '';
   return entries
-    .map(({ key, source, toolchain, origin, tools, size, targets, sysrootPath }) => {
+    .map(({ key, source, toolchain, origin, signer, tools, size, targets, sysrootPath }) => {
       const place = toolchain.channel ?? toolchain.sysroot ?? 'a toolchain that is gone';
       const heading = `${place}\n${toolchain.version}\n`;
       const shown = heading === lastHeading ? '' : `${lastHeading && '\n'}${heading}`;
@@ -16,6 +16,7 @@ function describe({ entries, home }: Listing): string {
       const rows = [
         ['source:', formatSource(source)],
         ['origin:', `${origin}, ${tools} tools, ${formatBytes(size)}`],
+        ['signer:', signer],
         ['core:', targets.length > 0 ? targets.join(', ') : null],
       ];
       return `${shown}  ${key}${sysrootPath ? ' (in the sysroot slot)' : ''}\n${table(rows, '    ')}`;

@@ -1,20 +1,35 @@
 import type { Command } from 'commander';
 import { publish } from '../../index';
-import { examples, nonEmpty } from '../flags';
+import { examples, nonEmpty, repeatable } from '../flags';
 import type { Session } from '../session';
+
+interface PublishFlags {
+  sign?: string;
+  trustedKey?: string[];
+}
 
 export function addPublish(program: Command, session: Session): void {
   const command = program
     .command('publish')
-    .description('Push a registry folder to an OCI repository or another folder')
-    .argument('<REGISTRY_DIR>', 'a folder that `pack` wrote', nonEmpty)
+    .description('Copy a registry to an OCI repository or a folder')
+    .argument('<REGISTRY_DIR>', 'a folder that `pack` wrote, or oci://HOST/REPOSITORY', nonEmpty)
     .argument('<LOCATION>', 'oci://HOST/REPOSITORY, or a folder', nonEmpty)
-    .action(async (folder: string, location: string) => {
-      const published = await publish(folder, location, session.options);
+    .option('--sign <SECRET_KEY_FILE>', 'sign every archive anew, with minisign', nonEmpty)
+    .option('--trusted-key <KEY>', 'copy only what it signed; repeatable', repeatable)
+    .action(async (from: string, to: string, { sign, trustedKey }: PublishFlags) => {
+      const published = await publish(from, to, {
+        ...session.options,
+        sign,
+        trustedKeys: trustedKey,
+      });
       const lines = published.artifacts.map(
         (name) => `published ${name} to ${published.location}\n`,
       );
       session.summarise(published, lines.join(''));
     });
-  examples(command, '$0 publish prebuilts oci://localhost:5000/rust-gpu');
+  examples(
+    command,
+    '$0 publish prebuilts oci://localhost:5000/rust-gpu',
+    '$0 publish prebuilts prebuilts --trusted-key old.pub --sign new.key',
+  );
 }

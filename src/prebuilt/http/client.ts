@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import type { Dispatcher } from 'undici';
 import { type Context, detail, throwIfCancelled } from '../../support/context';
 import { RgpuError } from '../../support/errors';
@@ -14,8 +15,11 @@ const UPLOAD_PATIENCE = 8;
 
 async function createDispatcher(proxy: URL | null, context: Context): Promise<Dispatcher> {
   const { Agent, Pool, ProxyAgent } = await import('undici');
+  // Each connection leaves a listener behind, so they go on a signal that ends with the dispatcher.
+  const signal = AbortSignal.any(context.signal ? [context.signal] : []);
+  setMaxListeners(0, signal);
   // A request's own signal and timeouts take effect only once it has a connection.
-  const connect = { timeout: timeoutMs(context), signal: context.signal };
+  const connect = { timeout: timeoutMs(context), signal };
   if (!proxy) return new Agent({ connect });
   return new ProxyAgent({
     uri: proxy.href,

@@ -4,6 +4,8 @@ import { showUrl } from '../location';
 import type { Response } from './messages';
 
 const CHECK_NETWORK = 'check the location, the network and the proxy variables, and try again';
+export const CHECK_REPOSITORY =
+  "check the repository's name; some registries want it created before the first push";
 const TRANSIENT_STATUSES = [408, 425, 429, 500, 502, 503, 504, 520, 521, 522, 523, 524];
 
 /** A failure that may not happen again. */
@@ -54,17 +56,20 @@ function retryAfterMs(header: string | undefined): number | null {
   return Number.isNaN(wait) ? null : Math.max(wait, 0);
 }
 
-/** For a status that the caller has no use for. The body is not shown: it may echo credentials. */
+/** For a status that the caller has no use for. A raw body may echo credentials, so is not shown. */
 export function statusFailure(response: Response): RgpuError {
   response.discard();
-  const { status } = response;
-  const message =
-    `${showUrl(response.url)} answered ${status} ${STATUS_CODES[status] ?? ''}`.trim();
+  const { status, reason } = response;
+  const answer = `${showUrl(response.url)} answered ${status} ${STATUS_CODES[status] ?? ''}`.trim();
+  const message = reason ? `${answer} (${reason})` : answer;
   if (TRANSIENT_STATUSES.includes(status)) {
     return new Transient(message, retryAfterMs(response.header('retry-after')));
   }
   if (status === 511) return downloadFailed(message, "log in to the network's captive portal");
-  if (status !== 401 && status !== 403) return downloadFailed(message);
+  if (status !== 401 && status !== 403) {
+    if (reason?.startsWith('NAME_UNKNOWN')) return downloadFailed(message, CHECK_REPOSITORY);
+    return downloadFailed(message, reason && "check the repository's settings, or ask its owner");
+  }
   const hint =
     'check the credentials: RGPU_REGISTRY_TOKEN for a web site, `docker login` for an OCI registry';
   return new RgpuError('registry-denied', message, hint);

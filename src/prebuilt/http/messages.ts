@@ -15,6 +15,8 @@ export interface Response {
   /** Where the answer came from, after redirects. */
   url: URL;
   status: number;
+  /** Why an OCI registry refused, starting with its error code. */
+  reason?: string;
   header: (name: string) => string | undefined;
   /** The bytes as sent, whatever Content-Encoding says. */
   body: AsyncIterable<Buffer>;

@@ -10,6 +10,7 @@ import { LIMITS } from '../limits';
 import { type Login, basicAuthorization, isLoopback, showUrl } from '../location';
 import { isHeaderSafe } from '../token';
 import { IDENTITY_TOKEN_USER, parseQuietly } from './docker-login';
+import { withReason } from './refusal';
 
 const TokenSchema = v.object({ token: v.nullish(v.string()), access_token: v.nullish(v.string()) });
 
@@ -54,7 +55,9 @@ export async function answerChallenge(
   const service = bearer.get('service');
   const query = { ...(service && { service }), scope };
   const response = await http.send(...tokenRequest(realm, query, login));
-  if (response.status !== 200) throw statusFailure(response);
+  if (response.status !== 200) {
+    throw statusFailure(await withReason(response, { login, authorization: null }, context));
+  }
   const body = await readBody(response, LIMITS.smallFile, context);
   const answer = parseQuietly(TokenSchema, body.toString());
   const token = answer?.token || answer?.access_token;

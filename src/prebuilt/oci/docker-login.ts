@@ -55,18 +55,34 @@ function configFile({ env, cwd }: Context): string | null {
   return home ? join(home, '.docker', 'config.json') : null;
 }
 
+/** GitLab's runners, and Docker itself, take a config from DOCKER_AUTH_CONFIG before the file. */
 export async function dockerLogin(host: string, context: Context): Promise<Login | null> {
   const file = configFile(context);
-  const text = file && readText(file);
+  return (
+    (await loginIn('DOCKER_AUTH_CONFIG', context.env.DOCKER_AUTH_CONFIG, host, context)) ??
+    (file === null ? null : loginIn(file, readText(file), host, context))
+  );
+}
+
+async function loginIn(
+  place: string,
+  text: string | null | undefined,
+  host: string,
+  context: Context,
+): Promise<Login | null> {
   if (!text?.trim()) return null;
   const config = parseQuietly(ConfigSchema, text);
   if (!config) {
     const hint = 'mend or remove it, then run `docker login`';
-    throw new RgpuError('registry-denied', `${file} is not a valid Docker config`, hint);
+    throw new RgpuError('registry-denied', `${place} is not a valid Docker config`, hint);
   }
   const server = isDockerHub(host) ? DOCKER_HUB_KEY : host;
-  // Older clients stored URLs, not hosts.
-  const hostOf = (key: string): string | undefined => key.replace(/^https?:\/\//, '').split('/')[0];
+  // Older clients stored URLs, not hosts, and a key may spell out the port that a URL leaves out.
+  const hostOf = (key: string): string | undefined =>
+    key
+      .replace(/^https?:\/\//, '')
+      .split('/')[0]
+      ?.replace(/:443$/, '');
   const lookUp = <T>(table: Record<string, T> | null | undefined): T | undefined => {
     const entries = Object.entries(table ?? {});
     const exact = entries.find(([key]) => key === server);

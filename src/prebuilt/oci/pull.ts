@@ -1,12 +1,13 @@
 import * as v from 'valibot';
 import type { Context } from '../../support/context';
-import { RgpuError } from '../../support/errors';
+import { RgpuError, hasCode } from '../../support/errors';
 import { parseDocument } from '../formats';
 import type { HttpClient } from '../http/client';
 import type { Headers, Send } from '../http/messages';
 import { fetchDocument } from '../http/document';
+import { CHECK_REPOSITORY, statusFailure } from '../http/failures';
 import { download } from '../http/download';
-import { type Identity, NAME_PREFIX, nameOf } from '../identity';
+import { NAME_PREFIX, nameOf } from '../identity';
 import { LIMITS } from '../limits';
 import type { OciLocation } from '../location';
 import type { Offer, Registry } from '../registry';
@@ -15,15 +16,29 @@ import { Repository } from './repository';
 
 const TagListSchema = v.object({ tags: v.nullish(v.array(v.string())) });
 
-export function ociRegistry(location: OciLocation, http: HttpClient, context: Context): Registry {
+/** Bounds a registry whose pages of tags never end. */
+const MOST_PAGES = 100;
+
+export interface OciRegistry extends Registry {
+  /** Every backend that it has. */
+  everyOffer: () => Promise<Offer[]>;
+}
+
+export function ociRegistry(
+  location: OciLocation,
+  http: HttpClient,
+  context: Context,
+): OciRegistry {
   const repository = new Repository(location, 'pull', http, context);
   const get =
     (path: string, fixed: Headers = {}): Send =>
-    (headers) =>
-      repository.send(path, { headers: { ...fixed, ...headers } });
+    async (headers) => {
+      const response = await repository.send(path, { headers: { ...fixed, ...headers } });
+      if (!response.reason?.startsWith('NAME_UNKNOWN')) return response;
+      throw new RgpuError('registry-invalid', statusFailure(response).message, CHECK_REPOSITORY);
+    };
 
-  async function offersOf(identity: Identity): Promise<Offer[]> {
-    const tag = nameOf(identity);
+  async function offersAt(tag: string): Promise<Offer[]> {
     const name = `${location.name}:${tag}`;
     const request = get(`manifests/${tag}`, { accept: IMAGE_TYPE });
     const image = await fetchDocument(request, LIMITS.manifest, context);
@@ -38,24 +53,55 @@ export function ociRegistry(location: OciLocation, http: HttpClient, context: Co
       const { size, sha256 } = artifact;
       const save = (path: string): Promise<void> =>
         download(get(`blobs/sha256:${sha256}`), { path, name, size, sha256 }, context);
-      return { artifact, name, readSignature, save };
+      return { artifact, name, isIntact: () => Promise.resolve(true), readSignature, save };
     });
+  }
+
+  async function offersOf(tags: string[]): Promise<Offer[]> {
+    const offers: Offer[] = [];
+    for (const tag of tags) offers.push(...(await offersAt(tag)));
+    return offers;
+  }
+
+  /** Ours among the repository's tags; null when it has no list of them. */
+  async function listTags(): Promise<string[] | null> {
+    const what = `the tag list of ${location.name}`;
+    const invalid = (message: string): RgpuError =>
+      new RgpuError('registry-invalid', message, 'check that the host is an OCI registry');
+    const found: string[] = [];
+    let query: string | undefined = '';
+    for (let page = 0; query !== undefined; page++) {
+      if (page === MOST_PAGES) throw invalid(`${what} has more than ${MOST_PAGES} pages`);
+      const request = get(`tags/list${query}`);
+      const send: Send = async (headers) => {
+        const response = await request(headers);
+        query = /<[^>?]*(\?[^>]*)>;\s*rel="?next/.exec(response.header('link') ?? '')?.[1];
+        return response;
+      };
+      const list = await fetchDocument(send, LIMITS.manifest, context);
+      if (!list) return null;
+      const { tags } = parseDocument(TagListSchema, list.toString(), what, invalid);
+      found.push(
+        ...(tags ?? []).filter((tag) => tag.startsWith(NAME_PREFIX) && /^[\w.-]+$/.test(tag)),
+      );
+    }
+    return found;
   }
 
   return {
     async offers(wanted) {
-      const offers: Offer[] = [];
-      for (const identity of wanted) offers.push(...(await offersOf(identity)));
-      return offers;
+      const offers = await offersOf(wanted.map(nameOf));
+      if (offers.length > 0) return offers;
+      // Some registries tell a missing repository from a missing tag only when asked for the list.
+      await get('tags/list')({}).then(
+        (response) => response.discard(),
+        (error: unknown) => {
+          if (hasCode(error, 'registry-invalid', 'cancelled')) throw error;
+        },
+      );
+      return [];
     },
-    async count() {
-      const list = await fetchDocument(get('tags/list'), LIMITS.manifest, context);
-      if (!list) return null;
-      const invalid = (message: string): RgpuError =>
-        new RgpuError('registry-invalid', message, 'check that the host is an OCI registry');
-      const what = `the tag list of ${location.name}`;
-      const { tags } = parseDocument(TagListSchema, list.toString(), what, invalid);
-      return tags?.filter((tag) => tag.startsWith(NAME_PREFIX)).length ?? 0;
-    },
+    count: async () => (await listTags())?.length ?? null,
+    everyOffer: async () => offersOf((await listTags()) ?? []),
   };
 }

@@ -1,14 +1,13 @@
 import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
-import { type Context, step } from '../../support/context';
+import { type Context, step, warn } from '../../support/context';
 import type { Artifact } from '../formats';
-import { compareGlibc } from '../glibc';
-import { HttpClient } from '../http/client';
+import type { HttpClient } from '../http/client';
+import { fetchDocument } from '../http/document';
 import type { Response } from '../http/messages';
-import { downloadFailed, statusFailure } from '../http/failures';
+import { Transient, downloadFailed, statusFailure } from '../http/failures';
 import { retrying } from '../http/retry';
-import { nameOf } from '../identity';
-import { checkLocalArchive } from '../local-files';
+import { LIMITS } from '../limits';
 import { type OciLocation, showUrl } from '../location';
 import { withProgress } from '../progress';
 import { IMAGE_TYPE, digestOf, writeImage } from './image';
@@ -24,20 +23,6 @@ interface Blob {
   digest: string;
   size: number;
   body: () => Readable | Buffer;
-}
-
-async function withRepository<T>(
-  location: OciLocation,
-  context: Context,
-  use: (repository: Repository) => Promise<T>,
-): Promise<T> {
-  // Plain HTTP endangers those who download, and they decide that for themselves.
-  const http = new HttpClient(true, context);
-  try {
-    return await use(new Repository(location, 'pull,push', http, context));
-  } finally {
-    await http.close();
-  }
 }
 
 /** The exact status, so that a portal's 200 does not pass for success. */
@@ -101,41 +86,39 @@ async function pushArchive(
     );
   }
   // Last, so that a tag never names a blob that is not there.
-  await retrying(context, async () => {
-    const headers = { 'content-type': IMAGE_TYPE };
-    const response = await repository.send(`manifests/${tag}`, {
-      method: 'PUT',
-      headers,
-      body: () => image,
-    });
-    expectStatus(response, 201);
-  });
+  await retrying(context, () => pushTag(repository, tag, image, context));
 }
 
-/** Gives the tags. Of archives that differ only in glibc, the one that loads most widely goes. */
-export async function pushArchives(
-  archives: LocalArchive[],
-  location: OciLocation,
+async function pushTag(
+  repository: Repository,
+  tag: string,
+  image: Buffer,
   context: Context,
-): Promise<string[]> {
-  const lowestLast = archives.toSorted((a, b) => compareGlibc(b.artifact.glibc, a.artifact.glibc));
-  const byTag = new Map(lowestLast.map((archive) => [nameOf(archive.artifact), archive]));
-  for (const { path, artifact } of byTag.values()) await checkLocalArchive(path, artifact);
-  await withRepository(location, context, async (repository) => {
-    for (const [tag, archive] of byTag) {
-      step(context, `pushing ${location.name}:${tag}`);
-      await pushArchive(repository, tag, archive, context);
-    }
-  });
-  return [...byTag.keys()].sort();
+): Promise<void> {
+  const path = `manifests/${tag}`;
+  const headers = { 'content-type': IMAGE_TYPE };
+  const response = await repository.send(path, { method: 'PUT', headers, body: () => image });
+  if (response.status === 201) return response.discard();
+  const refusal = statusFailure(response);
+  if (refusal instanceof Transient || response.status < 400 || response.status === 401)
+    throw refusal;
+  // Registries with immutable tags each refuse in their own way, so the tag itself has to tell.
+  const get = (): Promise<Response> => repository.send(path, { headers: { accept: IMAGE_TYPE } });
+  const existing = await fetchDocument(get, LIMITS.manifest, context).catch(() => null);
+  if (!existing) throw refusal;
+  if (!existing.equals(image))
+    warn(context, `the tag is there already, and stays as it is: ${refusal.message}`);
 }
 
-/** Registries grant tokens with fewer rights than were asked for, so only an upload tells. */
-export function checkPushAccess(location: OciLocation, context: Context): Promise<void> {
-  return withRepository(location, context, async (repository) => {
-    const upload = await retrying(context, () => startUpload(repository));
-    // An upload that cannot be cancelled expires.
-    const cancelled = await repository.send(upload, { method: 'DELETE' }).catch(() => null);
-    cancelled?.discard();
-  });
+export async function pushArchives(
+  byTag: Map<string, LocalArchive>,
+  location: OciLocation,
+  http: HttpClient,
+  context: Context,
+): Promise<void> {
+  const repository = new Repository(location, 'pull,push', http, context);
+  for (const [tag, archive] of byTag) {
+    step(context, `pushing ${location.name}:${tag}`);
+    await pushArchive(repository, tag, archive, context);
+  }
 }

@@ -7,6 +7,7 @@ import { type Login, type OciLocation, isLoopback } from '../location';
 import { tokenAuthorization } from '../token';
 import { answerChallenge } from './challenge';
 import { DOCKER_HUB_API, dockerLogin, isDockerHub } from './docker-login';
+import { withReason } from './refusal';
 
 /** Requests to one repository of an OCI registry, which log in when the registry asks. */
 export class Repository {
@@ -28,12 +29,12 @@ export class Repository {
     const { location, http, context } = this;
     const { origin } = await (this.root ??= this.findRoot());
     const url = new URL(target, `${origin}/v2/${location.repository}/`);
-    const attempt = (): Promise<Response> => {
+    const attempt = async (): Promise<Response> => {
       const { authorization } = this;
-      return http.send(url, {
-        ...request,
-        credentials: authorization ? { origin, authorization } : null,
-      });
+      const credentials = authorization ? { origin, authorization } : null;
+      const response = await http.send(url, { ...request, credentials });
+      const login = location.login ?? (await this.login) ?? null;
+      return withReason(response, { login, authorization }, context);
     };
     const response = await attempt();
     // A host that we were redirected to has no claim to the registry's login.

@@ -3,15 +3,19 @@ import { accessSync, constants } from 'node:fs';
 import { dirname } from 'node:path';
 import semver from 'semver';
 import { engines } from '../../../package.json';
+import { acceptableTools } from '../../builder/tools';
 import { registryOptions, toolchainOption } from '../../options';
 import { checkRegistry } from '../../prebuilt/check-registry';
+import { type Identity, sharedRevision } from '../../prebuilt/identity';
+import { EMPTY_KEYS } from '../../prebuilt/signature';
 import { scopeToken } from '../../prebuilt/token';
 import { toRgpuError } from '../../support/errors';
 import { statOf } from '../../support/read';
 import { isInherited } from '../../toolchain/environment';
 import { findRustup } from '../../toolchain/rustup';
+import type { ProbedToolchain } from '../../toolchain/toolchain';
 import { listItems } from '../inventory';
-import { type Check, type Verdict, error, ok, warning } from './check';
+import { type Case, type Check, type Verdict, error, ok, warning } from './check';
 
 export const node: Check = () => [
   semver.satisfies(process.version, engines.node, { includePrerelease: true })
@@ -73,19 +77,30 @@ export const variables: Check = ({ context: { env } }) => {
   return verdicts.length > 0 ? verdicts : [ok('none interferes')];
 };
 
-export const registries: Check = async ({ options, context }) => {
+/** What an install would ask a registry for, as far as that is known. */
+function wantedBackends({ options, context, resolution, toolchain }: Case): Identity[] {
+  const source = resolution?.source && sharedRevision(resolution.source);
+  if (!source || !toolchain || !('host' in toolchain)) return [];
+  const { compiler, host } = toolchain as ProbedToolchain;
+  return acceptableTools(options, context).map((tools) => ({ source, compiler, host, tools }));
+}
+
+export const registries: Check = async (known) => {
+  const { options, context } = known;
   const { registries, trustedKeys } = registryOptions(options, context);
-  if (registries.length === 0) return [ok('only the default one')];
-  const verdicts: Verdict[] = [];
+  const { RGPU_TRUSTED_KEYS: keysVariable, ...env } = context.env;
+  const isEmpty = keysVariable !== undefined && trustedKeys.length === 0;
+  const verdicts = isEmpty ? [warning(EMPTY_KEYS.message, EMPTY_KEYS.hint)] : [];
+  if (registries.length === 0) return [...verdicts, ok('only the default one')];
+  const scoped = scopeToken(registries, { ...context, env });
+  const asVerdict = (cause: unknown): Verdict => {
+    const { code, message, hint } = toRgpuError(cause);
+    const stopsInstall = !known.entry && ['signature-invalid', 'digest-mismatch'].includes(code);
+    return (stopsInstall ? error : warning)(message, hint);
+  };
   for (const location of registries) {
-    const asWarning = (cause: unknown): Verdict =>
-      warning(toRgpuError(cause).message, toRgpuError(cause).hint);
-    verdicts.push(
-      await checkRegistry(location, trustedKeys, scopeToken(registries, context)).then(
-        ok,
-        asWarning,
-      ),
-    );
+    const checking = checkRegistry(location, trustedKeys, scoped, wantedBackends(known));
+    verdicts.push(await checking.then(ok, asVerdict));
   }
   return verdicts;
 };
