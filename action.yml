@@ -15,6 +15,18 @@ inputs:
   target:
     description: The SPIR-V target whose core is cached with the backend. Empty means none.
     default: spirv-unknown-vulkan1.2
+  cache-key-suffix:
+    description: Added to the cache key, to keep apart jobs that differ in other ways.
+    default: ''
+  push:
+    description: A registry to share the backend with, if it lacks it.
+    default: ''
+  signing-key:
+    description: The text of the minisign secret key that signs what is pushed. If it is empty, as in a fork's job, nothing is pushed.
+    default: none
+  signing-password:
+    description: That key's password.
+    default: ''
 
 outputs:
   backend:
@@ -40,10 +52,18 @@ runs:
       id: key
       shell: bash
       run: |
+        if [[ $PUSHES_UNSIGNED == true && -n ${RGPU_TRUSTED_KEYS:-} ]]; then
+          echo '::error::whoever trusts RGPU_TRUSTED_KEYS would stop on an unsigned backend; give signing-key, or leave out push'
+          exit 2
+        fi
         key=$(rgpu-toolchain cache-key "$IN_DIR" \
           ${IN_PACKAGE:+"--package=$IN_PACKAGE"} ${IN_TOOLS:+"--tools=$IN_TOOLS"})
-        echo "key=$key${IN_TARGET:+-$IN_TARGET}" >> "$GITHUB_OUTPUT"
+        key=$key${IN_TARGET:+-$IN_TARGET}${IN_SUFFIX:+-$IN_SUFFIX}
+        # A key may hold no comma, and an output no line break.
+        echo "key=${key//[,[:cntrl:]]/_}" >> "$GITHUB_OUTPUT"
       env:
+        PUSHES_UNSIGNED: ${{ inputs.push != '' && inputs.signing-key == 'none' }}
+        IN_SUFFIX: ${{ inputs.cache-key-suffix }}
         IN_DIR: ${{ inputs.dir }}
         IN_PACKAGE: ${{ inputs.package }}
         IN_TOOLS: ${{ inputs.tools }}
@@ -74,3 +94,25 @@ runs:
       with:
         key: ${{ steps.key.outputs.key }}
         path: ${{ env.RGPU_HOME }}
+    # A step of its own, so that the key is nowhere on disk while other people's code is compiled.
+    - name: Share the backend
+      if: inputs.push != ''
+      shell: bash
+      run: |
+        sign=()
+        if [[ $IN_SIGNING_KEY != none ]]; then
+          vault=$(mktemp -d "$RUNNER_TEMP/rgpu-key.XXXXXX")
+          trap 'rm -rf "$vault"' EXIT
+          printf '%s\n' "$IN_SIGNING_KEY" > "$vault/signing-key"
+          sign=("--sign=$vault/signing-key")
+        fi
+        unset IN_SIGNING_KEY
+        rgpu-toolchain install "$IN_DIR" --no-build "--push=$IN_PUSH" "${sign[@]}" \
+          ${IN_PACKAGE:+"--package=$IN_PACKAGE"} ${IN_TOOLS:+"--tools=$IN_TOOLS"}
+      env:
+        IN_DIR: ${{ inputs.dir }}
+        IN_PACKAGE: ${{ inputs.package }}
+        IN_TOOLS: ${{ inputs.tools }}
+        IN_PUSH: ${{ inputs.push }}
+        IN_SIGNING_KEY: ${{ inputs.signing-key }}
+        RGPU_SIGN_PASSWORD: ${{ inputs.signing-password }}

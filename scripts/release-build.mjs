@@ -21,5 +21,5 @@ for (const { url, glibc } of readManifest(out).artifacts) {
 const home = mkdtempSync(join(tmpdir(), 'rgpu-release-'));
 process.on('exit', () => rmSync(home, { recursive: true, force: true }));
 rgpu(['install', ...backend, '--no-build', '--no-sysroot', '--registry', out], {
-  env: { ...process.env, RGPU_HOME: home, RGPU_TRUSTED_KEYS: '' },
+  env: { ...process.env, RGPU_HOME: home, RGPU_TRUSTED_KEYS: undefined },
 });

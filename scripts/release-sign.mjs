@@ -1,28 +1,44 @@
 // Merges the registry folders under PACKS into OUT and signs every archive. It runs apart from the
 // builds, so that no crate's build script is ever on a machine with the key.
-// Usage: release-sign.mjs PACKS OUT
-import { existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { dirname, join } from 'node:path';
-import { argumentsNamed, fail, readManifest, required, rgpu, run } from './release-support.mjs';
+// Usage: MATRIX=JSON release-sign.mjs PACKS OUT
+import { existsSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import {
+  argumentsNamed,
+  fail,
+  readManifest,
+  required,
+  rgpu,
+  run,
+  signingKeys,
+} from './release-support.mjs';
 
 const [packs, out] = argumentsNamed('PACKS', 'OUT');
-const secretKey = required('MINISIGN_SECRET_KEY');
-const publicKey = required('MINISIGN_PUBLIC_KEY').trim().split('\n').at(-1);
+const jobs = JSON.parse(required('MATRIX')).include;
+const { keyFile, publicKey, password } = signingKeys();
 
-const manifests = (existsSync(packs) ? readdirSync(packs, { recursive: true }) : []).filter(
-  (path) => /(^|[\\/])manifest\.json$/.test(path),
-);
-if (manifests.length === 0) fail(`there is no pack under ${packs}`, 'see why the builds failed');
-for (const manifest of manifests.sort()) rgpu(['publish', join(packs, dirname(manifest)), out]);
+const names = existsSync(packs) ? readdirSync(packs).sort() : [];
+if (names.length === 0) fail(`there is no pack under ${packs}`, 'see why the builds failed');
+// download-artifact gives a lone artifact no folder, and with it goes the name of its job.
+if (names.includes('manifest.json'))
+  fail('only one build left a pack', 'see why the others failed');
 
-const vault = mkdtempSync(join(tmpdir(), 'rgpu-release-'));
-process.on('exit', () => rmSync(vault, { recursive: true, force: true }));
-const keyFile = join(vault, 'secret.key');
-writeFileSync(keyFile, `${secretKey.trim()}\n`, { mode: 0o600 });
+// A build runs other people's code, which must not get to speak for another release or host.
+const DISTRUST = 'find out what that build ran before you release anything';
+for (const name of names) {
+  const job = jobs.find(({ pack }) => pack === name);
+  if (!job) fail(`no build was to upload ${name}`, DISTRUST);
+  const [artifact, ...more] = readManifest(join(packs, name)).artifacts;
+  const { source, host } = artifact ?? {};
+  const isOwn = source?.kind === 'registry' && source.version === job.version && host === job.host;
+  if (!isOwn || more.length > 0) {
+    fail(`${name} may hold only Rust-GPU ${job.version} for ${job.host}`, DISTRUST);
+  }
+}
 
-const input = `${process.env.MINISIGN_PASSWORD ?? ''}\n`;
+// `publish --sign` refuses an archive whose label differs from the manifest checked above.
+const env = { ...process.env, RGPU_SIGN_PASSWORD: password, RGPU_TRUSTED_KEYS: undefined };
+for (const name of names) rgpu(['publish', join(packs, name), out, '--sign', keyFile], { env });
 for (const { url } of readManifest(out).artifacts) {
-  run('minisign', ['-S', '-s', keyFile, '-m', url, '-t', `file:${url}`], { cwd: out, input });
   run('minisign', ['-V', '-P', publicKey, '-m', url], { cwd: out });
 }

@@ -1,6 +1,7 @@
 // Shared by the release-*.mjs scripts, which .github/workflows/prebuilts.yml runs in turn.
 import { spawnSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -42,4 +43,15 @@ export function rgpu(args, options) {
 
 export function readManifest(folder) {
   return JSON.parse(readFileSync(join(folder, 'manifest.json'), 'utf8'));
+}
+
+/** The workflow's keys. The secret one is a file in `vault`, a folder that ends with the script. */
+export function signingKeys() {
+  const secretKey = required('MINISIGN_SECRET_KEY');
+  const publicKey = required('MINISIGN_PUBLIC_KEY').trim().split('\n').at(-1);
+  const vault = mkdtempSync(join(tmpdir(), 'rgpu-release-'));
+  process.on('exit', () => rmSync(vault, { recursive: true, force: true }));
+  const keyFile = join(vault, 'secret.key');
+  writeFileSync(keyFile, `${secretKey.trim()}\n`, { mode: 0o600 });
+  return { vault, keyFile, publicKey, password: process.env.MINISIGN_PASSWORD ?? '' };
 }

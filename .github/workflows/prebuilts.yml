@@ -31,6 +31,13 @@ jobs:
         with:
           node-version: 22
       - run: npm ci --ignore-scripts
+      - run: sudo apt-get update && sudo apt-get install --yes minisign
+      - name: Try the keys, before hours of builds depend on them
+        run: node scripts/release-check-keys.mjs
+        env:
+          MINISIGN_PUBLIC_KEY: ${{ vars.MINISIGN_PUBLIC_KEY }}
+          MINISIGN_SECRET_KEY: ${{ secrets.MINISIGN_SECRET_KEY }}
+          MINISIGN_PASSWORD: ${{ secrets.MINISIGN_PASSWORD }}
       - id: matrix
         run: node scripts/release-matrix.mjs "$VERSIONS" >> "$GITHUB_OUTPUT"
         env:
@@ -65,7 +72,7 @@ jobs:
           MACOSX_DEPLOYMENT_TARGET: '11.0'
       - uses: actions/upload-artifact@v7
         with:
-          name: pack-${{ matrix.version }}-${{ matrix.name }}
+          name: ${{ matrix.pack }}
           path: pack
           if-no-files-found: error
 
@@ -92,6 +99,7 @@ jobs:
           path: ${{ runner.temp }}/packs
       - run: node scripts/release-sign.mjs "$RUNNER_TEMP/packs" "$RUNNER_TEMP/signed"
         env:
+          MATRIX: ${{ needs.plan.outputs.matrix }}
           MINISIGN_SECRET_KEY: ${{ secrets.MINISIGN_SECRET_KEY }}
           MINISIGN_PASSWORD: ${{ secrets.MINISIGN_PASSWORD }}
       - run: node scripts/release-publish.mjs "$RUNNER_TEMP/signed" "$TAG"

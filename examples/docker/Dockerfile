@@ -18,7 +18,8 @@ COPY $CRATE/Cargo.toml $CRATE/Cargo.lock ./
 RUN rgpu-toolchain install --yes --target spirv-unknown-vulkan1.2 && rgpu-toolchain prune
 
 COPY $CRATE/src src
-RUN rgpu-toolchain build --output-dir /out
+# The manifest's paths start at the crate, so this is where the files must go there too.
+RUN rgpu-toolchain build --output-dir shaders
 
 FROM scratch
-COPY --from=build /out /
+COPY --from=build /shader/shaders /
