@@ -1,11 +1,12 @@
 // Neither GitHub nor Docker runs here. These tests lint their files and try what can be tried.
 import { spawnSync } from 'node:child_process';
-import { readFileSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, existsSync, readFileSync, readdirSync, rmSync } from 'node:fs';
+import { delimiter, join, posix } from 'node:path';
 import { expect, test } from 'vitest';
 import { requirePrograms } from './support/programs';
-import { ROOT, sandbox } from './support/sandbox';
-import { markOf } from './support/scenes';
+import { CLI, type Env, ROOT, sandbox } from './support/sandbox';
+import { isWindows, markOf, writeScript } from './support/scenes';
+import { shaderBox } from './support/shader-box';
 import { STAND_IN_VERSION } from './support/stand-in';
 
 const DOCKERFILE = join(ROOT, 'examples', 'docker', 'Dockerfile');
@@ -51,6 +52,83 @@ test("no expression is pasted into the action's scripts", () => {
   const scripts = ACTION.match(/^ +run:.*\n(?: {8}.*\n)*/gm);
   expect(scripts).toHaveLength(ACTION.match(/shell: bash/g)!.length);
   expect(scripts!.join('')).not.toContain('${{');
+});
+
+/** Runs the action's steps as a runner would, in a sandbox that holds a shader crate. */
+function actionBox() {
+  const box = sandbox().publish();
+  const IN_DIR = box.shaderCrate('shader', '"0.99"');
+  const bin = box.write({ 'bin/.keep': '', 'temp/.keep': '' }) && box.path('bin');
+  writeScript(join(bin, 'rgpu-toolchain'), `exec '${process.execPath}' '${CLI}' "$@"`);
+  const step = (name: string, more: Env = {}) => {
+    const script = new RegExp(`name: ${name}\\n[^]*?run: \\|\\n((?: {8}.*\\n)+)`).exec(ACTION)![1]!;
+    box.write({ output: '' });
+    const env = {
+      ...box.env,
+      PATH: bin + delimiter + box.env.PATH,
+      GITHUB_OUTPUT: box.path('output'),
+      RUNNER_TEMP: box.path('temp'),
+      IN_DIR,
+      ...more,
+    };
+    const run = spawnSync('bash', ['-eo', 'pipefail', '-c', script], {
+      cwd: box.root,
+      env,
+      encoding: 'utf8',
+    });
+    return { ...run, outputs: readFileSync(box.path('output'), 'utf8') };
+  };
+  return { box, step };
+}
+
+test('the action adds its suffix to the cache key, as text', (context) => {
+  context.skip(isWindows, 'the program on PATH is a shell script');
+  const { step } = actionBox();
+  const plain = step('Compute the cache key').outputs.trim();
+  expect(plain).toMatch(/^key=\S+$/);
+  expect(step('Compute the cache key', { IN_SUFFIX: 'el8,$(id)\nx=1' }).outputs).toBe(
+    `${plain}-el8_$(id)_x=1\n`,
+  );
+});
+
+test('the action pushes and signs, and leaves no key behind', async (context) => {
+  context.skip(isWindows, 'the program on PATH is a shell script');
+  requirePrograms(context, 'minisign');
+  const { box, step } = actionBox();
+  await box.program('minisign', ['-G', '-W', '-s', 'team.key', '-p', 'team.pub']);
+  const env = { RGPU_TRUSTED_KEYS: box.path('team.pub'), IN_PUSH: box.path('shared') };
+  expect(step('Compute the cache key', { ...env, PUSHES_UNSIGNED: 'true' }).status).toBe(2);
+  expect(step('Install the backend', env).status).toBe(0);
+
+  const fork = step('Share the backend', { ...env, IN_SIGNING_KEY: '' });
+  expect(fork).toMatchObject({ status: 0, stderr: expect.stringMatching(/warning.*is empty/) });
+  expect(existsSync(env.IN_PUSH)).toBe(false);
+  const IN_SIGNING_KEY = readFileSync(box.path('team.key'), 'utf8').trim();
+  expect(step('Share the backend', { ...env, IN_SIGNING_KEY }).status).toBe(0);
+  expect(readdirSync(box.path('temp'))).toEqual(['.keep']);
+  const { backend } = await box.json(['install', 'shader', '--no-build', '--registry', 'shared'], {
+    env: { ...env, RGPU_HOME: box.path('next') },
+  });
+  expect(backend).toMatchObject({ origin: 'prebuilt', signer: expect.any(String) });
+});
+
+test("the Dockerfile's manifest names its files where they are exported to", async (context) => {
+  const { box, crate } = await shaderBox(context);
+  const text = readFileSync(DOCKERFILE, 'utf8');
+  const [workdir, built, copied, exported] = [
+    /^WORKDIR (\S+)/m,
+    /build --output-dir (\S+)/,
+    /--from=build (\S+)/,
+    /--output examples\/hello\/(\S+)/,
+  ].map((pattern) => pattern.exec(text)![1]!);
+  expect(box.path(workdir!)).toBe(crate);
+  await box.json(['build', '--output-dir', box.path(posix.resolve(workdir!, built!))], {
+    cwd: crate,
+  });
+  const outside = box.path('host', 'hello');
+  cpSync(box.path(copied!), join(outside, exported!), { recursive: true });
+  const [first] = JSON.parse(readFileSync(join(outside, exported!, 'manifest.json'), 'utf8'));
+  expect(existsSync(join(outside, first.source_path))).toBe(true);
 });
 
 test('the Dockerfile passes hadolint', (context) => {

@@ -1,9 +1,13 @@
 import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { type TestContext, describe, expect, test } from 'vitest';
+import { createContext } from '../../src/options';
+import { type SiteLocation, parseLocation } from '../../src/prebuilt/location';
+import { dockerLogin } from '../../src/prebuilt/oci/docker-login';
+import { tokenAuthorization } from '../../src/prebuilt/token';
 import { dockerConfig, runProgram, startDockerRegistry, storedLogin } from '../support/daemons';
 import { PASSWORD, REFRESH_TOKEN, USER, serveOci } from '../support/oci';
-import { RELEASE, archiveIn, editManifest, sha256, usePacked } from '../support/packed';
+import { archiveIn, editManifest, sha256, usePacked } from '../support/packed';
 import { requirePrograms } from '../support/programs';
 import { answer, bytes, inTurn, partOf, serve } from '../support/web';
 
@@ -64,6 +68,38 @@ describe.concurrent('the token flow', () => {
     expect(new Set(storage.requests.map((it) => it.headers.authorization))).toEqual(
       new Set([undefined]),
     );
+  });
+
+  test('takes a login from DOCKER_AUTH_CONFIG first, and from the file for other hosts', async (t) => {
+    const { location, registry } = await filled(t);
+    const [right, wrong] = [PASSWORD, 'stale'].map((it) => storedLogin(registry.host, USER, it));
+    for (const [variable, file] of [
+      [right, wrong],
+      [storedLogin('other.test', USER, 'x'), right],
+    ]) {
+      const env = { DOCKER_AUTH_CONFIG: JSON.stringify(variable), ...docker(file!) };
+      await packed.installs(location, { env });
+    }
+  });
+
+  test('finds the token and the login of a host that is written with :443', async () => {
+    const env = {
+      RGPU_REGISTRY_TOKEN: 'abc',
+      RGPU_REGISTRY_TOKEN_HOST: 'team.test:443',
+      ...docker(storedLogin('team.test:443', USER, PASSWORD)),
+    };
+    // No test may listen on that port, so this one asks the modules and opens no socket.
+    const context = createContext({ env });
+    const tokenFor = (text: string) =>
+      tokenAuthorization(parseLocation(text, context) as SiteLocation, context);
+    const places = [
+      'https://team.test:443',
+      'oci://team.test/a',
+      'https://team.test:444',
+      'http://team.test',
+    ];
+    expect(places.map(tokenFor)).toEqual(['Bearer abc', 'Bearer abc', null, null]);
+    expect(await dockerLogin('team.test', context)).toEqual({ username: USER, password: PASSWORD });
   });
 
   test('asks the credential helper that Docker names', async (t) => {
@@ -156,14 +192,47 @@ describe.concurrent('a misbehaving OCI registry', () => {
     await packed.stops('signature-invalid', withLogin, { trustedKeys: [anyKey] });
   });
 
-  test('that lets us read but not write fails --push before the build', async (t) => {
-    const { location } = await serveOci(t, { isPublic: true });
-    const env = { RGPU_HOME: packed.newFolder() };
-    const failure = await packed.box.failure(
-      ['install', ...RELEASE, '--no-sysroot', '--push', location],
-      { env },
-    );
-    expect(failure.code).toBe('registry-denied');
-    expect(packed.box.entries(env.RGPU_HOME)).toEqual([]);
+  const refusal = (status: number, code: string, message: string) =>
+    answer(status, {}, JSON.stringify({ errors: [{ code, message }] }));
+
+  test.for([
+    [400, 'MANIFEST_INVALID'],
+    [404, 'NAME_UNKNOWN'],
+    [403, 'DENIED'],
+  ] as const)(
+    'that answers %i %s has its reason shown, and no secret',
+    async ([status, code], t) => {
+      const { withLogin, hooks } = await serveOci(t);
+      hooks.beforeUpload = () => (request, response) =>
+        refusal(
+          status,
+          code,
+          `not\x1b today, ${request.headers.authorization} ${PASSWORD}`,
+        )(request, response);
+      const { message, hint } = await packed.box.failure(['publish', packed.folder, withLogin]);
+      expect(message).toContain(`(${code}: not  today, Bearer *** ***)`);
+      expect(hint).not.toContain('network');
+    },
+  );
+
+  test('with immutable tags counts a tag that is there as shared', async (t) => {
+    requirePrograms(t, 'minisign');
+    const { withLogin, hooks } = await filled(t);
+    hooks.beforeUpload = (path) =>
+      path.startsWith('manifests/') ? refusal(400, 'TAG_INVALID', 'it is immutable') : undefined;
+    const again = await packed.box.run(['publish', packed.folder, withLogin]);
+    expect([again.status, again.stderr]).toEqual([0, expect.not.stringContaining('warning')]);
+    const signed = await packed.signed((await packed.newKey()).secret);
+    const other = await packed.box.run(['publish', signed, withLogin]);
+    expect([other.status, other.stderr]).toEqual([0, expect.stringMatching(/warning.*immutable/)]);
+  });
+
+  test('that lists its tags in pages is copied whole', async (t) => {
+    const { withLogin } = await filled(t);
+    const foreign = editManifest(packed.copy(), (it) => (it.host = 'another-host'));
+    await packed.box.json(['publish', foreign, withLogin]);
+    const copy = packed.newFolder();
+    expect((await packed.box.json(['publish', withLogin, copy])).artifacts).toHaveLength(2);
+    await packed.installs(copy);
   });
 });

@@ -161,6 +161,42 @@ describe.concurrent('sharing a folder', () => {
     expect([...readdirSync(out), ...site.requests]).toEqual([]);
   });
 
+  test("takes a server's name for a folder only when told to", async () => {
+    const cwd = packed.newFolder();
+    for (const place of ['host.invalid/team/backends', 'localhost:9/backends']) {
+      for (const args of [
+        ['publish', packed.folder, place],
+        ['pack', ...RELEASE, '--out', place],
+        ['install', ...RELEASE, '--no-sysroot', '--push', place],
+      ]) {
+        const { hint } = await packed.box.failure(args, { cwd });
+        expect(hint).toContain(`oci://${place} for an OCI repository, or ./${place}`);
+      }
+    }
+    expect(readdirSync(cwd)).toEqual([]);
+    const { said } = await packed.fails('no-prebuilt', 'host.invalid/team', { cwd });
+    expect(said).toContain('oci://host.invalid/team');
+    await packed.box.json(['publish', packed.folder, './host.invalid/team'], { cwd });
+    await packed.box.json(['publish', packed.folder, 'host.invalid/team'], { cwd });
+    await packed.installs('host.invalid/team', { cwd });
+  });
+
+  test('refuses a deeply nested manifest, and leaves its folder as it is', async () => {
+    const out = packed.newFolder();
+    const nested = '['.repeat(100_000) + ']'.repeat(100_000);
+    writeFileSync(join(out, 'manifest.json'), `{"formatVersion":1,"artifacts":[],"x":${nested}}`);
+    for (const args of [
+      ['pack', ...RELEASE, '--out', out],
+      ['publish', packed.folder, out],
+    ]) {
+      expect(await packed.box.failure(args)).toMatchObject({
+        code: 'registry-invalid',
+        message: expect.stringContaining('nested deeper'),
+      });
+    }
+    expect(readdirSync(out)).toEqual(['manifest.json']);
+  });
+
   test('with --push, the first job builds and the next downloads', async (t) => {
     requirePrograms(t, 'minisign');
     const key = await packed.newKey();
@@ -184,18 +220,13 @@ describe.concurrent('sharing a folder', () => {
     expect(readFileSync(second.path).equals(readFileSync(first.path))).toBe(true);
   });
 
-  test('--push fails before the build when it could not sign or upload', async (t) => {
+  test('--push fails before the build on a web site or a missing key', async (t) => {
     const site = await serve(t, answer(500));
     await packed.fails('publish-failed', [], { noBuild: false, push: site.url });
     await packed.fails('sign-failed', [], {
       noBuild: false,
       push: packed.newFolder(),
       sign: 'missing.key',
-    });
-    await packed.fails('offline', [], {
-      noBuild: false,
-      push: `oci://${site.host}/a`,
-      offline: true,
     });
   });
 

@@ -1,17 +1,43 @@
-import { chmodSync, existsSync, readFileSync } from 'node:fs';
+import { chmodSync, cpSync, existsSync, readFileSync, readdirSync, renameSync } from 'node:fs';
 import { basename, delimiter, join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { type TestContext, describe, expect, test } from 'vitest';
 import { runProgram } from '../support/daemons';
 import { archiveIn, editManifest, readManifest, usePacked } from '../support/packed';
-import { requirePrograms } from '../support/programs';
+import { requirePrograms, requireThat } from '../support/programs';
 import { type Env, ROOT } from '../support/sandbox';
 import { STAND_IN_VERSION } from '../support/stand-in';
 import { files, serve } from '../support/web';
 
 const packed = usePacked();
 
+const JOBS: Record<string, string> = {
+  'x86_64-unknown-linux-gnu': 'linux-x64',
+  'aarch64-unknown-linux-gnu': 'linux-arm64',
+  'aarch64-apple-darwin': 'macos-arm64',
+  'x86_64-apple-darwin': 'macos-x64',
+  'x86_64-pc-windows-msvc': 'windows-x64',
+};
+
 function script(name: string, args: string[], env: Env = {}, cwd?: string) {
   return packed.box.run(args, { cli: join(ROOT, 'scripts', `release-${name}.mjs`), env, cwd });
+}
+
+const keysOf = (key: { secret: string; text: string }) => ({
+  MINISIGN_SECRET_KEY: readFileSync(key.secret, 'utf8'),
+  MINISIGN_PUBLIC_KEY: key.text,
+});
+
+/** The jobs of a run, and the folder of their packs, where this machine's job has left `own`. */
+async function uploaded(t: TestContext, own: string) {
+  const MATRIX = (await script('matrix', [`${STAND_IN_VERSION} 0.9.0`])).stdout.slice(
+    'matrix='.length,
+  );
+  const { host } = readManifest(packed.folder).artifacts[0]!;
+  const name = `pack-${STAND_IN_VERSION}-${JOBS[host]}`;
+  requireThat(t, JOBS[host], `the workflow does not build for ${host}`);
+  const packs = packed.newFolder();
+  cpSync(own, join(packs, name), { recursive: true });
+  return { MATRIX, packs, name };
 }
 
 describe.concurrent('the release workflow', () => {
@@ -49,20 +75,53 @@ describe.concurrent('the release workflow', () => {
     expect(tooNew).toMatchObject({ status: 1, stderr: expect.stringMatching(/newer than 2\.2\n/) });
   });
 
+  test('tries the keys in the job that the builds wait for', async (t) => {
+    requirePrograms(t, 'minisign');
+    const workflow = readFileSync(join(ROOT, '.github/workflows/prebuilts.yml'), 'utf8');
+    expect(workflow.split('\n  build:')[0]).toContain('scripts/release-check-keys.mjs');
+    const keys = keysOf(await packed.newKey());
+    const statusWith = async (env: Env) =>
+      (await script('check-keys', [], { ...keys, ...env })).status;
+    expect(await statusWith({})).toBe(0);
+    expect(await statusWith({ MINISIGN_SECRET_KEY: '' })).toBe(1);
+    expect(await statusWith({ MINISIGN_PUBLIC_KEY: '' })).toBe(1);
+    expect(await statusWith({ MINISIGN_PUBLIC_KEY: (await packed.newKey()).text })).toBe(1);
+  });
+
+  test("signs nothing when a pack holds another job's release or host", async (t) => {
+    requirePrograms(t, 'minisign');
+    const keys = keysOf(await packed.newKey());
+    const refuses = async (pack: string, rename: (name: string) => string, why: RegExp) => {
+      const { MATRIX, packs, name } = await uploaded(t, pack);
+      renameSync(join(packs, name), join(packs, rename(name)));
+      const out = packed.newFolder();
+      const { status, stderr } = await script('sign', [packs, out], { ...keys, MATRIX });
+      expect([status, stderr, readdirSync(out)]).toEqual([1, expect.stringMatching(why), []]);
+    };
+    const older = (name: string) => name.replace(STAND_IN_VERSION, '0.9.0');
+    const extra = editManifest(packed.copy(), (it, all) =>
+      all.artifacts.push({ ...it, host: 'z' }),
+    );
+    const relabelled = editManifest(packed.copy(), (it) => (it.source.version = '0.9.0'));
+    await refuses(
+      editManifest(packed.copy(), (it) => (it.host = 'z')),
+      String,
+      /may hold only/,
+    );
+    await refuses(extra, String, /may hold only/);
+    await refuses(packed.folder, older, /may hold only/);
+    await refuses(relabelled, older, /labelled as another/);
+    await refuses(packed.folder, () => 'pack-more', /no build was to upload/);
+  });
+
   test('signs the packs, attaches them, and proposes a manifest that installs', async (t) => {
     t.skip(process.platform === 'win32', 'the recording gh is a shell script');
     requirePrograms(t, 'minisign');
     const { box } = packed;
     const key = await packed.newKey();
-    const keys = {
-      MINISIGN_SECRET_KEY: readFileSync(key.secret, 'utf8'),
-      MINISIGN_PUBLIC_KEY: key.text,
-    };
-    const [packs, signed] = [box.path('packs'), box.path('signed')];
-    const foreign = editManifest(packed.copy(), (it) => (it.host = 'z-host'));
-    await Promise.all(
-      [packed.folder, foreign].map((it, n) => box.json(['publish', it, join(packs, `${n}`)])),
-    );
+    const { MATRIX, packs } = await uploaded(t, packed.folder);
+    const keys = { ...keysOf(key), MATRIX };
+    const signed = box.path('signed');
     const mismatched = { ...keys, MINISIGN_PUBLIC_KEY: (await packed.newKey()).text };
     expect((await script('sign', [packs, packed.newFolder()], mismatched)).status).toBe(1);
     expect((await script('sign', [packs, signed], keys)).status).toBe(0);
@@ -87,7 +146,7 @@ describe.concurrent('the release workflow', () => {
     expect(published.status, published.stderr).toBe(0);
 
     const names = readManifest(signed).artifacts.flatMap(({ url }) => [url, `${url}.minisig`]);
-    expect(names).toHaveLength(4);
+    expect(names).toHaveLength(2);
     const attached = readFileSync(box.path('gh-release'), 'utf8').split('\n');
     expect(attached.filter((it) => it.startsWith(signed)).map((it) => basename(it))).toEqual([
       ...names,

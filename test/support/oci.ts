@@ -16,7 +16,7 @@ export async function serveOci(test: TestContext, { isPublic = false } = {}) {
   /** Tests replace these to make it misbehave. */
   const hooks = {
     blob: (body: Buffer): Handler => bytes(body),
-    beforeUpload: (): Handler | undefined => undefined,
+    beforeUpload: (() => undefined) as (path: string) => Handler | undefined,
   };
 
   const tokens = await serve(test, async (request, response) => {
@@ -39,6 +39,14 @@ export async function serveOci(test: TestContext, { isPublic = false } = {}) {
     hooks.blob(stored.get(request.url!.slice(1))!)(request, response),
   );
 
+  /** One tag to a page. */
+  function tagPage(last: string): Handler {
+    const all = [...stored.keys()].flatMap((path) => /^manifests\/(.*)/.exec(path)?.[1] ?? []);
+    const [tag, next] = all.filter((it) => it > last).sort();
+    const link = `</v2/team/backends/tags/list?last=${tag}>; rel="next"`;
+    return answer(200, next ? { link } : {}, JSON.stringify({ tags: tag ? [tag] : [] }));
+  }
+
   const registry = await serve(test, async (request, response) => {
     const body = await buffer(request);
     const url = new URL(request.url!, 'http://localhost');
@@ -51,6 +59,7 @@ export async function serveOci(test: TestContext, { isPublic = false } = {}) {
       }
       if (request.method === 'POST') return answer(202, { location: '/upload?state=a%3Db' });
       if (request.method === 'DELETE') return answer(204);
+      if (path === 'tags/list') return tagPage(url.searchParams.get('last') ?? '');
       if (isRead && !stored.has(path)) return answer(404);
       if (isRead && path.startsWith('blobs/'))
         return answer(307, { location: `${storage.url}/${path}` });
@@ -62,7 +71,7 @@ export async function serveOci(test: TestContext, { isPublic = false } = {}) {
       ) {
         return answer(400);
       }
-      const interruption = hooks.beforeUpload();
+      const interruption = hooks.beforeUpload(path);
       if (!interruption) stored.set(path === '/upload' ? `blobs/${digest}` : path, body);
       return interruption ?? answer(201);
     };
