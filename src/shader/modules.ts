@@ -36,7 +36,7 @@ function unreadable(path: string, problem: string): RgpuError {
   return new RgpuError(
     'compile-failed',
     `${path} ${problem}`,
-    'run `cargo clean` and build again; on macOS and Windows, entry points must differ by more than case',
+    'save a source file of the crate, so that cargo compiles it again',
   );
 }
 
@@ -116,7 +116,21 @@ function nameByStage(modules: Module[]): Module[] {
     });
 }
 
+/** Where the file system ignores case, the backend has written one module over the other. */
+function refuseSharedFiles(pathsByName: [string, string][]): void {
+  const byFoldedPath = new Map<string, [string, string]>();
+  for (const [name, path] of pathsByName) {
+    const [rival, rivalPath] = byFoldedPath.get(path.toLowerCase()) ?? [];
+    if (rivalPath !== undefined && readBytes(rivalPath).equals(readBytes(path))) {
+      const message = `the entry points ${rival} and ${name} get the same file on this disk`;
+      throw new RgpuError('compile-failed', message, 'make their names differ by more than case');
+    }
+    byFoldedPath.set(path.toLowerCase(), [name, path]);
+  }
+}
+
 function readSplitModules(pathsByName: [string, string][], hasWgsl: boolean): Module[] {
+  refuseSharedFiles(pathsByName);
   const owners = new Map(pathsByName.map(([name, path]) => [join(path), name]));
   const byWantedFile = new Map<string, string[]>();
   for (const [path, name] of owners) {

@@ -1,5 +1,13 @@
 // The files that a build writes, and those that it refuses to. test/real has the real backends.
-import { existsSync, mkdirSync, readFileSync, readdirSync, renameSync, rmSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { snapshot } from '../support/sandbox';
@@ -64,6 +72,20 @@ describe('entry points that want the same file', () => {
     expect(await rows('--multimodule')).toEqual(expected);
     declare('a-b', 'a::b');
     expect(await rows('--multimodule')).toEqual(expected);
+  });
+
+  test('are refused where the disk takes their names for one', async (context) => {
+    const { box, declare, args } = await scene(context);
+    const folder = box.write(
+      { 'sky.spv': '' },
+      'shader/target/rgpu/spirv-unknown-naga-wgsl/shader.spvs',
+    );
+    // A link does what a disk that ignores case does by itself.
+    if (!existsSync(join(folder, 'Sky.spv'))) symlinkSync('sky.spv', join(folder, 'Sky.spv'));
+    declare('Sky', 'sky');
+    expect((await box.failure(args(...WGSL, '--multimodule'))).hint).toContain('more than case');
+    declare('Sea', 'sky');
+    await box.json(args(...WGSL, '--multimodule'));
   });
 
   test('are numbered, with a warning, when even the stage is the same', async (context) => {
