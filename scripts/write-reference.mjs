@@ -21,6 +21,7 @@ const VARIABLES_READ = {
   RGPU_LOCK_STALE: "Seconds of its holder's silence after which a lock is taken. Default: 20.",
   RGPU_REGISTRY_TOKEN: 'A bearer token for a [registry](registries.md#trust).',
   RGPU_REGISTRY_TOKEN_HOST: 'The one `HOST[:PORT]` that gets the token.',
+  DOCKER_AUTH_CONFIG: "Logins for OCI registries, as in Docker's `config.json`.",
   RGPU_SIGN_PASSWORD: 'The password of the key that `--sign` names.',
   RGPU_HTTP_TIMEOUT: 'Seconds that a server may stay silent. Default: 15.',
   RGPU_HTTP_RETRIES: 'Further tries after a failed request. Default: 4.',

@@ -146,7 +146,7 @@ export function pack(options: BackendOptions & PackOptions): Promise<Packed> {
   });
 }
 
-/** Pushes a registry folder to an OCI repository, or merges it into another folder. */
+/** Copies a registry, be it a folder or an OCI repository, into another, and can sign it anew. */
 export function publish(
   folder: string,
   location: string,

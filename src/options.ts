@@ -57,7 +57,7 @@ export interface InstallOptions extends BackendOptions {
   noSysroot?: boolean;
   /** SPIR-V targets to build `core` for now, and not on first use. */
   targets?: string[];
-  /** A registry to share the backend with, if it had to be built. */
+  /** A registry to give what it lacks of the backend. If it is out of reach, that is a warning. */
   push?: string;
   /** A minisign secret key file, for `push`. */
   sign?: string;

@@ -16,7 +16,7 @@ export interface Report {
     key: string | null;
     tools: Tools | null;
     /** The id of the trusted key whose signature was checked when it was downloaded. */
-    signer?: string | null;
+    signer: string | null;
   };
   pin: { channel: string; commit: string | null; components: string[]; from: string } | null;
   /** From the package to spirv-std. */

@@ -73,7 +73,7 @@ export function reportResolution({ known, pin, reading }: Resolution, context: C
   return {
     source: known,
     toolchain: { channel: pin?.channel ?? null, commit: pin?.commit ?? null, sysroot },
-    backend: { path: null, sysrootPath: null, origin: null, key: null, tools: null },
+    backend: { path: null, sysrootPath: null, origin: null, key: null, tools: null, signer: null },
     pin: reportPin(pin),
     chain: reading?.chain ?? [],
   };

@@ -83,7 +83,7 @@ export function withInstallFlags(command: Command): Command {
     .option('--from-source', 'only build')
     .option('--from-file <DYLIB>', 'adopt a backend built elsewhere', nonEmpty)
     .option('--no-sysroot', "leave the toolchain's folder alone")
-    .option('--push <LOCATION>', 'share the backend if it had to be built', nonEmpty)
+    .option('--push <LOCATION>', 'share what that registry lacks', nonEmpty)
     .option('--sign <SECRET_KEY_FILE>', 'sign what is shared, with minisign', nonEmpty)
     .optionsGroup(CARGO_GPU_GROUP)
     .option('--rebuild-codegen', 'build the backend again')
