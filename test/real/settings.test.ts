@@ -1,5 +1,5 @@
 // Each set of code generation settings costs a `core`, so a build carries as many as can be told
-// apart in its module. The crates have no dependencies, which would be compiled for each set too.
+// apart in its module. The crates do without the real spirv-std, which each set would compile too.
 import { writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import {

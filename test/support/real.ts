@@ -18,6 +18,7 @@ import { programPath } from './daemons';
 import { requireThat } from './programs';
 import { dropRustcDev, machineRust } from './rust';
 import { ROOT, Sandbox } from './sandbox';
+import { emptyCrate } from './stand-in';
 
 export { ALPHA, CURRENT, RELEASES, realBackend };
 export type Release = typeof CURRENT;
@@ -106,7 +107,7 @@ export function bareShader(source: string, release = CURRENT, prelude = PRELUDE)
   return prelude + source.replaceAll('#[spirv(', `#[rust_gpu::${attribute}(`);
 }
 
-/** Writes a crate without dependencies, and returns the arguments that compile it. */
+/** Writes a crate whose spirv-std is empty, and returns the arguments that compile it. */
 export function bareCrate(
   box: Sandbox,
   release: Release,
@@ -115,7 +116,9 @@ export function bareCrate(
   settings = '',
 ) {
   const manifest = `[package]\nname = "${name}"\nversion = "0.1.0"\nedition = "2021"
+    [dependencies]\nspirv-std = { path = "../spirv-std" }
     [package.metadata.rust-gpu.build]\n${settings}\n[workspace]`;
+  box.write({ ...emptyCrate('spirv-std', release.version), 'src/lib.rs': '#![no_std]' }, 'spirv-std');
   box.write({ 'Cargo.toml': manifest, 'src/lib.rs': bareShader(source, release) }, name);
   return [name, '--rust-gpu', release.version, '-o', `${name}-out`];
 }
