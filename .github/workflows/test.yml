@@ -71,7 +71,7 @@ jobs:
         run: |
           sudo apt-get update
           sudo apt-get install --yes --no-install-recommends apache2-utils docker-registry \
-            libvulkan-dev mesa-vulkan-drivers minisign nginx-light skopeo spirv-tools tinyproxy
+            libvulkan-dev mesa-vulkan-drivers minisign nginx-light skopeo spirv-tools strace tinyproxy
           pipx install check-jsonschema
           cargo install cargo-gpu --version 0.11.0 --locked --no-default-features
       - name: Install the pinned nightlies
@@ -91,4 +91,8 @@ jobs:
           node --input-type=module -e "
             import { RELEASES, realBackend } from './scripts/bench/releases.mjs';
             for (const release of RELEASES) console.log(realBackend(release));"
+      - uses: mamba-org/setup-micromamba@v2
+      - run: bash .ci/install-old-rust "$RUNNER_TEMP/old-rust"
       - run: npm run test:real
+        env:
+          RGPU_TEST_OLD_RUST: ${{ runner.temp }}/old-rust

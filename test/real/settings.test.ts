@@ -92,7 +92,7 @@ describeEachRelease((release) => {
     expect(() => validEntryPoints(module)).toThrow(/stride 12/);
     const listing = disassemble(module);
     expect(listing).toContain('NonSemantic.DebugPrintf');
-    expect(listing).toMatch(/OpString "[^"]*attempt to divide by zero[^"]*plain\([^")]*%u/);
+    expect(listing).toMatch(/OpString "[^"]*attempt to divide by zero[^"]*called at [^"]*divisor = %u/);
     expect(listing).toContain('OpLine');
     expect(listing).toContain('Binding 7');
   });
@@ -111,8 +111,9 @@ describeEachRelease((release) => {
     expect(() => validWith(relaxed)).toThrow(/stride 4/);
     expect(() => validWith(standard)).toThrow(/offset 4/);
     const listing = disassemble(module);
-    expect(listing).toContain('OpUnreachable');
-    expect(byDefault).not.toContain('OpUnreachable');
+    // The division is left without its check for zero.
+    expect(listing).toContain('OpUDiv');
+    expect(listing).not.toContain('OpIEqual');
     expect(listing).toMatch(/OpName %\w+ "divisor"/);
     expect(listing).not.toContain('OpLine');
   });
