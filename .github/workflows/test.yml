@@ -41,20 +41,13 @@ jobs:
       - uses: actions/checkout@v6
         with:
           persist-credentials: false
-          # The test of the promises builds a released commit.
-          fetch-depth: 0
       - uses: actions/setup-node@v6
         with:
           node-version: 20
-      - name: Install the servers and tools
-        run: |
-          sudo apt-get update
-          sudo apt-get install --yes --no-install-recommends apache2-utils docker-registry minisign
       - run: npm ci
       - run: npm run lint
       - run: npm run format:check
       - run: npm run typecheck
-      - run: npm run test:promises
 
   real:
     runs-on: ubuntu-24.04
@@ -64,6 +57,8 @@ jobs:
       - uses: actions/checkout@v6
         with:
           persist-credentials: false
+          # The test of the promises builds a released commit.
+          fetch-depth: 0
       - uses: actions/setup-node@v6
         with:
           node-version: 20
@@ -96,3 +91,5 @@ jobs:
       - run: npm run test:real
         env:
           RGPU_TEST_OLD_RUST: ${{ runner.temp }}/old-rust
+      # Here, because one of its tests needs the real backend.
+      - run: npm run test:promises
