@@ -92,7 +92,9 @@ describeEachRelease((release) => {
     expect(() => validEntryPoints(module)).toThrow(/stride 12/);
     const listing = disassemble(module);
     expect(listing).toContain('NonSemantic.DebugPrintf');
-    expect(listing).toMatch(/OpString "[^"]*attempt to divide by zero[^"]*called at [^"]*divisor = %u/);
+    expect(listing).toMatch(
+      /OpString "[^"]*attempt to divide by zero[^"]*called at [^"]*divisor = %u/,
+    );
     expect(listing).toContain('OpLine');
     expect(listing).toContain('Binding 7');
   });

@@ -118,7 +118,10 @@ export function bareCrate(
   const manifest = `[package]\nname = "${name}"\nversion = "0.1.0"\nedition = "2021"
     [dependencies]\nspirv-std = { path = "../spirv-std" }
     [package.metadata.rust-gpu.build]\n${settings}\n[workspace]`;
-  box.write({ ...emptyCrate('spirv-std', release.version), 'src/lib.rs': '#![no_std]' }, 'spirv-std');
+  box.write(
+    { ...emptyCrate('spirv-std', release.version), 'src/lib.rs': '#![no_std]' },
+    'spirv-std',
+  );
   box.write({ 'Cargo.toml': manifest, 'src/lib.rs': bareShader(source, release) }, name);
   return [name, '--rust-gpu', release.version, '-o', `${name}-out`];
 }
