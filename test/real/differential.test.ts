@@ -55,7 +55,12 @@ describeEachRelease((release) => {
   // The rest costs minutes, so it runs on one release.
   if (release !== CURRENT) return;
 
-  test('it also does with --debug, capabilities and extensions', async () => {
+  test('it also does with --debug, capabilities and extensions', async (context) => {
+    // Debug info names core's sources, so this sandbox's toolchain has to compile both.
+    const shared = box.home;
+    context.onTestFinished(() => box.useCache(shared));
+    box.useCache(box.path('own-cache'));
+    await box.json(['install', 'hello', '--from-file', realBackend(release)]);
     const args = [
       ...bareCrate(box, release, 'wide', WIDE),
       ...['--debug', '--capabilities', 'Int8,Int64', '--extensions', 'SPV_KHR_8bit_storage'],
