@@ -1,5 +1,4 @@
 // source ▶ toolchain ▶ cache hit? ▶ download, else build ▶ verify ▶ commit ▶ sysroot
-import { keepReading } from './cache/keep-reading';
 import { findReady } from './look-up';
 import { withEntry } from './obtain';
 import { type InstallOptions, toolchainOption } from './options';
@@ -36,7 +35,7 @@ export async function installBackend(
       const toolchain = probedByReceipt(settled.toolchain, entry);
       const slot = slotOf(toolchain);
       const sysrootPath = options.noSysroot ? null : await fillSlot(slot, entry, context);
-      await keepReading(choice, context);
+
       const pin = knownFacts(source, context)?.pin ?? null;
       const chain = reading?.chain ?? [];
       return { source, pin, chain, toolchain, entry, sysrootPath, reading, wasBuilt };

@@ -69,7 +69,7 @@ function findInstallation(
 /** What `which` answers. */
 export function lookUp(options: BackendOptions, context: Context): Installation {
   checkLayout(context.home);
-  const choice = chooseSource(options, context, { mayReuse: true });
+  const choice = chooseSource(options, context);
   const certain = certainSource(choice, context);
   const source = certain ?? rememberedSource(choice, context);
   const found = source

@@ -1,4 +1,3 @@
-import { keepReading } from './cache/keep-reading';
 import { type ReleaseLease, takeLease } from './cache/lease';
 import { type Installed, installBackend } from './install';
 import { findReady } from './look-up';
@@ -17,7 +16,6 @@ export async function leaseBackend(
   purpose: string,
   context: Context,
 ): Promise<LeasedBackend> {
-  await keepReading(choice, context);
   for (;;) {
     // The backend is used by its path, so projects that share a nightly need not fight for the slot.
     const ready = findReady(choice, { ...options, noSysroot: true }, context);

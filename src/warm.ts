@@ -14,7 +14,7 @@ export function answerIfWarm(
     const found =
       command === 'which'
         ? lookUp(options, context)
-        : findReady(chooseSource(options, context, { mayReuse: true }), options, context);
+        : findReady(chooseSource(options, context), options, context);
     return found && reportInstallation(found);
   } catch {
     return null;

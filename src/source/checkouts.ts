@@ -1,8 +1,8 @@
 import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { area } from '../cache/layout';
+import { writeNote } from '../cache/notes';
 import { prepareCache } from '../cache/prepare';
-import { writeNote } from '../cache/write-note';
 import type { Context } from '../support/context';
 import { RgpuError, hasCode } from '../support/errors';
 import { keepFresh } from '../support/owner';

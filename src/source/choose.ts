@@ -1,7 +1,6 @@
 // Which source is meant, as far as flags, files and the cache's notes can tell.
 import { resolve } from 'node:path';
 import { readNote } from '../cache/notes';
-import { keptReading } from '../cache/readings';
 import { type BackendOptions, refuseTogether } from '../options';
 import type { ProjectQuery, ProjectReading } from '../project/project';
 import { readProject } from '../project/read-project';
@@ -57,12 +56,7 @@ function requestFromFlags(options: BackendOptions): SourceRequest | null {
   return rustGpu === undefined ? null : { kind: 'registry', version: rustGpu };
 }
 
-/** A kept reading has lost the dates in its settings, so only a run that needs none takes it. */
-export function chooseSource(
-  options: BackendOptions,
-  context: Context,
-  { mayReuse = false } = {},
-): Choice {
+export function chooseSource(options: BackendOptions, context: Context): Choice {
   let request = requestFromFlags(options);
   const version = request ? undefined : options.spirvBuilderVersion;
   const { features, defaultFeatures } = options;
@@ -70,7 +64,7 @@ export function chooseSource(
   const query = { dir, package: options.package, features, defaultFeatures };
   let reading: ProjectReading | null = null;
   try {
-    reading = (mayReuse && keptReading(query, context)) || readProject(query, context.env);
+    reading = readProject(query, context.env);
   } catch (error) {
     // With a source named, the crate matters only for warnings.
     const isOptional = (request !== null || version !== undefined) && error instanceof RgpuError;

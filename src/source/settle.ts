@@ -1,5 +1,5 @@
 // Finishes what `choose.ts` left open, by asking git or cargo.
-import { writeNote } from '../cache/write-note';
+import { writeNote } from '../cache/notes';
 import { type BackendOptions, toolchainOption } from '../options';
 import { askCargo } from '../project/ask-cargo';
 import type { ProjectReading } from '../project/project';

@@ -2,22 +2,6 @@
 import { type Stats, readFileSync, readdirSync, realpathSync, statSync } from 'node:fs';
 import { hasCode, isMissing } from './errors';
 
-type Question = 'statOf' | 'listFolder' | 'realPath';
-type Answer = Stats | string[] | string | null;
-type Listener = (question: Question, path: string, answer: Answer) => void;
-
-let listener: Listener | null = null;
-
-/** For `observe`. */
-export function listenToReads(to: Listener | null): void {
-  listener = to;
-}
-
-function heard<T extends Answer>(question: Question, path: string, answer: T): T {
-  listener?.(question, path, answer);
-  return answer;
-}
-
 function orNull<T>(read: () => T): T | null {
   try {
     return read();
@@ -30,9 +14,9 @@ function orNull<T>(read: () => T): T | null {
 /** Null also for what cannot be looked at, such as a `PATH` folder of another user. */
 export function statOf(path: string): Stats | null {
   try {
-    return heard('statOf', path, statSync(path, { throwIfNoEntry: false }) ?? null);
+    return statSync(path, { throwIfNoEntry: false }) ?? null;
   } catch {
-    return heard('statOf', path, null);
+    return null;
   }
 }
 
@@ -45,7 +29,7 @@ export function isFolder(path: string): boolean {
 }
 
 export function listFolder(path: string): string[] {
-  return heard('listFolder', path, orNull(() => readdirSync(path).sort()) ?? []);
+  return orNull(() => readdirSync(path).sort()) ?? [];
 }
 
 export function readText(path: string): string | null {
@@ -54,7 +38,7 @@ export function readText(path: string): string | null {
 
 /** The path without symlinks, or as it is when it does not exist. */
 export function realPath(path: string): string {
-  return heard('realPath', path, orNull(() => realpathSync.native(path)) ?? path);
+  return orNull(() => realpathSync.native(path)) ?? path;
 }
 
 /** A JSON object that we wrote; null when it is gone or damaged. */

@@ -1,10 +1,10 @@
 // What a cache holds beside its entries, and can do without.
-import { coreNames, coreFolder, findCore } from '../cache/core';
 import { discardFolder } from '../cache/commit';
+import { coreFolder, coreNames, findCore } from '../cache/core';
 import { coresFolder } from '../cache/entry';
 import { AREAS, area, listArea } from '../cache/layout';
 import { leaseHolder, listLeases } from '../cache/lease';
-import { outdatedReadings } from '../cache/readings';
+import { obsoleteNotes } from '../cache/notes';
 import type { Context } from '../support/context';
 import { isHeld, withLockIfFree } from '../support/lock';
 import { abandonedTemporaries, remove } from '../support/write';
@@ -65,7 +65,7 @@ export function findLeftovers(items: Item[], context: Context): Leftover[] {
       .filter((name) => !isBusy(name.replace(/\.log$/, '')))
       .map((name) => area(home, 'logs', name))
       .map(as('build log', remove)),
-    ...outdatedReadings(home).map(as('outdated reading of a project', remove)),
+    ...obsoleteNotes(home).map(as('outdated reading of a project', remove)),
     ...uselessCores.map(as('core without its backend', discardFolder)),
   ];
 }

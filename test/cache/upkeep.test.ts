@@ -86,6 +86,20 @@ describe('prune', () => {
     expect([readdirSync(join(box.home, 'build')), await versionsIn(box)]).toEqual([[], ['0.99.0']]);
   });
 
+  test('removes what earlier releases kept of projects, and no other note', async () => {
+    const box = sandbox();
+    const note = (question: string) => JSON.stringify({ format: 1, question, answer: {} });
+    box.write(
+      {
+        '0123456789abcdef.json': note('the reading of []'),
+        'fedcba9876543210.json': note('the pin of git:0'),
+      },
+      'cache/notes',
+    );
+    await box.json(['prune']);
+    expect(readdirSync(join(box.home, 'notes'))).toEqual(['fedcba9876543210.json']);
+  });
+
   test('removes an entry whose toolchain is gone, but not one whose toolchain has moved', async () => {
     const box = sandbox();
     await adopt(box);
