@@ -11,8 +11,8 @@ import { type Settled, requirePin, settleSource } from './source/settle';
 import type { Context } from './support/context';
 import { ensureNamedToolchain, ensurePinnedToolchain } from './toolchain/ensure';
 import { fillSlot } from './toolchain/fill-slot';
+import type { Toolchain } from './toolchain/identify';
 import { slotOf } from './toolchain/slot';
-import type { Toolchain } from './toolchain/toolchain';
 
 export interface Installed extends Installation {
   reading: ProjectReading | null;

@@ -2,6 +2,7 @@
 import { acceptableTools } from './builder/tools';
 import { type Entry, findEntry, lackedByMachine } from './cache/entry';
 import { checkLayout } from './cache/layout';
+import { type Source, describeSource } from './model/source';
 import { type BackendOptions, type InstallOptions, toolchainOption } from './options';
 import { type Installation, probedByReceipt } from './report';
 import {
@@ -12,14 +13,13 @@ import {
   warnIfOverridden,
 } from './source/choose';
 import { knownFacts } from './source/read-pin';
-import { type Source, describeSource } from './source/source';
 import { type Context, warn } from './support/context';
 import { RgpuError } from './support/errors';
 import { componentsToUse, missingComponents } from './toolchain/components';
+import type { Toolchain } from './toolchain/identify';
 import { findNamedToolchain } from './toolchain/locate';
 import { checkAgainstPin, findPinnedToolchain } from './toolchain/pin';
 import { slotHolds, slotOf } from './toolchain/slot';
-import type { Toolchain } from './toolchain/toolchain';
 
 export function findCached(
   source: Source,
@@ -74,7 +74,7 @@ export function lookUp(options: BackendOptions, context: Context): Installation 
   const source = certain ?? rememberedSource(choice, context);
   const found = source
     ? findInstallation(choice, source, options, context)
-    : `no backend is installed for this source${choice.request ? '' : `: ${choice.reading?.doubt}`}`;
+    : `no backend is installed for this source${choice.request ? '' : `: ${choice.reading?.uncertainty}`}`;
   if (typeof found === 'string') {
     throw new RgpuError(
       'not-installed',

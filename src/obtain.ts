@@ -2,27 +2,26 @@
 import { resolve } from 'node:path';
 import { buildBackend } from './builder/build-backend';
 import { acceptableTools, hasSpirvTools, requireCxxCompiler } from './builder/tools';
-import { type Entry, keyOf } from './cache/entry';
+import type { Entry } from './cache/entry';
 import { lockPath } from './cache/layout';
 import { prepareCache, withCacheScratch } from './cache/prepare';
 import { storeBackend } from './cache/store-backend';
 import { adoptCore, discardOutdatedCores } from './cache/store-core';
 import { findCached, serves } from './look-up';
+import { type Tools, keyOf } from './model/backend-id';
+import { CRATES_IO, type Source, describeSource } from './model/source';
 import { type InstallOptions, registryOptions, toolchainOption } from './options';
-import type { BackendFiles, Tools } from './prebuilt/backend-files';
+import type { BackendFiles } from './prebuilt/backend-files';
 import type { Fetched, Provenance } from './prebuilt/fetch-prebuilt';
 import { checkSharing } from './share';
-import type { Checkouts } from './source/checkouts';
 import { contentOf, findTwin, isBuiltFrom } from './source/checkout-content';
-import { type Source, describeSource } from './source/source';
+import type { Checkouts } from './source/checkouts';
 import type { Context } from './support/context';
 import { RgpuError, isMissing } from './support/errors';
 import { withLock } from './support/lock';
-
+import type { ProbedToolchain, Toolchain } from './toolchain/identify';
 import { checkAgainstPin } from './toolchain/pin';
 import { probeToolchain, requireBuiltBy } from './toolchain/rustc';
-
-import type { ProbedToolchain, Toolchain } from './toolchain/toolchain';
 
 const ATTEMPTS = 5;
 
@@ -182,7 +181,7 @@ async function build(
 
   const rebuild = options.rebuild ?? false;
   const source: Source =
-    wanted.source.kind === 'registry'
+    wanted.source.kind === CRATES_IO
       ? wanted.source
       : { ...wanted.source, version: checkout.version };
   const replace = rebuild || source.kind === 'path' || (options.fromSource ?? false);

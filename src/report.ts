@@ -1,8 +1,8 @@
-import type { Entry, Origin } from './cache/entry';
-import type { Tools } from './prebuilt/backend-files';
-import { type Source, type SourceReport, reportSource } from './source/source';
-import type { Pin } from './toolchain/pin';
-import type { ProbedToolchain, Toolchain } from './toolchain/toolchain';
+import type { Entry } from './cache/entry';
+import type { Origin, Tools } from './model/backend-id';
+import type { Pin } from './model/pin';
+import { type Source, type SourceReport, reportSource } from './model/source';
+import type { ProbedToolchain, Toolchain } from './toolchain/identify';
 
 /** What `resolve`, `install` and `which` return. What is unknown or does not apply is null. */
 export interface Report {

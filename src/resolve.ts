@@ -1,4 +1,6 @@
 import { checkLayout } from './cache/layout';
+import { type Pin, minorOfChannel } from './model/pin';
+import { CRATES_IO, type Source, type SourceReport, reportSource } from './model/source';
 import type { BackendOptions } from './options';
 import type { ProjectReading } from './project/project';
 import { type Report, reportPin } from './report';
@@ -6,11 +8,10 @@ import { Checkouts } from './source/checkouts';
 import { type Choice, certainSource, chooseSource, warnIfOverridden } from './source/choose';
 import { knownFacts } from './source/read-pin';
 import { requirePin, settleSource } from './source/settle';
-import { type Source, type SourceReport, reportSource } from './source/source';
 import { type Context, warn } from './support/context';
 import { RgpuError } from './support/errors';
 import { isFolder } from './support/read';
-import { type Pin, findPinnedToolchain, minorOfChannel } from './toolchain/pin';
+import { findPinnedToolchain } from './toolchain/pin';
 import { findMisfit } from './toolchain/project-fit';
 
 export interface Resolution {
@@ -39,14 +40,14 @@ function resolveFromFiles(choice: Choice, context: Context): Resolution {
   }
   const known = reportSource(request ?? reading?.known ?? {});
   // A git URL or a path is an answer of sorts. A range of versions, or less, is none.
-  if (known.kind === null || known.kind === 'registry') {
-    const message = `the files do not say which Rust-GPU this is: ${reading?.doubt}`;
+  if (known.kind === null || known.kind === CRATES_IO) {
+    const message = `the files do not say which Rust-GPU this is: ${reading?.uncertainty}`;
     const hint = 'run this without --offline to ask cargo, or commit an up-to-date Cargo.lock';
     throw new RgpuError('unresolved', message, hint);
   }
   warn(
     context,
-    request ? 'only git can tell which commit is meant' : `not settled: ${reading?.doubt}`,
+    request ? 'only git can tell which commit is meant' : `not settled: ${reading?.uncertainty}`,
   );
   return { source, known, pin: null, reading };
 }

@@ -1,14 +1,14 @@
 // From the cache to a registry.
-import { listCores } from './cache/core';
 import { damagedFiles } from './cache/commit';
+import { listCores } from './cache/core';
 import type { Entry } from './cache/entry';
 import type { Installed } from './install';
+import type { Source } from './model/source';
 import { type CommonOptions, type InstallOptions, registryOptions } from './options';
 import type { BackendFiles } from './prebuilt/backend-files';
 import type { PackOptions, Packed } from './prebuilt/pack';
 import type { Published } from './prebuilt/publish';
 import type { PushRequest } from './prebuilt/push-backend';
-import type { Source } from './source/source';
 import type { Context } from './support/context';
 import { RgpuError } from './support/errors';
 

@@ -15,9 +15,9 @@ const PROBE = `
   const memory = process.resourceUsage().maxRSS;
   const start = performance.now();
   const { readProject } = require('./reader.cjs');
-  const { source, doubt } = readProject({ dir: process.argv[2] }, process.env);
+  const { source, uncertainty } = readProject({ dir: process.argv[2] }, process.env);
   const ms = performance.now() - start;
-  if (!source) throw new Error(doubt);
+  if (!source) throw new Error(uncertainty);
   console.log(JSON.stringify({ ms, mib: (process.resourceUsage().maxRSS - memory) / 1024 }));`;
 
 function write(path, text) {

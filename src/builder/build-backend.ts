@@ -1,26 +1,25 @@
 import { appendFileSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { keyOf } from '../cache/entry';
 import { area } from '../cache/layout';
-import type { Tools } from '../prebuilt/backend-files';
+import { type Tools, keyOf } from '../model/backend-id';
+import { satisfiesPin } from '../model/pin';
+import { BACKEND_CRATE, describeSource, revisionOf } from '../model/source';
+import { isInside } from '../shader/inputs';
 import type { Checkout } from '../source/checkouts';
 import { backendCrateIn } from '../source/read-pin';
-import { BACKEND_CRATE, describeSource, revisionOf } from '../source/source';
 import { type Context, detail, step } from '../support/context';
 import { platform } from '../support/platform';
 import { run } from '../support/process';
 import { isFolder, readText } from '../support/read';
 import { remove, writeAtomically } from '../support/write';
 import { type Cargo, cargoOf, parseCargoMessage } from '../toolchain/cargo';
-import { satisfiesPin } from '../toolchain/pin';
+import { componentsToBuild } from '../toolchain/components';
+import type { ProbedToolchain } from '../toolchain/identify';
 import { ensureComponents } from '../toolchain/rustup';
-import type { ProbedToolchain } from '../toolchain/toolchain';
 import { type BuildFolder, withBuildFolder } from './build-folder';
 import { PROGRESS_ENVIRONMENT, buildFailure, isBarOrBlank, parseProgress } from './cargo-output';
-import { type Workspace, prepareWorkspace } from './workspace';
-import { componentsToBuild } from '../toolchain/components';
-import { isInside } from '../shader/inputs';
+import { type BackendWorkspace, prepareWorkspace } from './workspace';
 
 /** Spelled out, so that no config file changes the backend and all revisions share dependencies. */
 const PROFILE = {
@@ -93,7 +92,7 @@ function cargoFor(
 /** Cargo tells two revisions of a workspace apart only by file times, which must decide nothing. */
 async function evictOtherRevision(
   { checkout, toolchain, rebuild }: BuildRequest,
-  workspace: Workspace,
+  workspace: BackendWorkspace,
   folder: BuildFolder,
   cargo: Cargo,
   context: Context,
@@ -108,13 +107,13 @@ async function evictOtherRevision(
   await writeFile(folder.occupantFile, occupant);
 }
 
-function commonArguments({ manifest }: Workspace, { host }: ProbedToolchain): string[] {
+function commonArguments({ manifest }: BackendWorkspace, { host }: ProbedToolchain): string[] {
   return ['--release', '--locked', '--target', host, '--manifest-path', manifest];
 }
 
 async function compile(
   { checkout, toolchain, tools }: BuildRequest,
-  workspace: Workspace,
+  workspace: BackendWorkspace,
   cargo: Cargo,
   context: Context,
 ): Promise<Built> {

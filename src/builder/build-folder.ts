@@ -3,14 +3,14 @@
 // after its cargo has ended. So builds never share one, and a killed run's orphan spoils nothing.
 import { cp, mkdir, rename } from 'node:fs/promises';
 import { join } from 'node:path';
-import { compilerId } from '../cache/entry';
 import { BUILD_PARTS, area } from '../cache/layout';
-import type { Source } from '../source/source';
+import { compilerId } from '../model/backend-id';
+import type { Compiler } from '../model/compiler';
+import type { Source } from '../model/source';
 import type { Context } from '../support/context';
 import { keepFresh } from '../support/owner';
 import { shortHash } from '../support/short-hash';
 import { remove, sweepTemporaries, temporaryIn } from '../support/write';
-import type { CompilerIdentity } from '../toolchain/toolchain';
 
 export interface BuildFolder {
   /** For a copy of the source. */
@@ -43,7 +43,7 @@ async function copyOfIdle(idle: string, folder: string, root: string): Promise<v
 
 export async function withBuildFolder<T>(
   source: Source,
-  compiler: CompilerIdentity,
+  compiler: Compiler,
   context: Context,
   use: (folder: BuildFolder) => Promise<T>,
 ): Promise<T> {

@@ -1,5 +1,5 @@
+import type { Tools } from '../model/backend-id';
 import type { BackendOptions } from '../options';
-import type { Tools } from '../prebuilt/backend-files';
 import type { Context } from '../support/context';
 import { findProgram } from '../support/environment';
 import { RgpuError } from '../support/errors';

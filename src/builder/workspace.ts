@@ -2,21 +2,22 @@
 import { cp, readFile, writeFile } from 'node:fs/promises';
 import { dirname, join, relative } from 'node:path';
 import { parse, stringify } from 'smol-toml';
+import { minorOf } from '../model/compiler';
+import { CRATES_IO, type Source } from '../model/source';
 import type { Checkout } from '../source/checkouts';
 import { shippedLockfile } from '../source/fetch-crate';
 import { backendCrateIn } from '../source/read-pin';
-import type { Source } from '../source/source';
 import { type Context, step } from '../support/context';
 import { RgpuError, excerpt, messageOf } from '../support/errors';
 import { run } from '../support/process';
 import { isFile, isRecord } from '../support/read';
 import { lockingCargo } from '../toolchain/cargo';
 import { neutralFolder } from '../toolchain/environment';
-import { type Toolchain, minorOf } from '../toolchain/toolchain';
+import type { Toolchain } from '../toolchain/identify';
 
 type Table = Record<string, unknown>;
 
-export interface Workspace {
+export interface BackendWorkspace {
   /** The backend's. */
   manifest: string;
   /** Where cargo runs. */
@@ -53,7 +54,7 @@ async function lockFor(
   context: Context,
 ): Promise<void> {
   await editManifest(manifest, (table) => delete table['dev-dependencies']);
-  const shipped = source.kind === 'registry' ? shippedLockfile(source.version) : null;
+  const shipped = source.kind === CRATES_IO ? shippedLockfile(source.version) : null;
   if (shipped !== null) return writeFile(join(dirname(manifest), 'Cargo.lock'), shipped);
 
   const rustVersion = `1.${minorOf(toolchain.compiler)}`;
@@ -75,7 +76,7 @@ export async function prepareWorkspace(
   copy: string,
   toolchain: Toolchain,
   context: Context,
-): Promise<Workspace> {
+): Promise<BackendWorkspace> {
   const isUsers = checkout.source.kind === 'path';
   const isInPlace = isUsers && lockfileOf(checkout.root) !== undefined;
   if (!isInPlace) {

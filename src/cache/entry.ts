@@ -1,27 +1,17 @@
 import { join } from 'node:path';
-import type { Tools } from '../prebuilt/backend-files';
-import { BACKEND_CRATE, type Source, revisionOf } from '../source/source';
+import { unmetNeeds } from '../dylib/system-libraries';
+import { type BackendId, type Origin, compilerId, keyOf } from '../model/backend-id';
+import { isSameCompiler } from '../model/compiler';
+import { BACKEND_CRATE, revisionOf } from '../model/source';
 import type { Digest } from '../support/digest';
 import { dylibName } from '../support/platform';
 import { isRecord } from '../support/read';
-import { shortHash } from '../support/short-hash';
-import { type CompilerIdentity, isSameCompiler, releaseOf } from '../toolchain/toolchain';
 import { area } from './layout';
 import { type Receipt, isComplete, readReceipt } from './receipt';
-import { unmetNeeds } from '../dylib/system-libraries';
 
 export const BACKEND_FILE = dylibName(BACKEND_CRATE);
 
-/** Everything that makes backends differ. The compiler's identity implies the host. */
-export interface Identity {
-  source: Source;
-  compiler: CompilerIdentity;
-  tools: Tools;
-}
-
-export type Origin = 'built' | 'prebuilt' | 'file';
-
-export interface BackendReceipt extends Receipt, Identity {
+export interface BackendReceipt extends Receipt, BackendId {
   host: string;
   /** Where the toolchain was at the time; only a hint for finding it again. */
   toolchain: { name: string | null; sysroot: string; commit: string | null };
@@ -53,27 +43,8 @@ export interface Entry {
   receipt: BackendReceipt;
 }
 
-function fileSafe(text: string): string {
-  return text.replace(/[^\w.-]/g, '_').slice(0, 24);
-}
-
-export function compilerId(compiler: CompilerIdentity): string {
-  const hash = shortHash(compiler.version, compiler.driver, compiler.machine);
-  return `${fileSafe(releaseOf(compiler))}-${hash.slice(0, 8)}`;
-}
-
-export function sourceLabel(source: Source): string {
-  if (source.kind === 'registry') return fileSafe(source.version);
-  return source.kind === 'git' ? `git-${source.commit.slice(0, 8)}` : 'path';
-}
-
-export function keyOf({ source, compiler, tools }: Identity): string {
-  const { version, driver, machine } = compiler;
-  return `${sourceLabel(source)}-${shortHash(revisionOf(source), version, driver, machine, tools)}`;
-}
-
-export function entryFolder(home: string, identity: Identity): string {
-  return area(home, 'backends', compilerId(identity.compiler), keyOf(identity));
+export function entryFolder(home: string, id: BackendId): string {
+  return area(home, 'backends', compilerId(id.compiler), keyOf(id));
 }
 
 export function coresFolder(home: string, key: string): string {
@@ -94,13 +65,13 @@ export function readEntry(folder: string): Entry | null {
 }
 
 /** Looks in one place, however many entries there are. */
-export function findEntry(home: string, identity: Identity): Entry | null {
-  const entry = readEntry(entryFolder(home, identity));
+export function findEntry(home: string, id: BackendId): Entry | null {
+  const entry = readEntry(entryFolder(home, id));
   const isIt =
     entry !== null &&
-    revisionOf(entry.receipt.source) === revisionOf(identity.source) &&
-    isSameCompiler(entry.receipt.compiler, identity.compiler) &&
-    entry.receipt.tools === identity.tools;
+    revisionOf(entry.receipt.source) === revisionOf(id.source) &&
+    isSameCompiler(entry.receipt.compiler, id.compiler) &&
+    entry.receipt.tools === id.tools;
   return isIt && isComplete(entry.folder, entry.receipt) ? entry : null;
 }
 

@@ -1,25 +1,24 @@
 import { chmod, constants, copyFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Tools } from '../prebuilt/backend-files';
-import { type Source, withoutCredentials } from '../source/source';
+import { unmetNeeds } from '../dylib/system-libraries';
+import type { Origin, Tools } from '../model/backend-id';
+import { type Source, withoutCredentials } from '../model/source';
 import type { Context } from '../support/context';
 import { renamePatiently } from '../support/write';
+import type { ProbedToolchain } from '../toolchain/identify';
 import { verifyBackend } from '../toolchain/rustc';
-import type { ProbedToolchain } from '../toolchain/toolchain';
 import { commitFolder } from './commit';
 import {
   BACKEND_FILE,
   type BackendReceipt,
   type Entry,
-  type Origin,
   entryFolder,
   findEntry,
   lackedByMachine,
 } from './entry';
 import type { Receipt } from './receipt';
-import { unmetNeeds } from '../dylib/system-libraries';
 
-export interface Candidate {
+export interface NewBackend {
   dylib: string;
   source: Source;
   toolchain: ProbedToolchain;
@@ -34,17 +33,17 @@ export interface Candidate {
 }
 
 /** The only way into the cache, for built, downloaded and adopted backends alike. */
-export function storeBackend(candidate: Candidate, context: Context): Promise<Entry> {
-  const { dylib, toolchain, tools, origin } = candidate;
+export function storeBackend(backend: NewBackend, context: Context): Promise<Entry> {
+  const { dylib, toolchain, tools, origin } = backend;
   const source =
-    candidate.source.kind === 'git'
-      ? { ...candidate.source, url: withoutCredentials(candidate.source.url) }
-      : candidate.source;
-  const identity = { source, compiler: toolchain.compiler, tools };
+    backend.source.kind === 'git'
+      ? { ...backend.source, url: withoutCredentials(backend.source.url) }
+      : backend.source;
+  const id = { source, compiler: toolchain.compiler, tools };
   const shownAs = origin === 'file' ? dylib : BACKEND_FILE;
 
   return commitFolder({
-    destination: entryFolder(context.home, identity),
+    destination: entryFolder(context.home, id),
     async fill(stage): Promise<Omit<BackendReceipt, keyof Receipt>> {
       const staged = join(stage, BACKEND_FILE);
       const copy = (): Promise<void> => copyFile(dylib, staged, constants.COPYFILE_FICLONE);
@@ -52,26 +51,26 @@ export function storeBackend(candidate: Candidate, context: Context): Promise<En
       await chmod(staged, 0o755);
       await verifyBackend(staged, toolchain, context, shownAs);
       return {
-        ...identity,
+        ...id,
         host: toolchain.host,
         toolchain: { name: toolchain.name, sysroot: toolchain.sysroot, commit: toolchain.commit },
         origin,
-        registry: candidate.registry ?? null,
-        signer: candidate.signer ?? null,
-        sourceIsClaimed: candidate.sourceIsClaimed ?? origin === 'file',
+        registry: backend.registry ?? null,
+        signer: backend.signer ?? null,
+        sourceIsClaimed: backend.sourceIsClaimed ?? origin === 'file',
         installedAt: new Date().toISOString(),
         metByToolchain: unmetNeeds(staged),
-        content: candidate.content,
+        content: backend.content,
       };
     },
     existing(staged) {
-      const entry = findEntry(context.home, identity);
+      const entry = findEntry(context.home, id);
       if (!entry || lackedByMachine(entry).length > 0) return null;
       const isSame =
         entry.digest.sha256 === staged[BACKEND_FILE]?.sha256 &&
         entry.receipt.origin === origin &&
-        entry.receipt.content?.sha256 === candidate.content?.sha256;
-      return isSame || !candidate.replace ? entry : null;
+        entry.receipt.content?.sha256 === backend.content?.sha256;
+      return isSame || !backend.replace ? entry : null;
     },
   });
 }

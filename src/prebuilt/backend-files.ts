@@ -1,13 +1,11 @@
-import type { Source } from '../source/source';
-import type { CompilerIdentity } from '../toolchain/toolchain';
-
-/** Where a backend's SPIRV-Tools come from. */
-export type Tools = 'compiled' | 'installed';
+import type { Tools } from '../model/backend-id';
+import type { Compiler } from '../model/compiler';
+import type { Source } from '../model/source';
 
 /** A backend on disk with its label: what goes into an archive, and what comes out of one. */
 export interface BackendFiles {
   source: Source;
-  compiler: CompilerIdentity;
+  compiler: Compiler;
   host: string;
   tools: Tools;
   /** It was adopted with `--from-file`, so its source is somebody's word. */

@@ -4,7 +4,7 @@ import { RgpuError, toRgpuError } from '../support/errors';
 import { isFolder } from '../support/read';
 import { chooseOffers } from './choose';
 import { HttpClient } from './http/client';
-import type { Identity } from './identity';
+import type { PrebuiltId } from './identity';
 import { withPrivateFolder } from './local-files';
 import { MANIFEST_FILE, parseLocation } from './location';
 import { saveOffer } from './open-offer';
@@ -21,7 +21,7 @@ export async function checkRegistry(
   location: string,
   trustedKeys: string[],
   context: Context,
-  wanted: Identity[] = [],
+  wanted: PrebuiltId[] = [],
 ): Promise<string> {
   const http = new HttpClient(trustedKeys.length > 0, context);
   try {
@@ -51,7 +51,7 @@ export async function checkRegistry(
 
 /** Downloads the archive that an install would take. Null when there is none. */
 async function signerOf(
-  wanted: Identity[],
+  wanted: PrebuiltId[],
   registry: Registry,
   keys: TrustedKey[],
   context: Context,

@@ -1,11 +1,11 @@
 import { compareGlibc, runningGlibc } from './glibc';
-import { type Identity, describePart, difference } from './identity';
+import { type PrebuiltId, describePart, difference } from './identity';
 import type { Offer } from './registry';
 
 const NEAREST_FIRST = ['tools', 'compiler', 'host'] as const;
 
 /** The offers worth downloading, best first, or why there are none. `wanted` differ only in tools. */
-export function chooseOffers(offers: Offer[], wanted: Identity[]): Offer[] | { reason: string } {
+export function chooseOffers(offers: Offer[], wanted: PrebuiltId[]): Offer[] | { reason: string } {
   const matching = wanted.flatMap((identity) =>
     offers
       .filter(({ artifact }) => difference(artifact, identity) === null)
@@ -23,7 +23,7 @@ export function chooseOffers(offers: Offer[], wanted: Identity[]): Offer[] | { r
   };
 }
 
-function nearestMiss(offers: Offer[], [wanted]: Identity[]): string {
+function nearestMiss(offers: Offer[], [wanted]: PrebuiltId[]): string {
   if (!wanted) return 'no kind of SPIRV-Tools is acceptable';
   const source = describePart(wanted, 'source');
   for (const part of NEAREST_FIRST) {

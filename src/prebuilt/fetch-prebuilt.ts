@@ -1,14 +1,15 @@
-import type { Source } from '../source/source';
+import type { Tools } from '../model/backend-id';
+import type { Source } from '../model/source';
 import { type Context, detail, step } from '../support/context';
 import type { ErrorCode } from '../support/error-codes';
 import { RgpuError, toRgpuError } from '../support/errors';
 import { withScratch } from '../support/write';
-import type { ProbedToolchain } from '../toolchain/toolchain';
-import type { BackendFiles, Tools } from './backend-files';
+import type { ProbedToolchain } from '../toolchain/identify';
+import type { BackendFiles } from './backend-files';
 import { chooseOffers } from './choose';
 import { DEFAULT_REGISTRY, defaultRegistry } from './file-registry';
 import { HttpClient } from './http/client';
-import { type Identity, sharedRevision } from './identity';
+import { type PrebuiltId, sharedRevision } from './identity';
 import { type Location, MANIFEST_FILE, parseLocation } from './location';
 import { openOffer } from './open-offer';
 import { openRegistry } from './open-registry';
@@ -124,7 +125,7 @@ function tolerating(codes: ErrorCode[], visit: Visit): (error: unknown) => null 
 
 async function offersOf(
   { location, passOver }: Visit,
-  wanted: Identity[],
+  wanted: PrebuiltId[],
   http: HttpClient,
   context: Context,
 ): Promise<Offer[] | null> {

@@ -6,7 +6,7 @@ import type { Context } from '../support/context';
 import { RgpuError } from '../support/errors';
 import { type Artifact, type Manifest, parseManifest } from './formats';
 import type { HttpClient } from './http/client';
-import type { Request, Send } from './http/messages';
+import type { HttpRequest, Send } from './http/messages';
 import { fetchDocument } from './http/document';
 import { download } from './http/download';
 import { LIMITS } from './limits';
@@ -20,7 +20,7 @@ export const DEFAULT_REGISTRY = 'the default registry';
 
 type Sender = (url: URL) => Send;
 
-function senderOf(http: HttpClient, credentials: Request['credentials'] = null): Sender {
+function senderOf(http: HttpClient, credentials: HttpRequest['credentials'] = null): Sender {
   return (url) => (headers) => http.send(url, { headers, credentials });
 }
 

@@ -1,6 +1,7 @@
 // The one definition of manifest.json and of an archive's label. scripts/write-schema.mjs makes
 // manifest.schema.json from it. Objects are loose, so that a later release can add fields.
 import * as v from 'valibot';
+import { CRATES_IO } from '../model/source';
 import { RgpuError } from '../support/errors';
 import { isRecord } from '../support/read';
 import { LIMITS } from './limits';
@@ -20,7 +21,7 @@ const VERSION = /^[0-9A-Za-z.+-]{1,64}$/;
 
 const SourceSchema = v.variant('kind', [
   v.looseObject({
-    kind: v.literal('registry'),
+    kind: v.literal(CRATES_IO),
     version: text(VERSION, 'The release of rustc_codegen_spirv.'),
   }),
   v.looseObject({

@@ -1,17 +1,18 @@
 import { createHash } from 'node:crypto';
-import type { Source } from '../source/source';
-import { type CompilerIdentity, isSameCompiler } from '../toolchain/toolchain';
-import type { Tools } from './backend-files';
+import type { Tools } from '../model/backend-id';
+import { type Compiler, isSameCompiler } from '../model/compiler';
+import { CRATES_IO, type Source } from '../model/source';
 
 export const NAME_PREFIX = 'rust-gpu-';
 
 /** A source without its URL, which may be private and does not make backends differ. */
-export type Revision = { kind: 'registry'; version: string } | { kind: 'git'; commit: string };
+export type Revision =
+  { kind: typeof CRATES_IO; version: string } | { kind: 'git'; commit: string };
 
 /** What makes one prebuilt backend serve where another does not. */
-export interface Identity {
+export interface PrebuiltId {
   source: Revision;
-  compiler: CompilerIdentity;
+  compiler: Compiler;
   host: string;
   tools: Tools;
 }
@@ -20,7 +21,7 @@ export interface Identity {
 export function sharedRevision(source: Source): Revision | null {
   if (source.kind === 'path') return null;
   if (source.kind === 'git') return { kind: 'git', commit: source.commit };
-  return { kind: 'registry', version: source.version };
+  return { kind: CRATES_IO, version: source.version };
 }
 
 function revisionText(source: Revision): string {
@@ -32,7 +33,7 @@ function shortRevision(source: Revision): string {
 }
 
 /** The first way in which they differ, from the coarsest to the finest. */
-export function difference(a: Identity, b: Identity): keyof Identity | null {
+export function difference(a: PrebuiltId, b: PrebuiltId): keyof PrebuiltId | null {
   if (a.source.kind !== b.source.kind) return 'source';
   if (revisionText(a.source) !== revisionText(b.source)) return 'source';
   if (a.host !== b.host) return 'host';
@@ -40,14 +41,14 @@ export function difference(a: Identity, b: Identity): keyof Identity | null {
   return a.tools === b.tools ? null : 'tools';
 }
 
-export function describePart(identity: Identity, part: keyof Identity): string {
+export function describePart(identity: PrebuiltId, part: keyof PrebuiltId): string {
   if (part === 'source') return `Rust-GPU ${shortRevision(identity.source)}`;
   if (part === 'compiler') return `${identity.compiler.version} with ${identity.compiler.driver}`;
   return part === 'host' ? identity.host : `${identity.tools} tools`;
 }
 
 /** An OCI tag, and the start of an archive's name. Part of the format: clients compute it. */
-export function nameOf({ source, compiler, host, tools }: Identity): string {
+export function nameOf({ source, compiler, host, tools }: PrebuiltId): string {
   const { version, driver, machine } = compiler;
   const parts = [source.kind, revisionText(source), version, driver, machine, host, tools];
   const hash = createHash('sha256').update(parts.join('\n')).digest('hex').slice(0, 16);

@@ -1,7 +1,7 @@
 import { readdirSync, statSync } from 'node:fs';
 import { rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { type Source, describeSource } from '../source/source';
+import { type Source, describeSource } from '../model/source';
 import { type Context, step } from '../support/context';
 import { digestFile } from '../support/digest';
 import { RgpuError, toRgpuError } from '../support/errors';

@@ -1,6 +1,6 @@
 // What `--push` does. It fills a cache for others, so a registry's bad day costs only a warning.
 import { join, resolve } from 'node:path';
-import type { Source } from '../source/source';
+import type { Source } from '../model/source';
 import { type Context, step, throwIfCancelled, warn } from '../support/context';
 import { digestFile } from '../support/digest';
 import { RgpuError, hasCode } from '../support/errors';

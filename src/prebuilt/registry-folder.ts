@@ -9,14 +9,14 @@ import { isFile, listFolder } from '../support/read';
 import { ownerOfTemporary, remove, renamePatiently, writeAtomically } from '../support/write';
 import { archiveSuffix } from './archive/layout';
 import { type Artifact, FORMAT_VERSION, toJson } from './formats';
-import { type Identity, nameOf } from './identity';
+import { type PrebuiltId, nameOf } from './identity';
 import { LIMITS, tooLarge } from './limits';
 import { readFolderManifest } from './local-files';
 import { MANIFEST_FILE } from './location';
 import { SIGNATURE_SUFFIX } from './signature';
 
 /** The digest is part of it, so that a reader with an older manifest still finds its bytes. */
-export function archiveName(artifact: Identity & { sha256: string }): string {
+export function archiveName(artifact: PrebuiltId & { sha256: string }): string {
   return `${nameOf(artifact)}-${artifact.sha256.slice(0, 12)}${archiveSuffix(artifact.host)}`;
 }
 

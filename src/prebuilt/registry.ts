@@ -1,5 +1,5 @@
 import type { Artifact } from './formats';
-import type { Identity } from './identity';
+import type { PrebuiltId } from './identity';
 
 /** An artifact, with the means to get it. */
 export interface Offer {
@@ -16,7 +16,7 @@ export interface Offer {
 
 export interface Registry {
   /** Those that may be among `wanted`; null when there is no manifest. */
-  offers: (wanted: Identity[]) => Promise<Offer[] | null>;
+  offers: (wanted: PrebuiltId[]) => Promise<Offer[] | null>;
   /** How many backends it has; null when there is no manifest or repository yet. */
   count: () => Promise<number | null>;
 }

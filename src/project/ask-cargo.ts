@@ -1,7 +1,8 @@
 import { mkdtemp } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { withoutCredentials } from '../source/source';
+import type { ProjectQuery } from '../model/request';
+import { withoutCredentials } from '../model/source';
 import { type Context, step } from '../support/context';
 import { RgpuError, excerpt } from '../support/errors';
 import { run } from '../support/process';
@@ -11,9 +12,9 @@ import type { Cargo } from '../toolchain/cargo';
 import { conclude } from './conclude';
 import { readLockfile } from './lockfile';
 import { type Metadata, metadataGraph } from './metadata-graph';
-import type { ProjectQuery, ProjectReading } from './project';
+import type { ProjectReading } from './project';
 import { readGroup } from './read-project';
-import { type Group, type Selection, findIn, select } from './selection';
+import { type Group, type Selection, chooseIn, select } from './selection';
 import { Shadow } from './shadow';
 
 const NAME_A_SOURCE = 'or name a source with --rust-gpu VERSION or --git URL --rev REV';
@@ -45,25 +46,25 @@ export async function askCargo(
     // Locking needs only the index; `cargo metadata` downloads every crate, so it comes second.
     for (const it of cargos) await it.run(['update', '--workspace']);
     let conclusion = conclude(
-      cargos.flatMap((it) => readGroup(it.group, selection, readLockfile(it.lockPath)).findings),
+      cargos.flatMap((it) => readGroup(it.group, selection, readLockfile(it.lockPath)).choices),
       selection,
     );
     if (!conclusion.source) {
-      const findings = [];
+      const choices = [];
       for (const it of cargos) {
         const output = await it.run(['metadata', '--format-version', '1', '--all-features']);
         const graph = metadataGraph(JSON.parse(output) as Metadata, (dir) =>
           it.shadow.originalOf(dir),
         );
-        findings.push(findIn(graph, it.group, selection));
+        choices.push(chooseIn(graph, it.group, selection));
       }
-      conclusion = conclude(findings.flat(), selection);
+      conclusion = conclude(choices.flat(), selection);
     }
     const { packages, warnings, ...answer } = conclusion;
     if (!answer.source) {
       throw new RgpuError(
         'unresolved',
-        answer.doubt ?? '',
+        answer.uncertainty ?? '',
         `depend on one spirv-std, ${NAME_A_SOURCE}`,
       );
     }

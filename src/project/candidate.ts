@@ -1,6 +1,12 @@
 // From a spirv-std package to the Rust-GPU source that it belongs to.
 import { basename, dirname, join } from 'node:path';
-import { BACKEND_CRATE, type Source, revisionOf, withoutCredentials } from '../source/source';
+import {
+  BACKEND_CRATE,
+  CRATES_IO,
+  type Source,
+  revisionOf,
+  withoutCredentials,
+} from '../model/source';
 import { isFile, realPath } from '../support/read';
 import type { Dependency } from './dependency';
 import type { Candidate } from './graph';
@@ -11,24 +17,24 @@ import { exactVersion } from './requirement';
 const FULL_COMMIT_LENGTH = 40;
 
 function settled(source: Source): Candidate {
-  return { key: revisionOf(source), source, known: source, doubt: null };
+  return { key: revisionOf(source), source, known: source, uncertainty: null };
 }
 
-export function unsettled(doubt: string, known: Candidate['known'] = {}): Candidate {
-  return { key: doubt, source: null, known, doubt };
+export function unsettled(uncertainty: string, known: Candidate['known'] = {}): Candidate {
+  return { key: uncertainty, source: null, known, uncertainty };
 }
 
-function fromOtherRegistry(name: string): Candidate {
-  const doubt = `spirv-std comes from the registry ${withoutCredentials(name)}, and may differ from the crates.io release`;
+function fromOtherIndex(name: string): Candidate {
+  const uncertainty = `spirv-std comes from the registry ${withoutCredentials(name)}, and may differ from the crates.io release`;
   const deadEnd =
     'name its Rust-GPU with --rust-gpu VERSION, --git URL --rev REV or --path CHECKOUT';
-  return { ...unsettled(doubt), deadEnd };
+  return { ...unsettled(uncertainty), deadEnd };
 }
 
 export function missingCandidate(dir: string, manifestPath: string): Candidate {
-  const doubt = `${manifestPath} takes spirv-std from ${dir}, where that package does not exist`;
+  const uncertainty = `${manifestPath} takes spirv-std from ${dir}, where that package does not exist`;
   const deadEnd = 'check Rust-GPU out there, or correct the `path`';
-  return { ...unsettled(doubt, { kind: 'path' }), deadEnd };
+  return { ...unsettled(uncertainty, { kind: 'path' }), deadEnd };
 }
 
 export function localCandidate(dir: string, version: string): Candidate {
@@ -45,8 +51,8 @@ export function localCandidate(dir: string, version: string): Candidate {
 
 export function lockedCandidate(sourceId: string, version: string): Candidate {
   const origin = parseSourceId(sourceId);
-  if (origin.kind === 'crates-io') return settled({ kind: 'registry', version });
-  if (origin.kind === 'other-registry') return fromOtherRegistry(origin.name);
+  if (origin.kind === 'crates-io') return settled({ kind: CRATES_IO, version });
+  if (origin.kind === 'other-index') return fromOtherIndex(origin.name);
   const commit = commitOfSourceId(sourceId);
   if (commit !== null) return settled({ kind: 'git', url: origin.url, commit, version });
   return unsettled('Cargo.lock has no commit for spirv-std', knownOf(origin));
@@ -58,22 +64,22 @@ export function declaredCandidate(
   requirement: Dependency['requirement'],
   reason: string,
 ): Candidate {
-  if (origin.kind === 'other-registry') return fromOtherRegistry(origin.name);
+  if (origin.kind === 'other-index') return fromOtherIndex(origin.name);
   const version = exactVersion(requirement ?? '*');
   if (origin.kind === 'crates-io') {
-    if (version !== null) return settled({ kind: 'registry', version });
-    const doubt = `${reason}, and spirv-std "${requirement ?? '*'}" admits more than one version`;
-    return unsettled(doubt, knownOf(origin));
+    if (version !== null) return settled({ kind: CRATES_IO, version });
+    const uncertainty = `${reason}, and spirv-std "${requirement ?? '*'}" admits more than one version`;
+    return unsettled(uncertainty, knownOf(origin));
   }
   const commit = namedCommit(origin);
   if (commit?.length === FULL_COMMIT_LENGTH) {
     return settled({ kind: 'git', url: origin.url, commit, version });
   }
   const reference = origin.reference.replace('=', ' ') || 'the default branch';
-  const doubt = `${reason}, and ${reference} of ${withoutCredentials(origin.url)} is no full commit`;
-  return unsettled(doubt, { ...knownOf(origin), version });
+  const uncertainty = `${reason}, and ${reference} of ${withoutCredentials(origin.url)} is no full commit`;
+  return unsettled(uncertainty, { ...knownOf(origin), version });
 }
 
 function knownOf(origin: RemoteOrigin): Candidate['known'] {
-  return origin.kind === 'git' ? { kind: 'git', url: origin.url } : { kind: 'registry' };
+  return origin.kind === 'git' ? { kind: 'git', url: origin.url } : { kind: CRATES_IO };
 }

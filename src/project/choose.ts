@@ -1,5 +1,5 @@
 // Which of the spirv-std packages in a graph one package is compiled against.
-import { describeSource } from '../source/source';
+import { CRATES_IO, describeSource } from '../model/source';
 import { type FeatureChoice, enabledEdges } from './features';
 import {
   type Candidate,
@@ -13,13 +13,13 @@ import {
 import type { LocalPackage } from './manifests';
 import { Routes, type SpirvStdRoute, cratesAlong } from './routes';
 
-export interface Finding {
+export interface SpirvStdChoice {
   /** Null when the package reaches no spirv-std, or no single one. */
   route: SpirvStdRoute | null;
   /** Why cargo may choose otherwise. */
-  doubt: string | null;
+  uncertainty: string | null;
   known: Candidate['known'];
-  /** The other spirv-std packages that it reaches. With no `route` and no `doubt`, a tie. */
+  /** The other spirv-std packages that it reaches. With no `route` and no `uncertainty`, a tie. */
   rivals: SpirvStdRoute[];
   /** The route exists only on other targets than SPIR-V. */
   isForHost: boolean;
@@ -27,9 +27,9 @@ export interface Finding {
   isCompiled: () => boolean | null;
 }
 
-const NOTHING: Finding = {
+const NOTHING: SpirvStdChoice = {
   route: null,
-  doubt: null,
+  uncertainty: null,
   known: {},
   rivals: [],
   isForHost: false,
@@ -39,7 +39,7 @@ const NOTHING: Finding = {
 export function describeRoute(route: SpirvStdRoute): string {
   const { source } = route.candidate;
   const chain = cratesAlong(route).map(labelOf).join(' -> ');
-  return source && source.kind !== 'registry' ? `${chain} (${describeSource(source)})` : chain;
+  return source && source.kind !== CRATES_IO ? `${chain} (${describeSource(source)})` : chain;
 }
 
 function isDirect(route: SpirvStdRoute): boolean {
@@ -62,7 +62,7 @@ export class Chooser {
     );
   }
 
-  choose(member: LocalPackage, features: FeatureChoice): Finding {
+  choose(member: LocalPackage, features: FeatureChoice): SpirvStdChoice {
     const crate = this.graph.crateOf(member);
     if (crate.candidate) return NOTHING;
     const direct = this.graph.directEdges(member).filter(mayBeForSpirv);
@@ -86,7 +86,7 @@ export class Chooser {
     return this.compareRoutes(crate, direct.length > 0, features);
   }
 
-  private compareRoutes(crate: Crate, hasDirect: boolean, features: FeatureChoice): Finding {
+  private compareRoutes(crate: Crate, hasDirect: boolean, features: FeatureChoice): SpirvStdChoice {
     const all = this.possible().from(crate);
     const gap = this.possible().gapBehind(crate);
     const enabled = once(() => {
@@ -122,16 +122,16 @@ export class Chooser {
     route: SpirvStdRoute,
     all: SpirvStdRoute[],
     gap: string | null,
-    isCompiled: Finding['isCompiled'],
-  ): Finding {
+    isCompiled: SpirvStdChoice['isCompiled'],
+  ): SpirvStdChoice {
     const { candidate, last } = route;
     const rivals = all.filter((it) => it.candidate.source && it.candidate.key !== candidate.key);
     const isFixed = isDirect(route) && last.isRigid && isCompiled() === true;
-    const doubt = candidate.doubt ?? gap ?? (isFixed ? null : this.graph.instability());
+    const uncertainty = candidate.uncertainty ?? gap ?? (isFixed ? null : this.graph.instability());
     let { known } = candidate;
-    if (doubt !== null && !isDirect(route) && isCompiled() !== true) known = {};
-    else if (doubt !== null && !last.isRigid) known = { kind: known.kind, url: known.url };
-    return { route, doubt, known, rivals, isForHost: false, isCompiled };
+    if (uncertainty !== null && !isDirect(route) && isCompiled() !== true) known = {};
+    else if (uncertainty !== null && !last.isRigid) known = { kind: known.kind, url: known.url };
+    return { route, uncertainty, known, rivals, isForHost: false, isCompiled };
   }
 
   private tie(
@@ -139,31 +139,37 @@ export class Chooser {
     rivals: SpirvStdRoute[],
     gap: string | null,
     isCompiled: (route: SpirvStdRoute) => boolean | null,
-  ): Finding {
-    const open = rivals.find(({ candidate }) => candidate.doubt !== null)?.candidate.doubt;
-    let doubt = open ?? this.graph.instability();
+  ): SpirvStdChoice {
+    const open = rivals.find(({ candidate }) => candidate.uncertainty !== null)?.candidate
+      .uncertainty;
+    let uncertainty = open ?? this.graph.instability();
     const verdicts = rivals.map(isCompiled);
     if (verdicts.filter((it) => it !== null).length < 2) {
       const chains = rivals.map(describeRoute).join('; ');
-      doubt ??=
+      uncertainty ??=
         gap ?? `Cargo.lock does not say which of these ${crate.name} is compiled with: ${chains}`;
     }
     const isOn = verdicts.some((it) => it !== false);
-    return { ...NOTHING, doubt, rivals, isCompiled: () => (doubt === null ? isOn : null) };
+    return {
+      ...NOTHING,
+      uncertainty,
+      rivals,
+      isCompiled: () => (uncertainty === null ? isOn : null),
+    };
   }
 
-  private withoutSpirvRoute(crate: Crate, gap: string | null): Finding {
+  private withoutSpirvRoute(crate: Crate, gap: string | null): SpirvStdChoice {
     const forHost = this.onAnyTarget().from(crate);
     const hostGap = gap ?? this.onAnyTarget().gapBehind(crate);
     const direct = forHost.filter(isDirect);
     const [route, another] = direct.length > 0 ? direct : forHost;
     if (route && !another) {
-      const finding = this.settle(route, forHost, isDirect(route) ? gap : hostGap, () => false);
-      return { ...finding, isForHost: true };
+      const choice = this.settle(route, forHost, isDirect(route) ? gap : hostGap, () => false);
+      return { ...choice, isForHost: true };
     }
     const reason = gap ?? this.graph.instability();
     if (reason === null) return NOTHING;
-    const doubt = `${reason}, so it is unknown whether ${crate.name} reaches spirv-std`;
-    return { ...NOTHING, doubt, isCompiled: () => null };
+    const uncertainty = `${reason}, so it is unknown whether ${crate.name} reaches spirv-std`;
+    return { ...NOTHING, uncertainty, isCompiled: () => null };
   }
 }

@@ -1,16 +1,16 @@
 // From what each selected package reaches to one answer for the project.
 import {
+  type NamedSource,
   type SourceReport,
-  type SourceRequest,
   reportSource,
   withoutCredentials,
-} from '../source/source';
+} from '../model/source';
 import { RgpuError } from '../support/errors';
 import { describeRoute } from './choose';
 import { labelOf } from './graph';
 import type { ProjectReading, ShaderPackage } from './project';
 import { cratesAlong } from './routes';
-import type { MemberFinding, Selection } from './selection';
+import type { MemberChoice, Selection } from './selection';
 import { overrideOf } from './settings';
 
 export type Conclusion = Omit<ProjectReading, 'project'> & { packages: ShaderPackage[] };
@@ -25,35 +25,34 @@ function listOf<T>(items: T[], describe: (item: T) => string): string {
   return lines.map((line) => `\n  ${line}`).join('');
 }
 
-function isTie({ route, doubt, rivals }: MemberFinding): boolean {
-  return !route && doubt === null && rivals.length > 0;
+function isTie({ route, uncertainty, rivals }: MemberChoice): boolean {
+  return !route && uncertainty === null && rivals.length > 0;
 }
 
-function disagree(findings: MemberFinding[]): boolean {
-  const keys = findings.flatMap(({ route, doubt }) => (route && !doubt ? route.candidate.key : []));
-  return new Set(keys).size > 1 || findings.some(isTie);
+function disagree(choices: MemberChoice[]): boolean {
+  const keys = choices.flatMap(({ route, uncertainty }) =>
+    route && !uncertainty ? route.candidate.key : [],
+  );
+  return new Set(keys).size > 1 || choices.some(isTie);
 }
 
-function preferring(
-  findings: MemberFinding[],
-  test: (it: MemberFinding) => boolean,
-): MemberFinding[] {
-  return findings.some(test) ? findings.filter(test) : findings;
+function preferring(choices: MemberChoice[], test: (it: MemberChoice) => boolean): MemberChoice[] {
+  return choices.some(test) ? choices.filter(test) : choices;
 }
 
-function ambiguity(findings: MemberFinding[]): RgpuError {
-  const routes = findings.flatMap(({ route, rivals }) => route ?? rivals);
+function ambiguity(choices: MemberChoice[]): RgpuError {
+  const routes = choices.flatMap(({ route, rivals }) => route ?? rivals);
   const chains = listOf(routes, describeRoute);
-  if (findings.length > 1) {
+  if (choices.length > 1) {
     const message = `the workspace's packages use different spirv-std:${chains}`;
     return new RgpuError('ambiguous-source', message, PICK_ONE);
   }
-  const message = `${findings[0]?.member.name} reaches more than one spirv-std:${chains}`;
+  const message = `${choices[0]?.member.name} reaches more than one spirv-std:${chains}`;
   const hint = 'give it a single direct dependency on spirv-std, or unite them with [patch]';
   return new RgpuError('ambiguous-source', message, hint);
 }
 
-function noSpirvStd(all: MemberFinding[], { workspace }: Selection): RgpuError {
+function noSpirvStd(all: MemberChoice[], { workspace }: Selection): RgpuError {
   const [only] = all;
   const message =
     only && all.length === 1
@@ -64,7 +63,7 @@ function noSpirvStd(all: MemberFinding[], { workspace }: Selection): RgpuError {
   return new RgpuError('no-spirv-std', message, hint);
 }
 
-function commonOverride(packages: ShaderPackage[]): SourceRequest | null {
+function commonOverride(packages: ShaderPackage[]): NamedSource | null {
   const named = packages.flatMap((member) => {
     const request = overrideOf(member);
     return request ? [{ name: member.name, request, text: Object.values(request).join(' ') }] : [];
@@ -75,10 +74,8 @@ function commonOverride(packages: ShaderPackage[]): SourceRequest | null {
   throw new RgpuError('ambiguous-source', message, 'choose one with -p NAME');
 }
 
-function commonKnowledge(findings: MemberFinding[]): SourceReport {
-  const reports = findings
-    .filter(({ known }) => known.kind)
-    .map(({ known }) => reportSource(known));
+function commonKnowledge(choices: MemberChoice[]): SourceReport {
+  const reports = choices.filter(({ known }) => known.kind).map(({ known }) => reportSource(known));
   const [first = reportSource({})] = reports;
   const shared = Object.entries(first).filter(([field, value]) =>
     reports.every((report) => report[field as keyof SourceReport] === value),
@@ -87,7 +84,7 @@ function commonKnowledge(findings: MemberFinding[]): SourceReport {
   return known.kind === null ? reportSource({}) : known;
 }
 
-function warningsAbout({ member, route, rivals, isForHost }: MemberFinding): string[] {
+function warningsAbout({ member, route, rivals, isForHost }: MemberChoice): string[] {
   if (!route) return [];
   if (isForHost) return [`${member.name} reaches spirv-std only on other targets than SPIR-V`];
   if (rivals.length === 0) return [];
@@ -97,34 +94,34 @@ function warningsAbout({ member, route, rivals, isForHost }: MemberFinding): str
   ];
 }
 
-export function conclude(all: MemberFinding[], selection: Selection): Conclusion {
-  let findings = all.filter(({ route, doubt, rivals }) => route ?? doubt ?? rivals[0]);
-  findings = preferring(findings, ({ isForHost }) => !isForHost);
-  let doubt = findings.find((it) => it.doubt !== null)?.doubt ?? null;
-  if (disagree(findings)) findings = preferring(findings, (it) => it.isCompiled() !== false);
-  if (disagree(findings)) {
-    const clear = findings.filter((it) => it.doubt === null && it.isCompiled() !== null);
+export function conclude(all: MemberChoice[], selection: Selection): Conclusion {
+  let choices = all.filter(({ route, uncertainty, rivals }) => route ?? uncertainty ?? rivals[0]);
+  choices = preferring(choices, ({ isForHost }) => !isForHost);
+  let uncertainty = choices.find((it) => it.uncertainty !== null)?.uncertainty ?? null;
+  if (disagree(choices)) choices = preferring(choices, (it) => it.isCompiled() !== false);
+  if (disagree(choices)) {
+    const clear = choices.filter((it) => it.uncertainty === null && it.isCompiled() !== null);
     if (disagree(clear)) throw ambiguity(clear);
-    const name = findings.find((it) => it.isCompiled() === null)?.member.name;
-    doubt ??= `Cargo.lock does not say whether ${name} is compiled with the spirv-std that it reaches`;
+    const name = choices.find((it) => it.isCompiled() === null)?.member.name;
+    uncertainty ??= `Cargo.lock does not say whether ${name} is compiled with the spirv-std that it reaches`;
   }
-  if (findings.length === 0) throw noSpirvStd(all, selection);
+  if (choices.length === 0) throw noSpirvStd(all, selection);
 
-  const packages = findings.map(({ member }) => member);
+  const packages = choices.map(({ member }) => member);
   const override = commonOverride(packages);
-  const routes = findings.flatMap(({ route }) => route ?? []);
+  const routes = choices.flatMap(({ route }) => route ?? []);
   const hopeless = routes.find(({ candidate }) => candidate.deadEnd)?.candidate;
   if (hopeless?.deadEnd && !override) {
-    throw new RgpuError('unresolved', hopeless.doubt ?? '', hopeless.deadEnd);
+    throw new RgpuError('unresolved', hopeless.uncertainty ?? '', hopeless.deadEnd);
   }
   const route = routes.find(({ rest }) => rest === null) ?? routes[0];
-  const source = doubt === null ? (route?.candidate.source ?? null) : null;
-  const warned = findings.filter(({ rivals, isForHost }) => isForHost || rivals.length > 0);
+  const source = uncertainty === null ? (route?.candidate.source ?? null) : null;
+  const warned = choices.filter(({ rivals, isForHost }) => isForHost || rivals.length > 0);
   return {
     packages,
     source,
-    doubt,
-    known: source ? reportSource(source) : commonKnowledge(findings),
+    uncertainty,
+    known: source ? reportSource(source) : commonKnowledge(choices),
     chain: route ? cratesAlong(route).map(labelOf) : [],
     override,
     warnings: warned.slice(0, MAX_WARNINGS).flatMap(warningsAbout),

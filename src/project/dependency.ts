@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { RgpuError } from '../support/errors';
 import { isRecord } from '../support/read';
-import { type Origin, registryNamed } from './origin';
+import { type PackageOrigin, indexNamed } from './origin';
 import { isRequirement } from './requirement';
 import { type Table, tableAt, textOf, textsOf } from './toml';
 
@@ -22,7 +22,7 @@ export interface Dependency extends Usage {
   name: string;
   kind: DependencyKind;
   requirement: string | null;
-  origin: Origin;
+  origin: PackageOrigin;
 }
 
 /** A file that declares dependencies, and the folder that its paths start from. */
@@ -59,13 +59,13 @@ export function dependencyTables(manifest: Table): DependencyTable[] {
   return tables;
 }
 
-function originOf(fields: Table, dir: string): Origin {
+function originOf(fields: Table, dir: string): PackageOrigin {
   if (typeof fields.git === 'string') {
     const by = ['branch', 'tag', 'rev'].find((field) => fields[field] !== undefined);
     return { kind: 'git', url: fields.git, reference: by ? `${by}=${textOf(fields[by])}` : '' };
   }
   if (typeof fields.path === 'string') return { kind: 'path', dir: resolve(dir, fields.path) };
-  return registryNamed(textOf(fields.registry ?? fields['registry-index']) ?? 'crates-io');
+  return indexNamed(textOf(fields.registry ?? fields['registry-index']) ?? 'crates-io');
 }
 
 function problemWith(fields: Table): string | null {

@@ -125,7 +125,7 @@ export class FileGraph implements Graph {
     );
   }
 
-  /** What is left to say about a registry or git dependency that no lockfile pins. */
+  /** What is left to say about a published or git dependency that no lockfile pins. */
   private unlockedTarget(dependency: Dependency, reason: string): Target {
     const { name, requirement } = dependency;
     const unknown = (why: string): Target => ({ to: unknownCrate(name, why), isRigid: false });
@@ -173,7 +173,7 @@ export class FileGraph implements Graph {
     const isFromGit = source.startsWith('git+');
     const targetOf = (dependency: LockedPackage | null): Crate => {
       if (!dependency) return unknownCrate('?', `Cargo.lock lacks a dependency of ${name}`);
-      if (isFromGit || matcher.isOpenToRegistry(dependency))
+      if (isFromGit || matcher.isOpenToCratesIo(dependency))
         return this.lockedCrate(dependency, matcher);
       return this.overriddenDifferently(dependency.name);
     };

@@ -1,5 +1,5 @@
 // The graph of normal dependencies, whether the files or cargo described it.
-import type { Source, SourceReport } from '../source/source';
+import type { Source, SourceReport } from '../model/source';
 import type { Usage } from './dependency';
 import type { LocalPackage } from './manifests';
 import { appliesToSpirv } from './target-cfg';
@@ -14,7 +14,7 @@ export interface Candidate {
   source: Source | null;
   known: Partial<SourceReport>;
   /** Why `source` is null. */
-  doubt: string | null;
+  uncertainty: string | null;
   /** Set when asking cargo would not help: the remedy. */
   deadEnd?: string;
 }

@@ -54,7 +54,7 @@ export class LockMatcher {
   }
 
   /** Whether a crates.io package can depend on it, which from git takes a patch. */
-  isOpenToRegistry(locked: LockedPackage): boolean {
+  isOpenToCratesIo(locked: LockedPackage): boolean {
     if (!locked.source?.startsWith('git+')) return true;
     return this.overrides.patches.some((patch) => this.is(locked, patch));
   }

@@ -7,7 +7,7 @@ import { select } from './selection';
 
 /**
  * The packages that a member reaches through normal dependencies when compiled for SPIR-V. Behind
- * a registry or git package it may hold too many: the lockfile does not tell their edges apart.
+ * a published or git package it may hold too many: the lockfile does not tell their edges apart.
  * `env` only leads to the config in cargo's home.
  */
 export function lockedTree(

@@ -11,12 +11,12 @@ import {
 import { isVersion } from './requirement';
 import { type Table, readToml, tableAt, textOf, textsOf } from './toml';
 
-export interface Manifest extends Declarer {
+export interface CargoManifest extends Declarer {
   toml: Table;
 }
 
 /** A package on this disk, with all that it inherits filled in. */
-export interface LocalPackage extends Manifest {
+export interface LocalPackage extends CargoManifest {
   name: string;
   version: string;
   edition: string;
@@ -41,29 +41,29 @@ export function childOf(dir: string, name: string): string {
   return dir.endsWith(sep) ? dir + name : dir + sep + name;
 }
 
-export function packageTable({ toml }: Manifest): Table | null {
+export function packageTable({ toml }: CargoManifest): Table | null {
   const table = toml.package ?? toml.project;
   return isRecord(table) ? table : null;
 }
 
-export function isWorkspaceRoot(manifest: Manifest): boolean {
+export function isWorkspaceRoot(manifest: CargoManifest): boolean {
   return isRecord(manifest.toml.workspace);
 }
 
 /** Reads each Cargo.toml once, and only when asked for it. */
 export class Manifests {
-  private readonly byDir = new Map<string, Manifest | null>();
+  private readonly byDir = new Map<string, CargoManifest | null>();
   private readonly packages = new Map<string, LocalPackage | null>();
   private readonly folderLists = new Map<string, Set<string>>();
-  private readonly sharedDependencies = new Map<Manifest, Map<string, Dependency>>();
+  private readonly sharedDependencies = new Map<CargoManifest, Map<string, Dependency>>();
 
   constructor(private readonly cargoHome: string | null) {}
 
-  all(): Manifest[] {
+  all(): CargoManifest[] {
     return [...this.byDir.values()].filter((manifest) => manifest !== null);
   }
 
-  at(dir: string): Manifest | null {
+  at(dir: string): CargoManifest | null {
     let manifest = this.byDir.get(dir);
     if (manifest === undefined) {
       const path = childOf(dir, 'Cargo.toml');
@@ -90,7 +90,7 @@ export class Manifests {
   }
 
   /** The manifest of its workspace; its own when it stands alone. */
-  rootOf(manifest: Manifest): Manifest {
+  rootOf(manifest: CargoManifest): CargoManifest {
     if (isWorkspaceRoot(manifest)) return manifest;
     const named = this.rootNamedBy(manifest);
     if (named) return named;
@@ -105,7 +105,7 @@ export class Manifests {
   }
 
   /** `exclude` takes folders, not patterns, and yields to a member that is spelled out. */
-  excludes(root: Manifest, dir: string): boolean {
+  excludes(root: CargoManifest, dir: string): boolean {
     const isUnder = (key: 'exclude' | 'members'): boolean => {
       const folders = this.foldersUnder(root, key);
       return folders.size > 0 && ancestorsOf(dir).some((folder) => folders.has(folder));
@@ -113,7 +113,7 @@ export class Manifests {
     return isUnder('exclude') && !isUnder('members');
   }
 
-  private foldersUnder(root: Manifest, key: 'exclude' | 'members'): Set<string> {
+  private foldersUnder(root: CargoManifest, key: 'exclude' | 'members'): Set<string> {
     let folders = this.folderLists.get(key + root.dir);
     if (!folders) {
       const entries = textsOf(tableAt(root.toml, 'workspace')[key]);
@@ -123,7 +123,7 @@ export class Manifests {
     return folders;
   }
 
-  private rootNamedBy(manifest: Manifest): Manifest | null {
+  private rootNamedBy(manifest: CargoManifest): CargoManifest | null {
     const pointer = textOf(packageTable(manifest)?.workspace);
     if (pointer === null) return null;
     const root = this.at(resolve(manifest.dir, pointer));
@@ -132,8 +132,8 @@ export class Manifests {
     throw invalidManifest(manifest.path, problem, 'point it at the workspace root');
   }
 
-  private readPackage(manifest: Manifest, table: Table): LocalPackage {
-    let root: Manifest | undefined;
+  private readPackage(manifest: CargoManifest, table: Table): LocalPackage {
+    let root: CargoManifest | undefined;
     const inherited = (section: string, key: string): unknown => {
       root ??= this.rootOf(manifest);
       const value = tableAt(root.toml, 'workspace', section)[key];

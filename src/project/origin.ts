@@ -9,24 +9,24 @@ export interface GitOrigin {
 
 export type RemoteOrigin =
   | { kind: 'crates-io' }
-  /** `name` is the registry's name or its index URL. */
-  | { kind: 'other-registry'; name: string }
+  /** Another index of crates than crates.io's, by its name or its URL. */
+  | { kind: 'other-index'; name: string }
   | GitOrigin;
 
-export type Origin = RemoteOrigin | { kind: 'path'; dir: string };
+export type PackageOrigin = RemoteOrigin | { kind: 'path'; dir: string };
 
-const CRATES_IO: RemoteOrigin = { kind: 'crates-io' };
+const FROM_CRATES_IO: RemoteOrigin = { kind: 'crates-io' };
 const CRATES_IO_INDEX = 'https://github.com/rust-lang/crates.io-index';
 const CRATES_IO_ID = `registry+${CRATES_IO_INDEX}`;
 const CRATES_IO_NAMES = ['crates-io', CRATES_IO_INDEX, 'sparse+https://index.crates.io/'];
 
-export function registryNamed(name: string): RemoteOrigin {
-  return CRATES_IO_NAMES.includes(name) ? CRATES_IO : { kind: 'other-registry', name };
+export function indexNamed(name: string): RemoteOrigin {
+  return CRATES_IO_NAMES.includes(name) ? FROM_CRATES_IO : { kind: 'other-index', name };
 }
 
 /** Reads a `source` of a lockfile or of `cargo metadata`. */
 export function parseSourceId(id: string): RemoteOrigin {
-  if (!id.startsWith('git+')) return registryNamed(id.replace(/^registry\+/, ''));
+  if (!id.startsWith('git+')) return indexNamed(id.replace(/^registry\+/, ''));
   const [, url = '', query = ''] = /^git\+([^?#]*)\??([^#]*)/.exec(id) ?? [];
   const decoded = /[%+]/.test(query) ? [...new URLSearchParams(query)][0]?.join('=') : query;
   return { kind: 'git', url, reference: (decoded ?? '').replace(/^ref=/, 'branch=') };
@@ -50,7 +50,7 @@ export function isSameUrl(left: string, right: string): boolean {
 }
 
 /** Whether a package that a lockfile of this format records under `id` comes from `origin`. */
-export function comesFrom(id: string | null, origin: Origin, lockVersion: number): boolean {
+export function comesFrom(id: string | null, origin: PackageOrigin, lockVersion: number): boolean {
   if (id === null || origin.kind === 'path') return id === null && origin.kind === 'path';
   if (id === CRATES_IO_ID) return origin.kind === 'crates-io';
   const locked = parseSourceId(id);
@@ -63,7 +63,7 @@ export function comesFrom(id: string | null, origin: Origin, lockVersion: number
 }
 
 /** The commit, or the start of one, that the origin names. */
-export function namedCommit(origin: Origin): string | null {
+export function namedCommit(origin: PackageOrigin): string | null {
   if (origin.kind !== 'git') return null;
   return /^rev=([\da-f]{7,40})$/i.exec(origin.reference)?.[1]?.toLowerCase() ?? null;
 }

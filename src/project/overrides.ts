@@ -1,12 +1,12 @@
 // The ways to swap a dependency for another: [patch], [replace] and the config's `paths`.
 import type { ConfigFile } from './cargo-config';
 import { type Dependency, parseDependency } from './dependency';
-import type { Manifest } from './manifests';
-import { type Origin, isSameUrl, registryNamed } from './origin';
+import type { CargoManifest } from './manifests';
+import { type PackageOrigin, isSameUrl, indexNamed } from './origin';
 import { tableAt, textsOf } from './toml';
 
 export interface Patch extends Dependency {
-  /** What is patched: `crates-io`, a registry's name or a URL. */
+  /** What is patched: `crates-io`, another index's name or a URL. */
   patched: string;
   isFromConfig: boolean;
 }
@@ -26,7 +26,7 @@ export function hasOverrides({ toml }: ConfigFile): boolean {
   return toml.patch !== undefined || toml.paths !== undefined;
 }
 
-export function readOverrides(root: Manifest, configs: ConfigFile[]): Overrides {
+export function readOverrides(root: CargoManifest, configs: ConfigFile[]): Overrides {
   const patches = new Map<string, Patch>();
   for (const file of [...configs, root]) {
     for (const [patched, entries] of Object.entries(tableAt(file.toml, 'patch'))) {
@@ -52,9 +52,9 @@ export function listOverrides({ patches, replacements }: Overrides): Dependency[
   return [...patches, ...replacements];
 }
 
-function covers({ patched }: Patch, origin: Origin): boolean {
+function covers({ patched }: Patch, origin: PackageOrigin): boolean {
   if (origin.kind === 'git') return isSameUrl(patched, origin.url);
-  return registryNamed(patched).kind === origin.kind;
+  return indexNamed(patched).kind === origin.kind;
 }
 
 /** The patches that take the dependency's place if their version suits it. */

@@ -1,13 +1,4 @@
-import type { Source, SourceReport, SourceRequest } from '../source/source';
-
-export interface ProjectQuery {
-  /** Absolute. Any folder of the project. */
-  dir: string;
-  package: string | undefined;
-  /** The build's flags, over the package's settings. They decide between optional spirv-std. */
-  features?: string[];
-  defaultFeatures?: boolean;
-}
+import type { NamedSource, Source, SourceReport } from '../model/source';
 
 /** A workspace member that reaches spirv-std. */
 export interface ShaderPackage {
@@ -34,14 +25,14 @@ export interface Project {
 /** What is known about the spirv-std that cargo will compile for a project. */
 export interface ProjectReading {
   project: Project;
-  /** Null when the files do not settle it; `doubt` then says why. */
+  /** Null when the files do not settle it; `uncertainty` then says why. */
   source: Source | null;
-  doubt: string | null;
+  uncertainty: string | null;
   /** The part of the source that is certain. */
   known: SourceReport;
   /** From the package to spirv-std: `['shader 0.1.0', 'helpers 0.2.0', 'spirv-std 0.9.0']`. */
   chain: string[];
   /** The source that cargo-gpu's `install` settings name. */
-  override: SourceRequest | null;
+  override: NamedSource | null;
   warnings: string[];
 }

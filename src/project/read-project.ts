@@ -1,25 +1,26 @@
+import type { ProjectQuery } from '../model/request';
 import type { Environment } from '../support/context';
 import { conclude } from './conclude';
 import { FileGraph, NO_LOCKFILE } from './file-graph';
 import { type Lockfile, readLockfile } from './lockfile';
 import { listOverrides } from './overrides';
-import type { ProjectQuery, ProjectReading } from './project';
-import { type Group, type MemberFinding, type Selection, findIn, select } from './selection';
+import type { ProjectReading } from './project';
+import { type Group, type MemberChoice, type Selection, chooseIn, select } from './selection';
 
 /** What the files say about one group, and where the lockfile was seen to be out of date. */
 export function readGroup(
   group: Group,
   selection: Selection,
   lock: Lockfile | null,
-): { findings: MemberFinding[]; mismatch: string | null } {
+): { choices: MemberChoice[]; mismatch: string | null } {
   const graph = new FileGraph(selection.workspace, group.overrides, lock);
-  let findings = findIn(graph, group, selection);
+  let choices = chooseIn(graph, group, selection);
   const { pathsFile } = group.overrides;
   if (pathsFile !== null) {
-    const doubt = `\`paths\` in ${pathsFile} may override spirv-std`;
-    findings = findings.map((it) => (it.route ? { ...it, doubt, known: {} } : it));
+    const uncertainty = `\`paths\` in ${pathsFile} may override spirv-std`;
+    choices = choices.map((it) => (it.route ? { ...it, uncertainty, known: {} } : it));
   }
-  return { findings, mismatch: graph.mismatch };
+  return { choices, mismatch: graph.mismatch };
 }
 
 /** Finds the spirv-std that cargo will compile, from files alone. It writes and starts nothing. */
@@ -29,7 +30,7 @@ export function readProject(query: ProjectQuery, env: Environment): ProjectReadi
   const lock = readLockfile(lockPath);
   const readings = selection.groups.map((group) => readGroup(group, selection, lock));
   const { packages, ...conclusion } = conclude(
-    readings.flatMap(({ findings }) => findings),
+    readings.flatMap(({ choices }) => choices),
     selection,
   );
 
@@ -39,7 +40,7 @@ export function readProject(query: ProjectQuery, env: Environment): ProjectReadi
     conclusion.warnings.unshift(`${flaw}; ${remedy}`);
   }
   // Cargo's answer depends on every member, and callers keep it for as long as the inputs last.
-  if (conclusion.doubt !== null)
+  if (conclusion.uncertainty !== null)
     workspace.localPackages(selection.groups.flatMap(({ overrides }) => listOverrides(overrides)));
   const files = [...workspace.manifests.all(), ...configs.all(), ...(lock ? [lock] : [])];
   const project = {

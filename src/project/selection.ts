@@ -1,14 +1,15 @@
 // The packages that a query means, and the files around them.
 import { join, resolve } from 'node:path';
+import type { ProjectQuery } from '../model/request';
 import type { Environment } from '../support/context';
 import { isFile } from '../support/read';
 import { CargoConfigs, type ConfigFile, cargoHomeOf } from './cargo-config';
-import { Chooser, type Finding } from './choose';
+import { Chooser, type SpirvStdChoice } from './choose';
 import type { FeatureChoice } from './features';
 import type { Graph } from './graph';
 import { type LocalPackage, Manifests } from './manifests';
 import { type Overrides, hasOverrides, readOverrides } from './overrides';
-import type { ProjectQuery, ShaderPackage } from './project';
+import type { ShaderPackage } from './project';
 import { describePackage } from './settings';
 import { tableAt, textOf, textsOf } from './toml';
 import { Workspace } from './workspace';
@@ -28,7 +29,7 @@ export interface Selection {
   lockPath: string;
 }
 
-export interface MemberFinding extends Finding {
+export interface MemberChoice extends SpirvStdChoice {
   member: ShaderPackage;
 }
 
@@ -70,7 +71,7 @@ function featuresOf(query: ProjectQuery, { settings }: ShaderPackage): FeatureCh
   };
 }
 
-export function findIn(graph: Graph, group: Group, selection: Selection): MemberFinding[] {
+export function chooseIn(graph: Graph, group: Group, selection: Selection): MemberChoice[] {
   const chooser = new Chooser(
     graph,
     group.members.map((local) => graph.crateOf(local)),

@@ -1,9 +1,9 @@
 // cargo-gpu's settings, under `metadata.rust-gpu`.
 import { resolve } from 'node:path';
-import type { SourceRequest } from '../source/source';
+import { CRATES_IO, type NamedSource } from '../model/source';
 import { RgpuError } from '../support/errors';
 import { isRecord } from '../support/read';
-import { type LocalPackage, type Manifest, packageTable } from './manifests';
+import { type CargoManifest, type LocalPackage, packageTable } from './manifests';
 import type { ShaderPackage } from './project';
 import { isVersion } from './requirement';
 import { type Table, tableAt } from './toml';
@@ -24,7 +24,7 @@ function readSection(path: string, scope: unknown, section: string): Table {
   );
 }
 
-export function describePackage(local: LocalPackage, root: Manifest): ShaderPackage {
+export function describePackage(local: LocalPackage, root: CargoManifest): ShaderPackage {
   const shared = (section: string): Table => readSection(root.path, root.toml.workspace, section);
   const own = (section: string): Table => readSection(local.path, packageTable(local), section);
   const build = own('build');
@@ -45,7 +45,7 @@ export function describePackage(local: LocalPackage, root: Manifest): ShaderPack
 }
 
 /** A source without a version names nothing, as in cargo-gpu. */
-export function overrideOf({ manifestPath, settings }: ShaderPackage): SourceRequest | null {
+export function overrideOf({ manifestPath, settings }: ShaderPackage): NamedSource | null {
   const [url, version] = ['spirv-builder-source', 'spirv-builder-version'].map((key) => {
     const value = settings.install[key];
     if (value === undefined || (typeof value === 'string' && value !== '')) return value;
@@ -53,7 +53,7 @@ export function overrideOf({ manifestPath, settings }: ShaderPackage): SourceReq
   });
   if (version === undefined) return null;
   if (url !== undefined) return { kind: 'git', url, rev: version };
-  if (isVersion(version)) return { kind: 'registry', version };
+  if (isVersion(version)) return { kind: CRATES_IO, version };
   const hint = 'give a whole version such as "0.9.0", or add `spirv-builder-source` for a revision';
   throw invalid(
     manifestPath,

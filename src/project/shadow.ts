@@ -5,7 +5,7 @@ import { dirname, isAbsolute, join, resolve, sep } from 'node:path';
 import { stringify } from 'smol-toml';
 import { isFile, isRecord } from '../support/read';
 import { dependencyTables } from './dependency';
-import { type Manifest, packageTable } from './manifests';
+import { type CargoManifest, packageTable } from './manifests';
 import { listOverrides } from './overrides';
 import type { Group, Selection } from './selection';
 import { type Table, tableAt, textsOf } from './toml';
@@ -45,7 +45,7 @@ export class Shadow {
     return root;
   }
 
-  private withoutSources(manifest: Manifest): Table {
+  private withoutSources(manifest: CargoManifest): Table {
     const toml = structuredClone(manifest.toml);
     const moved = (path: string): string => this.pathOf(resolve(manifest.dir, path));
     const workspace = tableAt(toml, 'workspace');
@@ -75,7 +75,7 @@ export class Shadow {
   }
 }
 
-function manifestsNeeded({ workspace }: Selection, { overrides }: Group): Set<Manifest> {
+function manifestsNeeded({ workspace }: Selection, { overrides }: Group): Set<CargoManifest> {
   const { manifests } = workspace;
   const needed = new Set([workspace.root]);
   for (const local of workspace.localPackages(listOverrides(overrides))) {

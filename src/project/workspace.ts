@@ -5,7 +5,7 @@ import { type Dependency, invalidManifest } from './dependency';
 import { expandFolders, isPattern } from './glob';
 import {
   type LocalPackage,
-  type Manifest,
+  type CargoManifest,
   type Manifests,
   ancestorsOf,
   isWithin,
@@ -17,8 +17,8 @@ const MAX_NAMES_SHOWN = 20;
 
 /** The workspace around a folder. A package that stands alone is a workspace of one. */
 export class Workspace {
-  readonly root: Manifest;
-  private readonly nearest: Manifest;
+  readonly root: CargoManifest;
+  private readonly nearest: CargoManifest;
   private everyMember: Set<LocalPackage> | undefined;
 
   constructor(
@@ -110,7 +110,7 @@ export class Workspace {
   }
 }
 
-function nearestManifest(dir: string, manifests: Manifests): Manifest {
+function nearestManifest(dir: string, manifests: Manifests): CargoManifest {
   const hint = "run this in a shader crate's folder, or name a source with --rust-gpu VERSION";
   if (!isFolder(dir)) {
     const problem = statOf(dir) ? 'is not a folder' : 'does not exist';

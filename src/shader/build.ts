@@ -3,21 +3,22 @@ import { dirname, join, resolve } from 'node:path';
 import { SPIRV_TOOLS_ADVICE, hasSpirvTools } from '../builder/tools';
 import type { Core } from '../cache/core';
 import type { ReleaseLease } from '../cache/lease';
+import { minorOf } from '../model/compiler';
+import { CRATES_IO, type Source, revisionOf } from '../model/source';
 import { checkInstallOptions } from '../options';
 import type { Project, ShaderPackage } from '../project/project';
 import { readProject } from '../project/read-project';
 import { type InstalledReport, reportInstallation } from '../report';
 import { shareBackend } from '../share';
 import { type Choice, certainSource, chooseSource } from '../source/choose';
-import { type Source, revisionOf } from '../source/source';
 import { type Context, divertWarnings, warn } from '../support/context';
 import { RgpuError, isDenied, toRgpuError } from '../support/errors';
 import { withLock } from '../support/lock';
 import { readText, statOf } from '../support/read';
 import { findMisfit } from '../toolchain/project-fit';
 import { ensureComponents } from '../toolchain/rustup';
-import { minorOf } from '../toolchain/toolchain';
 import { type LeasedBackend, leaseBackend } from '../use-backend';
+import { workspaceTargetFolder } from './cargo-settings';
 import { type Compiled, type Mode, compile } from './compile';
 import { ensureCore } from './core';
 import { writeFirstLockfile } from './first-lockfile';
@@ -34,7 +35,6 @@ import {
 } from './outputs';
 import { mergeSettings } from './settings';
 import { writesOnlyWgsl, writesWgsl } from './target';
-import { workspaceTargetFolder } from './cargo-settings';
 
 const OUTPUT_NAME = /\.(spv|wgsl|rust-gpu\.json)$|manifest\.json$/;
 
@@ -161,7 +161,7 @@ function destinationOf(
 function checkOutputs(destination: Destination, target: string, source: Source | null): void {
   checkManifestPath(destination);
   // A git revision's version number says little, so there the compiled module decides.
-  const isWgslAlone = source?.kind === 'registry' && writesOnlyWgsl(target, source.version);
+  const isWgslAlone = source?.kind === CRATES_IO && writesOnlyWgsl(target, source.version);
   if (destination.manifest === null && isWgslAlone) throw bevyNeedsSpirv();
 }
 

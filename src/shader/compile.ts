@@ -2,6 +2,7 @@
 import { join } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import type { Core } from '../cache/core';
+import { minorOf } from '../model/compiler';
 import type { ShaderPackage } from '../project/project';
 import type { Installation } from '../report';
 import type { Context } from '../support/context';
@@ -10,7 +11,6 @@ import { run } from '../support/process';
 import { readText } from '../support/read';
 import { remove } from '../support/write';
 import { cargoOf, parseCargoMessage } from '../toolchain/cargo';
-import { minorOf } from '../toolchain/toolchain';
 import { needlessWrappers } from './cargo-settings';
 import { BUILD_STD, cargoVariables, rustflagsFor, words } from './flags';
 import { CARGO_CRATE_TYPE, isWithin } from './generations';

@@ -1,5 +1,6 @@
 // The settings that let another program use the backend and its toolchain.
 import type { Core } from '../cache/core';
+import { minorOf } from '../model/compiler';
 import { checkInstallOptions } from '../options';
 import { type InstalledReport, reportInstallation } from '../report';
 import { shareBackend } from '../share';
@@ -8,7 +9,6 @@ import { type Context, warn } from '../support/context';
 import { toRgpuError } from '../support/errors';
 import { hasComponent } from '../toolchain/components';
 import { selectToolchain } from '../toolchain/environment';
-import { minorOf } from '../toolchain/toolchain';
 import { type LeasedBackend, leaseBackend } from '../use-backend';
 import { rustflagsOf } from './compile';
 import { ensureCore, findCoreFor } from './core';

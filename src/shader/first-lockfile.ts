@@ -1,5 +1,6 @@
 // A project without a lockfile gets one before its backend is chosen, or the two could disagree.
 import { settleBoth } from '../install';
+import { minorOf } from '../model/compiler';
 import type { InstallOptions } from '../options';
 import type { Project } from '../project/project';
 import { readProject } from '../project/read-project';
@@ -12,7 +13,6 @@ import { readText } from '../support/read';
 import { remove, writeAtomically } from '../support/write';
 import { lockingCargo } from '../toolchain/cargo';
 import { readsLockfile } from '../toolchain/project-fit';
-import { minorOf } from '../toolchain/toolchain';
 import { findBadDependencies } from './known-bad';
 
 /** Version 4 differs from 3 only in percent-encoding the branch or tag of a git source. */

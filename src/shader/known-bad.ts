@@ -1,9 +1,9 @@
 import knownBad from '../../registry/known-bad.json';
+import { CRATES_IO, type Source } from '../model/source';
 import { lockedTree } from '../project/locked-tree';
 import { readLockfile } from '../project/lockfile';
 import type { Project } from '../project/project';
 import { matchesRequirement } from '../project/requirement';
-import type { Source } from '../source/source';
 import type { Context } from '../support/context';
 
 export interface BadDependency {
@@ -19,7 +19,7 @@ function update(name: string, from: string, to: string, isAmbiguous: boolean): s
 /** Years of commits call themselves 0.9.0, so from there only a release's number means something. */
 function tellingVersion({ kind, version }: Source): string | null {
   const isEarly = matchesRequirement(version?.replace(/-.*/, '') ?? '', '<0.9.0');
-  return kind === 'registry' || isEarly ? version : null;
+  return kind === CRATES_IO || isEarly ? version : null;
 }
 
 export function findBadDependencies(

@@ -5,13 +5,13 @@ import { dirname, join, relative, resolve } from 'node:path';
 import {
   type CheckoutContent,
   type Entry,
-  type Identity,
   entryFolder,
   findEntry,
   lackedByMachine,
   readEntry,
 } from '../cache/entry';
 import { listKeys } from '../cache/layout';
+import type { BackendId } from '../model/backend-id';
 import { filesUnder, isInside } from '../shader/inputs';
 import type { Context } from '../support/context';
 import { hasCode } from '../support/errors';
@@ -61,14 +61,14 @@ export async function isBuiltFrom(
 
 /** An entry that was built from the same files in another folder. */
 export async function findTwin(
-  identity: Identity,
+  id: BackendId,
   root: string,
   context: Context,
 ): Promise<Entry | null> {
-  const folder = dirname(entryFolder(context.home, identity));
+  const folder = dirname(entryFolder(context.home, id));
   for (const key of listKeys(folder).filter((it) => it.startsWith('path-'))) {
     const source = readEntry(join(folder, key))?.receipt.source;
-    const entry = source && findEntry(context.home, { ...identity, source });
+    const entry = source && findEntry(context.home, { ...id, source });
     if (entry && lackedByMachine(entry).length === 0 && (await isBuiltFrom(entry, root, context)))
       return entry;
   }

@@ -3,16 +3,16 @@ import { join } from 'node:path';
 import { area } from '../cache/layout';
 import { writeNote } from '../cache/notes';
 import { prepareCache } from '../cache/prepare';
+import { BACKEND_CRATE, type Source, describeSource, revisionOf } from '../model/source';
 import type { Context } from '../support/context';
 import { RgpuError, hasCode } from '../support/errors';
 import { keepFresh } from '../support/owner';
 import { remove, sweepTemporaries, temporaryIn } from '../support/write';
 import { modernCargo } from '../toolchain/cargo';
-import type { Toolchain } from '../toolchain/toolchain';
+import type { Toolchain } from '../toolchain/identify';
 import { fetchCrate } from './fetch-crate';
 import { fetchGit } from './fetch-git';
 import { type RevisionFacts, factsQuestion, readRevision } from './read-pin';
-import { BACKEND_CRATE, type Source, describeSource, revisionOf } from './source';
 
 export interface Checkout extends RevisionFacts {
   source: Source;

@@ -1,36 +1,38 @@
 // Which source is meant, as far as flags, files and the cache's notes can tell.
 import { resolve } from 'node:path';
 import { readNote } from '../cache/notes';
+import type { ProjectQuery } from '../model/request';
+import {
+  CRATES_IO,
+  type NamedSource,
+  type Source,
+  describeSource,
+  revisionOf,
+  withoutCredentials,
+} from '../model/source';
 import { type BackendOptions, refuseTogether } from '../options';
-import type { ProjectQuery, ProjectReading } from '../project/project';
+import type { ProjectReading } from '../project/project';
 import { readProject } from '../project/read-project';
 import { type Context, warn } from '../support/context';
 import { RgpuError } from '../support/errors';
 import { isFolder, readText, realPath } from '../support/read';
 import { shortHash } from '../support/short-hash';
-import {
-  type Source,
-  type SourceRequest,
-  describeSource,
-  revisionOf,
-  withoutCredentials,
-} from './source';
 
 export interface Choice {
   query: ProjectQuery;
   /** Null when a source is named and there is no crate. */
   reading: ProjectReading | null;
   /** A source named by flags or settings, which beats the crate's own. */
-  request: SourceRequest | null;
+  request: NamedSource | null;
   isNamedByFlags: boolean;
 }
 
 const VERSION = /^\d+\.\d+\.\d+(-[0-9A-Za-z.-]+)?(\+[0-9A-Za-z.-]+)?$/;
 
-function checked(request: SourceRequest, context: Context): SourceRequest {
-  if (request.kind === 'registry') {
+function checked(request: NamedSource, context: Context): NamedSource {
+  if (request.kind === CRATES_IO) {
     const version = request.version.replace(/^[v=]/, '');
-    if (VERSION.test(version)) return { kind: 'registry', version };
+    if (VERSION.test(version)) return { kind: CRATES_IO, version };
     const hint = 'give all three numbers, such as 0.10.0; for a commit, also give the git URL';
     throw new RgpuError('usage', `"${request.version}" is not a Rust-GPU version`, hint);
   }
@@ -45,7 +47,7 @@ function checked(request: SourceRequest, context: Context): SourceRequest {
   return isFolder(local) ? { ...request, url: local } : request;
 }
 
-function requestFromFlags(options: BackendOptions): SourceRequest | null {
+function requestFromFlags(options: BackendOptions): NamedSource | null {
   const { rustGpu, git, rev, path, spirvBuilderVersion } = options;
   refuseTogether({ '--rust-gpu': rustGpu, '--git': git, '--path': path });
   refuseTogether({ '--spirv-builder-version': spirvBuilderVersion, '--rev': rev });
@@ -53,7 +55,7 @@ function requestFromFlags(options: BackendOptions): SourceRequest | null {
   if (rev) throw new RgpuError('usage', '--rev names no repository', 'add --git URL');
   refuseTogether({ '--spirv-builder-version': spirvBuilderVersion, '--rust-gpu': rustGpu });
   if (path) return { kind: 'path', path };
-  return rustGpu === undefined ? null : { kind: 'registry', version: rustGpu };
+  return rustGpu === undefined ? null : { kind: CRATES_IO, version: rustGpu };
 }
 
 export function chooseSource(options: BackendOptions, context: Context): Choice {
@@ -73,7 +75,7 @@ export function chooseSource(options: BackendOptions, context: Context): Choice 
   if (version !== undefined) {
     const url = reading?.project.packages[0]?.settings.install['spirv-builder-source'];
     request =
-      typeof url === 'string' ? { kind: 'git', url, rev: version } : { kind: 'registry', version };
+      typeof url === 'string' ? { kind: 'git', url, rev: version } : { kind: CRATES_IO, version };
   }
   const isNamedByFlags = request !== null;
   if (!isNamedByFlags) reading?.warnings.forEach((message) => warn(context, message));
@@ -104,7 +106,7 @@ export function certainSource(choice: Choice, context: Context): Source | null {
   const { request, reading } = choice;
   const own = reading?.source ?? null;
   if (request === null) return own;
-  if (request.kind === 'registry') return request;
+  if (request.kind === CRATES_IO) return request;
   if (request.kind === 'path') return { ...request, version: null };
   const rev = request.rev?.toLowerCase() ?? '';
   if (!/^[0-9a-f]{7,40}$/.test(rev)) return null;

@@ -1,12 +1,12 @@
 import { cp, mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { BACKEND_CRATE } from '../model/source';
 import { type Context, step } from '../support/context';
 import { RgpuError, excerpt } from '../support/errors';
 import { run } from '../support/process';
 import { readText } from '../support/read';
 import { type Cargo, NEWER_CARGO_ADVICE } from '../toolchain/cargo';
 import { neutralFolder } from '../toolchain/environment';
-import { BACKEND_CRATE } from './source';
 
 const FIRST_PUBLISHED = '0.4.0-alpha.13';
 /** Published with the backend under the same number, and so yanked with it. */

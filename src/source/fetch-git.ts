@@ -1,5 +1,6 @@
 import { mkdir } from 'node:fs/promises';
 import { isAbsolute, join } from 'node:path';
+import { withoutCredentials } from '../model/source';
 import { type Context, step } from '../support/context';
 import { RgpuError, excerpt } from '../support/errors';
 import { type Outcome, run } from '../support/process';
@@ -7,7 +8,6 @@ import { isFile, listFolder } from '../support/read';
 import { remove } from '../support/write';
 import { cleanEnvironment } from '../toolchain/environment';
 import { cargoHome } from '../toolchain/locate';
-import { withoutCredentials } from './source';
 
 /** The user's git settings bring their credentials, but must not change the files or run hooks. */
 const SETTINGS = [

@@ -2,12 +2,11 @@
 import { join, relative } from 'node:path';
 import table from '../../registry/releases.json';
 import { readNote } from '../cache/notes';
+import { type Pin, isChannelName } from '../model/pin';
+import { BACKEND_CRATE, CRATES_IO, type Source, revisionOf } from '../model/source';
 import type { Context } from '../support/context';
 import { RgpuError } from '../support/errors';
 import { isFile, isFolder, readText } from '../support/read';
-import { isChannelName } from '../toolchain/locate';
-import type { Pin } from '../toolchain/pin';
-import { BACKEND_CRATE, type Source, revisionOf } from './source';
 
 const RELEASES: Record<string, Omit<Pin, 'from'>> = table.releases;
 const USUAL_COMPONENTS = ['rust-src', 'rustc-dev', 'llvm-tools-preview'];
@@ -74,7 +73,7 @@ export function factsQuestion(source: Source): string {
 /** Null when the source would have to be fetched first. */
 export function knownFacts(source: Source, context: Context): RevisionFacts | null {
   if (source.kind === 'path') return readRevision(source.path);
-  const release = source.kind === 'registry' ? RELEASES[source.version] : undefined;
+  const release = source.kind === CRATES_IO ? RELEASES[source.version] : undefined;
   if (release)
     return { pin: { ...release, from: 'the list of releases' }, version: source.version };
   return readNote<RevisionFacts>(context.home, factsQuestion(source));

@@ -1,14 +1,15 @@
 // Finishes what `choose.ts` left open, by asking git or cargo.
 import { writeNote } from '../cache/notes';
+import type { Pin } from '../model/pin';
+import { type Source, describeSource, withoutCredentials } from '../model/source';
 import { type BackendOptions, toolchainOption } from '../options';
 import { askCargo } from '../project/ask-cargo';
 import type { ProjectReading } from '../project/project';
 import { type Context, warn } from '../support/context';
 import { RgpuError, hasCode } from '../support/errors';
 import { modernCargo } from '../toolchain/cargo';
+import type { Toolchain } from '../toolchain/identify';
 import { findNamedToolchain } from '../toolchain/locate';
-import type { Pin } from '../toolchain/pin';
-import type { Toolchain } from '../toolchain/toolchain';
 import type { Checkouts } from './checkouts';
 import {
   type Choice,
@@ -18,7 +19,6 @@ import {
   warnIfOverridden,
 } from './choose';
 import { knownFacts } from './read-pin';
-import { type Source, describeSource, withoutCredentials } from './source';
 
 export interface Settled {
   source: Source;

@@ -1,11 +1,11 @@
+import { isNightly, minorOf, releaseOf } from '../model/compiler';
 import { type Context, type Environment, warn } from '../support/context';
 import { findProgram } from '../support/environment';
 import { RgpuError } from '../support/errors';
 import { isFile, isRecord } from '../support/read';
 import { cleanEnvironment, toolchainEnvironment } from './environment';
-import { programIn } from './identify';
+import { type Toolchain, programIn } from './identify';
 import { pathToolchains, rustupToolchains } from './locate';
-import { type Toolchain, isNightly, minorOf, releaseOf } from './toolchain';
 
 /** From here cargo reads every current manifest and can resolve for an older compiler. */
 const MODERN_MINOR = 85;

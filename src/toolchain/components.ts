@@ -1,7 +1,7 @@
 import { join } from 'node:path';
+import type { Pin } from '../model/pin';
 import { isFile, listFolder, readText } from '../support/read';
 import { programIn } from './identify';
-import type { Pin } from './pin';
 
 function hasLibrary(sysroot: string, prefix: string): boolean {
   const rustlib = join(sysroot, 'lib', 'rustlib');

@@ -1,11 +1,13 @@
+import { minorOf } from '../model/compiler';
+import { type Pin, minorOfChannel } from '../model/pin';
 import type { Project } from '../project/project';
 import type { Context } from '../support/context';
 import { componentsToUse } from './components';
+import type { Toolchain } from './identify';
 import { findNamedToolchain } from './locate';
-import { type Pin, checkAgainstPin, findPinnedToolchain, minorOfChannel } from './pin';
+import { checkAgainstPin, findPinnedToolchain } from './pin';
 import { findMisfit } from './project-fit';
 import { ensureComponents, ensureRustupToolchain } from './rustup';
-import { type Toolchain, minorOf } from './toolchain';
 
 function requireFit(project: Project | null, minor: number | null, name: string): void {
   const misfit = project && findMisfit(project, minor, name);

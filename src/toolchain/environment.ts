@@ -1,10 +1,11 @@
 import { basename, join, parse } from 'node:path';
+import { isNightly, minorOf } from '../model/compiler';
 import type { Context, Environment } from '../support/context';
 import { prependPath } from '../support/environment';
 import { platform } from '../support/platform';
 import { readText } from '../support/read';
+import type { Toolchain } from './identify';
 import { cargoHome, rustupHome } from './locate';
-import { type Toolchain, isNightly, minorOf } from './toolchain';
 
 /** What an outer cargo, clippy, Miri, an editor or a git hook leaves in the environment. */
 const INHERITED = [

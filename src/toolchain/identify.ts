@@ -1,10 +1,24 @@
 import { readFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { readDylib } from '../dylib/read-dylib';
+import type { Compiler } from '../model/compiler';
 import { RgpuError } from '../support/errors';
 import { platform } from '../support/platform';
 import { isFile, listFolder, realPath } from '../support/read';
-import type { Toolchain } from './toolchain';
+
+export interface Toolchain {
+  /** Its name in rustup; null for a folder. */
+  name: string | null;
+  sysroot: string;
+  rustc: string;
+  compiler: Compiler;
+}
+
+/** A toolchain with what only `rustc -vV`, or a receipt, can tell. */
+export interface ProbedToolchain extends Toolchain {
+  host: string;
+  commit: string | null;
+}
 
 const DRIVER = /^(lib)?rustc_driver(-\w+)?\.(so|dylib|dll)$/;
 

@@ -2,12 +2,12 @@
 // could set off its implicit install.
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
+import { isChannelName } from '../model/pin';
 import type { Context } from '../support/context';
 import { findPrograms } from '../support/environment';
 import { RgpuError } from '../support/errors';
 import { isFolder, listFolder, readText } from '../support/read';
-import { identifyToolchain } from './identify';
-import type { Toolchain } from './toolchain';
+import { type Toolchain, identifyToolchain } from './identify';
 
 const RUST_ARCH: Record<string, string> = { x64: 'x86_64', arm64: 'aarch64', ia32: 'i686' };
 
@@ -61,15 +61,6 @@ export function pathToolchains(context: Context): Toolchain[] {
 export function findRustupToolchain(name: string, context: Context): Toolchain | null {
   const folder = rustupFolder(name, context);
   return folder === null ? null : identifyToolchain(folder, name);
-}
-
-export function isChannelName(name: string): boolean {
-  return /^\w[\w.-]*$/.test(name);
-}
-
-/** Dated nightlies and numbered releases never change, unlike `stable` or a folder. */
-export function isFixedChannel(name: string): boolean {
-  return /^(nightly-\d{4}-\d\d-\d\d|\d+\.\d+\.\d+)/.test(name);
 }
 
 /** What `--toolchain` names. Null for a rustup name that is not installed, or only half. */

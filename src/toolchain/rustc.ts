@@ -4,7 +4,7 @@ import type { Context } from '../support/context';
 import { RgpuError, excerpt } from '../support/errors';
 import { type Outcome, run } from '../support/process';
 import { neutralFolder, toolchainEnvironment } from './environment';
-import type { ProbedToolchain, Toolchain } from './toolchain';
+import type { ProbedToolchain, Toolchain } from './identify';
 
 const REBUILD_HINT = 'run `rgpu-toolchain install --from-source` to build it with this toolchain';
 

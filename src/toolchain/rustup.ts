@@ -7,9 +7,8 @@ import { run } from '../support/process';
 import { isFile } from '../support/read';
 import { missingComponents } from './components';
 import { cleanEnvironment, neutralFolder } from './environment';
-import { programIn } from './identify';
+import { type Toolchain, programIn } from './identify';
 import { cargoHome, findRustupToolchain, rustupFolder, rustupHome, rustupSetting } from './locate';
-import type { Toolchain } from './toolchain';
 
 export function findRustup(context: Context): string | null {
   const usual = programIn(cargoHome(context), 'rustup');

@@ -1,12 +1,13 @@
 // The sysroot slot is the one file that `-Zcodegen-backend=spirv` loads.
 import { closeSync, openSync, readSync } from 'node:fs';
 import { join } from 'node:path';
-import { BACKEND_CRATE } from '../source/source';
+import { releaseOf } from '../model/compiler';
+import { BACKEND_CRATE } from '../model/source';
 import type { Digest } from '../support/digest';
 import { isMissing } from '../support/errors';
 import { dylibName } from '../support/platform';
 import { isFile, readRecord, statOf } from '../support/read';
-import { type ProbedToolchain, releaseOf } from './toolchain';
+import type { ProbedToolchain } from './identify';
 
 export const MARKER_FORMAT = 1;
 const SAMPLE_BYTES = 16384;

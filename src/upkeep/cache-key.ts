@@ -1,16 +1,17 @@
 import { acceptableTools } from '../builder/tools';
-import { sourceLabel } from '../cache/entry';
 import { LAYOUT_VERSION } from '../cache/layout';
+import { systemVersions } from '../dylib/system-libraries';
+import { sourceLabel } from '../model/backend-id';
+import { isFixedChannel } from '../model/pin';
+import { revisionOf } from '../model/source';
 import { type BackendOptions, toolchainOption } from '../options';
+import { contentOf } from '../source/checkout-content';
 import { Checkouts } from '../source/checkouts';
 import { chooseSource } from '../source/choose';
 import { settleSource } from '../source/settle';
-import { revisionOf } from '../source/source';
 import type { Context } from '../support/context';
 import { shortHash } from '../support/short-hash';
-import { findNamedToolchain, isFixedChannel } from '../toolchain/locate';
-import { systemVersions } from '../dylib/system-libraries';
-import { contentOf } from '../source/checkout-content';
+import { findNamedToolchain } from '../toolchain/locate';
 
 /** The source implies the pinned nightly, so the key is the same before and after installing. */
 export async function computeCacheKey(options: BackendOptions, context: Context): Promise<string> {

@@ -2,14 +2,14 @@ import { lstatSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Entry, findEntry, readEntry } from '../cache/entry';
 import { area, checkLayout, listArea, listKeys } from '../cache/layout';
+import { isSameCompiler } from '../model/compiler';
 import { toolchainOption } from '../options';
 import { probedByReceipt } from '../report';
 import type { Context } from '../support/context';
 import { RgpuError } from '../support/errors';
 import { isFolder, listFolder } from '../support/read';
-import { identifyToolchain } from '../toolchain/identify';
+import { type ProbedToolchain, type Toolchain, identifyToolchain } from '../toolchain/identify';
 import { findNamedToolchain, pathToolchains, rustupToolchains } from '../toolchain/locate';
-import { type ProbedToolchain, type Toolchain, isSameCompiler } from '../toolchain/toolchain';
 
 /** A folder where an entry belongs, whatever state it is in. */
 export interface Item {

@@ -1,9 +1,8 @@
 import { listCores } from '../cache/core';
-import type { Origin } from '../cache/entry';
 import { sizeOf } from '../cache/receipt';
+import type { Origin, Tools } from '../model/backend-id';
+import { type SourceReport, reportSource } from '../model/source';
 import type { CommonOptions } from '../options';
-import type { Tools } from '../prebuilt/backend-files';
-import { type SourceReport, reportSource } from '../source/source';
 import { type Context, warn } from '../support/context';
 import { slotHolds, slotOf } from '../toolchain/slot';
 import { listItems, toolchainFinder } from './inventory';

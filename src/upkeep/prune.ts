@@ -1,17 +1,17 @@
+import type { Entry } from '../cache/entry';
 import { lockPath } from '../cache/layout';
 import { leaseHolder } from '../cache/lease';
+import { isFixedChannel, satisfiesPin } from '../model/pin';
+import { knownFacts } from '../source/read-pin';
 import { type Context, step } from '../support/context';
 import { RgpuError, hasCode } from '../support/errors';
 import { isHeld, withLockIfFree } from '../support/lock';
 import { statOf } from '../support/read';
+import { findRustupToolchain } from '../toolchain/locate';
 import { type Item, diskUsage, listItems, readItem, toolchainFinder } from './inventory';
 import { findLeftovers } from './leftovers';
 import type { UpkeepOptions } from './list';
 import { type Removal, itemSize, removeItem } from './remove-item';
-import type { Entry } from '../cache/entry';
-import { knownFacts } from '../source/read-pin';
-import { findRustupToolchain, isFixedChannel } from '../toolchain/locate';
-import { satisfiesPin } from '../toolchain/pin';
 
 export interface PruneOptions extends UpkeepOptions {
   dryRun?: boolean;

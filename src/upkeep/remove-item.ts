@@ -4,8 +4,8 @@ import { area } from '../cache/layout';
 import type { Context } from '../support/context';
 import { remove } from '../support/write';
 import { clearSlot } from '../toolchain/fill-slot';
+import type { ProbedToolchain } from '../toolchain/identify';
 import { slotOf } from '../toolchain/slot';
-import type { ProbedToolchain } from '../toolchain/toolchain';
 import { type Item, diskUsage } from './inventory';
 
 export interface Removal {

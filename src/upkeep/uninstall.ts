@@ -1,16 +1,16 @@
 import { resolve } from 'node:path';
 import { lockPath } from '../cache/layout';
 import { leaseHolder } from '../cache/lease';
+import { isSameCompiler } from '../model/compiler';
+import { revisionOf } from '../model/source';
 import { type BackendOptions, refuseTogether, toolchainOption } from '../options';
 import { isVersion } from '../project/requirement';
 import { certainSource, chooseSource, rememberedSource } from '../source/choose';
-import { revisionOf } from '../source/source';
 import type { Context } from '../support/context';
 import { RgpuError } from '../support/errors';
 import { withLock } from '../support/lock';
 import { isFolder, statOf } from '../support/read';
 import { findNamedToolchain } from '../toolchain/locate';
-import { isSameCompiler } from '../toolchain/toolchain';
 import { type Item, listItems, readItem, toolchainFinder } from './inventory';
 import { type Removal, itemSize, removeItem } from './remove-item';
 

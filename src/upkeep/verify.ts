@@ -4,6 +4,7 @@ import type { Entry } from '../cache/entry';
 import { lockPath } from '../cache/layout';
 import { readDylib } from '../dylib/read-dylib';
 import { installBackend } from '../install';
+import { CRATES_IO } from '../model/source';
 import type { InstallOptions } from '../options';
 import { chooseSource } from '../source/choose';
 import { type Context, divertWarnings, step, throwIfCancelled } from '../support/context';
@@ -12,9 +13,9 @@ import { hasCode, isMissing, messageOf, toRgpuError } from '../support/errors';
 import { withLock } from '../support/lock';
 import { isFile, statOf } from '../support/read';
 import { fillSlot } from '../toolchain/fill-slot';
+import type { ProbedToolchain } from '../toolchain/identify';
 import { verifyBackend } from '../toolchain/rustc';
 import { readMarker, slotOf } from '../toolchain/slot';
-import type { ProbedToolchain } from '../toolchain/toolchain';
 import { type Item, listItems, readItem, toolchainFinder } from './inventory';
 import type { UpkeepOptions } from './list';
 
@@ -109,7 +110,7 @@ async function reinstall(
   const { source, tools, origin } = entry.receipt;
   const again: InstallOptions = {
     ...options,
-    ...(source.kind === 'registry'
+    ...(source.kind === CRATES_IO
       ? { rustGpu: source.version }
       : source.kind === 'git'
         ? { git: source.url, rev: source.commit }

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
+import { minorOf } from '../../src/model/compiler';
 import { cargoVariables, rustflagsFor } from '../../src/shader/flags';
 import { DEFAULT_SETTINGS } from '../../src/shader/settings';
 import { cargoTargetArguments, targetArgument, targetSpec } from '../../src/shader/target';
-import { minorOf } from '../../src/toolchain/toolchain';
 
 const TARGET = 'spirv-unknown-vulkan1.2';
 const specFor = (minor: number) => JSON.parse(targetSpec(TARGET, minor));

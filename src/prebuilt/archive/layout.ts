@@ -1,4 +1,4 @@
-import { BACKEND_CRATE } from '../../source/source';
+import { BACKEND_CRATE } from '../../model/source';
 import { dylibName, platformOfHost } from '../../support/platform';
 
 export const LABEL_FILE = 'backend.json';

@@ -4,7 +4,7 @@ import { type Context, detail, throwIfCancelled } from '../../support/context';
 import { RgpuError } from '../../support/errors';
 import { isPrivateChannel, showUrl } from '../location';
 import { connectionFailure, downloadFailed } from './failures';
-import type { Request, Response } from './messages';
+import type { HttpRequest, HttpResponse } from './messages';
 import { proxyFor } from './proxy';
 import { timeoutMs } from './retry';
 
@@ -42,7 +42,7 @@ export class HttpClient {
     private readonly context: Context,
   ) {}
 
-  async send(first: URL, request: Request = {}): Promise<Response> {
+  async send(first: URL, request: HttpRequest = {}): Promise<HttpResponse> {
     const isRead = [undefined, 'GET', 'HEAD'].includes(request.method);
     let url = first;
     for (let redirects = 0; redirects <= MOST_REDIRECTS; redirects++) {
@@ -94,7 +94,7 @@ export class HttpClient {
     return dispatcher;
   }
 
-  private async sendOnce(url: URL, request: Request): Promise<Response> {
+  private async sendOnce(url: URL, request: HttpRequest): Promise<HttpResponse> {
     const { context } = this;
     const { method = 'GET', credentials } = request;
     const authorization = credentials?.origin === url.origin ? credentials.authorization : null;

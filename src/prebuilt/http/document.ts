@@ -3,7 +3,7 @@ import type { Context } from '../../support/context';
 import { hasCode } from '../../support/errors';
 import { tooLarge } from '../limits';
 import { showUrl } from '../location';
-import type { Response, Send } from './messages';
+import type { HttpResponse, Send } from './messages';
 import { Transient, downloadFailed, statusFailure } from './failures';
 import { retrying, timeoutMs } from './retry';
 
@@ -11,7 +11,7 @@ import { retrying, timeoutMs } from './retry';
 const PATIENCE = 4;
 
 export async function readBody(
-  response: Response,
+  response: HttpResponse,
   limit: number,
   context: Context,
 ): Promise<Buffer> {

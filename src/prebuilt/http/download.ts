@@ -4,7 +4,7 @@ import { type Digest, digestFile } from '../../support/digest';
 import { isWebPage } from '../formats';
 import { checkDigest, mismatch } from '../mismatch';
 import { withProgress } from '../progress';
-import type { Response, Send } from './messages';
+import type { HttpResponse, Send } from './messages';
 import { Transient, statusFailure } from './failures';
 import { retrying } from './retry';
 
@@ -27,7 +27,7 @@ export async function download(send: Send, target: Download, context: Context): 
 }
 
 /** Where in the file the body starts, and the size of the whole when the server tells it. */
-function placementOf(response: Response): { start: number; total: number } {
+function placementOf(response: HttpResponse): { start: number; total: number } {
   if (response.status === 200)
     return { start: 0, total: Number(response.header('content-length')) };
   const [, start, total] =
@@ -47,7 +47,7 @@ function transfer(
   const wrongSize = (found: string): Error =>
     mismatch(name, `it has ${found} bytes, and should have ${size}`);
 
-  const receive = async (response: Response, onChunk: () => void): Promise<void> => {
+  const receive = async (response: HttpResponse, onChunk: () => void): Promise<void> => {
     const { total } = placementOf(response);
     const file = openSync(path, done === 0 ? 'w' : 'a');
     try {

@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { RgpuError, hasCode, messageOf } from '../../support/errors';
 import { showUrl } from '../location';
-import type { Response } from './messages';
+import type { HttpResponse } from './messages';
 
 const CHECK_NETWORK = 'check the location, the network and the proxy variables, and try again';
 export const CHECK_REPOSITORY =
@@ -57,7 +57,7 @@ function retryAfterMs(header: string | undefined): number | null {
 }
 
 /** For a status that the caller has no use for. A raw body may echo credentials, so is not shown. */
-export function statusFailure(response: Response): RgpuError {
+export function statusFailure(response: HttpResponse): RgpuError {
   response.discard();
   const { status, reason } = response;
   const answer = `${showUrl(response.url)} answered ${status} ${STATUS_CODES[status] ?? ''}`.trim();

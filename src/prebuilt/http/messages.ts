@@ -2,7 +2,7 @@ import type { Readable } from 'node:stream';
 
 export type Headers = Record<string, string>;
 
-export interface Request {
+export interface HttpRequest {
   method?: 'GET' | 'HEAD' | 'POST' | 'PUT' | 'DELETE';
   headers?: Headers;
   /** A function, because a request may be sent again. */
@@ -11,7 +11,7 @@ export interface Request {
   credentials?: { origin: string; authorization: string } | null;
 }
 
-export interface Response {
+export interface HttpResponse {
   /** Where the answer came from, after redirects. */
   url: URL;
   status: number;
@@ -24,4 +24,4 @@ export interface Response {
 }
 
 /** Sends one request with these headers added. */
-export type Send = (headers: Headers) => Promise<Response>;
+export type Send = (headers: Headers) => Promise<HttpResponse>;

@@ -3,7 +3,7 @@ import * as v from 'valibot';
 import type { Context } from '../../support/context';
 import { RgpuError } from '../../support/errors';
 import type { HttpClient } from '../http/client';
-import type { Request, Response } from '../http/messages';
+import type { HttpRequest, HttpResponse } from '../http/messages';
 import { readBody } from '../http/document';
 import { downloadFailed, statusFailure } from '../http/failures';
 import { LIMITS } from '../limits';
@@ -30,7 +30,7 @@ function parseChallenges(header: string): Map<string, Map<string, string>> {
 
 /** The Authorization header to try next; null when there is nothing to offer. */
 export async function answerChallenge(
-  refusal: Response,
+  refusal: HttpResponse,
   { login, scope }: { login: Login | null; scope: string },
   http: HttpClient,
   context: Context,
@@ -69,7 +69,7 @@ function tokenRequest(
   realm: URL,
   query: Record<string, string>,
   login: Login | null,
-): [URL, Request] {
+): [URL, HttpRequest] {
   if (login?.username === IDENTITY_TOKEN_USER) {
     const grant = {
       grant_type: 'refresh_token',

@@ -4,7 +4,7 @@ import { type Context, step, warn } from '../../support/context';
 import type { Artifact } from '../formats';
 import type { HttpClient } from '../http/client';
 import { fetchDocument } from '../http/document';
-import type { Response } from '../http/messages';
+import type { HttpResponse } from '../http/messages';
 import { Transient, downloadFailed, statusFailure } from '../http/failures';
 import { retrying } from '../http/retry';
 import { LIMITS } from '../limits';
@@ -26,7 +26,7 @@ interface Blob {
 }
 
 /** The exact status, so that a portal's 200 does not pass for success. */
-function expectStatus(response: Response, status: number): void {
+function expectStatus(response: HttpResponse, status: number): void {
   if (response.status !== status) throw statusFailure(response);
   response.discard();
 }
@@ -103,7 +103,8 @@ async function pushTag(
   if (refusal instanceof Transient || response.status < 400 || response.status === 401)
     throw refusal;
   // Registries with immutable tags each refuse in their own way, so the tag itself has to tell.
-  const get = (): Promise<Response> => repository.send(path, { headers: { accept: IMAGE_TYPE } });
+  const get = (): Promise<HttpResponse> =>
+    repository.send(path, { headers: { accept: IMAGE_TYPE } });
   const existing = await fetchDocument(get, LIMITS.manifest, context).catch(() => null);
   if (!existing) throw refusal;
   if (!existing.equals(image))

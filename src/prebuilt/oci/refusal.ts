@@ -2,7 +2,7 @@
 import * as v from 'valibot';
 import { type Context, throwIfCancelled } from '../../support/context';
 import { readBody } from '../http/document';
-import type { Response } from '../http/messages';
+import type { HttpResponse } from '../http/messages';
 import { LIMITS } from '../limits';
 import { type Login, basicAuthorization } from '../location';
 import { parseQuietly } from './docker-login';
@@ -24,10 +24,10 @@ function secretsOf(login: Login | null, authorization: string | null): string[] 
 
 /** Gives a failed response its `reason`, fit for a terminal and a log. */
 export async function withReason(
-  response: Response,
+  response: HttpResponse,
   sent: { login: Login | null; authorization: string | null },
   context: Context,
-): Promise<Response> {
+): Promise<HttpResponse> {
   if (response.status < 400) return response;
   const body = await readBody(response, LIMITS.smallFile, context).catch(() => '');
   throwIfCancelled(context);

@@ -1,7 +1,7 @@
 import { type Context, throwIfCancelled } from '../../support/context';
 import { hasCode } from '../../support/errors';
 import type { HttpClient } from '../http/client';
-import type { Request, Response } from '../http/messages';
+import type { HttpRequest, HttpResponse } from '../http/messages';
 import { UntrustedCertificate } from '../http/failures';
 import { type Login, type OciLocation, isLoopback } from '../location';
 import { tokenAuthorization } from '../token';
@@ -25,11 +25,11 @@ export class Repository {
   }
 
   /** `target` is a path below the repository, or a URL that the registry gave. */
-  async send(target: string | URL, request: Request = {}): Promise<Response> {
+  async send(target: string | URL, request: HttpRequest = {}): Promise<HttpResponse> {
     const { location, http, context } = this;
     const { origin } = await (this.root ??= this.findRoot());
     const url = new URL(target, `${origin}/v2/${location.repository}/`);
-    const attempt = async (): Promise<Response> => {
+    const attempt = async (): Promise<HttpResponse> => {
       const { authorization } = this;
       const credentials = authorization ? { origin, authorization } : null;
       const response = await http.send(url, { ...request, credentials });

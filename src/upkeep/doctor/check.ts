@@ -2,7 +2,7 @@ import type { Entry } from '../../cache/entry';
 import type { InstallOptions } from '../../options';
 import type { Resolution } from '../../resolve';
 import type { Context } from '../../support/context';
-import type { Toolchain } from '../../toolchain/toolchain';
+import type { Toolchain } from '../../toolchain/identify';
 
 export interface Finding {
   check: string;

@@ -6,14 +6,14 @@ import { engines } from '../../../package.json';
 import { acceptableTools } from '../../builder/tools';
 import { registryOptions, toolchainOption } from '../../options';
 import { checkRegistry } from '../../prebuilt/check-registry';
-import { type Identity, sharedRevision } from '../../prebuilt/identity';
+import { type PrebuiltId, sharedRevision } from '../../prebuilt/identity';
 import { EMPTY_KEYS } from '../../prebuilt/signature';
 import { scopeToken } from '../../prebuilt/token';
 import { toRgpuError } from '../../support/errors';
 import { statOf } from '../../support/read';
 import { isInherited } from '../../toolchain/environment';
+import type { ProbedToolchain } from '../../toolchain/identify';
 import { findRustup } from '../../toolchain/rustup';
-import type { ProbedToolchain } from '../../toolchain/toolchain';
 import { listItems } from '../inventory';
 import { type Case, type Check, type Verdict, error, ok, warning } from './check';
 
@@ -78,7 +78,7 @@ export const variables: Check = ({ context: { env } }) => {
 };
 
 /** What an install would ask a registry for, as far as that is known. */
-function wantedBackends({ options, context, resolution, toolchain }: Case): Identity[] {
+function wantedBackends({ options, context, resolution, toolchain }: Case): PrebuiltId[] {
   const source = resolution?.source && sharedRevision(resolution.source);
   if (!source || !toolchain || !('host' in toolchain)) return [];
   const { compiler, host } = toolchain as ProbedToolchain;

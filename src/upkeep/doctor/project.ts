@@ -6,26 +6,22 @@ import {
   missingCxxCompiler,
 } from '../../builder/tools';
 import { findCached } from '../../look-up';
+import { minorOf } from '../../model/compiler';
+import { minorOfChannel, satisfiesPin } from '../../model/pin';
+import { describeSource } from '../../model/source';
 import { toolchainOption } from '../../options';
 import { probedByReceipt } from '../../report';
 import { resolveSource } from '../../resolve';
 import { describeRemedy, findBadDependencies } from '../../shader/known-bad';
-import { describeSource } from '../../source/source';
 import { divertWarnings } from '../../support/context';
 import { platform } from '../../support/platform';
 import { statOf } from '../../support/read';
 import { missingComponents } from '../../toolchain/components';
 import { findNamedToolchain } from '../../toolchain/locate';
-import {
-  checkAgainstPin,
-  findPinnedToolchain,
-  minorOfChannel,
-  satisfiesPin,
-} from '../../toolchain/pin';
+import { checkAgainstPin, findPinnedToolchain } from '../../toolchain/pin';
 import { findMisfit } from '../../toolchain/project-fit';
 import { probeToolchain, verifyBackend } from '../../toolchain/rustc';
 import { readMarker, slotHolds, slotOf } from '../../toolchain/slot';
-import { minorOf } from '../../toolchain/toolchain';
 import { type Check, error, ok, warning } from './check';
 
 const INSTALL = 'run `rgpu-toolchain install`';

@@ -1,13 +1,19 @@
+/**
+ * The kind of a published release, spelled as in JSON and in stored files. Everywhere else in the
+ * code, a registry is a place that offers prebuilt backends.
+ */
+export const CRATES_IO = 'registry';
+
 /** Which Rust-GPU, exactly. `version` is what the revision calls itself, when that is known. */
 export type Source =
-  | { kind: 'registry'; version: string }
+  | { kind: typeof CRATES_IO; version: string }
   | { kind: 'git'; url: string; commit: string; version: string | null }
   /** `path` is the root of the checkout, without symlinks. */
   | { kind: 'path'; path: string; version: string | null };
 
 /** A source as a user names it. `rev` is anything that git resolves; null is the default branch. */
-export type SourceRequest =
-  | { kind: 'registry'; version: string }
+export type NamedSource =
+  | { kind: typeof CRATES_IO; version: string }
   | { kind: 'git'; url: string; rev: string | null }
   | { kind: 'path'; path: string };
 
@@ -29,12 +35,12 @@ export function reportSource(known: Partial<SourceReport>): SourceReport {
 
 /** Equal for sources with the same files. A commit is the same under every URL and on every fork. */
 export function revisionOf(source: Source): string {
-  if (source.kind === 'registry') return `registry:${source.version}`;
+  if (source.kind === CRATES_IO) return `${CRATES_IO}:${source.version}`;
   return source.kind === 'git' ? `git:${source.commit}` : `path:${source.path}`;
 }
 
 export function describeSource(source: Source): string {
-  if (source.kind === 'registry') return `Rust-GPU ${source.version}`;
+  if (source.kind === CRATES_IO) return `Rust-GPU ${source.version}`;
   if (source.kind === 'path') return `Rust-GPU at ${source.path}`;
   return `Rust-GPU ${source.commit.slice(0, 10)} from ${withoutCredentials(source.url)}`;
 }
