@@ -22,6 +22,23 @@ const separately = (files) => ({
   },
 });
 
+/** Lets esbuild leave out a module, with all that it imports, when nothing of it is used. */
+const onlyWhatIsUsed = {
+  name: 'only-what-is-used',
+  setup(bundler) {
+    bundler.onResolve({ filter: /./ }, async ({ path, kind, resolveDir, importer, pluginData }) => {
+      if (pluginData || !importer.startsWith(join(root, 'src'))) return undefined;
+      const resolved = await bundler.resolve(path, { kind, resolveDir, pluginData: true });
+      return {
+        path: resolved.path,
+        external: resolved.external,
+        errors: resolved.errors,
+        sideEffects: false,
+      };
+    });
+  },
+};
+
 const bundle = (entry, outfile, options = {}) =>
   build({
     absWorkingDir: root,
@@ -51,17 +68,24 @@ function writeBytecode() {
   rmSync(join(dist, 'launch.js'));
 }
 
-const program = { banner: { js: '#!/usr/bin/env node' }, minify: true };
-const start = { minify: true, plugins: [separately({ './main': './commands.js' })] };
+const program = (isCargoSubcommand) => ({
+  banner: { js: '#!/usr/bin/env node' },
+  minify: true,
+  define: { IS_CARGO_SUBCOMMAND: String(isCargoSubcommand) },
+});
+const start = {
+  minify: true,
+  plugins: [separately({ '../main': './commands.js' }), onlyWhatIsUsed],
+};
 const late = Object.fromEntries(LATE_PACKAGES.map((name) => [name, `./vendor/${name}.js`]));
 const library = { '../index': './index.js', '../../index': './index.js' };
 
 rmSync(dist, { recursive: true, force: true });
 await Promise.all([
-  bundle('src/cli/bin.ts', 'cli.cjs', program),
-  bundle('src/cli/cargo-bin.ts', 'cargo-rgpu.cjs', program),
-  bundle('src/cli/launch.ts', 'launch.js'),
-  bundle('src/cli/start.ts', 'start.js', start),
+  bundle('src/cli/warm/bin.ts', 'cli.cjs', program(false)),
+  bundle('src/cli/warm/bin.ts', 'cargo-rgpu.cjs', program(true)),
+  bundle('src/cli/warm/launch.ts', 'launch.js'),
+  bundle('src/cli/warm/start.ts', 'start.js', start),
   bundle('src/cli/main.ts', 'commands.js', { plugins: [separately(library)] }),
   bundle('src/index.ts', 'index.js', { plugins: [separately(late)] }),
   ...LATE_PACKAGES.map((name) =>

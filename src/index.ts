@@ -1,99 +1,116 @@
 // The public API. Nothing here prints or exits, and every failure is an RgpuError, but for an
 // error that a caller's own callback throws.
 import { resolve as resolvePath } from 'node:path';
-import { Callbacks } from './callbacks';
-import { SHAPES, checkOptions, requireKind } from './check-options';
-import type { DylibInfo } from './dylib/dylib-info';
-import { readDylib } from './dylib/read-dylib';
-import { lookUp } from './look-up';
+import { call } from './api/call';
+import { requireKind } from './api/check-options';
+import type {
+  BackendOptions,
+  BuildOptions,
+  CommonOptions,
+  InstallOptions,
+  PackOptions,
+  PruneOptions,
+  PublishOptions,
+  UninstallOptions,
+  UpkeepOptions,
+  VerifyOptions,
+  WatchOptions,
+} from './api/options';
 import {
-  type BackendOptions,
-  type CommonOptions,
-  type InstallOptions,
+  type BuildResult,
+  type DylibInfo,
+  type EnvironmentReport,
+  type InstalledReport,
+  type Report,
+  reportBackend,
+  reportBuild,
+  reportResolution,
+} from './api/reports';
+import {
   createContext,
-} from './options';
-import type { PackOptions, Packed } from './prebuilt/pack';
+  toPruneLimits,
+  toRequest,
+  toShaderRequest,
+  toUnwanted,
+} from './api/request';
+import { type Backend, findBackend } from './backend/find';
+import { installBackend, leaseBackend } from './backend/install';
+import { resolveFromFiles, resolveWithPin } from './backend/resolve';
+import { packEntry, shareBackend } from './backend/share';
+import { takeLease } from './cache/lease';
+import { readDylib } from './dylib/read-dylib';
+import type { Packed } from './prebuilt/pack';
 import type { Published } from './prebuilt/publish';
-import { type InstalledReport, type Report, reportInstallation } from './report';
-import { reportResolution, resolveSource } from './resolve';
-import { type BuildResult, type Task, buildShader, newTrace, releaseLeases } from './shader/build';
-import { type EnvironmentReport, useEnvironment } from './shader/environment';
-import { installWithCores } from './shader/install-cores';
-import type { BuildOptions } from './shader/options';
-import { type WatchOptions, watchShader } from './shader/watch';
-import { type PublishOptions, packEntry, publishFolder } from './share';
-import { type Context, throwIfCancelled, warn } from './support/context';
-import { toRgpuError } from './support/errors';
+import { buildShader } from './shader/build';
+import { ensureCore, missingCores } from './shader/core';
+import { handOver } from './shader/environment';
+import type { EntryPoint } from './shader/outputs';
+import type { ShaderRequest } from './shader/plan';
+import type { ShaderSettings } from './shader/settings';
+import { parseTarget } from './shader/target';
+import { watchShader } from './shader/watch';
+import type { Context, ProgressEvent } from './support/context';
+import type { ErrorCode } from './support/error-codes';
+import { RgpuError, toRgpuError } from './support/errors';
 import { computeCacheKey } from './upkeep/cache-key';
 import type { Diagnosis } from './upkeep/doctor/diagnose';
-import { type Listing, type UpkeepOptions, listEntries } from './upkeep/list';
-import { type PruneOptions, type Pruned, pruneCache } from './upkeep/prune';
-import type { Removal } from './upkeep/remove-item';
-import { type UninstallOptions, uninstallEntries } from './upkeep/uninstall';
-import { type Verified, type VerifyOptions, verifyCache } from './upkeep/verify';
+import type { Removal } from './upkeep/inventory';
+import { type Listing, listEntries } from './upkeep/list';
+import { type Pruned, pruneCache } from './upkeep/prune';
+import { uninstallEntries } from './upkeep/uninstall';
+import { type Verified, verifyCache } from './upkeep/verify';
 
 export type { BackendOptions, BuildOptions, CommonOptions, InstallOptions, PackOptions };
-export type { PruneOptions, UninstallOptions, UpkeepOptions, VerifyOptions, WatchOptions };
-export type { BuildResult, Diagnosis, DylibInfo, EnvironmentReport, InstalledReport, Listing };
-export type { Packed, Pruned, PublishOptions, Published, Removal, Report, Verified };
-export type { ShaderSettings } from './shader/options';
-export type { EntryPoint } from './shader/outputs';
-export type { ProgressEvent } from './support/context';
-export type { ErrorCode } from './support/error-codes';
-export { RgpuError, toRgpuError } from './support/errors';
+export type { PruneOptions, PublishOptions, UninstallOptions, UpkeepOptions, VerifyOptions };
+export type { BuildResult, Diagnosis, DylibInfo, EntryPoint, EnvironmentReport, ErrorCode };
+export type { InstalledReport, Listing, Packed, ProgressEvent, Pruned, Published, Removal };
+export type { Report, ShaderSettings, Verified, WatchOptions };
+export { RgpuError, toRgpuError };
 
-/** `work` gets the options with their callbacks guarded. */
-async function call<Options extends CommonOptions, T>(
-  given: Options,
-  shape: keyof typeof SHAPES,
-  work: (options: Options, context: Context, callbacks: Callbacks) => T | Promise<T>,
-): Promise<T> {
-  const warnings = checkOptions(given, SHAPES[shape]);
-  const callbacks = new Callbacks(given.signal);
-  try {
-    const options = callbacks.guardAll(given, Object.keys(SHAPES[shape]));
-    const context = createContext(options);
-    warnings.forEach((message) => warn(context, message));
-    throwIfCancelled(context);
-    return await work(options, context, callbacks);
-  } catch (error) {
-    throw toRgpuError(error);
-  } finally {
-    callbacks.finish();
-  }
+function findInstalled(options: BackendOptions, context: Context): Backend {
+  const request = toRequest(options, context);
+  return findBackend(resolveFromFiles(request, context), request, context);
 }
 
-function compile(
-  mode: Task['mode'],
-  given: BuildOptions & { clippyArgs?: string[] },
-): Promise<BuildResult> {
-  const trace = newTrace();
-  return call(given, mode === 'clippy' ? 'clippy' : 'build', (options, context) => {
-    const trailing = mode === 'clippy' ? (options.clippyArgs ?? []) : [];
-    return buildShader({ mode, trailing }, options, trace, context).finally(() =>
-      releaseLeases(trace),
+function compile(mode: ShaderRequest['mode'], given: WatchOptions): Promise<BuildResult> {
+  return call(given, mode === 'clippy' ? 'clippy' : 'build', async (options, context) => {
+    const result = reportBuild(
+      await buildShader(toShaderRequest({ ...options, mode }, context), context),
     );
+    if (result instanceof Error) throw result;
+    return result;
   });
 }
 
 /** Says which Rust-GPU and which nightly a crate needs. Needs no toolchain. */
 export function resolve(options: BackendOptions = {}): Promise<Report> {
   return call(options, 'backend', async (options, context) =>
-    reportResolution(await resolveSource(options, context), context),
+    reportResolution(await resolveWithPin(toRequest(options, context), context), context),
   );
 }
 
 /** Makes the backend ready: from the cache, a registry or source. */
 export function install(options: InstallOptions = {}): Promise<InstalledReport> {
-  return call(options, 'install', async (options, context) =>
-    reportInstallation(await installWithCores(options, context)),
-  );
+  return call(options, 'install', async (options, context) => {
+    const request = toRequest(options, context);
+    const targets = (options.targets ?? []).map(parseTarget);
+    for (;;) {
+      const backend = await installBackend(resolveFromFiles(request, context), request, context);
+      const missing = missingCores(backend, targets, context);
+      if (missing.length === 0 && !request.push) return reportBackend(backend);
+      await using lease = await takeLease(backend.entry, 'install', context);
+      if (!lease) continue;
+      for (const settings of missing) await ensureCore(backend, settings, context);
+      await shareBackend(backend.entry, request, context);
+      return reportBackend(backend);
+    }
+  });
 }
 
 /** Finds the installed backend, or fails with `not-installed`. Only reads files. */
 export function which(options: BackendOptions = {}): Promise<InstalledReport> {
   return call(options, 'backend', (options, context) =>
-    reportInstallation(lookUp(options, context)),
+    reportBackend(findInstalled(options, context)),
   );
 }
 
@@ -124,7 +141,15 @@ export function clippy(
 
 /** Builds now and after every change. Resolves once `signal` aborts. */
 export function watch(options: WatchOptions = {}): Promise<void> {
-  return call(options, 'watch', (options) => watchShader(options, () => createContext(options)));
+  return call(options, 'watch', async (options, context) => {
+    for await (const build of watchShader(toShaderRequest(options, context), () =>
+      createContext(options),
+    )) {
+      const result = build instanceof Error ? build : reportBuild(build);
+      if (result instanceof Error) options.onError?.(result);
+      else options.onBuild?.(result);
+    }
+  });
 }
 
 /** Gives `use` the settings for another program, and keeps the backend from pruning meanwhile. */
@@ -132,9 +157,18 @@ export function withEnvironment<T>(
   options: BuildOptions,
   use: (environment: EnvironmentReport) => T | Promise<T>,
 ): Promise<T> {
-  return call(options, 'build', (options, context, callbacks) => {
+  return call(options, 'build', async (options, context, callbacks) => {
     requireKind('the second argument', use, 'a function');
-    return useEnvironment(options, callbacks.guard(use), context);
+    const request = toShaderRequest(options, context);
+    await using backend = await leaseBackend(
+      resolveFromFiles(request, context),
+      request,
+      'exec',
+      context,
+    );
+    const handover = await handOver(backend, request.settings, context);
+    await shareBackend(backend.entry, request, context);
+    return await callbacks.guard(use)({ ...reportBackend(backend), ...handover });
   });
 }
 
@@ -142,7 +176,11 @@ export function withEnvironment<T>(
 export function pack(options: BackendOptions & PackOptions): Promise<Packed> {
   return call(options, 'pack', (options, context) => {
     requireKind('out', options.out, 'a string');
-    return packEntry(lookUp(options, context).entry, options, context);
+    return packEntry(
+      findInstalled(options, context).entry,
+      { out: options.out, sign: options.sign },
+      context,
+    );
   });
 }
 
@@ -152,45 +190,61 @@ export function publish(
   location: string,
   options: PublishOptions = {},
 ): Promise<Published> {
-  return call(options, 'publish', (options, context) => {
+  return call(options, 'publish', async ({ sign, ...options }, context) => {
     requireKind('the folder', folder, 'a string');
     requireKind('the location', location, 'a string');
-    return publishFolder(folder, location, options, context);
+    const { trustedKeys } = toRequest(options, context);
+    const { publishRegistry } = await import('./prebuilt/publish');
+    return publishRegistry({ from: folder, to: location, sign, trustedKeys }, context);
   });
 }
 
 /** Lists the cache's entries. */
 export function list(options: UpkeepOptions = {}): Promise<Listing> {
-  return call(options, 'upkeep', (options, context) => listEntries(options, context));
+  return call(options, 'upkeep', (options, context) =>
+    listEntries(toRequest(options, context), context),
+  );
 }
 
 /** Removes entries with their cores and sysroot copies. */
 export function uninstall(options: UninstallOptions = {}): Promise<{ removed: Removal[] }> {
-  return call(options, 'uninstall', (options, context) => uninstallEntries(options, context));
+  return call(options, 'uninstall', (options, context) => {
+    // What `auto` would choose today says nothing about what was installed.
+    const tools = options.tools === 'auto' ? undefined : options.tools;
+    return uninstallEntries(
+      toUnwanted(options),
+      toRequest({ ...options, tools }, context),
+      context,
+    );
+  });
 }
 
 /** Removes what is of no more use, and nothing that is in use. */
 export function prune(options: PruneOptions = {}): Promise<Pruned> {
-  return call(options, 'prune', (options, context) => pruneCache(options, context));
+  return call(options, 'prune', (options, context) =>
+    pruneCache(toPruneLimits(options), toRequest(options, context), context),
+  );
 }
 
 /** Checks every entry's digests and embedded version, and has rustc load it. */
 export function verify(options: VerifyOptions = {}): Promise<Verified> {
-  return call(options, 'verify', (options, context) => verifyCache(options, context));
+  return call(options, 'verify', (options, context) =>
+    verifyCache(options.repair ?? false, toRequest(options, context), context),
+  );
 }
 
 /** Checks all that a build depends on. */
 export function doctor(options: InstallOptions = {}): Promise<Diagnosis> {
   return call(options, 'install', async (options, context) => {
     const { diagnose } = await import('./upkeep/doctor/diagnose');
-    return diagnose(options, context);
+    return diagnose(toRequest(options, context), context);
   });
 }
 
 /** A key for a CI cache step, and the folder to cache. Needs nothing installed. */
 export function cacheKey(options: BackendOptions = {}): Promise<{ key: string; home: string }> {
   return call(options, 'backend', async (options, context) => ({
-    key: await computeCacheKey(options, context),
+    key: await computeCacheKey(toRequest(options, context), context),
     home: context.home,
   }));
 }

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { parseDepInfo } from '../src/shader/inputs';
+import { parseDepInfo } from '../src/shader/compile';
 import { copyEnvironment, prependPath } from '../src/support/environment';
 import { dylibName, platformNamed, platformOfHost } from '../src/support/platform';
 

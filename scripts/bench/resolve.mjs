@@ -15,7 +15,7 @@ const PROBE = `
   const memory = process.resourceUsage().maxRSS;
   const start = performance.now();
   const { readProject } = require('./reader.cjs');
-  const { source, uncertainty } = readProject({ dir: process.argv[2] }, process.env);
+  const { source, uncertainty } = readProject({ dir: process.argv[2] }, { env: process.env, cwd: '.' });
   const ms = performance.now() - start;
   if (!source) throw new Error(uncertainty);
   console.log(JSON.stringify({ ms, mib: (process.resourceUsage().maxRSS - memory) / 1024 }));`;
@@ -72,7 +72,7 @@ function measure(label, dir) {
 const scratch = mkdtempSync(join(tmpdir(), 'rgpu-bench-'));
 try {
   buildSync({
-    entryPoints: [fileURLToPath(new URL('../../src/project/read-project.ts', import.meta.url))],
+    entryPoints: [fileURLToPath(new URL('../../src/project/project.ts', import.meta.url))],
     outfile: join(scratch, 'reader.cjs'),
     bundle: true,
     platform: 'node',

@@ -6,6 +6,7 @@ import { BACKEND_CRATE, revisionOf } from '../model/source';
 import type { Digest } from '../support/digest';
 import { dylibName } from '../support/platform';
 import { isRecord } from '../support/read';
+import type { ProbedToolchain, Toolchain } from '../toolchain/identify';
 import { area } from './layout';
 import { type Receipt, isComplete, readReceipt } from './receipt';
 
@@ -78,4 +79,9 @@ export function findEntry(home: string, id: BackendId): Entry | null {
 /** What this machine's C and C++ libraries lack for an entry that was made on a newer one. */
 export function lackedByMachine({ path, receipt }: Entry): string[] {
   return unmetNeeds(path).filter((version) => !receipt.metByToolchain?.includes(version));
+}
+
+/** A receipt saves asking rustc. */
+export function probedByReceipt(toolchain: Toolchain, { receipt }: Entry): ProbedToolchain {
+  return { ...toolchain, host: receipt.host, commit: receipt.toolchain.commit };
 }

@@ -3,14 +3,12 @@
 import { hostname } from 'node:os';
 import type { Context } from '../support/context';
 import { isDenied, isDiskFull } from '../support/errors';
-import { withLock } from '../support/lock';
+import { takeLock } from '../support/lock';
 import { isAbandoned, keepFresh, newOwnerId, pidOf } from '../support/owner';
 import { readRecord } from '../support/read';
 import { remove, writeAtomically } from '../support/write';
 import { type Entry, findEntry } from './entry';
 import { area, listArea, lockPath } from './layout';
-
-export type ReleaseLease = () => Promise<void>;
 
 export interface Lease {
   path: string;
@@ -24,28 +22,28 @@ export async function takeLease(
   entry: Entry,
   purpose: string,
   context: Context,
-): Promise<ReleaseLease | null> {
+): Promise<AsyncDisposable | null> {
   const owner = newOwnerId();
   const path = area(context.home, 'leases', owner);
   const holder = `process ${pidOf(owner)} on ${hostname()} (${purpose})`;
   try {
-    return await withLock(
+    await using _lock = await takeLock(
       { path: lockPath(context.home, entry.key), purpose },
       context,
-      async () => {
-        if (findEntry(context.home, entry.receipt)?.digest.sha256 !== entry.digest.sha256)
-          return null;
-        await writeAtomically(path, JSON.stringify({ format: 1, key: entry.key, holder }));
-        const stop = keepFresh(path);
-        return () => {
-          stop();
-          return remove(path).catch(() => undefined);
-        };
-      },
     );
+    if (findEntry(context.home, entry.receipt)?.digest.sha256 !== entry.digest.sha256) return null;
+    await writeAtomically(path, JSON.stringify({ format: 1, key: entry.key, holder }));
+    const stop = keepFresh(path);
+    return {
+      async [Symbol.asyncDispose]() {
+        stop();
+        await remove(path).catch(() => undefined);
+      },
+    };
   } catch (error) {
     // Using a cache must not need the right, or the room, to write to it.
-    if (isDenied(error) || isDiskFull(error)) return () => Promise.resolve();
+    if (isDenied(error) || isDiskFull(error))
+      return { [Symbol.asyncDispose]: () => Promise.resolve() };
     throw error;
   }
 }

@@ -1,8 +1,8 @@
 import { chmod, constants, copyFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { unmetNeeds } from '../dylib/system-libraries';
-import type { Origin, Tools } from '../model/backend-id';
-import { type Source, withoutCredentials } from '../model/source';
+import type { BackendId, Origin, Tools } from '../model/backend-id';
+import { type Source, sourceToStore } from '../model/source';
 import type { Context } from '../support/context';
 import { renamePatiently } from '../support/write';
 import type { ProbedToolchain } from '../toolchain/identify';
@@ -18,11 +18,19 @@ import {
 } from './entry';
 import type { Receipt } from './receipt';
 
-export interface NewBackend {
-  dylib: string;
+/** A backend that is to be got: its id, with the toolchain that will check it. */
+export interface BackendOrder {
   source: Source;
   toolchain: ProbedToolchain;
   tools: Tools;
+}
+
+export function idOf({ source, toolchain, tools }: BackendOrder): BackendId {
+  return { source, compiler: toolchain.compiler, tools };
+}
+
+interface NewBackend extends BackendOrder {
+  dylib: string;
   origin: Origin;
   registry?: string;
   signer?: string | null;
@@ -34,12 +42,8 @@ export interface NewBackend {
 
 /** The only way into the cache, for built, downloaded and adopted backends alike. */
 export function storeBackend(backend: NewBackend, context: Context): Promise<Entry> {
-  const { dylib, toolchain, tools, origin } = backend;
-  const source =
-    backend.source.kind === 'git'
-      ? { ...backend.source, url: withoutCredentials(backend.source.url) }
-      : backend.source;
-  const id = { source, compiler: toolchain.compiler, tools };
+  const { dylib, toolchain, origin } = backend;
+  const id = idOf({ ...backend, source: sourceToStore(backend.source) });
   const shownAs = origin === 'file' ? dylib : BACKEND_FILE;
 
   return commitFolder({

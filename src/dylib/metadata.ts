@@ -1,6 +1,5 @@
 import { uncompress } from 'snappyjs';
 import { Malformed, uint } from './bytes';
-import type { DylibInfo } from './dylib-info';
 
 const MAGIC = 'rust\0\0\0';
 const SNAPPY_STREAM = '\xff\x06\0\0sNaPpY';
@@ -27,7 +26,12 @@ function firstSnappyBlock(stream: Buffer): Buffer {
 }
 
 /** Reads the start of a `.rustc` section. */
-export function parseMetadata(section: Buffer): Omit<DylibInfo, 'machine'> {
+export interface EmbeddedVersion {
+  rustcVersion: string;
+  metadataVersion: number;
+}
+
+export function parseMetadata(section: Buffer): EmbeddedVersion {
   if (!startsWith(section, MAGIC)) throw new Malformed('its .rustc section is not Rust metadata');
   const metadataVersion = uint(section, 7, 1);
   const isKnown = metadataVersion >= OLDEST && metadataVersion <= NEWEST;

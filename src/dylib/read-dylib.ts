@@ -1,11 +1,12 @@
 import { RgpuError } from '../support/errors';
 import { statOf } from '../support/read';
 import { type Bytes, type Located, Malformed, requireWithin, slice, withBytes } from './bytes';
-import type { DylibInfo } from './dylib-info';
 import { ElfFile, isElf } from './elf';
 import { locateInMachO, locateInUniversal } from './mach-o';
-import { METADATA_PREFIX, parseMetadata } from './metadata';
+import { type EmbeddedVersion, METADATA_PREFIX, parseMetadata } from './metadata';
 import { locateInPe } from './pe';
+
+type Dylib = EmbeddedVersion & Pick<Located, 'machine'>;
 
 function locate(bytes: Bytes): Located {
   if (isElf(bytes)) return new ElfFile(bytes).locateMetadata();
@@ -16,14 +17,14 @@ function locate(bytes: Bytes): Located {
   throw new Malformed('it is not an ELF, Mach-O or PE file');
 }
 
-export function parseDylib(bytes: Bytes): DylibInfo {
+export function parseDylib(bytes: Bytes): Dylib {
   const { machine, offset, size } = locate(bytes);
   requireWithin(bytes, offset, size);
   return { ...parseMetadata(slice(bytes, offset, Math.min(size, METADATA_PREFIX))), machine };
 }
 
 /** `shownAs` is the name that an error gives the file. */
-export function readDylib(path: string, shownAs = path): DylibInfo {
+export function readDylib(path: string, shownAs = path): Dylib {
   const stats = statOf(path);
   if (!stats?.isFile()) {
     const problem = stats ? 'is not a file' : 'does not exist';

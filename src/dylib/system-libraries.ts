@@ -31,7 +31,7 @@ export function systemVersions(): string[] {
   return systemLibraries().flat();
 }
 
-export function versionNeeds(dylib: string): VersionNeed[] {
+function versionNeeds(dylib: string): VersionNeed[] {
   return readElf(dylib, (file) => file.versionNeeds());
 }
 
@@ -43,4 +43,34 @@ export function unmetNeeds(dylib: string): string[] {
   return versionNeeds(dylib)
     .filter(isUnmet)
     .map(({ version }) => version);
+}
+
+/** Needs that name a feature, with the release that brought it. */
+const FEATURES = new Map([['GLIBC_ABI_DT_RELR', '2.36']]);
+
+/** Orders versions; null, which is no need at all, comes first. */
+export function compareGlibc(a: string | null, b: string | null): number {
+  const rank = (version: string | null): number => {
+    const [major = 0, minor = 0, patch = 0] = (version ?? '0').split('.').map(Number);
+    return (major * 1e4 + minor) * 1e4 + patch;
+  };
+  return rank(a) - rank(b);
+}
+
+/** The newest release that these symbol versions stand for. */
+function newestGlibc(versions: string[]): string | null {
+  const releases = versions.flatMap(
+    (version) => FEATURES.get(version) ?? /^GLIBC_(\d+(?:\.\d+){1,2})$/.exec(version)?.[1] ?? [],
+  );
+  return releases.sort(compareGlibc).at(-1) ?? null;
+}
+
+/** Null where there is none to ask, as on musl; then only loading a backend tells. */
+export function runningGlibc(): string | null {
+  return newestGlibc(systemVersions());
+}
+
+/** The lowest glibc that loads the dylib; null when it is not ELF, or asks nothing of glibc. */
+export function requiredGlibc(dylib: string): string | null {
+  return newestGlibc(versionNeeds(dylib).map(({ version }) => version));
 }

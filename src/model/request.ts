@@ -46,3 +46,7 @@ export interface Request {
   /** The registry to share the backend with, and the file of the key to sign it with. */
   push: { location: string; sign: string | undefined } | null;
 }
+
+export function dylibToAdopt({ replacement }: Policy): string | null {
+  return replacement === 'rebuild' ? null : (replacement?.dylib ?? null);
+}

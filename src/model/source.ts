@@ -49,3 +49,12 @@ export function describeSource(source: Source): string {
 export function withoutCredentials(text: string): string {
   return text.replace(/(https?:\/\/)[^/\s]*@/gi, '$1');
 }
+
+export function sourceToStore(source: Source): Source {
+  return source.kind === 'git' ? { ...source, url: withoutCredentials(source.url) } : source;
+}
+
+/** Fills in what a revision calls itself, where that is not known yet. */
+export function withVersion(source: Source, version: string | null = null): Source {
+  return source.kind === CRATES_IO ? source : { ...source, version: source.version ?? version };
+}

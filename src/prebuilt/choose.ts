@@ -1,4 +1,4 @@
-import { compareGlibc, runningGlibc } from './glibc';
+import { compareGlibc, runningGlibc } from '../dylib/system-libraries';
 import { type PrebuiltId, describePart, difference } from './identity';
 import type { Offer } from './registry';
 

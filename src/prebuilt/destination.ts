@@ -1,9 +1,9 @@
 // A registry that is written to: what it holds already, and whether replacing that loses anything.
+import { compareGlibc } from '../dylib/system-libraries';
 import { type Context, detail } from '../support/context';
 import { RgpuError, hasCode, messageOf, toRgpuError } from '../support/errors';
 import { withScratch } from '../support/write';
 import { type Description, listedCores } from './formats';
-import { compareGlibc } from './glibc';
 import type { HttpClient } from './http/client';
 import { difference } from './identity';
 import { type FolderLocation, type OciLocation, parseDestination } from './location';

@@ -1,6 +1,7 @@
 import { readdirSync, statSync } from 'node:fs';
 import { rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { requiredGlibc } from '../dylib/system-libraries';
 import { type Source, describeSource } from '../model/source';
 import { type Context, step } from '../support/context';
 import { digestFile } from '../support/digest';
@@ -18,18 +19,17 @@ import { writeTar } from './archive/tar';
 import { writeZip } from './archive/zip';
 import type { BackendFiles } from './backend-files';
 import { type Description, FORMAT_VERSION, LabelSchema, parseDocument, toJson } from './formats';
-import { requiredGlibc } from './glibc';
 import { type Revision, sharedRevision } from './identity';
 import { LIMITS, tooLarge } from './limits';
 import { MANIFEST_FILE, parseDestination } from './location';
 import { archiveName, mergeManifest, placeArchive, prepareFolder } from './registry-folder';
 import { findSigner, signFile } from './sign';
 
-export interface PackOptions {
-  /** The registry folder; it is made when missing. */
+export interface PackOrder {
+  /** The registry folder. */
   out: string;
   /** The file of a minisign secret key. */
-  sign?: string;
+  sign?: string | undefined;
 }
 
 export interface Packed {
@@ -94,14 +94,14 @@ async function gather(
   throw new RgpuError('too-large', message, 'uninstall it and install it again, then pack it');
 }
 
-async function pack(files: BackendFiles, options: PackOptions, context: Context): Promise<Packed> {
+async function pack(files: BackendFiles, order: PackOrder, context: Context): Promise<Packed> {
   const description = describeBackend(files);
-  const out = parseDestination(options.out, context);
+  const out = parseDestination(order.out, context);
   if (out.kind !== 'folder') {
     const hint = 'pack into a folder, then push that with `rgpu-toolchain publish`';
     throw new RgpuError('usage', `${out.name} is not a folder`, hint);
   }
-  const signer = options.sign === undefined ? null : findSigner(options.sign, context);
+  const signer = order.sign === undefined ? null : findSigner(order.sign, context);
   await prepareFolder(out.path);
   step(context, `packing ${describeSource(files.source)} for ${files.host}`);
 
@@ -133,11 +133,11 @@ async function pack(files: BackendFiles, options: PackOptions, context: Context)
 /** Writes the backend into a registry folder. The same files always give the same archive. */
 export async function packBackend(
   files: BackendFiles,
-  options: PackOptions,
+  order: PackOrder,
   context: Context,
 ): Promise<Packed> {
   try {
-    return await pack(files, options, context);
+    return await pack(files, order, context);
   } catch (error) {
     throw toRgpuError(error);
   }

@@ -2,6 +2,7 @@
 import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { compareGlibc } from '../dylib/system-libraries';
 import { type Context, step, throwIfCancelled, warn } from '../support/context';
 import { RgpuError, hasCode } from '../support/errors';
 import { withScratch } from '../support/write';
@@ -16,7 +17,6 @@ import {
 } from './destination';
 import { archiveUrl, folderRegistry } from './file-registry';
 import type { Artifact } from './formats';
-import { compareGlibc } from './glibc';
 import { HttpClient } from './http/client';
 import { nameOf } from './identity';
 import { LIMITS } from './limits';

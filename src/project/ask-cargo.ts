@@ -2,18 +2,16 @@ import { mkdtemp } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import type { ProjectQuery } from '../model/request';
-import { withoutCredentials } from '../model/source';
+import { type Source, withoutCredentials } from '../model/source';
 import { type Context, step } from '../support/context';
 import { RgpuError, excerpt } from '../support/errors';
-import { run } from '../support/process';
 import { realPath } from '../support/read';
 import { remove } from '../support/write';
 import type { Cargo } from '../toolchain/cargo';
 import { conclude } from './conclude';
 import { readLockfile } from './lockfile';
 import { type Metadata, metadataGraph } from './metadata-graph';
-import type { ProjectReading } from './project';
-import { readGroup } from './read-project';
+import { type Project, readGroup } from './project';
 import { type Group, type Selection, chooseIn, select } from './selection';
 import { Shadow } from './shadow';
 
@@ -30,12 +28,12 @@ interface ShadowCargo {
 /** Settles what `readProject` could not, with what cargo would lock now. */
 export async function askCargo(
   query: ProjectQuery,
-  reading: ProjectReading,
+  project: Project,
   cargo: Cargo,
   context: Context,
-): Promise<ProjectReading> {
+): Promise<Project & { source: Source }> {
   step(context, 'asking cargo which spirv-std it would use');
-  const selection = select(query, cargo.env);
+  const selection = select(query, context);
   const scratch = realPath(await mkdtemp(join(tmpdir(), 'rgpu-')));
   try {
     const cargos: ShadowCargo[] = [];
@@ -60,19 +58,18 @@ export async function askCargo(
       }
       conclusion = conclude(choices.flat(), selection);
     }
-    const { packages, warnings, ...answer } = conclusion;
-    if (!answer.source) {
+    const { source, uncertainty, warnings } = conclusion;
+    if (!source)
       throw new RgpuError(
         'unresolved',
-        answer.uncertainty ?? '',
+        uncertainty ?? '',
         `depend on one spirv-std, ${NAME_A_SOURCE}`,
       );
-    }
-
     return {
-      ...answer,
-      project: { ...reading.project, packages },
-      warnings: [...new Set([...reading.warnings, ...warnings])],
+      ...project,
+      ...conclusion,
+      source,
+      warnings: [...new Set([...project.warnings, ...warnings])],
     };
   } finally {
     await remove(scratch).catch(() => undefined);
@@ -89,36 +86,23 @@ async function prepare(
   const shadow = new Shadow(folder);
   const manifestPath = await shadow.write(selection, group);
   const lockPath = join(dirname(manifestPath), 'Cargo.lock');
-  const about = await run({ ...cargo, args: ['-vV'], cwd: folder }, context);
-  const env = {
-    ...cargo.env,
+  const about = await cargo.run(['-vV'], folder);
+  const confined = cargo.writingTo(join(folder, '.target')).with({
     // The project's config may hold a target, flags and a wrapper that only work with the backend.
     CARGO_BUILD_TARGET: /^host: (\S+)/m.exec(about.stdout)?.[1],
     CARGO_ENCODED_RUSTFLAGS: '',
     RUSTC_WRAPPER: '',
     RUSTC_WORKSPACE_WRAPPER: '',
-    // It may also name places to write to.
-    CARGO_TARGET_DIR: join(folder, '.target'),
-    CARGO_BUILD_BUILD_DIR: join(folder, '.target'),
     CARGO_RESOLVER_LOCKFILE_PATH: lockPath,
-  };
-  const common = [
-    '--manifest-path',
-    manifestPath,
-    '--color',
-    'never',
-    ...patchFlags(group, shadow),
-  ];
+  });
+  const common = ['--manifest-path', manifestPath, ...patchFlags(group, shadow)];
   if (context.offline) common.push('--offline');
 
   async function runCargo(args: string[]): Promise<string> {
     // Cargo finds its config from the working folder, not from the manifest.
-    const command = { program: cargo.program, args: [...args, ...common], env, cwd: group.cwd };
-    const { ok, stdout, stderr } = await run(command, context);
+    const { ok, stdout, stderr } = await confined.run([...args, ...common], group.cwd);
     if (ok) return stdout;
-    const reason = withoutCredentials(
-      shadow.restorePaths(stderr.slice(Math.max(0, stderr.search(/^error/m)))),
-    );
+    const reason = withoutCredentials(shadow.restorePaths(stderr));
     const message = `cargo cannot resolve the dependencies of ${selection.workspace.root.path}\n${excerpt(reason, 30)}`;
     const remedy = context.offline ? 'run this without --offline' : 'mend what cargo reports';
     throw new RgpuError('unresolved', message, `${remedy}, ${NAME_A_SOURCE}`);

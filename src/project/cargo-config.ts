@@ -1,7 +1,6 @@
-import { dirname, join, resolve } from 'node:path';
-import type { Environment } from '../support/context';
-import { platform } from '../support/platform';
+import { dirname, resolve } from 'node:path';
 import { isFile, isFolder } from '../support/read';
+import { type Surroundings, cargoHome } from '../toolchain/locate';
 import { type Declarer, invalidManifest } from './dependency';
 import { ancestorsOf, childOf } from './manifests';
 import { type Table, readToml, tableAt, textOf } from './toml';
@@ -11,17 +10,11 @@ export interface ConfigFile extends Declarer {
   toml: Table;
 }
 
-export function cargoHomeOf(env: Environment, cwd: string): string | null {
-  if (env.CARGO_HOME) return resolve(cwd, env.CARGO_HOME);
-  const home = platform.name === 'windows' ? env.USERPROFILE : env.HOME;
-  return home ? join(home, '.cargo') : null;
-}
-
 /** Reads each of cargo's config files once. */
 export class CargoConfigs {
   private readonly byFolder = new Map<string, ConfigFile[]>();
 
-  constructor(private readonly cargoHome: string | null) {}
+  constructor(private readonly cargoHome: string) {}
 
   all(): ConfigFile[] {
     return [...this.byFolder.values()].flat();
@@ -30,7 +23,7 @@ export class CargoConfigs {
   /** The files that a cargo started in `cwd` obeys, strongest first. */
   seenFrom(cwd: string): ConfigFile[] {
     const folders = new Set(ancestorsOf(cwd).map((dir) => childOf(dir, '.cargo')));
-    if (this.cargoHome !== null) folders.add(this.cargoHome);
+    folders.add(this.cargoHome);
     return [...folders].flatMap((folder) => this.filesIn(folder));
   }
 
@@ -58,4 +51,9 @@ function withIncludes(path: string, seen: Set<string>): ConfigFile[] {
     .reverse()
     .flatMap((entry) => withIncludes(resolve(dirname(path), entry), seen));
   return [{ path, dir: dirname(dirname(path)), toml }, ...included];
+}
+
+/** What a cargo started in `dir` would obey, without the cost of starting it. */
+export function cargoConfigsAt(dir: string, context: Surroundings): ConfigFile[] {
+  return new CargoConfigs(cargoHome(context)).seenFrom(dir);
 }

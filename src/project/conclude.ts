@@ -8,12 +8,12 @@ import {
 import { RgpuError } from '../support/errors';
 import { describeRoute } from './choose';
 import { labelOf } from './graph';
-import type { ProjectReading, ShaderPackage } from './project';
+import type { Project, ShaderPackage } from './project';
 import { cratesAlong } from './routes';
 import type { MemberChoice, Selection } from './selection';
 import { overrideOf } from './settings';
 
-export type Conclusion = Omit<ProjectReading, 'project'> & { packages: ShaderPackage[] };
+export type Conclusion = Omit<Project, 'workspaceRoot' | 'lockfile' | 'inputs'>;
 
 const MAX_LINES = 40;
 const MAX_WARNINGS = 5;

@@ -57,7 +57,7 @@ export class Manifests {
   private readonly folderLists = new Map<string, Set<string>>();
   private readonly sharedDependencies = new Map<CargoManifest, Map<string, Dependency>>();
 
-  constructor(private readonly cargoHome: string | null) {}
+  constructor(private readonly cargoHome: string) {}
 
   all(): CargoManifest[] {
     return [...this.byDir.values()].filter((manifest) => manifest !== null);

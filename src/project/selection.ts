@@ -1,9 +1,9 @@
 // The packages that a query means, and the files around them.
 import { join, resolve } from 'node:path';
 import type { ProjectQuery } from '../model/request';
-import type { Environment } from '../support/context';
 import { isFile } from '../support/read';
-import { CargoConfigs, type ConfigFile, cargoHomeOf } from './cargo-config';
+import { type Surroundings, cargoHome } from '../toolchain/locate';
+import { CargoConfigs, type ConfigFile } from './cargo-config';
 import { Chooser, type SpirvStdChoice } from './choose';
 import type { FeatureChoice } from './features';
 import type { Graph } from './graph';
@@ -33,10 +33,9 @@ export interface MemberChoice extends SpirvStdChoice {
   member: ShaderPackage;
 }
 
-export function select(query: ProjectQuery, env: Environment): Selection {
-  const cargoHome = cargoHomeOf(env, query.dir);
-  const workspace = new Workspace(query.dir, new Manifests(cargoHome));
-  const configs = new CargoConfigs(cargoHome);
+export function select(query: ProjectQuery, context: Surroundings): Selection {
+  const workspace = new Workspace(query.dir, new Manifests(cargoHome(context)));
+  const configs = new CargoConfigs(cargoHome(context));
   const groups = new Map<string, Group>();
   for (const member of workspace.select(query.package)) {
     const files = configs.seenFrom(member.dir).filter(hasOverrides);

@@ -1,82 +1,92 @@
 // Runs cargo on the shader crate.
-import { join } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
+import type { Backend } from '../backend/find';
 import type { Core } from '../cache/core';
 import { minorOf } from '../model/compiler';
+import { cargoConfigsAt } from '../project/cargo-config';
 import type { ShaderPackage } from '../project/project';
-import type { Installation } from '../report';
-import type { Context } from '../support/context';
+import { tableAt } from '../project/toml';
+import type { Context, Environment } from '../support/context';
 import { RgpuError } from '../support/errors';
-import { run } from '../support/process';
+import { contentSignature, filesUnder, isInside } from '../support/file-tree';
 import { readText } from '../support/read';
 import { remove } from '../support/write';
-import { cargoOf, parseCargoMessage } from '../toolchain/cargo';
-import { needlessWrappers } from './cargo-settings';
+import { Cargo } from '../toolchain/cargo';
+import { CARGO_CRATE_TYPE, isWithin } from './by-rust-version';
 import { BUILD_STD, cargoVariables, rustflagsFor, words } from './flags';
-import { CARGO_CRATE_TYPE, isWithin } from './generations';
-import type { BuildOptions, ShaderSettings } from './options';
+import type { ShaderPlan } from './plan';
+import type { ShaderSettings } from './settings';
 import { cargoTargetArguments, targetArgument, writeTargetSpec } from './target';
 
-export type Mode = 'build' | 'check' | 'clippy';
+const OUTPUT_NAME = /\.(spv|wgsl|rust-gpu\.json)$|manifest\.json$/;
 
-export interface Job {
-  mode: Mode;
-  shader: ShaderPackage;
-  backend: Pick<Installation, 'entry' | 'toolchain'>;
-  settings: ShaderSettings;
-  /** Null has cargo build `core`. */
-  core: Core | null;
-  targetFolder: string;
-  /** For the shader crate's own rustc, or for clippy. */
-  trailing: string[];
-}
-
-export interface Compiled {
+export interface CompiledShader {
+  failure: RgpuError | null;
   /** The backend's `NAME.spv.json`; null when only checking. */
   result: string | null;
-  /** The manifests of the packages that live in folders of the user's. */
-  manifests: string[];
+  /** The user's manifests that cargo met, and after a build their sources. */
+  inputs: string[];
 }
 
 export function rustflagsOf(
-  { backend, settings, core }: Pick<Job, 'backend' | 'settings' | 'core'>,
+  { entry, toolchain }: Backend,
+  settings: ShaderSettings,
+  core: Core | null,
   context: Context,
 ): string[] {
-  const flags = rustflagsFor(
-    backend.entry.path,
-    minorOf(backend.toolchain.compiler),
-    settings,
-    context.env,
-  );
+  const flags = rustflagsFor(entry.path, minorOf(toolchain.compiler), settings, context.env);
   return core ? [...flags, `--sysroot=${core.folder}`] : flags;
 }
 
+/** For the shader crate's own rustc, or for clippy. */
+function trailingArguments({ request, extraInputs, destination }: ShaderPlan): string[] {
+  if (request.mode !== 'build' || extraInputs.length === 0) return request.clippyArgs;
+  const isOutput = (path: string): boolean =>
+    path === destination.manifest ||
+    (dirname(path) === destination.folder && OUTPUT_NAME.test(path));
+  const files = extraInputs.flatMap((path) => filesUnder(path)).filter((path) => !isOutput(path));
+  // A changed `--cfg` is how cargo hears of a change in files that it does not track.
+  return [`--cfg=rgpu_inputs="${contentSignature(files)}"`];
+}
+
 async function cargoArguments(
-  job: Job,
-  options: BuildOptions,
+  plan: ShaderPlan,
+  core: Core | null,
   context: Context,
 ): Promise<string[]> {
-  const { mode, settings, core } = job;
-  const minor = minorOf(job.backend.toolchain.compiler);
+  const { settings } = plan;
+  const { mode, display } = plan.request;
+  const minor = minorOf(plan.backend.toolchain.compiler);
   const spec = core
     ? targetArgument(settings.target, minor, core.folder)
-    : await writeTargetSpec(settings.target, minor, job.targetFolder);
+    : await writeTargetSpec(settings.target, minor, plan.targetFolder);
   const crateType = isWithin(minor, CARGO_CRATE_TYPE) ? ['--crate-type', 'dylib'] : [];
-  const rendering = options.colour ? 'json-diagnostic-rendered-ansi' : 'json';
+  const rendering = display.colour ? 'json-diagnostic-rendered-ansi' : 'json';
+  const trailing = trailingArguments(plan);
   return [
     ...(mode === 'build' ? ['rustc', ...crateType] : [mode]),
-    ...['--lib', '--manifest-path', job.shader.manifestPath],
-    `--message-format=${options.onMessage ? rendering : 'json-render-diagnostics'}`,
-    `--color=${options.colour ? 'always' : 'never'}`,
-    ...(options.quiet ? ['--quiet'] : []),
+    ...['--lib', '--manifest-path', plan.shader.manifestPath],
+    `--message-format=${display.onMessage ? rendering : 'json-render-diagnostics'}`,
+    `--color=${display.colour ? 'always' : 'never'}`,
+    ...(display.quiet ? ['--quiet'] : []),
     ...(settings.release ? ['--release'] : []),
     ...(core ? [] : BUILD_STD),
     ...cargoTargetArguments(spec, minor),
     ...(settings.defaultFeatures ? [] : ['--no-default-features']),
     ...settings.features.map((features) => `--features=${features}`),
     ...words(context.env.RUSTGPU_CARGOFLAGS),
-    ...(job.trailing.length > 0 ? ['--', ...job.trailing] : []),
+    ...(trailing.length > 0 ? ['--', ...trailing] : []),
   ];
+}
+
+/** Any wrapper variable, even an empty one, makes cargo ask rustc six questions anew on each run. */
+function needlessWrappers(shader: ShaderPackage, context: Context): Environment {
+  const keys = cargoConfigsAt(shader.dir, context).flatMap(({ toml }) =>
+    Object.keys(tableAt(toml, 'build')),
+  );
+  if (keys.some((key) => key.endsWith('wrapper'))) return {};
+  return { RUSTC_WRAPPER: undefined, RUSTC_WORKSPACE_WRAPPER: undefined };
 }
 
 /** cargo remembers rustc's failures for as long as rustc is unchanged, whatever becomes of the backend. */
@@ -85,44 +95,63 @@ async function forgetFailedProbes(targetFolder: string): Promise<void> {
   if (/"success":\s*false/.test(readText(path) ?? '')) await remove(path);
 }
 
-/** `found` fills up as cargo goes, so that a watcher learns of inputs even when this fails. */
-export async function compile(
-  job: Job,
-  found: Compiled,
-  options: BuildOptions,
+/** The prerequisites in the Makefile rule that cargo writes beside an artifact. */
+export function parseDepInfo(text: string): string[] {
+  return text.split(/\r?\n/).flatMap((line) => {
+    const prerequisites = line.startsWith('#') ? '' : (/:\s(.*)/.exec(line)?.[1] ?? '');
+    return (prerequisites.match(/(?:\\ |\S)+/g) ?? []).map((path) => path.replaceAll('\\ ', ' '));
+  });
+}
+
+/** The user's own among the sources that cargo names for `NAME.spv.json`. */
+function sourcesOf(
+  result: string,
+  { project, targetFolder, backend }: ShaderPlan,
   context: Context,
-): Promise<void> {
-  const cargo = cargoOf(job.backend.toolchain, context);
-  const minor = minorOf(job.backend.toolchain.compiler);
-  const env = {
-    ...cargo.env,
-    ...needlessWrappers(job.shader, context),
-    ...cargoVariables(minor, rustflagsOf(job, context), job.targetFolder),
-  };
+): string[] {
+  const ours = [targetFolder, context.home, backend.toolchain.sysroot];
+  return parseDepInfo(readText(result.replace(/\.json$/, '.d')) ?? '')
+    .map((path) => resolve(project.workspaceRoot, path))
+    .filter((path) => !ours.some((folder) => isInside(path, folder)));
+}
+
+export async function compileShader(
+  plan: ShaderPlan,
+  core: Core | null,
+  context: Context,
+): Promise<CompiledShader> {
+  const { backend, shader, settings, targetFolder } = plan;
+  const rustflags = rustflagsOf(backend, settings, core, context);
+  const cargo = Cargo.of(backend.toolchain, context).with({
+    ...needlessWrappers(shader, context),
+    ...cargoVariables(minorOf(backend.toolchain.compiler), rustflags, targetFolder),
+  });
   let firstError: string | undefined;
-  const onStdout = (line: string): void => {
-    const message = parseCargoMessage(line);
-    if (!message) return context.report({ type: 'output', text: line });
-    options.onMessage?.(line);
-    if (message.manifest_path && message.package_id?.includes('path+file:'))
-      found.manifests.push(message.manifest_path);
-    found.result = message.filenames?.find((file) => file.endsWith('.spv.json')) ?? found.result;
-  };
-  const onStderr = (text: string): void => {
+  const onLine = (text: string): void => {
     firstError ??= /^error.*/.exec(stripVTControlCharacters(text))?.[0];
     context.report({ type: 'output', text });
   };
-  const args = await cargoArguments(job, options, context);
-  await forgetFailedProbes(job.targetFolder);
-  const { ok } = await run(
-    { ...cargo, env, args, cwd: job.shader.dir, onStdout, onStderr },
-    context,
-  );
-  if (ok) return;
-  const message = `${job.shader.name} did not compile${firstError ? `\n  ${firstError}` : ''}`;
-  throw new RgpuError(
-    'compile-failed',
-    message,
-    "mend the compiler's errors; `rgpu-toolchain doctor` checks the set-up",
-  );
+  const args = await cargoArguments(plan, core, context);
+  await forgetFailedProbes(targetFolder);
+  const { ok, artifacts } = await cargo.compile(args, shader.dir, {
+    onMessage: plan.request.display.onMessage,
+    onLine,
+  });
+
+  const result =
+    artifacts.flatMap(({ files }) => files).findLast((file) => file.endsWith('.spv.json')) ?? null;
+  const manifests = artifacts.flatMap(({ localManifest }) => localManifest ?? []);
+  if (ok)
+    return {
+      failure: null,
+      result,
+      inputs: [...manifests, ...(result ? sourcesOf(result, plan, context) : [])],
+    };
+  const message = `${shader.name} did not compile${firstError ? `\n  ${firstError}` : ''}`;
+  const hint = "mend the compiler's errors; `rgpu-toolchain doctor` checks the set-up";
+  return {
+    failure: new RgpuError('compile-failed', message, hint),
+    result: null,
+    inputs: manifests,
+  };
 }

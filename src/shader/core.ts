@@ -3,12 +3,7 @@ import { readFileSync } from 'node:fs';
 import { copyFile, mkdir, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { stringify } from 'smol-toml';
-import {
-  PROGRESS_ENVIRONMENT,
-  buildFailure,
-  isBarOrBlank,
-  parseProgress,
-} from '../builder/cargo-output';
+import type { Backend } from '../backend/find';
 import { type Core, findCore } from '../cache/core';
 import { lockPath } from '../cache/layout';
 import { withCacheScratch } from '../cache/prepare';
@@ -16,23 +11,19 @@ import { storeCore } from '../cache/store-core';
 import { minorOf } from '../model/compiler';
 import type { Project } from '../project/project';
 import { readToml, tableAt } from '../project/toml';
-import type { Installation } from '../report';
 import { type Context, step } from '../support/context';
 import { withLock } from '../support/lock';
-import { run } from '../support/process';
 import { shortHash } from '../support/short-hash';
-import { cargoOf, parseCargoMessage } from '../toolchain/cargo';
-import { neutralFolder } from '../toolchain/environment';
+import { Cargo } from '../toolchain/cargo';
+import { buildFailure } from '../toolchain/cargo-output';
 import { ensureComponents } from '../toolchain/rustup';
 import { BUILD_STD, cargoVariables, rustflagsFor } from './flags';
-import type { ShaderSettings } from './options';
+import { type ShaderSettings, mergeSettings } from './settings';
 import { cargoTargetArguments, targetSpec, writeTargetSpec } from './target';
 
 const STUB = 'stub';
 /** Of a profile, these reach `core`; the rest is overruled by our flags or concerns linking. */
 const PROFILE_KEYS = ['opt-level', 'debug'];
-
-type Backend = Pick<Installation, 'entry' | 'toolchain'>;
 
 interface Recipe {
   settings: ShaderSettings;
@@ -43,7 +34,7 @@ interface Recipe {
 }
 
 /** What `-Zbuild-std` would apply to `core` from the workspace's profile. */
-function profileOf(project: Project | undefined, name: string): Record<string, unknown> {
+function profileOf(project: Project | null, name: string): Record<string, unknown> {
   const root = project && readToml(join(project.workspaceRoot, 'Cargo.toml'), 'manifest-invalid');
   const base = tableAt(root, 'profile', name);
   const merged = { ...base, ...tableAt(base, 'package', '*'), ...tableAt(base, 'package', 'core') };
@@ -53,9 +44,8 @@ function profileOf(project: Project | undefined, name: string): Record<string, u
 }
 
 function recipeFor(
-  { entry, toolchain }: Backend,
+  { entry, toolchain, project }: Backend,
   wanted: ShaderSettings,
-  project: Project | undefined,
   context: Context,
 ): Recipe {
   // Neither changes a library: one is a lint level, the other splits the linked result.
@@ -77,27 +67,37 @@ function recipeFor(
 export function findCoreFor(
   backend: Backend,
   settings: ShaderSettings,
-  project: Project | undefined,
   context: Context,
 ): Core | null {
-  const recipe = recipeFor(backend, settings, project, context);
+  const recipe = recipeFor(backend, settings, context);
   const core = findCore(context.home, backend.entry, recipe.name);
   return core?.receipt.recipe === recipe.text ? core : null;
+}
+
+/** The settings of the cores for `targets` that the crate's builds will ask for, and not find. */
+export function missingCores(
+  backend: Backend,
+  targets: string[],
+  context: Context,
+): ShaderSettings[] {
+  const packages = backend.project?.packages ?? [undefined];
+  return targets
+    .flatMap((target) => packages.map((shader) => mergeSettings({ target }, shader, context)))
+    .filter((settings) => !findCoreFor(backend, settings, context));
 }
 
 export async function ensureCore(
   backend: Backend,
   settings: ShaderSettings,
-  project: Project | undefined,
   context: Context,
 ): Promise<Core> {
   const { entry, toolchain } = backend;
-  const cached = (): Core | null => findCoreFor(backend, settings, project, context);
+  const cached = (): Core | null => findCoreFor(backend, settings, context);
   const hit = cached();
   if (hit) return hit;
 
   await ensureComponents(toolchain, ['rust-src'], context);
-  const recipe = recipeFor(backend, settings, project, context);
+  const recipe = recipeFor(backend, settings, context);
   const { target } = settings;
   const lock = {
     path: lockPath(context.home, `${entry.key}.${recipe.name}`),
@@ -138,40 +138,19 @@ async function buildInto(
   );
   await writeFile(join(scratch, 'lib.rs'), '#![no_std]\n');
 
-  const cargo = cargoOf(toolchain, context);
   const rustflags = rustflagsFor(entry.path, minor, settings, context.env);
-  const env = {
-    ...cargo.env,
-    ...PROGRESS_ENVIRONMENT,
-    ...cargoVariables(minor, rustflags, join(scratch, 't')),
-  };
-  const args = [
-    ...[
-      'build',
-      '--message-format=json-render-diagnostics',
-      '--manifest-path',
-      manifest,
-      ...BUILD_STD,
-    ],
+  const cargo = Cargo.of(toolchain, context).with(
+    cargoVariables(minor, rustflags, join(scratch, 't')),
+  );
+  const { ok, artifacts, lines } = await cargo.compileWithProgress('core', [
+    ...['build', '--message-format=json-render-diagnostics', '--manifest-path', manifest],
+    ...BUILD_STD,
     ...(release ? ['--release'] : []),
     ...cargoTargetArguments(await writeTargetSpec(target, minor, sysroot), minor),
-  ];
-  const libraries: string[] = [];
-  const lines: string[] = [];
-  const onStdout = (line: string): void => {
-    const message = parseCargoMessage(line);
-    if (message?.target?.name === STUB || !message?.filenames) return;
-    libraries.push(...essentialFiles(message.filenames.filter((file) => file.includes(target))));
-  };
-  const onStderr = (line: string): void => {
-    const progress = parseProgress(line);
-    if (progress) context.report({ type: 'progress', label: 'core', unit: 'crates', ...progress });
-    if (!isBarOrBlank(line)) lines.push(line);
-  };
-  const { ok } = await run(
-    { ...cargo, env, args, cwd: neutralFolder(context), onStdout, onStderr },
-    context,
-  ).finally(() => context.report({ type: 'progress-end' }));
+  ]);
+  const libraries = artifacts
+    .filter(({ name }) => name !== STUB)
+    .flatMap(({ files }) => essentialFiles(files.filter((file) => file.includes(target))));
   if (!ok || libraries.length === 0) {
     const advice = 'check that this Rust-GPU knows the target, capabilities and extensions';
     throw buildFailure(`core for ${target}`, lines, null, advice, context);

@@ -1,24 +1,19 @@
 // The settings that let another program use the backend and its toolchain.
+import type { Backend } from '../backend/find';
 import type { Core } from '../cache/core';
 import { minorOf } from '../model/compiler';
-import { checkInstallOptions } from '../options';
-import { type InstalledReport, reportInstallation } from '../report';
-import { shareBackend } from '../share';
-import { chooseSource } from '../source/choose';
 import { type Context, warn } from '../support/context';
 import { toRgpuError } from '../support/errors';
 import { hasComponent } from '../toolchain/components';
 import { selectToolchain } from '../toolchain/environment';
-import { type LeasedBackend, leaseBackend } from '../use-backend';
+import { UNSTABLE_TARGET_SPECS, isWithin } from './by-rust-version';
 import { rustflagsOf } from './compile';
 import { ensureCore, findCoreFor } from './core';
 import { RUSTFLAGS_SEPARATOR } from './flags';
-import { UNSTABLE_TARGET_SPECS, isWithin } from './generations';
-import type { BuildOptions, ShaderSettings } from './options';
-import { mergeSettings } from './settings';
+import { type ShaderSettings, mergeSettings } from './settings';
 import { targetArgument } from './target';
 
-export interface EnvironmentReport extends InstalledReport {
+export interface Handover {
   variables: Record<string, string>;
   /** What plain rustc needs to compile for SPIR-V; null when there is no `core` to compile against. */
   rustflags: string[] | null;
@@ -26,16 +21,15 @@ export interface EnvironmentReport extends InstalledReport {
 
 /** Unless a target is asked for, the backend and toolchain are worth having without a `core`. */
 async function coreIfPossible(
-  backend: LeasedBackend,
+  backend: Backend,
   settings: ShaderSettings,
-  options: BuildOptions,
+  isTargetAsked: boolean,
   context: Context,
 ): Promise<Core | null> {
-  const project = backend.reading?.project;
-  if (options.target !== undefined) return ensureCore(backend, settings, project, context);
+  if (isTargetAsked) return ensureCore(backend, settings, context);
   if (!hasComponent(backend.toolchain.sysroot, 'rust-src'))
-    return findCoreFor(backend, settings, project, context);
-  return ensureCore(backend, settings, project, context).catch((cause) => {
+    return findCoreFor(backend, settings, context);
+  return ensureCore(backend, settings, context).catch((cause) => {
     const error = toRgpuError(cause);
     if (error.code === 'cancelled') throw error;
     warn(context, `leaving out the flags for SPIR-V: ${error.message.split('\n')[0]}`);
@@ -43,25 +37,25 @@ async function coreIfPossible(
   });
 }
 
-async function describe(
-  backend: LeasedBackend,
-  options: BuildOptions,
+export async function handOver(
+  backend: Backend,
+  asked: Partial<ShaderSettings>,
   context: Context,
-): Promise<EnvironmentReport> {
-  const packages = backend.reading?.project.packages ?? [];
-  const settings = mergeSettings(options, packages.length === 1 ? packages[0] : undefined, context);
-  const core = await coreIfPossible(backend, settings, options, context);
+): Promise<Handover> {
+  const packages = backend.project?.packages ?? [];
+  const settings = mergeSettings(asked, packages.length === 1 ? packages[0] : undefined, context);
+  const isTargetAsked = asked.target !== undefined;
+  const core = await coreIfPossible(backend, settings, isTargetAsked, context);
   const variables = {
     RGPU_BACKEND: backend.entry.path,
     ...selectToolchain(backend.toolchain, context.env),
   };
-  const report = { ...reportInstallation(backend), variables, rustflags: null };
-  if (!core) return report;
+  if (!core) return { variables, rustflags: null };
 
   const minor = minorOf(backend.toolchain.compiler);
   const target = targetArgument(settings.target, minor, core.folder);
   const isSpecUnstable = isWithin(minor, UNSTABLE_TARGET_SPECS);
-  const forCargo = rustflagsOf({ backend, settings, core }, context);
+  const forCargo = rustflagsOf(backend, settings, core, context);
   const rustflags = [
     ...forCargo,
     ...(isSpecUnstable ? ['-Zunstable-options'] : []),
@@ -73,28 +67,12 @@ async function describe(
     RGPU_ENCODED_RUSTFLAGS: rustflags.join(RUSTFLAGS_SEPARATOR),
   });
   // Only on request, since these turn every cargo build into a shader build.
-  if (options.target !== undefined) {
+  if (isTargetAsked) {
     Object.assign(variables, {
       CARGO_BUILD_TARGET: target,
       CARGO_ENCODED_RUSTFLAGS: forCargo.join(RUSTFLAGS_SEPARATOR),
       ...(isSpecUnstable && { CARGO_UNSTABLE_JSON_TARGET_SPEC: 'true' }),
     });
   }
-  return { ...report, rustflags };
-}
-
-export async function useEnvironment<T>(
-  options: BuildOptions,
-  use: (environment: EnvironmentReport) => T | Promise<T>,
-  context: Context,
-): Promise<T> {
-  checkInstallOptions(options);
-  const backend = await leaseBackend(chooseSource(options, context), options, 'exec', context);
-  try {
-    const environment = await describe(backend, options, context);
-    await shareBackend(backend, options, context);
-    return await use(environment);
-  } finally {
-    await backend.release();
-  }
+  return { variables, rustflags };
 }

@@ -1,18 +1,22 @@
 // A project without a lockfile gets one before its backend is chosen, or the two could disagree.
-import { settleBoth } from '../install';
+import { ensureToolchain } from '../backend/install';
+import {
+  type Resolution,
+  requireProject,
+  resolveExactly,
+  resolveFromFiles,
+} from '../backend/resolve';
+import { Checkouts } from '../backend/source/checkouts';
 import { minorOf } from '../model/compiler';
-import type { InstallOptions } from '../options';
-import type { Project } from '../project/project';
-import { readProject } from '../project/read-project';
-import { Checkouts } from '../source/checkouts';
-import type { Choice } from '../source/choose';
-import { type Context, step } from '../support/context';
+import type { Request } from '../model/request';
+import type { Source } from '../model/source';
+import { readProject } from '../project/project';
+import { readsLockfile } from '../project/too-new';
+import { type Context, holdingWarnings, step } from '../support/context';
 import { RgpuError, excerpt } from '../support/errors';
-import { type Outcome, run } from '../support/process';
 import { readText } from '../support/read';
 import { remove, writeAtomically } from '../support/write';
-import { lockingCargo } from '../toolchain/cargo';
-import { readsLockfile } from '../toolchain/project-fit';
+import { Cargo } from '../toolchain/cargo';
 import { findBadDependencies } from './known-bad';
 
 /** Version 4 differs from 3 only in percent-encoding the branch or tag of a git source. */
@@ -25,36 +29,43 @@ export function asVersion3(lockfile: string): string {
     );
 }
 
-export async function writeFirstLockfile(
-  choice: Choice,
-  project: Project,
-  options: InstallOptions,
+/** Resolves from the files, after writing the lockfile if there is none. */
+export async function resolveWithLockfile(
+  request: Request,
+  context: Context,
+): Promise<Resolution<Source | null>> {
+  const open = resolveFromFiles(request, context);
+  const { lockfile } = requireProject(open, request, context);
+  if (lockfile.version !== null) return open;
+  // These would be warnings of the very lockfile that is being written.
+  await writeLockfile(lockfile.path, open, request, holdingWarnings(context).context);
+  return resolveFromFiles(request, context);
+}
+
+async function writeLockfile(
+  path: string,
+  open: Resolution<Source | null>,
+  request: Request,
   context: Context,
 ): Promise<void> {
-  const { toolchain } = await Checkouts.during(context, (checkouts) =>
-    settleBoth(choice, options, checkouts, context),
-  );
-  const { path } = project.lockfile;
+  await using checkouts = new Checkouts(context);
+  const resolution = await resolveExactly(open, request, checkouts, context);
+  const toolchain = await ensureToolchain(resolution, request, checkouts, context);
   step(context, `writing ${path}`);
-  const modern = lockingCargo(toolchain, context);
   // This cargo resolves for the compiler that it is given, unless the crate names a `rust-version`.
-  const env = { ...modern.env, RUSTC: toolchain.rustc };
-  const cargo = (args: string[]): Promise<Outcome> =>
-    run(
-      { program: modern.program, env, args: [...args, '--color=never'], cwd: choice.query.dir },
-      context,
-    );
+  const cargo = Cargo.lockingFor(toolchain, context).with({ RUSTC: toolchain.rustc });
   try {
-    const { ok, stderr } = await cargo(['generate-lockfile']);
+    const { ok, stderr } = await cargo.run(['generate-lockfile'], request.crate.dir);
     if (!ok) {
       const message = `cargo could not write ${path}\n${excerpt(stderr)}`;
       throw new RgpuError('unresolved', message, 'mend the cause above, and run this again');
     }
-    const { source, project: locked } = readProject(choice.query, context.env);
+    const locked = readProject(request.crate, context);
+    const { source } = locked;
     for (const { name } of locked.packages) {
       // One that the manifest insists on stays, and the build warns of it.
       for (const bad of source ? findBadDependencies(locked, name, source, context) : [])
-        await cargo(bad.remedy);
+        await cargo.run(bad.remedy, request.crate.dir);
     }
     if (!readsLockfile(minorOf(toolchain.compiler), 4))
       await writeAtomically(path, asVersion3(readText(path) ?? ''));

@@ -1,6 +1,6 @@
 import type { Environment } from '../support/context';
-import { RUSTC_FLAGS, SEPARATE_METADATA, isWithin } from './generations';
-import type { PanicStrategy, ShaderSettings } from './options';
+import { RUSTC_FLAGS, SEPARATE_METADATA, isWithin } from './by-rust-version';
+import type { PanicStrategy, ShaderSettings } from './settings';
 
 export const RUSTFLAGS_SEPARATOR = '\x1f';
 export const BUILD_STD = ['-Zbuild-std=core', '-Zbuild-std-features=compiler-builtins-mem'];

@@ -1,8 +1,7 @@
 import knownBad from '../../registry/known-bad.json';
 import { CRATES_IO, type Source } from '../model/source';
-import { lockedTree } from '../project/locked-tree';
 import { readLockfile } from '../project/lockfile';
-import type { Project } from '../project/project';
+import { type Project, lockedTree } from '../project/project';
 import { matchesRequirement } from '../project/requirement';
 import type { Context } from '../support/context';
 
@@ -31,7 +30,7 @@ export function findBadDependencies(
   const lock = readLockfile(project.lockfile.path);
   const suspects = [...knownBad.dependencies.map(({ name }) => name), 'glam'];
   if (!lock || suspects.every((name) => lock.named(name).length === 0)) return [];
-  const tree = lockedTree(project, packageName, context.env);
+  const tree = lockedTree(project, packageName, context);
 
   const found = tree.flatMap(({ name, version }) => {
     const rule = knownBad.dependencies.find(

@@ -3,8 +3,48 @@ import type { ShaderPackage } from '../project/project';
 import { type Context, warn } from '../support/context';
 import { RgpuError } from '../support/errors';
 import { type KnownKeys, ignoredSettings, kebabCase } from './ignored-settings';
-import type { ShaderSettings } from './options';
 import { parseTarget } from './target';
+
+export type PanicStrategy =
+  | 'SilentExit'
+  | 'UNSOUND_DO_NOT_USE_UndefinedBehaviorViaUnreachable'
+  | { DebugPrintfThenExit: { print_inputs: boolean; print_backtrace: boolean } };
+
+/** How a shader crate is compiled. The names are those of cargo-gpu's `build` settings. */
+export interface ShaderSettings {
+  /** Default: `spirv-unknown-vulkan1.2`. */
+  target: string;
+  /** Default: true. */
+  release: boolean;
+  features: string[];
+  /** Default: true. */
+  defaultFeatures: boolean;
+  denyWarnings: boolean;
+  /** One module per entry point. */
+  multimodule: boolean;
+  spirvMetadata: 'none' | 'name-variables' | 'full';
+  capabilities: string[];
+  extensions: string[];
+  /** More arguments for the backend. */
+  extraArgs: string[];
+  shaderPanicStrategy: PanicStrategy;
+  relaxStructStore: boolean;
+  relaxLogicalPointer: boolean;
+  relaxBlockLayout: boolean;
+  uniformBufferStandardLayout: boolean;
+  scalarBlockLayout: boolean;
+  skipBlockLayout: boolean;
+  preserveBindings: boolean;
+  /** Default: the current folder. */
+  outputDir: string;
+  /** Default: `manifest.json`. */
+  manifestFile: string;
+  /** cargo's folder for shaders; a relative one is inside the workspace's target folder. */
+  targetDirPath: string;
+  format: 'spirv' | 'bevy';
+  /** Compile `core` with the crate, as cargo would, in place of the cached one. */
+  buildStd: boolean;
+}
 
 export const DEFAULT_SETTINGS: ShaderSettings = {
   target: 'spirv-unknown-vulkan1.2',
@@ -114,47 +154,40 @@ function schemas(): Schemas {
   };
 }
 
-/** Options beat the package's settings, which beat the defaults. */
+/** The settings among `values`, checked. `refuse` makes the error for a name and its problem. */
+function parseSettings(
+  values: object,
+  refuse: (name: string, problem: string) => RgpuError,
+): Partial<ShaderSettings> {
+  const all = schemas();
+  const parsed = Object.entries(values).flatMap(([name, value]) => {
+    const key = camelCase(name) as keyof ShaderSettings;
+    if (!Object.hasOwn(all, key) || value === undefined) return [];
+    const result = v.safeParse(all[key], value);
+    if (!result.success) throw refuse(name, result.issues[0].message);
+    return [[key, result.output] as const];
+  });
+  return Object.fromEntries(parsed);
+}
+
+export function checkSettings(given: Partial<ShaderSettings>): Partial<ShaderSettings> {
+  return parseSettings(
+    given,
+    (name, problem) =>
+      new RgpuError('usage', `${kebabCase(name)} ${problem}`, 'correct that value'),
+  );
+}
+
+/** What was asked beats the package's settings, which beat the defaults. */
 export function mergeSettings(
-  options: Partial<ShaderSettings>,
+  asked: Partial<ShaderSettings>,
   shader: ShaderPackage | undefined,
   context: Context,
 ): ShaderSettings {
   if (shader) warnOfIgnoredSettings(shader, context);
-  const all = schemas();
-  const merged: Record<string, unknown> = { ...DEFAULT_SETTINGS };
-  const take = (
-    key: keyof ShaderSettings,
-    value: unknown,
-    refuse: (why: string) => RgpuError,
-  ): void => {
-    const result = v.safeParse(all[key], value);
-    if (!result.success) throw refuse(result.issues[0].message);
-    merged[key] = result.output;
-  };
-  for (const [name, value] of Object.entries(shader?.settings.build ?? {})) {
-    const key = camelCase(name);
-    const where = `metadata.rust-gpu.build.${name} for ${shader?.manifestPath}`;
-    if (Object.hasOwn(all, key)) {
-      take(
-        key as keyof ShaderSettings,
-        value,
-        (why) =>
-          new RgpuError(
-            'settings-invalid',
-            `${where} ${why}`,
-            'correct it there, or in the workspace',
-          ),
-      );
-    }
-  }
-  for (const key of Object.keys(all) as (keyof ShaderSettings)[]) {
-    if (options[key] === undefined) continue;
-    take(
-      key,
-      options[key],
-      (why) => new RgpuError('usage', `${kebabCase(key)} ${why}`, 'correct that value'),
-    );
-  }
-  return merged as unknown as ShaderSettings;
+  const own = parseSettings(shader?.settings.build ?? {}, (name, problem) => {
+    const message = `metadata.rust-gpu.build.${name} for ${shader?.manifestPath} ${problem}`;
+    return new RgpuError('settings-invalid', message, 'correct it there, or in the workspace');
+  });
+  return { ...DEFAULT_SETTINGS, ...own, ...asked };
 }

@@ -7,7 +7,7 @@ import {
   TARGET_SPEC_KEYS,
   UNSTABLE_TARGET_SPECS,
   isWithin,
-} from './generations';
+} from './by-rust-version';
 
 const PREFIX = 'spirv-unknown-';
 const ENVIRONMENT = /^((vulkan|spv|opengl|opencl|webgpu)\d[\w.]{0,24}|naga-[a-z]{1,24})$/;

@@ -1,13 +1,15 @@
 // Watching is by polling. A shader has few inputs, and polling is indifferent to how an editor
 // saves, to replaced folders, and to file systems without events, as in containers.
-import { basename, dirname, join, resolve } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { takeLease } from '../cache/lease';
+import { readProject } from '../project/project';
 import type { Context } from '../support/context';
-import { type RgpuError, toRgpuError } from '../support/errors';
+import { type RgpuError, hasCode, toRgpuError } from '../support/errors';
+import { filesUnder, isInside } from '../support/file-tree';
 import { statOf } from '../support/read';
-import { type BuildResult, type Trace, buildShader, newTrace, releaseLeases } from './build';
-import { filesUnder, isInside } from './inputs';
-import type { BuildOptions } from './options';
+import { type ShaderBuild, buildShader } from './build';
+import type { ShaderRequest } from './plan';
 
 const POLL_MS = 150;
 const MENDED_BY_EDITS = [
@@ -18,18 +20,15 @@ const MENDED_BY_EDITS = [
   'build-failed',
 ];
 
-export interface WatchOptions extends BuildOptions {
-  /** Default: `build`. */
-  mode?: 'build' | 'check' | 'clippy';
-  clippyArgs?: string[];
-  onBuild?: (result: BuildResult) => void;
-  /** A failed build does not end the watch. */
-  onError?: (error: RgpuError) => void;
+interface Watched {
+  inputs: Set<string>;
+  /** Files and folders that the build itself writes. */
+  written: Set<string>;
 }
 
 type Snapshot = Map<string, { stamp: string; changedAt: number }>;
 
-function takeSnapshot({ inputs, written }: Trace): Snapshot {
+function takeSnapshot({ inputs, written }: Watched): Snapshot {
   const snapshot: Snapshot = new Map();
   const isWritten = (path: string): boolean => [...written].some((it) => isInside(path, it));
   for (const path of [...inputs].flatMap((input) => filesUnder(input))) {
@@ -45,70 +44,96 @@ function isSame(a: Snapshot, b: Snapshot): boolean {
   return a.size === b.size && [...a].every(([path, { stamp }]) => b.get(path)?.stamp === stamp);
 }
 
-/** After a check or a failure cargo names no sources, and the mend may be a file that does not exist yet. */
-function widen(trace: Trace, earlier: Trace, dir: string): void {
-  for (const key of ['inputs', 'written'] as const)
-    earlier[key].forEach((path) => trace[key].add(path));
-  const packages = [...trace.inputs].filter((path) => basename(path) === 'Cargo.toml').map(dirname);
-  for (const folder of [dir, ...packages]) {
-    for (const name of ['Cargo.toml', 'Cargo.lock', 'build.rs', 'src'])
-      trace.inputs.add(join(folder, name));
+function watchedBy({ plan, inputs, outcome }: ShaderBuild): Watched {
+  const outputs = outcome instanceof Error ? [] : outcome.files;
+  return {
+    inputs: new Set(inputs),
+    written: new Set([plan.workspaceTarget, plan.targetFolder, ...outputs]),
+  };
+}
+
+/** For a build that failed before it had a plan. */
+function projectFiles(request: ShaderRequest, context: Context): Watched {
+  try {
+    return { inputs: new Set(readProject(request.crate, context).inputs), written: new Set() };
+  } catch {
+    return { inputs: new Set(), written: new Set() };
   }
+}
+
+/** After a check or a failure cargo names no sources, and the mend may be a file that does not exist yet. */
+function widened(now: Watched, earlier: Watched, dir: string): Watched {
+  const inputs = [...now.inputs, ...earlier.inputs];
+  const packages = inputs.filter((path) => basename(path) === 'Cargo.toml').map(dirname);
+  const usual = [dir, ...packages].flatMap((folder) =>
+    ['Cargo.toml', 'Cargo.lock', 'build.rs', 'src'].map((name) => join(folder, name)),
+  );
+  return {
+    inputs: new Set([...inputs, ...usual]),
+    written: new Set([...now.written, ...earlier.written]),
+  };
 }
 
 /** Returns once something differs from `seen` and has stopped changing. */
 async function waitForChange(
-  trace: Trace,
+  watched: Watched,
   seen: Snapshot,
   signal: AbortSignal | undefined,
 ): Promise<void> {
   let previous = seen;
   while (!signal?.aborted) {
     await sleep(POLL_MS);
-    const current = takeSnapshot(trace);
+    const current = takeSnapshot(watched);
     if (!isSame(current, seen) && isSame(current, previous)) return;
     previous = current;
   }
 }
 
-/** `newContext` is called for each build, so that each has its own warnings. Ends when cancelled. */
-export async function watchShader(options: WatchOptions, newContext: () => Context): Promise<void> {
-  const task = { mode: options.mode ?? 'build', trailing: options.clippyArgs ?? [] };
-  let trace = newTrace();
-  let current = options;
+/** Yields each build, and ends when cancelled. Each has a new context, and so its own warnings. */
+export async function* watchShader(
+  first: ShaderRequest,
+  newContext: () => Context,
+): AsyncGenerator<ShaderBuild | RgpuError> {
+  const later = { ...first, policy: { ...first.policy, replacement: null } };
+  let watched: Watched = { inputs: new Set(), written: new Set() };
+  let lease: AsyncDisposable | null = null;
   try {
-    for (let isFirst = true; !options.signal?.aborted; isFirst = false) {
-      const context = newContext();
-      const earlier = trace;
-      const [before, startedAt] = [takeSnapshot(earlier), Date.now()];
-      trace = newTrace();
-      const outcome = await buildShader(task, current, trace, context).catch(toRgpuError);
-      if (trace.leases.length === 0) trace.leases = earlier.leases.splice(0);
-      await releaseLeases(earlier);
-      if (outcome instanceof Error) {
-        if (outcome.code === 'cancelled') return;
+    for (
+      let request = first, context = newContext();
+      !context.signal?.aborted;
+      request = later, context = newContext()
+    ) {
+      const [before, startedAt] = [takeSnapshot(watched), Date.now()];
+      const build = await buildShader(request, context).catch(toRgpuError);
+      const outcome = build instanceof Error ? build : build.outcome;
+      if (hasCode(outcome, 'cancelled')) return;
+      if (build instanceof Error) {
         // With no crate in sight there is nothing to watch, and no edit mends wrong usage.
-        const isHopeless = !MENDED_BY_EDITS.includes(outcome.code) && trace.written.size === 0;
-        if (isFirst && isHopeless) throw outcome;
+        if (request === first && !MENDED_BY_EDITS.includes(build.code)) throw build;
+      } else {
+        const earlier: AsyncDisposable | null = lease;
+        lease = await takeLease(build.plan.backend.entry, `watch in ${request.crate.dir}`, context);
+        await earlier?.[Symbol.asyncDispose]();
       }
-      if (outcome instanceof Error || task.mode !== 'build') {
-        widen(trace, earlier, resolve(context.cwd, options.dir ?? '.'));
-      }
-      current = { ...options, rebuild: false, fromFile: undefined };
+      const now = build instanceof Error ? projectFiles(request, context) : watchedBy(build);
+      const knowsSources = request.mode === 'build' && !(outcome instanceof Error);
+      watched = knowsSources ? now : widened(now, watched, request.crate.dir);
 
       // What was saved during the build counts as not yet seen.
-      const seen = takeSnapshot(trace);
+      const seen = takeSnapshot(watched);
       for (const [path, { changedAt }] of seen) {
-        const isOurs = isInside(path, context.home) || (isFirst && basename(path) === 'Cargo.lock');
+        const isOurs =
+          isInside(path, context.home) || (request === first && basename(path) === 'Cargo.lock');
         const unseen = changedAt >= startedAt ? { stamp: 'unseen', changedAt } : undefined;
         const earlierState = before.get(path) ?? unseen;
         if (earlierState && !isOurs) seen.set(path, earlierState);
       }
-      if (outcome instanceof Error) options.onError?.(outcome);
-      else options.onBuild?.(outcome);
-      await waitForChange(trace, seen, options.signal);
+      yield build;
+      await waitForChange(watched, seen, context.signal);
     }
+  } catch (error) {
+    if (!hasCode(error, 'cancelled')) throw error;
   } finally {
-    await releaseLeases(trace);
+    await lease?.[Symbol.asyncDispose]();
   }
 }

@@ -50,11 +50,12 @@ export function throwIfCancelled(context: Context): void {
   if (context.signal?.aborted) throw cancelled();
 }
 
-/** A context whose warnings go into `warnings` and not to the user. */
-export function divertWarnings(context: Context, warnings: string[] = []): Context {
-  return {
-    ...context,
-    report: (event) =>
-      event.type === 'warning' ? warnings.push(event.message) : context.report(event),
+/** A context whose warnings are kept from the user, and the list in which they gather. */
+export function holdingWarnings(context: Context): { context: Context; warnings: string[] } {
+  const warnings: string[] = [];
+  const report = (event: ProgressEvent): void => {
+    if (event.type === 'warning') warnings.push(event.message);
+    else context.report(event);
   };
+  return { context: { ...context, report }, warnings };
 }

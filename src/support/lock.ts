@@ -32,17 +32,17 @@ export interface LockRequest {
 
 type Release = () => Promise<void>;
 
+export async function takeLock(request: LockRequest, context: Context): Promise<AsyncDisposable> {
+  return { [Symbol.asyncDispose]: await waitForLock(request, context) };
+}
+
 export async function withLock<T>(
   request: LockRequest,
   context: Context,
   work: () => Promise<T>,
 ): Promise<T> {
-  const release = await waitForLock(request, context);
-  try {
-    return await work();
-  } finally {
-    await release();
-  }
+  await using _lock = await takeLock(request, context);
+  return await work();
 }
 
 /** Like `withLock`, but gives null in place of waiting for a live holder. */

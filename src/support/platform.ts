@@ -9,6 +9,8 @@ export interface Platform {
   /** The folder of a Rust sysroot that holds the compiler's own dylibs. */
   dylibFolder: string;
   pathDelimiter: string;
+  /** Where cargo and rustup look for the user's folder. */
+  homeVariable: string;
   caseSensitiveEnvironment: boolean;
   /** Empty where the C++ compiler is not on `PATH` and cannot be checked for. */
   cxxCompilers: string[];
@@ -23,6 +25,7 @@ const LINUX: Platform = {
   libraryPathVariable: 'LD_LIBRARY_PATH',
   dylibFolder: 'lib',
   pathDelimiter: ':',
+  homeVariable: 'HOME',
   caseSensitiveEnvironment: true,
   cxxCompilers: ['c++'],
   cxxAdvice: 'install g++ (on Debian, `apt-get install build-essential`)',
@@ -44,6 +47,7 @@ const WINDOWS: Platform = {
   libraryPathVariable: 'PATH',
   dylibFolder: 'bin',
   pathDelimiter: ';',
+  homeVariable: 'USERPROFILE',
   caseSensitiveEnvironment: false,
   // Rust's own linker comes with MSVC's compiler, and both are found through the registry.
   cxxCompilers: [],

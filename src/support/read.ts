@@ -43,9 +43,12 @@ export function realPath(path: string): string {
 
 /** A JSON object that we wrote; null when it is gone or damaged. */
 export function readRecord(path: string): Record<string, unknown> | null {
-  const text = readText(path);
+  return parseRecord(readText(path) ?? '');
+}
+
+export function parseRecord(json: string): Record<string, unknown> | null {
   try {
-    const value: unknown = JSON.parse(text ?? 'null');
+    const value: unknown = JSON.parse(json);
     return isRecord(value) ? value : null;
   } catch {
     return null;

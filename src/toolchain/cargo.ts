@@ -1,9 +1,18 @@
+// The only place that starts cargo. Callers give the verb and the subject.
 import { isNightly, minorOf, releaseOf } from '../model/compiler';
 import { type Context, type Environment, warn } from '../support/context';
 import { findProgram } from '../support/environment';
 import { RgpuError } from '../support/errors';
-import { isFile, isRecord } from '../support/read';
-import { cleanEnvironment, toolchainEnvironment } from './environment';
+import { type Outcome, run } from '../support/process';
+import { isFile } from '../support/read';
+import {
+  type CargoArtifact,
+  PROGRESS_ENVIRONMENT,
+  isBarOrBlank,
+  parseCargoMessage,
+  parseProgress,
+} from './cargo-output';
+import { cleanEnvironment, neutralFolder, toolchainEnvironment } from './environment';
 import { type Toolchain, programIn } from './identify';
 import { pathToolchains, rustupToolchains } from './locate';
 
@@ -11,25 +20,6 @@ import { pathToolchains, rustupToolchains } from './locate';
 const MODERN_MINOR = 85;
 
 export const NEWER_CARGO_ADVICE = 'install a current Rust (`rustup toolchain install stable`)';
-
-/** A cargo with the environment to run it in. */
-export interface Cargo {
-  program: string;
-  env: Environment;
-}
-
-export function cargoOf(toolchain: Toolchain, context: Context): Cargo {
-  const own = programIn(toolchain.sysroot, 'cargo');
-  // Nix packages cargo apart from rustc.
-  const program = isFile(own) || toolchain.name !== null ? own : findProgram('cargo', context.env);
-  if (program === null || !isFile(program)) {
-    const hint = toolchain.name
-      ? `run \`rustup component add --toolchain ${toolchain.name} cargo\``
-      : 'install cargo beside its rustc, or put it on PATH';
-    throw new RgpuError('component-missing', `${toolchain.sysroot} has no cargo`, hint);
-  }
-  return { program, env: toolchainEnvironment(toolchain, context) };
-}
 
 function isModern(toolchain: Toolchain): boolean {
   return minorOf(toolchain.compiler) >= MODERN_MINOR;
@@ -46,48 +36,115 @@ function modernToolchain(preferred: Toolchain | null, context: Context): Toolcha
   return best;
 }
 
-/**
- * A cargo to resolve and download with: `preferred`'s unless it is too old, else the newest that
- * is installed. No override or variable has a say, so it is the same from every folder.
- */
-export function modernCargo(preferred: Toolchain | null, context: Context): Cargo {
-  const best = modernToolchain(preferred, context);
-  if (best) return cargoOf(best, context);
-  const program = findProgram('cargo', context.env);
-  if (program !== null) return { program, env: cleanEnvironment(context) };
-  const hint = 'install a stable Rust, or name a toolchain with --toolchain';
-  throw new RgpuError('program-missing', 'cargo is needed, and none is installed', hint);
+export interface Listeners {
+  /** Each of cargo's JSON messages. */
+  onMessage?: ((line: string) => void) | undefined;
+  /** Every other line, from either stream. */
+  onLine: (line: string) => void;
 }
 
-/** A cargo that writes a lockfile with versions that `toolchain` can compile. */
-export function lockingCargo(toolchain: Toolchain, context: Context): Cargo {
-  const best = modernToolchain(toolchain, context);
-  if (best && !isModern(best)) {
-    warn(
-      context,
-      `cargo ${releaseOf(best.compiler)} locks the newest versions, even those that need a newer ` +
-        `Rust: ${NEWER_CARGO_ADVICE} to have them chosen for this compiler`,
-    );
+export interface CargoBuild {
+  ok: boolean;
+  artifacts: CargoArtifact[];
+}
+
+export class Cargo {
+  private constructor(
+    readonly program: string,
+    private readonly env: Environment,
+    private readonly context: Context,
+  ) {}
+
+  static of(toolchain: Toolchain, context: Context): Cargo {
+    const own = programIn(toolchain.sysroot, 'cargo');
+    // Nix packages cargo apart from rustc.
+    const program =
+      isFile(own) || toolchain.name !== null ? own : findProgram('cargo', context.env);
+    if (program !== null && isFile(program))
+      return new Cargo(program, toolchainEnvironment(toolchain, context), context);
+    const hint = toolchain.name
+      ? `run \`rustup component add --toolchain ${toolchain.name} cargo\``
+      : 'install cargo beside its rustc, or put it on PATH';
+    throw new RgpuError('component-missing', `${toolchain.sysroot} has no cargo`, hint);
   }
-  const { program, env } = modernCargo(toolchain, context);
-  return { program, env: { ...env, CARGO_RESOLVER_INCOMPATIBLE_RUST_VERSIONS: 'fallback' } };
-}
 
-/** The parts of cargo's JSON messages that we read. */
-export interface CargoMessage {
-  reason: string;
-  package_id?: string;
-  manifest_path?: string;
-  target?: { name: string; kind: string[] };
-  filenames?: string[];
-}
+  /**
+   * A cargo to resolve and download with: `preferred`'s unless it is too old, else the newest that
+   * is installed. No override or variable has a say, so it is the same from every folder.
+   */
+  static modern(preferred: Toolchain | null, context: Context): Cargo {
+    const best = modernToolchain(preferred, context);
+    if (best) return Cargo.of(best, context);
+    const program = findProgram('cargo', context.env);
+    if (program !== null) return new Cargo(program, cleanEnvironment(context), context);
+    const hint = 'install a stable Rust, or name a toolchain with --toolchain';
+    throw new RgpuError('program-missing', 'cargo is needed, and none is installed', hint);
+  }
 
-/** Null for anything else on stdout, where a procedural macro may print. */
-export function parseCargoMessage(line: string): CargoMessage | null {
-  try {
-    const value: unknown = JSON.parse(line);
-    return isRecord(value) && 'reason' in value ? (value as unknown as CargoMessage) : null;
-  } catch {
-    return null;
+  /** A cargo that writes a lockfile with versions that `toolchain` can compile. */
+  static lockingFor(toolchain: Toolchain, context: Context): Cargo {
+    const best = modernToolchain(toolchain, context);
+    if (best && !isModern(best)) {
+      const problem = `cargo ${releaseOf(best.compiler)} locks the newest versions, even those that need a newer Rust`;
+      warn(context, `${problem}: ${NEWER_CARGO_ADVICE} to have them chosen for this compiler`);
+    }
+    return Cargo.modern(toolchain, context).with({
+      CARGO_RESOLVER_INCOMPATIBLE_RUST_VERSIONS: 'fallback',
+    });
+  }
+
+  with(variables: Environment): Cargo {
+    return new Cargo(this.program, { ...this.env, ...variables }, this.context);
+  }
+
+  /** With every file that it compiles in `folder`, whatever a config file says. */
+  writingTo(folder: string): Cargo {
+    return this.with({ CARGO_TARGET_DIR: folder, CARGO_BUILD_BUILD_DIR: folder });
+  }
+
+  /** For a verb that compiles nothing. `stderr` starts at the first error. */
+  async run(args: string[], cwd = neutralFolder(this.context)): Promise<Outcome> {
+    const command = { program: this.program, args: [...args, '--color=never'], env: this.env, cwd };
+    const { stderr, ...outcome } = await run(command, this.context);
+    return { ...outcome, stderr: stderr.slice(Math.max(0, stderr.search(/^error/m))) };
+  }
+
+  /** For a verb that compiles, with a JSON message format among `args`. */
+  async compile(
+    args: string[],
+    cwd: string,
+    { onMessage, onLine }: Listeners,
+  ): Promise<CargoBuild> {
+    const artifacts: CargoArtifact[] = [];
+    const onStdout = (line: string): void => {
+      const named = parseCargoMessage(line);
+      if (named === null) return onLine(line);
+      onMessage?.(line);
+      artifacts.push(...named);
+    };
+    const command = { program: this.program, args, env: this.env, cwd, onStdout, onStderr: onLine };
+    return { ok: (await run(command, this.context)).ok, artifacts };
+  }
+
+  /** Compiles something of ours: the user sees progress, and `lines` explain a failure. */
+  async compileWithProgress(
+    label: string,
+    args: string[],
+    cwd = neutralFolder(this.context),
+    log?: (line: string) => void,
+  ): Promise<CargoBuild & { lines: string[] }> {
+    const lines: string[] = [];
+    const onLine = (line: string): void => {
+      const progress = parseProgress(line);
+      if (progress) this.context.report({ type: 'progress', label, unit: 'crates', ...progress });
+      if (isBarOrBlank(line)) return;
+      lines.push(line);
+      log?.(line);
+    };
+    try {
+      return { ...(await this.with(PROGRESS_ENVIRONMENT).compile(args, cwd, { onLine })), lines };
+    } finally {
+      this.context.report({ type: 'progress-end' });
+    }
   }
 }

@@ -54,7 +54,7 @@ function rustupName({ name, sysroot }: Toolchain): string {
 
 /** A variable beats cargo's config, so a protocol that the user chose there has to be looked for. */
 function choosesProtocol(env: Environment): boolean {
-  const home = cargoHome({ env, cwd: '.' } as Context);
+  const home = cargoHome({ env, cwd: '.' });
   const config = readText(join(home, 'config')) ?? readText(join(home, 'config.toml')) ?? '';
   return Boolean(env.CARGO_REGISTRIES_CRATES_IO_PROTOCOL) || /^[^#\n]*\bprotocol\s*=/m.test(config);
 }

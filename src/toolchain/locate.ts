@@ -6,20 +6,24 @@ import { isChannelName } from '../model/pin';
 import type { Context } from '../support/context';
 import { findPrograms } from '../support/environment';
 import { RgpuError } from '../support/errors';
+import { platform } from '../support/platform';
 import { isFolder, listFolder, readText } from '../support/read';
 import { type Toolchain, identifyToolchain } from './identify';
 
 const RUST_ARCH: Record<string, string> = { x64: 'x86_64', arm64: 'aarch64', ia32: 'i686' };
 
-function homeOf(variable: string, fallback: string, { env, cwd }: Context): string {
-  return resolve(cwd, env[variable] || join(env.USERPROFILE || env.HOME || homedir(), fallback));
+/** All that it takes to find a tool's home. */
+export type Surroundings = Pick<Context, 'env' | 'cwd'>;
+
+function homeOf(variable: string, fallback: string, { env, cwd }: Surroundings): string {
+  return resolve(cwd, env[variable] || join(env[platform.homeVariable] || homedir(), fallback));
 }
 
-export function rustupHome(context: Context): string {
+export function rustupHome(context: Surroundings): string {
   return homeOf('RUSTUP_HOME', '.rustup', context);
 }
 
-export function cargoHome(context: Context): string {
+export function cargoHome(context: Surroundings): string {
   return homeOf('CARGO_HOME', '.cargo', context);
 }
 

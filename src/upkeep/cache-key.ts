@@ -1,36 +1,32 @@
-import { acceptableTools } from '../builder/tools';
+import { resolveExactly, resolveFromFiles } from '../backend/resolve';
+import { contentOf } from '../backend/source/checkout-content';
+import { Checkouts } from '../backend/source/checkouts';
 import { LAYOUT_VERSION } from '../cache/layout';
 import { systemVersions } from '../dylib/system-libraries';
 import { sourceLabel } from '../model/backend-id';
 import { isFixedChannel } from '../model/pin';
+import type { Request } from '../model/request';
 import { revisionOf } from '../model/source';
-import { type BackendOptions, toolchainOption } from '../options';
-import { contentOf } from '../source/checkout-content';
-import { Checkouts } from '../source/checkouts';
-import { chooseSource } from '../source/choose';
-import { settleSource } from '../source/settle';
 import type { Context } from '../support/context';
 import { shortHash } from '../support/short-hash';
-import { findNamedToolchain } from '../toolchain/locate';
+import { namedToolchain } from '../toolchain/choose';
 
 /** The source implies the pinned nightly, so the key is the same before and after installing. */
-export async function computeCacheKey(options: BackendOptions, context: Context): Promise<string> {
-  const choice = chooseSource(options, context);
-  const { source } = await Checkouts.during(context, (checkouts) =>
-    settleSource(choice, options, checkouts, context),
+export async function computeCacheKey(request: Request, context: Context): Promise<string> {
+  await using checkouts = new Checkouts(context);
+  const { source } = await resolveExactly(
+    resolveFromFiles(request, context),
+    request,
+    checkouts,
+    context,
   );
-  const named = toolchainOption(options, context) ?? '';
-  const found = named === '' || isFixedChannel(named) ? null : findNamedToolchain(named, context);
+  const named = request.toolchain?.name ?? '';
+  const found = isFixedChannel(named) ? null : namedToolchain(request, context);
   const toolchain = found ? Object.values(found.compiler).join(' ') : named;
   const revision =
     source.kind === 'path'
       ? ((await contentOf(source.path, [], context))?.sha256 ?? 'path')
       : revisionOf(source);
-  const hash = shortHash(
-    revision,
-    toolchain,
-    acceptableTools(options, context)[0],
-    ...systemVersions(),
-  );
+  const hash = shortHash(revision, toolchain, request.tools[0], ...systemVersions());
   return `rgpu-${LAYOUT_VERSION}-${process.platform}-${process.arch}-${sourceLabel(source)}-${hash}`;
 }

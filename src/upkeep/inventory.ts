@@ -1,15 +1,18 @@
 import { lstatSync } from 'node:fs';
 import { join } from 'node:path';
-import { type Entry, findEntry, readEntry } from '../cache/entry';
+import { clearSlot, slotOf } from '../backend/slot';
+import { discardFolder } from '../cache/commit';
+import { type Entry, coresFolder, findEntry, probedByReceipt, readEntry } from '../cache/entry';
 import { area, checkLayout, listArea, listKeys } from '../cache/layout';
 import { isSameCompiler } from '../model/compiler';
-import { toolchainOption } from '../options';
-import { probedByReceipt } from '../report';
+import type { Request } from '../model/request';
 import type { Context } from '../support/context';
 import { RgpuError } from '../support/errors';
 import { isFolder, listFolder } from '../support/read';
+import { remove } from '../support/write';
+import { namedToolchain } from '../toolchain/choose';
 import { type ProbedToolchain, type Toolchain, identifyToolchain } from '../toolchain/identify';
-import { findNamedToolchain, pathToolchains, rustupToolchains } from '../toolchain/locate';
+import { pathToolchains, rustupToolchains } from '../toolchain/locate';
 
 /** A folder where an entry belongs, whatever state it is in. */
 export interface Item {
@@ -51,16 +54,16 @@ export function diskUsage(path: string): number {
 
 /** Finds the toolchains that can run an entry: where it was at the time, or anywhere usual now. */
 export function toolchainFinder(
-  options: { toolchain?: string },
+  request: Request,
   context: Context,
 ): (entry: Entry) => ProbedToolchain[] {
   const usual = [...rustupToolchains(context), ...pathToolchains(context)];
-  const named = toolchainOption(options, context);
   try {
-    if (named !== null) usual.unshift(...[findNamedToolchain(named, context) ?? []].flat());
+    const named = namedToolchain(request, context);
+    if (named) usual.unshift(named);
   } catch (error) {
     // The variable may name the very toolchain that has gone.
-    if (!(error instanceof RgpuError) || options.toolchain) throw error;
+    if (!(error instanceof RgpuError) || request.toolchain?.from === 'option') throw error;
   }
   const recorded = new Map<string, Toolchain | null>();
   return (entry) => {
@@ -72,4 +75,31 @@ export function toolchainFinder(
     const distinct = new Map(matching.map((it) => [it.sysroot, probedByReceipt(it, entry)]));
     return [...distinct.values()];
   };
+}
+
+export interface Removal {
+  path: string;
+  /** Null for anything but an entry. */
+  key: string | null;
+  /** In bytes. */
+  size: number;
+  reason: string;
+}
+
+export function itemSize(item: Item, context: Context): number {
+  return diskUsage(item.folder) + diskUsage(coresFolder(context.home, item.key));
+}
+
+/** Removes an entry with its cores and its sysroot copies. The caller holds its lock. */
+export async function removeItem(
+  item: Item,
+  toolchains: ProbedToolchain[],
+  context: Context,
+): Promise<void> {
+  // The slot first: once the entry is gone, nothing would lead to the copy.
+  for (const toolchain of toolchains)
+    if (item.entry) await clearSlot(slotOf(toolchain), item.entry.digest, context);
+  await discardFolder(item.folder);
+  await discardFolder(coresFolder(context.home, item.key));
+  await remove(area(context.home, 'logs', `${item.key}.log`));
 }

@@ -1,16 +1,11 @@
+import { slotHolds, slotOf } from '../backend/slot';
 import { listCores } from '../cache/core';
 import { sizeOf } from '../cache/receipt';
 import type { Origin, Tools } from '../model/backend-id';
+import type { Request } from '../model/request';
 import { type SourceReport, reportSource } from '../model/source';
-import type { CommonOptions } from '../options';
 import { type Context, warn } from '../support/context';
-import { slotHolds, slotOf } from '../toolchain/slot';
 import { listItems, toolchainFinder } from './inventory';
-
-export interface UpkeepOptions extends CommonOptions {
-  /** One more toolchain to consider, beside rustup's and those that receipts name. */
-  toolchain?: string;
-}
 
 export interface ListedEntry {
   key: string;
@@ -38,8 +33,8 @@ export interface Listing {
   entries: ListedEntry[];
 }
 
-export function listEntries(options: UpkeepOptions, context: Context): Listing {
-  const toolchainsOf = toolchainFinder(options, context);
+export function listEntries(request: Request, context: Context): Listing {
+  const toolchainsOf = toolchainFinder(request, context);
   const entries = listItems(context.home).flatMap(({ key, entry, isWhole }): ListedEntry | [] => {
     if (!entry || !isWhole) {
       warn(context, `${key} is damaged; run \`rgpu-toolchain verify --repair\``);

@@ -1,24 +1,32 @@
+import { knownFacts } from '../backend/source/read-pin';
 import type { Entry } from '../cache/entry';
 import { lockPath } from '../cache/layout';
 import { leaseHolder } from '../cache/lease';
 import { isFixedChannel, satisfiesPin } from '../model/pin';
-import { knownFacts } from '../source/read-pin';
+import type { Request } from '../model/request';
 import { type Context, step } from '../support/context';
-import { RgpuError, hasCode } from '../support/errors';
+import { hasCode } from '../support/errors';
 import { isHeld, withLockIfFree } from '../support/lock';
 import { statOf } from '../support/read';
 import { findRustupToolchain } from '../toolchain/locate';
-import { type Item, diskUsage, listItems, readItem, toolchainFinder } from './inventory';
+import {
+  type Item,
+  type Removal,
+  diskUsage,
+  itemSize,
+  listItems,
+  readItem,
+  removeItem,
+  toolchainFinder,
+} from './inventory';
 import { findLeftovers } from './leftovers';
-import type { UpkeepOptions } from './list';
-import { type Removal, itemSize, removeItem } from './remove-item';
 
-export interface PruneOptions extends UpkeepOptions {
-  dryRun?: boolean;
-  /** Also remove entries installed before this. */
-  installedBefore?: Date;
-  /** Also remove the oldest entries until the rest take at most this many bytes. */
-  maxSize?: number;
+export interface PruneLimits {
+  dryRun: boolean;
+  /** Entries that were installed before this time go, too. */
+  cutoff: number;
+  /** And the oldest, until the rest take at most this many bytes. */
+  maxSize: number;
 }
 
 export interface Pruned {
@@ -40,14 +48,13 @@ function awaitsToolchain({ receipt }: Entry, context: Context): boolean {
   return channel !== null && isFixedChannel(channel) && !findRustupToolchain(channel, context);
 }
 
-export async function pruneCache(options: PruneOptions, context: Context): Promise<Pruned> {
-  const { dryRun = false, maxSize = Infinity } = options;
-  const cutoff = options.installedBefore?.getTime() ?? -Infinity;
-  if (Number.isNaN(cutoff) || !(maxSize >= 0)) {
-    throw new RgpuError('usage', 'the limit for pruning is no date or size', 'correct that value');
-  }
+export async function pruneCache(
+  { dryRun, cutoff, maxSize }: PruneLimits,
+  request: Request,
+  context: Context,
+): Promise<Pruned> {
   const items = listItems(context.home).sort((a, b) => installedAt(a) - installedAt(b));
-  const toolchainsOf = toolchainFinder(options, context);
+  const toolchainsOf = toolchainFinder(request, context);
   const removed: Removal[] = [];
 
   for (const { path, reason, clear } of findLeftovers(items, context)) {

@@ -1,28 +1,19 @@
+import { installBackend } from '../backend/install';
+import { fillSlot, readMarker, slotOf } from '../backend/slot';
 import { damagedFiles, discardFolder } from '../cache/commit';
 import { coreFolder, coreNames, findCore } from '../cache/core';
 import type { Entry } from '../cache/entry';
 import { lockPath } from '../cache/layout';
 import { readDylib } from '../dylib/read-dylib';
-import { installBackend } from '../install';
-import { CRATES_IO } from '../model/source';
-import type { InstallOptions } from '../options';
-import { chooseSource } from '../source/choose';
-import { type Context, divertWarnings, step, throwIfCancelled } from '../support/context';
+import type { Request } from '../model/request';
+import { type Context, holdingWarnings, step, throwIfCancelled } from '../support/context';
 import { digestFile } from '../support/digest';
 import { hasCode, isMissing, messageOf, toRgpuError } from '../support/errors';
 import { withLock } from '../support/lock';
 import { isFile, statOf } from '../support/read';
-import { fillSlot } from '../toolchain/fill-slot';
 import type { ProbedToolchain } from '../toolchain/identify';
 import { verifyBackend } from '../toolchain/rustc';
-import { readMarker, slotOf } from '../toolchain/slot';
 import { type Item, listItems, readItem, toolchainFinder } from './inventory';
-import type { UpkeepOptions } from './list';
-
-export interface VerifyOptions
-  extends UpkeepOptions, Pick<InstallOptions, 'registries' | 'trustedKeys' | 'noBuild'> {
-  repair?: boolean;
-}
 
 export interface VerifiedEntry {
   key: string;
@@ -103,28 +94,26 @@ async function lesserProblems(
 async function reinstall(
   { entry }: Item,
   toolchain: ProbedToolchain | undefined,
-  options: VerifyOptions,
+  request: Request,
   context: Context,
 ): Promise<string> {
   if (!entry || !toolchain || entry.receipt.origin === 'file') return 'removed; install it again';
   const { source, tools, origin } = entry.receipt;
-  const again: InstallOptions = {
-    ...options,
-    ...(source.kind === CRATES_IO
-      ? { rustGpu: source.version }
-      : source.kind === 'git'
-        ? { git: source.url, rev: source.commit }
-        : { path: source.path }),
-    toolchain: toolchain.sysroot,
-    tools,
-    noSysroot: true,
-    // What was a download should not turn into twenty minutes of compiling unasked.
-    noBuild: options.noBuild === true || origin === 'prebuilt',
+  const again: Request = {
+    ...request,
+    toolchain: { name: toolchain.sysroot, from: 'option' },
+    tools: [tools],
+    slot: 'leave',
+    // What was a download should not turn into minutes of compiling unasked.
+    policy: { ...request.policy, mayBuild: request.policy.mayBuild && origin === 'built' },
   };
-  const quiet = divertWarnings(context);
   try {
     step(context, `installing ${entry.key} again`);
-    await installBackend(chooseSource(again, quiet), again, quiet);
+    await installBackend(
+      { source, project: null, override: null },
+      again,
+      holdingWarnings(context).context,
+    );
     return 'installed again';
   } catch (error) {
     throwIfCancelled(context);
@@ -135,7 +124,8 @@ async function reinstall(
 async function verifyItem(
   listed: Item,
   toolchainsOf: (entry: Entry) => ProbedToolchain[],
-  options: VerifyOptions,
+  repairsIt: boolean,
+  request: Request,
   context: Context,
 ): Promise<VerifiedEntry | null> {
   const { key, folder } = listed;
@@ -165,7 +155,7 @@ async function verifyItem(
     repair: null,
     toolchainFailure,
   };
-  if (!options.repair || problems.length === 0) return verdict;
+  if (!repairsIt || problems.length === 0) return verdict;
   const repairs: string[] = [];
   for (const { mend } of lesser) repairs.push(await mend());
   if (problem !== null) {
@@ -176,19 +166,25 @@ async function verifyItem(
         if (isUnchanged()) await discardFolder(folder);
       },
     );
-    repairs.push(await reinstall(item, toolchains[0], options, context));
+    repairs.push(await reinstall(item, toolchains[0], request, context));
   }
   return { ...verdict, repair: repairs.join('; ') };
 }
 
-export async function verifyCache(options: VerifyOptions, context: Context): Promise<Verified> {
-  const toolchainsOf = toolchainFinder(options, context);
+export async function verifyCache(
+  repair: boolean,
+  request: Request,
+  context: Context,
+): Promise<Verified> {
+  const toolchainsOf = toolchainFinder(request, context);
   const entries: VerifiedEntry[] = [];
   for (const item of listItems(context.home)) {
     throwIfCancelled(context);
-    const verdict = await verifyItem(item, toolchainsOf, options, context).catch((error) => {
-      if (!isMissing(error)) throw error;
-    });
+    const verdict = await verifyItem(item, toolchainsOf, repair, request, context).catch(
+      (error) => {
+        if (!isMissing(error)) throw error;
+      },
+    );
     if (verdict) entries.push(verdict);
   }
   return {

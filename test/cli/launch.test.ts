@@ -1,7 +1,7 @@
 import { cpSync, rmSync, truncateSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { STAGES, bytecodeFile, compileFile } from '../../src/cli/launch';
+import { STAGES, bytecodeFile, compileFile } from '../../src/cli/warm/launch';
 import { CLI, sandbox } from '../support/sandbox';
 import { RELEASE_FLAGS, adopt } from '../support/scenes';
 

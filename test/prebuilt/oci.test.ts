@@ -1,7 +1,7 @@
 import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { type TestContext, describe, expect, test } from 'vitest';
-import { createContext } from '../../src/options';
+import { createContext } from '../../src/api/request';
 import { type SiteLocation, parseLocation } from '../../src/prebuilt/location';
 import { dockerLogin } from '../../src/prebuilt/oci/docker-login';
 import { tokenAuthorization } from '../../src/prebuilt/token';

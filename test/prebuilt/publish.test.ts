@@ -10,7 +10,7 @@ import { basename, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { createContext } from '../../src/options';
+import { createContext } from '../../src/api/request';
 import type { BackendFiles } from '../../src/prebuilt/backend-files';
 import { checkRegistry } from '../../src/prebuilt/check-registry';
 import { fetchPrebuilt } from '../../src/prebuilt/fetch-prebuilt';

@@ -1,8 +1,7 @@
 import { copyFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { lockedTree } from '../../src/project/locked-tree';
-import { readProject } from '../../src/project/read-project';
+import { lockedTree, readProject } from '../../src/project/project';
 import { under } from '../support/stand-in';
 import { crate, sharedWorld, uses, workspace } from './world';
 
@@ -118,8 +117,9 @@ describe('one package', () => {
   test('lists the locked packages behind its normal dependencies', () => {
     const toml = { dependencies: { shading: '1' }, 'dev-dependencies': { plain: '1' } };
     const dir = world.lockedProject(crate('shader', toml));
-    const { project } = readProject({ dir, package: undefined }, world.env);
-    expect(lockedTree(project, 'shader')).toEqual([
+    const context = { env: world.env, cwd: dir };
+    const project = readProject({ dir, package: undefined }, context);
+    expect(lockedTree(project, 'shader', context)).toEqual([
       { name: 'shading', version: '1.0.0' },
       { name: 'spirv-std', version: '0.9.0' },
     ]);
@@ -198,7 +198,10 @@ describe("cargo-gpu's settings", () => {
       workspace({ shader: { package: own, ...uses('0.9') } }, { workspace: settings(shared) }),
     );
     expect((await world.resolve(dir)).source?.commit).toBe(world.commits.first);
-    const [shader] = readProject({ dir, package: undefined }, world.env).project.packages;
+    const [shader] = readProject(
+      { dir, package: undefined },
+      { env: world.env, cwd: dir },
+    ).packages;
     expect(shader?.settings.build).toEqual({ 'output-dir': join(dir, 'out') });
   });
 

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { stringify } from 'smol-toml';
 import { describe, expect, test } from 'vitest';
-import { readProject } from '../../src/project/read-project';
+import { readProject } from '../../src/project/project';
 import { snapshot } from '../support/sandbox';
 import { type Files, under } from '../support/stand-in';
 import { crate, edit, sharedWorld, uses, workspace } from './world';
@@ -52,9 +52,9 @@ describe('with a lockfile', () => {
       source: { version: '0.6.0' },
       askedCargo: false,
     });
-    expect(readProject({ dir, package: undefined }, world.env).project.lockfile.version).toBe(
-      format,
-    );
+    expect(
+      readProject({ dir, package: undefined }, { env: world.env, cwd: dir }).lockfile.version,
+    ).toBe(format);
     expect(world.cargo(dir, 'tree')).toContain('spirv-std v0.6.0');
   });
 

@@ -1,8 +1,10 @@
+import type { Resolution } from '../../backend/resolve';
 import type { Entry } from '../../cache/entry';
-import type { InstallOptions } from '../../options';
-import type { Resolution } from '../../resolve';
+import type { Pin } from '../../model/pin';
+import type { Request } from '../../model/request';
+import type { Source } from '../../model/source';
 import type { Context } from '../../support/context';
-import type { Toolchain } from '../../toolchain/identify';
+import type { ProbedToolchain } from '../../toolchain/identify';
 
 export interface Finding {
   check: string;
@@ -28,10 +30,10 @@ export const error = (message: string, remedy: string): Verdict => ({
 
 /** What the checks have found out so far, for those that come later. */
 export interface Case {
-  options: InstallOptions;
+  request: Request;
   context: Context;
-  resolution?: Resolution;
-  toolchain?: Toolchain;
+  resolution?: Resolution<Source | null> & { pin: Pin | null };
+  toolchain?: ProbedToolchain;
   entry?: Entry;
 }
 

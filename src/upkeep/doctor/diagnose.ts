@@ -1,5 +1,5 @@
 // Why does this project not build? Each check only reads, and one that fails stops no other.
-import type { InstallOptions } from '../../options';
+import type { Request } from '../../model/request';
 import { type Context, throwIfCancelled } from '../../support/context';
 import { toRgpuError } from '../../support/errors';
 import { type Case, type Finding, error } from './check';
@@ -26,8 +26,8 @@ const CHECKS = {
   registries,
 };
 
-export async function diagnose(options: InstallOptions, context: Context): Promise<Diagnosis> {
-  const known: Case = { options, context };
+export async function diagnose(request: Request, context: Context): Promise<Diagnosis> {
+  const known: Case = { request, context };
   const findings: Finding[] = [];
   for (const [check, examine] of Object.entries(CHECKS)) {
     try {

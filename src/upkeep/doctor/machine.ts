@@ -3,8 +3,6 @@ import { accessSync, constants } from 'node:fs';
 import { dirname } from 'node:path';
 import semver from 'semver';
 import { engines } from '../../../package.json';
-import { acceptableTools } from '../../builder/tools';
-import { registryOptions, toolchainOption } from '../../options';
 import { checkRegistry } from '../../prebuilt/check-registry';
 import { type PrebuiltId, sharedRevision } from '../../prebuilt/identity';
 import { EMPTY_KEYS } from '../../prebuilt/signature';
@@ -12,7 +10,6 @@ import { scopeToken } from '../../prebuilt/token';
 import { toRgpuError } from '../../support/errors';
 import { statOf } from '../../support/read';
 import { isInherited } from '../../toolchain/environment';
-import type { ProbedToolchain } from '../../toolchain/identify';
 import { findRustup } from '../../toolchain/rustup';
 import { listItems } from '../inventory';
 import { type Case, type Check, type Verdict, error, ok, warning } from './check';
@@ -40,10 +37,10 @@ export const cache: Check = ({ context: { home } }) => {
   return [ok(`${home}, ${items.length === 1 ? '1 entry' : `${items.length} entries`}`)];
 };
 
-export const rustup: Check = ({ options, context }) => {
+export const rustup: Check = ({ request, context }) => {
   const program = findRustup(context);
   if (program !== null) return [ok(program)];
-  if (toolchainOption(options, context) !== null) return [ok('not installed, and not needed')];
+  if (request.toolchain) return [ok('not installed, and not needed')];
   return [
     warning('not installed', "install rustup, or name a toolchain's folder with --toolchain"),
   ];
@@ -78,16 +75,16 @@ export const variables: Check = ({ context: { env } }) => {
 };
 
 /** What an install would ask a registry for, as far as that is known. */
-function wantedBackends({ options, context, resolution, toolchain }: Case): PrebuiltId[] {
+function wantedBackends({ request, resolution, toolchain }: Case): PrebuiltId[] {
   const source = resolution?.source && sharedRevision(resolution.source);
-  if (!source || !toolchain || !('host' in toolchain)) return [];
-  const { compiler, host } = toolchain as ProbedToolchain;
-  return acceptableTools(options, context).map((tools) => ({ source, compiler, host, tools }));
+  if (!source || !toolchain) return [];
+  const { compiler, host } = toolchain;
+  return request.tools.map((tools) => ({ source, compiler, host, tools }));
 }
 
 export const registries: Check = async (known) => {
-  const { options, context } = known;
-  const { registries, trustedKeys } = registryOptions(options, context);
+  const { request, context } = known;
+  const { registries, trustedKeys } = request;
   const { RGPU_TRUSTED_KEYS: keysVariable, ...env } = context.env;
   const isEmpty = keysVariable !== undefined && trustedKeys.length === 0;
   const verdicts = isEmpty ? [warning(EMPTY_KEYS.message, EMPTY_KEYS.hint)] : [];

@@ -1,47 +1,39 @@
 // The checks that follow one project from its source to the sysroot slot.
-import {
-  SPIRV_TOOLS_ADVICE,
-  acceptableTools,
-  hasSpirvTools,
-  missingCxxCompiler,
-} from '../../builder/tools';
-import { findCached } from '../../look-up';
+import { findCached } from '../../backend/find';
+import { resolveWithPin } from '../../backend/resolve';
+import { readMarker, slotHolds, slotOf } from '../../backend/slot';
+import { SPIRV_TOOLS_ADVICE, hasSpirvTools, missingCxxCompiler } from '../../backend/tools';
 import { minorOf } from '../../model/compiler';
 import { minorOfChannel, satisfiesPin } from '../../model/pin';
 import { describeSource } from '../../model/source';
-import { toolchainOption } from '../../options';
-import { probedByReceipt } from '../../report';
-import { resolveSource } from '../../resolve';
+import { whyTooNew } from '../../project/too-new';
 import { describeRemedy, findBadDependencies } from '../../shader/known-bad';
-import { divertWarnings } from '../../support/context';
+import { holdingWarnings } from '../../support/context';
 import { platform } from '../../support/platform';
 import { statOf } from '../../support/read';
+import { checkAgainstPin, chooseToolchain } from '../../toolchain/choose';
 import { missingComponents } from '../../toolchain/components';
-import { findNamedToolchain } from '../../toolchain/locate';
-import { checkAgainstPin, findPinnedToolchain } from '../../toolchain/pin';
-import { findMisfit } from '../../toolchain/project-fit';
 import { probeToolchain, verifyBackend } from '../../toolchain/rustc';
-import { readMarker, slotHolds, slotOf } from '../../toolchain/slot';
 import { type Check, error, ok, warning } from './check';
 
 const INSTALL = 'run `rgpu-toolchain install`';
 
 export const project: Check = async (known) => {
-  const warnings: string[] = [];
-  known.resolution = await resolveSource(known.options, divertWarnings(known.context, warnings));
+  const { context, warnings } = holdingWarnings(known.context);
+  known.resolution = await resolveWithPin(known.request, context);
   const { source } = known.resolution;
-  const doubts = [...new Set(warnings)].map((text) => {
+  const concerns = [...new Set(warnings)].map((text) => {
     const [problem = '', remedy] = text.split(/; (?=run )/);
     return warning(problem, remedy ?? 'see `rgpu-toolchain resolve`');
   });
-  return [...(source ? [ok(describeSource(source))] : []), ...doubts];
+  return [...(source ? [ok(describeSource(source))] : []), ...concerns];
 };
 
 export const dependencies: Check = ({ resolution, context }) => {
-  const { source, reading } = resolution ?? {};
-  if (!source || !reading) return [];
-  const bad = reading.project.packages.flatMap(({ name }) =>
-    findBadDependencies(reading.project, name, source, context),
+  const { source, project } = resolution ?? {};
+  if (!source || !project) return [];
+  const bad = project.packages.flatMap(({ name }) =>
+    findBadDependencies(project, name, source, context),
   );
   return bad.length === 0
     ? [ok('none is known to be bad')]
@@ -49,20 +41,18 @@ export const dependencies: Check = ({ resolution, context }) => {
 };
 
 export const toolchain: Check = async (known) => {
-  const { options, context, resolution } = known;
-  const [named, pin] = [toolchainOption(options, context), resolution?.pin ?? null];
-  const name = named ?? pin?.channel;
-  if (name === undefined) return [];
-  const found = named
-    ? findNamedToolchain(named, context)
-    : pin && findPinnedToolchain(pin, context);
+  const { request, context, resolution } = known;
+  const pin = resolution?.pin ?? null;
+  const choice = chooseToolchain(request, pin, context);
+  if (!choice) return [];
+  const { name, installed: found } = choice;
   const minor = found ? minorOf(found.compiler) : minorOfChannel(name);
-  const misfit = resolution?.reading && findMisfit(resolution.reading.project, minor, name);
-  const verdicts = misfit ? [error(misfit.message, misfit.hint)] : [];
+  const tooNew = resolution?.project && whyTooNew(resolution.project, minor, name);
+  const verdicts = tooNew ? [error(tooNew.message, tooNew.hint)] : [];
   if (!found)
     return [error(`${name} is not installed`, 'run `rgpu-toolchain install --yes`'), ...verdicts];
   known.toolchain = await probeToolchain(found, context);
-  if (!named) checkAgainstPin(found, pin, false, context);
+  if (!request.toolchain) checkAgainstPin(found, pin, request, context);
   const { version } = found.compiler;
   const isPinned = pin === null || satisfiesPin(found, pin);
   return [
@@ -77,9 +67,9 @@ export const toolchain: Check = async (known) => {
 };
 
 export const backend: Check = async (known) => {
-  const { options, context, resolution, toolchain } = known;
+  const { request, context, resolution, toolchain } = known;
   if (!resolution?.source || !toolchain) return [];
-  const entry = findCached(resolution.source, toolchain, options, context);
+  const entry = findCached(resolution.source, toolchain, request, context);
   if (!entry) return [warning('not installed', INSTALL)];
   known.entry = entry;
   await verifyBackend(entry.path, toolchain, context);
@@ -104,8 +94,8 @@ export const components: Check = ({ toolchain, entry }) => {
   return verdicts.length > 0 ? verdicts : [ok('all that is needed')];
 };
 
-export const tools: Check = ({ options, context, entry }) => {
-  if ((entry?.receipt.tools ?? acceptableTools(options, context)[0]) === 'installed') {
+export const tools: Check = ({ request, context, entry }) => {
+  if ((entry?.receipt.tools ?? request.tools[0]) === 'installed') {
     return [
       hasSpirvTools(context)
         ? ok('SPIRV-Tools on PATH')
@@ -126,7 +116,7 @@ export const tools: Check = ({ options, context, entry }) => {
 
 export const slot: Check = ({ toolchain, entry }) => {
   if (!toolchain || !entry) return [];
-  const place = slotOf(probedByReceipt(toolchain, entry));
+  const place = slotOf(toolchain);
   if (slotHolds(place, entry)) return [ok(place.path)];
   const foreign = statOf(place.rivalPath)
     ? place.rivalPath

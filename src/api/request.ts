@@ -1,0 +1,176 @@
+// The door: options and variables become one Request and one Context, with every default decided.
+import { resolve } from 'node:path';
+import envPaths from 'env-paths';
+import { hasSpirvTools } from '../backend/tools';
+import type { Policy, Request } from '../model/request';
+import { CRATES_IO } from '../model/source';
+import type { ShaderRequest } from '../shader/plan';
+import { checkSettings } from '../shader/settings';
+import type { Context } from '../support/context';
+import { copyEnvironment, isSwitchedOn } from '../support/environment';
+import { RgpuError } from '../support/errors';
+import type { PruneLimits } from '../upkeep/prune';
+import type { Unwanted } from '../upkeep/uninstall';
+import type {
+  BackendOptions,
+  CommonOptions,
+  InstallOptions,
+  PruneOptions,
+  UninstallOptions,
+  WatchOptions,
+} from './options';
+
+export function createContext(options: CommonOptions): Context {
+  const env = copyEnvironment(options.env ?? process.env);
+  const cwd = resolve(options.cwd ?? '.');
+  const home = options.home || env.RGPU_HOME || envPaths('rgpu-toolchain', { suffix: '' }).cache;
+  const warned = new Set<string>();
+  let agreed = options.yes ?? isSwitchedOn(env.RGPU_YES);
+  const ask = options.confirm;
+  return {
+    env,
+    cwd,
+    home: resolve(cwd, home),
+    offline: options.offline ?? isSwitchedOn(env.RGPU_OFFLINE),
+    signal: options.signal,
+    report(event) {
+      if (event.type === 'warning') {
+        if (warned.has(event.message)) return;
+        warned.add(event.message);
+      }
+      options.onProgress?.(event);
+    },
+    confirm:
+      agreed || ask ? async (question) => (agreed ||= (await ask?.(question)) ?? false) : null,
+  };
+}
+
+/** Refuses more than one of the named flags. */
+function refuseTogether(flags: Record<string, unknown>): void {
+  const given = Object.keys(flags).filter((name) => flags[name]);
+  if (given.length < 2) return;
+  throw new RgpuError('usage', `${given.join(' and ')} exclude each other`, 'give one of them');
+}
+
+function sourceOf({
+  rustGpu,
+  git,
+  rev,
+  path,
+  spirvBuilderVersion,
+}: BackendOptions): Request['source'] {
+  refuseTogether({ '--rust-gpu': rustGpu, '--git': git, '--path': path });
+  refuseTogether({ '--spirv-builder-version': spirvBuilderVersion, '--rev': rev });
+  if (git) return { kind: 'git', url: git, rev: rev ?? spirvBuilderVersion ?? null };
+  if (rev) throw new RgpuError('usage', '--rev names no repository', 'add --git URL');
+  refuseTogether({ '--spirv-builder-version': spirvBuilderVersion, '--rust-gpu': rustGpu });
+  if (path) return { kind: 'path', path };
+  if (rustGpu !== undefined) return { kind: CRATES_IO, version: rustGpu };
+  return spirvBuilderVersion === undefined
+    ? null
+    : { kind: 'version-or-revision', text: spirvBuilderVersion };
+}
+
+function toolchainOf({ toolchain }: BackendOptions, { env }: Context): Request['toolchain'] {
+  if (toolchain) return { name: toolchain, from: 'option' };
+  return env.RGPU_TOOLCHAIN ? { name: env.RGPU_TOOLCHAIN, from: 'variable' } : null;
+}
+
+function toolsOf({ tools }: BackendOptions, context: Context): Request['tools'] {
+  if (tools === undefined) return ['compiled', 'installed'];
+  if (tools === 'auto') return [hasSpirvTools(context) ? 'installed' : 'compiled'];
+  if (tools === 'compiled' || tools === 'installed') return [tools];
+  const message = `"${String(tools)}" is no kind of tools`;
+  throw new RgpuError('usage', message, 'choose compiled, installed or auto');
+}
+
+function policyOf(
+  { noBuild, fromSource, fromFile, rebuild }: InstallOptions,
+  { cwd }: Context,
+): Policy {
+  for (const other of [{ '--no-build': noBuild }, { '--from-file': fromFile }]) {
+    refuseTogether({ '--from-source': fromSource, ...other });
+    refuseTogether({ '--rebuild-codegen': rebuild, ...other });
+  }
+  const replacement = fromFile ? { dylib: resolve(cwd, fromFile) } : rebuild ? 'rebuild' : null;
+  return { replacement, mayDownload: !fromSource, mayBuild: !noBuild };
+}
+
+function pushOf({ push, sign }: InstallOptions): Request['push'] {
+  if (push) return { location: push, sign };
+  if (sign) throw new RgpuError('usage', '--sign has nothing to sign', 'add --push LOCATION');
+  return null;
+}
+
+function listOf(given: string[] | undefined, variable: string | undefined): string[] {
+  if (given?.length) return given;
+  return (variable ?? '')
+    .split(',')
+    .map((item) => item.trim())
+    .filter(Boolean);
+}
+
+export function toRequest(options: InstallOptions, context: Context): Request {
+  const { dir, features, defaultFeatures } = options;
+  const source = sourceOf(options);
+  return {
+    crate: {
+      dir: resolve(context.cwd, dir ?? '.'),
+      package: options.package,
+      features,
+      defaultFeatures,
+    },
+    isAboutCrate: source === null || dir !== undefined,
+    source,
+    toolchain: toolchainOf(options, context),
+    tools: toolsOf(options, context),
+    policy: policyOf(options, context),
+    slot: options.noSysroot ? 'leave' : 'fill',
+    registries: listOf(options.registries, context.env.RGPU_REGISTRY),
+    trustedKeys: listOf(options.trustedKeys, context.env.RGPU_TRUSTED_KEYS),
+    push: pushOf(options),
+  };
+}
+
+export function toShaderRequest(options: WatchOptions, context: Context): ShaderRequest {
+  const {
+    mode = 'build',
+    clippyArgs = [],
+    watchPaths = [],
+    colour = false,
+    quiet = false,
+    onMessage,
+  } = options;
+  return {
+    ...toRequest(options, context),
+    // Shaders use the backend by its path, so projects that share a nightly need not fight for the slot.
+    slot: options.noSysroot ? 'leave' : 'fill-if-new',
+    mode,
+    settings: checkSettings(options),
+    clippyArgs,
+    watchPaths: watchPaths.map((path) => resolve(context.cwd, path)),
+    display: { colour, quiet, onMessage },
+  };
+}
+
+export function toPruneLimits({
+  dryRun = false,
+  installedBefore,
+  maxSize = Infinity,
+}: PruneOptions): PruneLimits {
+  const cutoff = installedBefore?.getTime() ?? -Infinity;
+  if (!Number.isNaN(cutoff) && maxSize >= 0) return { dryRun, cutoff, maxSize };
+  throw new RgpuError('usage', 'the limit for pruning is no date or size', 'correct that value');
+}
+
+export function toUnwanted({
+  what,
+  all = false,
+  dir,
+  rustGpu,
+  git,
+  path,
+}: UninstallOptions): Unwanted {
+  refuseTogether({ '--all': all, 'a name': what ?? dir ?? rustGpu ?? git ?? path });
+  return { all, name: what };
+}

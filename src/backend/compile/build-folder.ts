@@ -1,0 +1,72 @@
+// Build folders are kept, so that the next revision reuses the compiled dependencies and above all
+// the C++. A build takes an idle folder by renaming it to a name of its own, and gives it back only
+// after its cargo has ended. So builds never share one, and a killed run's orphan spoils nothing.
+import { cp, mkdir, rename } from 'node:fs/promises';
+import { join } from 'node:path';
+import { BUILD_PARTS, area } from '../../cache/layout';
+import { type BackendId, compilerId } from '../../model/backend-id';
+import type { Context } from '../../support/context';
+import { keepFresh } from '../../support/owner';
+import { shortHash } from '../../support/short-hash';
+import { remove, sweepTemporaries, temporaryIn } from '../../support/write';
+
+export interface BuildFolder extends AsyncDisposable {
+  /** For a copy of the source. */
+  source: string;
+  target: string;
+  /** Says whose workspace crates are in `target`. */
+  occupantFile: string;
+}
+
+function tryRename(from: string, to: string): Promise<boolean> {
+  return rename(from, to).then(
+    () => true,
+    () => false,
+  );
+}
+
+async function giveBack(folder: string, idle: string): Promise<void> {
+  if (!(await tryRename(folder, idle))) await remove(folder).catch(() => undefined);
+}
+
+async function copyOfIdle(idle: string, folder: string, root: string): Promise<void> {
+  const borrowed = temporaryIn(root);
+  if (!(await tryRename(idle, borrowed))) return;
+  try {
+    await cp(borrowed, folder, { recursive: true, preserveTimestamps: true });
+  } finally {
+    await giveBack(borrowed, idle);
+  }
+}
+
+export async function takeBuildFolder(
+  { source, compiler }: BackendId,
+  context: Context,
+): Promise<BuildFolder> {
+  const root = area(context.home, 'build');
+  await sweepTemporaries(root);
+  await mkdir(root, { recursive: true });
+  const shared = join(root, compilerId(compiler));
+  // A checkout has its own, so that other revisions do not cost it its incremental state.
+  const idle = source.kind === 'path' ? `${shared}-${shortHash(source.path).slice(0, 8)}` : shared;
+  const folder = temporaryIn(root);
+  const stop = keepFresh(folder);
+  try {
+    if (!(await tryRename(idle, folder)) && idle !== shared) await copyOfIdle(shared, folder, root);
+    await mkdir(folder, { recursive: true });
+  } catch (error) {
+    stop();
+    await remove(folder);
+    throw error;
+  }
+  return {
+    source: join(folder, BUILD_PARTS.source),
+    target: join(folder, BUILD_PARTS.target),
+    occupantFile: join(folder, BUILD_PARTS.occupant),
+    async [Symbol.asyncDispose]() {
+      stop();
+      await remove(join(folder, BUILD_PARTS.source)).catch(() => undefined);
+      await giveBack(folder, idle);
+    },
+  };
+}

@@ -1,0 +1,85 @@
+// Is it cached? This is the warm path: it only reads files.
+import { type Entry, findEntry, lackedByMachine, probedByReceipt } from '../cache/entry';
+import { checkLayout } from '../cache/layout';
+import type { Pin } from '../model/pin';
+import type { Request } from '../model/request';
+import { type Source, describeSource } from '../model/source';
+import { type Context, warn } from '../support/context';
+import { RgpuError } from '../support/errors';
+import { checkAgainstPin, chooseToolchain } from '../toolchain/choose';
+import type { ProbedToolchain, Toolchain } from '../toolchain/identify';
+import { type Resolution, rememberedSource, warnOfResolution } from './resolve';
+import { slotHolds, slotOf } from './slot';
+import { knownFacts } from './source/read-pin';
+
+/** A resolution with its toolchain and entry, ready for use. */
+export interface Backend extends Resolution {
+  pin: Pin | null;
+  toolchain: ProbedToolchain;
+  entry: Entry;
+  /** The sysroot slot, if it holds this backend. */
+  sysrootPath: string | null;
+}
+
+/** The entry of the best kind that the request accepts, and that can run on this machine. */
+export function findCached(
+  source: Source,
+  { compiler }: Toolchain,
+  request: Request,
+  context: Context,
+): Entry | null {
+  for (const tools of request.tools) {
+    const entry = findEntry(context.home, { source, compiler, tools });
+    if (!entry) continue;
+    const lacked = lackedByMachine(entry);
+    if (lacked.length === 0) return entry;
+    warn(context, `passing over the cached ${entry.key}: this machine lacks ${lacked.join(', ')}`);
+  }
+  return null;
+}
+
+function notInstalled(message: string): RgpuError {
+  return new RgpuError(
+    'not-installed',
+    message,
+    'run `rgpu-toolchain install` with the same arguments',
+  );
+}
+
+/** What `which` answers. */
+export function findBackend(
+  open: Resolution<Source | null>,
+  request: Request,
+  context: Context,
+): Backend {
+  checkLayout(context.home);
+  const source = open.source ?? rememberedSource(open, context);
+  warnOfResolution({ ...open, source }, request, context);
+  if (!source) {
+    const why = open.override ? '' : `: ${open.project?.uncertainty}`;
+    throw notInstalled(`no backend is installed for this source${why}`);
+  }
+  const pin = knownFacts(source, context)?.pin ?? null;
+  const choice = chooseToolchain(request, pin, context);
+  if (!choice) throw notInstalled(`${describeSource(source)} is not installed`);
+  if (!choice.installed) throw notInstalled(`the toolchain ${choice.name} is not installed`);
+  if (!request.toolchain) checkAgainstPin(choice.installed, pin, request, context);
+
+  const entry = findCached(source, choice.installed, request, context);
+  if (!entry)
+    throw notInstalled(
+      `${describeSource(source)} is not installed for ${choice.installed.compiler.version}`,
+    );
+  if (!open.source)
+    warn(context, 'the source is not locked, so this is what the last install found');
+  const toolchain = probedByReceipt(choice.installed, entry);
+  const slot = slotOf(toolchain);
+  return {
+    ...open,
+    source,
+    pin,
+    toolchain,
+    entry,
+    sysrootPath: slotHolds(slot, entry) ? slot.path : null,
+  };
+}

@@ -1,0 +1,105 @@
+import { cp, mkdir, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { BACKEND_CRATE } from '../../model/source';
+import { type Context, step } from '../../support/context';
+import { RgpuError, excerpt } from '../../support/errors';
+import { readText } from '../../support/read';
+import { type Cargo, NEWER_CARGO_ADVICE } from '../../toolchain/cargo';
+
+const FIRST_PUBLISHED = '0.4.0-alpha.13';
+/** Published with the backend under the same number, and so yanked with it. */
+const BACKEND_PARTS = [`${BACKEND_CRATE}-types`, 'spirv-std-types'];
+const FROM_CRATES_IO = 'source = "registry+https://github.com/rust-lang/crates.io-index"\n';
+
+interface Metadata {
+  packages: { name: string; manifest_path: string }[];
+}
+
+/** A package whose one dependency makes cargo download the backend, by the user's own mirrors. */
+function downloaderManifest(version: string): string {
+  return `[package]
+name = "downloader"
+version = "0.0.0"
+edition = "2021"
+
+[lib]
+path = "lib.rs"
+
+[dependencies]
+${BACKEND_CRATE} = { version = ${JSON.stringify(`=${version}`)}, default-features = false }
+
+[workspace]
+`;
+}
+
+/** Ours for a release whose crate has none. It leaves out the crate's dev-dependencies. */
+export function shippedLockfile(version: string): string | null {
+  // This runs from a bundle in dist/.
+  return readText(join(__dirname, '..', 'registry', 'lockfiles', `${version}.lock`));
+}
+
+/**
+ * Cargo takes a yanked version only from a lockfile. With a shipped one it also keeps to
+ * dependencies that the release's own cargo can read.
+ */
+function downloaderLockfile(version: string): string {
+  const entry = (name: string): string =>
+    `[[package]]\nname = "${name}"\nversion = ${JSON.stringify(version)}\n`;
+  const backend = entry(BACKEND_CRATE);
+  const shipped = shippedLockfile(version);
+  if (shipped !== null) return shipped.replace(backend, backend + FROM_CRATES_IO);
+  const entries = [BACKEND_CRATE, ...BACKEND_PARTS].map((name) => entry(name) + FROM_CRATES_IO);
+  return ['version = 3\n', ...entries].join('\n');
+}
+
+function remedyFor(reason: string, cargo: Cargo, context: Context): string {
+  // What crates.io has accepted, only an older cargo fails to read.
+  if (/failed to parse manifest/.test(reason)) {
+    return `${cargo.program} is too old for these crates: ${NEWER_CARGO_ADVICE}`;
+  }
+  return context.offline
+    ? 'run this once without --offline'
+    : "check the version, and the network and mirrors in your cargo home's config.toml";
+}
+
+/** Copies exactly this release into `scratch`, and returns its folder. */
+export async function fetchCrate(
+  version: string,
+  scratch: string,
+  cargo: Cargo,
+  context: Context,
+): Promise<string> {
+  const { default: semver } = await import('semver');
+  if (semver.valid(version) && semver.lt(version, FIRST_PUBLISHED)) {
+    throw new RgpuError(
+      'source-unavailable',
+      `Rust-GPU ${version} has no backend on crates.io; the first is ${FIRST_PUBLISHED}`,
+      'depend on spirv-std by git, or pass --git URL --rev REV',
+    );
+  }
+  step(context, `fetching ${BACKEND_CRATE} ${version}`);
+  const manifest = join(scratch, 'downloader', 'Cargo.toml');
+  await mkdir(dirname(manifest), { recursive: true });
+  await writeFile(manifest, downloaderManifest(version));
+  await writeFile(join(dirname(manifest), 'lib.rs'), '');
+  await writeFile(join(dirname(manifest), 'Cargo.lock'), downloaderLockfile(version));
+
+  const { ok, stdout, stderr } = await cargo.run([
+    'metadata',
+    '--format-version=1',
+    '--manifest-path',
+    manifest,
+  ]);
+  const found =
+    ok && (JSON.parse(stdout) as Metadata).packages.find((it) => it.name === BACKEND_CRATE);
+  if (!found) {
+    throw new RgpuError(
+      context.offline ? 'offline' : 'source-unavailable',
+      `cargo cannot get ${BACKEND_CRATE} ${version}\n${excerpt(stderr.replaceAll(scratch, '…'))}`,
+      remedyFor(stderr, cargo, context),
+    );
+  }
+  const root = join(scratch, 'crate');
+  await cp(dirname(found.manifest_path), root, { recursive: true, dereference: true });
+  return root;
+}

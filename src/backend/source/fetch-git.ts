@@ -1,0 +1,103 @@
+import { mkdir } from 'node:fs/promises';
+import { isAbsolute, join } from 'node:path';
+import { withoutCredentials } from '../../model/source';
+import { type Context, step } from '../../support/context';
+import { RgpuError, excerpt } from '../../support/errors';
+import { type Outcome, run } from '../../support/process';
+import { isFile, listFolder } from '../../support/read';
+import { remove } from '../../support/write';
+import { cleanEnvironment } from '../../toolchain/environment';
+import { cargoHome } from '../../toolchain/locate';
+
+/** The user's git settings bring their credentials, but must not change the files or run hooks. */
+const SETTINGS = [
+  'core.autocrlf=false',
+  'core.longpaths=true',
+  'core.hooksPath=.git/none',
+  'gc.auto=0',
+  'maintenance.auto=false',
+];
+
+/** A whole hash, which is never taken for the name of a branch or tag. */
+const COMMIT = /^[0-9a-f]{40}$/i;
+
+type Git = (...args: string[]) => Promise<Outcome>;
+
+function gitIn(cwd: string, context: Context): Git {
+  const env = cleanEnvironment(context);
+  if (context.confirm === null) env.GIT_TERMINAL_PROMPT = '0';
+  if (context.offline) env.GIT_ALLOW_PROTOCOL = 'file';
+  const settings = SETTINGS.flatMap((setting) => ['-c', setting]);
+  const missingHint = 'install git, which a git source needs';
+  return (...args) =>
+    run({ program: 'git', args: [...settings, ...args], env, cwd, missingHint }, context);
+}
+
+/** Cargo's own clone has the commit whenever the project was built here, and needs no network. */
+async function findCargoClone(commit: string, git: Git, context: Context): Promise<string | null> {
+  const clones = join(cargoHome(context), 'git', 'db');
+  for (const clone of listFolder(clones).map((name) => join(clones, name))) {
+    if ((await git('--git-dir', clone, 'cat-file', '-e', `${commit}^{commit}`)).ok) return clone;
+  }
+  return null;
+}
+
+/** Brings `rev` into the repository, and returns a name for it there. */
+async function download(url: string, rev: string, git: Git, context: Context): Promise<string> {
+  const isCommit = COMMIT.test(rev);
+  const clone = isCommit ? await findCargoClone(rev, git, context) : null;
+  const fetchOne = (from: string): Promise<Outcome> =>
+    git('fetch', '--quiet', '--depth=1', '--no-tags', '--', from, rev);
+  if (clone !== null && (await fetchOne(clone)).ok) return 'FETCH_HEAD';
+  if (context.offline && !isAbsolute(url) && !url.startsWith('file:')) {
+    const message = `${rev} of ${withoutCredentials(url)} is not on this machine`;
+    throw new RgpuError('offline', message, 'run this once without --offline');
+  }
+  const one = await fetchOne(url);
+  if (one.ok) return 'FETCH_HEAD';
+  // No server takes a short hash, and some refuse a whole one or a shallow fetch.
+  const everything = ['+refs/heads/*:refs/fetched/*', '+refs/tags/*:refs/tags/*'];
+  const all = await git('fetch', '--quiet', '--', url, ...everything);
+  if (!all.ok) throw unavailable(url, rev, all.stderr);
+  return !isCommit && (await git('rev-parse', '--verify', `refs/fetched/${rev}`)).ok
+    ? `refs/fetched/${rev}`
+    : rev;
+}
+
+function unavailable(url: string, rev: string, reason: string): RgpuError {
+  return new RgpuError(
+    'source-unavailable',
+    withoutCredentials(`git cannot get ${rev} from ${url}\n${excerpt(reason)}`),
+    'check the URL and the revision, and that `git fetch` works for you there',
+  );
+}
+
+/** Checks out `rev`, or the default branch, into `root`, and returns its commit. */
+export async function fetchGit(
+  url: string,
+  rev: string | null,
+  root: string,
+  context: Context,
+): Promise<string> {
+  const wanted = rev ?? 'HEAD';
+  step(context, `fetching ${wanted} from ${withoutCredentials(url)}`);
+  await mkdir(root, { recursive: true });
+  const git = gitIn(root, context);
+  const must = async (...args: string[]): Promise<string> => {
+    const { ok, stdout, stderr } = await git(...args);
+    if (!ok) throw unavailable(url, wanted, stderr || 'it has no such commit, branch or tag');
+    return stdout.trim();
+  };
+  await must('init', '--quiet', '--template=');
+  const name = await download(url, wanted, git, context);
+  const commit = await must('rev-parse', '--quiet', '--verify', `${name}^{commit}`);
+  if (COMMIT.test(wanted) && commit !== wanted.toLowerCase())
+    throw unavailable(url, wanted, `that is no commit there, but leads to ${commit}`);
+  await must('checkout', '--quiet', '--detach', commit);
+  if (isFile(join(root, '.gitmodules'))) {
+    await must('remote', 'add', '--', 'origin', url);
+    await must('submodule', 'update', '--quiet', '--init', '--recursive');
+  }
+  await remove(join(root, '.git'));
+  return commit;
+}

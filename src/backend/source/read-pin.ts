@@ -1,0 +1,80 @@
+// A pin comes from the backend's own source: never from a version number or the project.
+import { join, relative } from 'node:path';
+import { readNote } from '../../cache/notes';
+import { type Pin, isChannelName } from '../../model/pin';
+import { BACKEND_CRATE, CRATES_IO, type Source, revisionOf } from '../../model/source';
+import table from '../../../registry/releases.json';
+import type { Context } from '../../support/context';
+import { RgpuError } from '../../support/errors';
+import { isFile, isFolder, readText } from '../../support/read';
+
+const RELEASES: Record<string, Omit<Pin, 'from'>> = table.releases;
+const USUAL_COMPONENTS = ['rust-src', 'rustc-dev', 'llvm-tools-preview'];
+
+/** What a revision's files say of it. */
+export interface RevisionFacts {
+  pin: Pin | null;
+  version: string | null;
+}
+
+/** Reads the lines of a toolchain file, which `build.rs` holds in a string. */
+export function parsePin(text: string, from: string): Pin | null {
+  const channel =
+    /^(?:.*r#")?\s*channel\s*=\s*["']([^"'\n]*)["']/m.exec(text)?.[1] ??
+    // The oldest toolchain files are just the name.
+    text.trim();
+  if (!isChannelName(channel)) return null;
+  const listed = /^\s*components\s*=\s*\[([^\]]*)\]/m.exec(text)?.[1];
+  return {
+    channel,
+    commit: /^\s*#\s*commit_hash\s*=\s*([0-9a-f]{40})/m.exec(text)?.[1] ?? null,
+    components: listed === undefined ? USUAL_COMPONENTS : (listed.match(/\w[\w-]*/g) ?? []),
+    from,
+  };
+}
+
+/** The backend's folder in a checkout of any age, or in a published crate. */
+export function backendCrateIn(root: string): string {
+  const nested = [join(root, 'crates', BACKEND_CRATE), join(root, BACKEND_CRATE)];
+  const found = nested.find((folder) => isFile(join(folder, 'Cargo.toml')));
+  if (found !== undefined) return found;
+  const ownName = new RegExp(`^name\\s*=\\s*"${BACKEND_CRATE}"`, 'm');
+  if (ownName.test(readText(join(root, 'Cargo.toml')) ?? '')) return root;
+  throw new RgpuError(
+    'source-unavailable',
+    isFolder(root)
+      ? `${root} is not Rust-GPU: it has no crates/${BACKEND_CRATE}`
+      : `the Rust-GPU checkout ${root} does not exist`,
+    'name the root of a whole Rust-GPU repository, with its submodules checked out',
+  );
+}
+
+export function readRevision(root: string): RevisionFacts {
+  const crate = backendCrateIn(root);
+  const files = [
+    join(crate, 'build.rs'),
+    join(root, 'rust-toolchain.toml'),
+    join(root, 'rust-toolchain'),
+  ];
+  const pins = files.map((file) =>
+    parsePin(readText(file) ?? '', relative(root, file).replaceAll('\\', '/')),
+  );
+  const versionIn = (folder: string): string | undefined =>
+    /^\[(?:workspace\.)?package\](?:\r?\n(?!\[).*)*?\r?\nversion\s*=\s*"(.+?)"/m.exec(
+      readText(join(folder, 'Cargo.toml')) ?? '',
+    )?.[1];
+  return { pin: pins.find(Boolean) ?? null, version: versionIn(crate) ?? versionIn(root) ?? null };
+}
+
+export function factsQuestion(source: Source): string {
+  return `the pin of ${revisionOf(source)}`;
+}
+
+/** Null when the source would have to be fetched first. */
+export function knownFacts(source: Source, context: Context): RevisionFacts | null {
+  if (source.kind === 'path') return readRevision(source.path);
+  const release = source.kind === CRATES_IO ? RELEASES[source.version] : undefined;
+  if (release)
+    return { pin: { ...release, from: 'the list of releases' }, version: source.version };
+  return readNote<RevisionFacts>(context.home, factsQuestion(source));
+}

@@ -1,3 +1,0 @@
-import { launch } from './launch';
-
-launch(process.argv.slice(2));

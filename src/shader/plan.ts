@@ -1,0 +1,131 @@
+// Decides what to compile, how and where to, and refuses what cannot work before any long step.
+import { isAbsolute, join, resolve } from 'node:path';
+import type { Backend } from '../backend/find';
+import { type Resolution, requireProject } from '../backend/resolve';
+import { SPIRV_TOOLS_ADVICE, hasSpirvTools } from '../backend/tools';
+import { minorOf } from '../model/compiler';
+import type { Request } from '../model/request';
+import { CRATES_IO, type Source } from '../model/source';
+import { cargoConfigsAt } from '../project/cargo-config';
+import type { Project, ShaderPackage } from '../project/project';
+import { tableAt, textOf } from '../project/toml';
+import { refuseTooNew } from '../project/too-new';
+import { type Context, warn } from '../support/context';
+import { RgpuError } from '../support/errors';
+import { ensureComponents } from '../toolchain/rustup';
+import { describeRemedy, findBadDependencies } from './known-bad';
+import { type Destination, bevyNeedsSpirv, checkManifestPath } from './outputs';
+import { type ShaderSettings, mergeSettings } from './settings';
+import { writesOnlyWgsl } from './target';
+
+export interface ShaderRequest extends Request {
+  mode: 'build' | 'check' | 'clippy';
+  /** Those that were asked for, which beat the crate's own. */
+  settings: Partial<ShaderSettings>;
+  clippyArgs: string[];
+  /** Absolute. Inputs that cargo does not know. */
+  watchPaths: string[];
+  /** How cargo's output is to be shown. */
+  display: { colour: boolean; quiet: boolean; onMessage: ((line: string) => void) | undefined };
+}
+
+/** What follows from the crate alone. */
+interface CratePlan {
+  project: Project;
+  shader: ShaderPackage;
+  settings: ShaderSettings;
+  destination: Destination;
+}
+
+export interface ShaderPlan extends CratePlan {
+  request: ShaderRequest;
+  backend: Backend;
+  /** The workspace's own target folder, and ours, since an outer cargo may hold that one's lock. */
+  workspaceTarget: string;
+  targetFolder: string;
+  /** Inputs that cargo cannot know of. */
+  extraInputs: string[];
+}
+
+function onlyPackage({ packages }: Project): ShaderPackage {
+  const [first, ...others] = packages;
+  if (first && others.length === 0) return first;
+  const message = `several packages here use spirv-std: ${packages.map((it) => it.name).join(', ')}`;
+  throw new RgpuError('ambiguous-source', message, 'choose the one to compile with -p NAME');
+}
+
+function planCrate(
+  project: Project,
+  source: Source | null,
+  request: ShaderRequest,
+  context: Context,
+): CratePlan {
+  const shader = onlyPackage(project);
+  const settings = mergeSettings(request.settings, shader, context);
+  const folder = resolve(context.cwd, settings.outputDir);
+  const manifest = settings.format === 'bevy' ? null : resolve(folder, settings.manifestFile);
+  const destination = { folder, manifest, crateDir: shader.dir };
+  if (request.mode === 'build') {
+    checkManifestPath(destination);
+    // A git revision's version number says little, so there the compiled module decides.
+    const isWgslAlone =
+      source?.kind === CRATES_IO && writesOnlyWgsl(settings.target, source.version);
+    if (manifest === null && isWgslAlone) throw bevyNeedsSpirv();
+  }
+  return { project, shader, settings, destination };
+}
+
+/** Finds the mistakes that need no backend to show, since installing one may take many minutes. */
+export function checkCrate(
+  open: Resolution<Source | null>,
+  request: ShaderRequest,
+  context: Context,
+): void {
+  const project = requireProject(open, request, context);
+  // Until cargo has been asked, several packages may yet turn out to be one.
+  if (project.source || project.packages.length === 1)
+    planCrate(project, open.source, request, context);
+}
+
+export async function planShader(
+  backend: Backend,
+  request: ShaderRequest,
+  context: Context,
+): Promise<ShaderPlan> {
+  const crate = planCrate(
+    requireProject(backend, request, context),
+    backend.source,
+    request,
+    context,
+  );
+  const { project, shader, settings } = crate;
+  const { toolchain, entry, source } = backend;
+  refuseTooNew(project, minorOf(toolchain.compiler), toolchain.name ?? toolchain.sysroot);
+  if (request.mode === 'clippy') await ensureComponents(toolchain, ['clippy'], context);
+  if (request.mode === 'build' && entry.receipt.tools === 'installed' && !hasSpirvTools(context)) {
+    const message = 'this backend runs spirv-opt and spirv-val, which are not on PATH';
+    throw new RgpuError('spirv-tools-missing', message, SPIRV_TOOLS_ADVICE);
+  }
+  for (const bad of findBadDependencies(project, shader.name, source, context))
+    warn(context, `${bad.problem}; ${describeRemedy(bad)}`);
+
+  const workspaceTarget = workspaceTargetFolder(project, shader, context);
+  const targetFolder = resolve(workspaceTarget, settings.targetDirPath);
+  // bevy-rust-gpu's macros read the file that the game writes.
+  const fromGame = settings.format === 'bevy' ? [join(shader.dir, 'entry_points.json')] : [];
+  const extraInputs = [...request.watchPaths, ...fromGame];
+  return { ...crate, request, backend, workspaceTarget, targetFolder, extraInputs };
+}
+
+/** What `cargo metadata` would call the target directory. */
+function workspaceTargetFolder(project: Project, shader: ShaderPackage, context: Context): string {
+  const variable = context.env.CARGO_TARGET_DIR || context.env.CARGO_BUILD_TARGET_DIR;
+  // In a build script, a relative one started from a folder that we cannot know.
+  if (variable && (!context.env.OUT_DIR || isAbsolute(variable)))
+    return resolve(context.cwd, variable);
+  for (const config of cargoConfigsAt(shader.dir, context)) {
+    const configured = textOf(tableAt(config.toml, 'build')['target-dir']);
+    if (configured !== null) return resolve(config.dir, configured);
+  }
+  return join(project.workspaceRoot, 'target');
+}
