@@ -10,7 +10,7 @@ const root = join(import.meta.dirname, '..');
 const dist = join(root, 'dist');
 
 /** Node parses all of a file before running it, so what is needed late gets a file of its own. */
-const LATE_PACKAGES = ['undici', 'tar', 'yauzl'];
+const LATE_PACKAGES = ['undici', 'tar', 'yauzl', 'yazl'];
 
 const separately = (files) => ({
   name: 'separate-files',

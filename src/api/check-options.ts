@@ -1,7 +1,6 @@
 // JavaScript callers have no compiler to tell them of a wrong option.
 import { DEFAULT_SETTINGS, type ShaderSettings } from '../shader/settings';
-import { RgpuError } from '../support/errors';
-import { nearest } from '../support/nearest';
+import { RgpuError, nearest } from '../support/errors';
 import { isRecord } from '../support/read';
 import type {
   BackendOptions,

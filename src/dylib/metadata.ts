@@ -25,12 +25,12 @@ function firstSnappyBlock(stream: Buffer): Buffer {
   }
 }
 
-/** Reads the start of a `.rustc` section. */
 export interface EmbeddedVersion {
   rustcVersion: string;
   metadataVersion: number;
 }
 
+/** Reads the start of a `.rustc` section. */
 export function parseMetadata(section: Buffer): EmbeddedVersion {
   if (!startsWith(section, MAGIC)) throw new Malformed('its .rustc section is not Rust metadata');
   const metadataVersion = uint(section, 7, 1);

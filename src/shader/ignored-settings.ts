@@ -1,6 +1,7 @@
 // Finds what was meant as a setting in a Cargo.toml but has no effect, and says where it belongs.
 // cargo reports no unused key under `metadata`.
 import { type Table, readToml, tableAt } from '../project/toml';
+import { nearest } from '../support/errors';
 import { isRecord } from '../support/read';
 
 /** The keys of each table under `metadata.rust-gpu`, with dashes. */
@@ -23,35 +24,9 @@ export const kebabCase = (name: string): string =>
     .replaceAll('_', '-')
     .toLowerCase();
 
-function editDistance(a: string, b: string): number {
-  let row = Array.from({ length: b.length + 1 }, (_, index) => index);
-  for (const letter of a) {
-    const above = row;
-    row = [];
-    above.forEach((cost, index) => {
-      const replacing = (above[index - 1] ?? Infinity) + (letter === b[index - 1] ? 0 : 1);
-      row.push(Math.min(cost + 1, (row[index - 1] ?? Infinity) + 1, replacing));
-    });
-  }
-  return row[b.length] ?? 0;
-}
-
-function nearest<T extends string>(word: string, names: T[]): T | undefined {
-  const limit = Math.max(2, Math.floor(word.length / 3));
-  return names
-    .filter((name) => Math.abs(name.length - word.length) <= limit)
-    .map((name) => ({ name, distance: editDistance(kebabCase(word), name) }))
-    .filter(({ distance }) => distance <= limit)
-    .sort((a, b) => a.distance - b.distance)[0]?.name;
-}
-
-function isMeantForUs(tool: string): boolean {
-  return TOOL_NAMES.includes(kebabCase(tool)) || nearest(tool, ['rust-gpu']) !== undefined;
-}
-
 /** The table and the key that `key` was likely meant to be. */
 function settingLike(key: string, known: KnownKeys): [Section, string] | undefined {
-  const name = nearest(key, [...known.build, ...known.install]);
+  const name = nearest(kebabCase(key), [...known.build, ...known.install]);
   const section = SECTIONS.find((it) => name && known[it].includes(name));
   return SETTINGS_BY_FLAG.get(kebabCase(key)) ?? (section && name ? [section, name] : undefined);
 }
@@ -80,7 +55,7 @@ function ignoredUnder(tool: string, table: Table, known: KnownKeys): Ignored[] {
     }
     const setting = settingLike(key, known);
     const meantSection = isRecord(value)
-      ? (nearest(key, SECTIONS) ??
+      ? (nearest(kebabCase(key), SECTIONS) ??
         SECTIONS.find((it) => inner.some((key) => isKnown(key, it, known))))
       : undefined;
     return [{ keys: [tool, key], meant: meantSection ? [meantSection] : setting }];

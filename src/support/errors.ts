@@ -1,4 +1,5 @@
 import type { ErrorCode } from './error-codes';
+import { distance } from 'fastest-levenshtein';
 
 /** The one error class: `message` states the problem and `hint` the remedy. */
 export class RgpuError extends Error {
@@ -68,4 +69,14 @@ export function excerpt(output: string, lines = 12): string {
     .slice(-lines)
     .map((line) => `  ${line}`.trimEnd())
     .join('\n');
+}
+
+/** The name that `word` is likely a slip for, to suggest in a hint. */
+export function nearest<T extends string>(word: string, names: T[]): T | undefined {
+  const limitFor = (length: number): number => (length < 5 ? 1 : Math.max(2, length / 3));
+  return names
+    .filter((name) => word.length <= 2 * name.length)
+    .map((name) => ({ name, edits: distance(word.toLowerCase(), name.toLowerCase()) }))
+    .filter(({ name, edits }) => edits <= limitFor(Math.max(word.length, name.length)))
+    .sort((a, b) => a.edits - b.edits)[0]?.name;
 }
