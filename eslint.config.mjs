@@ -2,9 +2,36 @@ import js from '@eslint/js';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-const forbidImports = (group, message) => ({
-  'no-restricted-imports': ['error', { patterns: [{ group, message }] }],
-});
+/** The folders of src/. Each imports only from the rows below its own. */
+const LAYERS = [
+  ['cli'],
+  ['index'],
+  ['api'],
+  ['upkeep'],
+  ['shader'],
+  ['backend'],
+  ['project', 'cache', 'prebuilt'],
+  ['toolchain'],
+  ['model'],
+  ['dylib'],
+  ['support'],
+];
+
+function importDirection(folder, row) {
+  const others = LAYERS.slice(0, row + 1)
+    .flat()
+    .filter((it) => it !== folder);
+  // A selector, because no-restricted-imports does not see `import()`.
+  const upwards = String.raw`/^(\.\.?\x2F)+(${others.join('|')})(\x2F|$)/`;
+  const leaves =
+    folder === 'index' ? upwards : upwards.replace(String.raw`\.\.?`, String.raw`\.\.`);
+  const selector = `:matches(ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration)[source.value=${leaves}]`;
+  const message = `${folder} imports only from the layers below it: see docs/architecture.md.`;
+  return {
+    files: [`src/${folder}.ts`, `src/${folder}/**`],
+    rules: { 'no-restricted-syntax': ['error', { selector, message }] },
+  };
+}
 
 export default tseslint.config(
   { ignores: ['dist', '.dist-*', '**/target'] },
@@ -17,6 +44,9 @@ export default tseslint.config(
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-unused-vars': ['error', { ignoreUsingDeclarations: true }],
+      // Without it, what `await using` holds is let go of before the returned work has ended.
+      '@typescript-eslint/return-await': ['error', 'error-handling-correctness-only'],
       'no-console': 'error',
     },
   },
@@ -24,7 +54,6 @@ export default tseslint.config(
     files: ['src/**/*.ts'],
     ignores: ['src/cli/**'],
     rules: {
-      ...forbidImports(['**/cli/*'], 'The core does not know the CLI.'),
       'no-restricted-properties': [
         'error',
         ...['exit', 'stdout', 'stderr'].map((property) => ({
@@ -35,5 +64,16 @@ export default tseslint.config(
       ],
     },
   },
-  { files: ['src/support/**'], rules: forbidImports(['../*'], 'support/ stands alone.') },
+  {
+    files: ['src/model/**'],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        { patterns: [{ regex: '^node:|support/(?!hash$)', message: 'model/ does no I/O.' }] },
+      ],
+    },
+  },
+  LAYERS.slice(1).flatMap((folders, index) =>
+    folders.map((folder) => importDirection(folder, index + 1)),
+  ),
 );

@@ -49,11 +49,6 @@ export function warmRows(bench) {
   for (const { dir } of projects)
     bench.run(ours('install', dir, '--toolchain', CHANNEL, '--from-file', bench.backend));
   const crowded = crowdedCache(bench);
-  // That cache has the backend of the largest project too, but no reading of it.
-  const reread = projects.slice(0, 1).map(({ name, dir }) => ({
-    work: `which, ${name}, read again`,
-    measure: () => bench.run(ours('which', dir, '--toolchain', CHANNEL), crowded).ms,
-  }));
   const commands = { node: BARE_NODE, theirs: theirs('install', 'hello') };
   for (const command of ['which', 'install']) {
     commands[`${command}, hello`] = ours(command, 'hello');
@@ -65,7 +60,7 @@ export function warmRows(bench) {
 
   const ms = interleave(RUNS, {
     ...each((command) => bench.run(command).ms),
-    ...Object.fromEntries(reread.map(({ work, measure }) => [work, measure])),
+
     crowded: () => bench.run(ours('which', 'hello'), crowded).ms,
   });
   const megabytes = interleave(

@@ -2,7 +2,7 @@
 import type { Backend } from '../backend/find';
 import type { Resolution } from '../backend/resolve';
 import type { Origin, Tools } from '../model/backend-id';
-import { type Pin, minorOfChannel } from '../model/pin';
+import { type Pin, minorOfChannel } from '../model/compiler';
 import { type Source, type SourceReport, reportSource, withVersion } from '../model/source';
 import { whyTooNew } from '../project/too-new';
 import type { ShaderBuild } from '../shader/build';

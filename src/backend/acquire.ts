@@ -1,11 +1,11 @@
 // The ways to get a backend that is not in the cache, in the order in which they are tried.
+import { adoptCore, discardOutdatedCores } from '../cache/core';
 import type { Entry } from '../cache/entry';
-import { withCacheScratch } from '../cache/prepare';
+import { withCacheScratch } from '../cache/layout';
 import { type BackendOrder, idOf, storeBackend } from '../cache/store-backend';
-import { adoptCore, discardOutdatedCores } from '../cache/store-core';
 import { type Request, dylibToAdopt } from '../model/request';
 import { describeSource, withVersion } from '../model/source';
-import type { BackendFiles } from '../prebuilt/backend-files';
+import type { BackendFiles } from '../prebuilt/archive/layout';
 import type { Provenance } from '../prebuilt/fetch-prebuilt';
 import type { Context } from '../support/context';
 import { RgpuError } from '../support/errors';

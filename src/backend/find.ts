@@ -1,7 +1,7 @@
 // Is it cached? This is the warm path: it only reads files.
 import { type Entry, findEntry, lackedByMachine, probedByReceipt } from '../cache/entry';
 import { checkLayout } from '../cache/layout';
-import type { Pin } from '../model/pin';
+import type { Pin } from '../model/compiler';
 import type { Request } from '../model/request';
 import { type Source, describeSource } from '../model/source';
 import { type Context, warn } from '../support/context';

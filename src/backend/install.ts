@@ -1,12 +1,10 @@
 // resolve ▶ toolchain ▶ find, else acquire ▶ slot
 import { type Entry, probedByReceipt } from '../cache/entry';
-import { checkLayout, lockPath } from '../cache/layout';
+import { checkLayout, lockPath, prepareCache } from '../cache/layout';
 import { takeLease } from '../cache/lease';
-import { prepareCache } from '../cache/prepare';
 import { type BackendOrder, idOf } from '../cache/store-backend';
 import { keyOf } from '../model/backend-id';
-import { minorOf } from '../model/compiler';
-import { minorOfChannel } from '../model/pin';
+import { minorOf, minorOfChannel } from '../model/compiler';
 import { type Request, dylibToAdopt } from '../model/request';
 import { type Source, describeSource } from '../model/source';
 import { refuseTooNew } from '../project/too-new';

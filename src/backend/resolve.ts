@@ -2,7 +2,7 @@
 import { resolve } from 'node:path';
 import { checkLayout } from '../cache/layout';
 import { readNote, writeNote } from '../cache/notes';
-import type { Pin } from '../model/pin';
+import type { Pin } from '../model/compiler';
 import type { Request } from '../model/request';
 import {
   CRATES_IO,
@@ -18,8 +18,8 @@ import { askCargo } from '../project/ask-cargo';
 import { type Project, readProject } from '../project/project';
 import { type Context, warn } from '../support/context';
 import { RgpuError, hasCode } from '../support/errors';
+import { shortHash } from '../support/hash';
 import { isFolder, readText, realPath } from '../support/read';
-import { shortHash } from '../support/short-hash';
 import { Cargo } from '../toolchain/cargo';
 import { namedToolchain } from '../toolchain/choose';
 import { Checkouts } from './source/checkouts';

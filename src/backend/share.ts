@@ -1,10 +1,10 @@
 // From the cache to a registry.
-import { damagedFiles } from '../cache/commit';
 import { listCores } from '../cache/core';
 import type { Entry } from '../cache/entry';
+import { damagedFiles } from '../cache/receipt';
 import type { Request } from '../model/request';
 import type { Source } from '../model/source';
-import type { BackendFiles } from '../prebuilt/backend-files';
+import type { BackendFiles } from '../prebuilt/archive/layout';
 import type { PackOrder, Packed } from '../prebuilt/pack';
 import type { Context } from '../support/context';
 import { RgpuError } from '../support/errors';

@@ -1,10 +1,9 @@
 // Stage beside the destination, write the receipt inside, rename once. This is correct with no
 // lock: whoever renames second finds a whole folder there and discards their own.
-import { readdir, writeFile } from 'node:fs/promises';
-import { dirname, join, relative } from 'node:path';
-import { type Digest, digestFile } from '../support/digest';
+import { writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
 import { RgpuError, isMissing } from '../support/errors';
-import { isFile, statOf } from '../support/read';
+import { statOf } from '../support/read';
 import {
   remove,
   renamePatiently,
@@ -12,7 +11,7 @@ import {
   temporaryIn,
   withScratch,
 } from '../support/write';
-import { RECEIPT_FILE, RECEIPT_FORMAT, type Receipt } from './receipt';
+import { RECEIPT_FILE, RECEIPT_FORMAT, type Receipt, digestTree } from './receipt';
 
 const ATTEMPTS = 20;
 
@@ -22,27 +21,6 @@ export interface Commit<T> {
   fill: (stage: string) => Promise<object>;
   /** What is at the destination, if that is as good as the staged files. */
   existing: (staged: Receipt['files']) => T | null;
-}
-
-export async function digestTree(folder: string): Promise<Record<string, Digest>> {
-  const found = await readdir(folder, { recursive: true, withFileTypes: true });
-  const names = found
-    .filter((it) => it.isFile())
-    .map((it) => relative(folder, join(it.parentPath, it.name)).replaceAll('\\', '/'))
-    .filter((name) => name !== RECEIPT_FILE);
-  const files: Record<string, Digest> = {};
-  for (const name of names.sort()) files[name] = await digestFile(join(folder, name));
-  return files;
-}
-
-/** The files that are missing or differ from the receipt. */
-export async function damagedFiles(folder: string, receipt: Receipt): Promise<string[]> {
-  const damaged = [];
-  for (const [name, { sha256 }] of Object.entries(receipt.files)) {
-    const path = join(folder, name);
-    if (!isFile(path) || (await digestFile(path)).sha256 !== sha256) damaged.push(name);
-  }
-  return damaged;
 }
 
 export async function commitFolder<T>({ destination, fill, existing }: Commit<T>): Promise<T> {
@@ -64,7 +42,7 @@ export async function commitFolder<T>({ destination, fill, existing }: Commit<T>
 }
 
 /** Returns where the folder went, or null if it was not there. */
-export async function moveAside(folder: string): Promise<string | null> {
+async function moveAside(folder: string): Promise<string | null> {
   const aside = temporaryIn(dirname(folder));
   try {
     await renamePatiently(folder, aside);

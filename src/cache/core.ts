@@ -1,8 +1,11 @@
 // A core is a sysroot that holds `core` compiled for SPIR-V by one backend with one set of flags.
 import { join } from 'node:path';
+import { type Context, warn } from '../support/context';
 import { listFolder } from '../support/read';
+import { renamePatiently } from '../support/write';
+import { commitFolder, discardFolder } from './commit';
 import { type Entry, coresFolder } from './entry';
-import { type Receipt, isComplete, readReceipt } from './receipt';
+import { type Receipt, damagedFiles, isComplete, readReceipt } from './receipt';
 
 export interface CoreReceipt extends Receipt {
   target: string;
@@ -37,4 +40,48 @@ export function coreNames(home: string, key: string): string[] {
 
 export function listCores(home: string, entry: Entry): Core[] {
   return coreNames(home, entry.key).flatMap((name) => findCore(home, entry, name) ?? []);
+}
+
+export function storeCore(
+  entry: Entry,
+  { name, target, recipe }: { name: string; target: string; recipe: string },
+  context: Context,
+  fill: (stage: string) => Promise<void>,
+): Promise<Core> {
+  return commitFolder({
+    destination: coreFolder(context.home, entry, name),
+    fill: (stage) => fill(stage).then(() => ({ target, backend: entry.digest.sha256, recipe })),
+    existing() {
+      const core = findCore(context.home, entry, name);
+      return core?.receipt.recipe === recipe ? core : null;
+    },
+  });
+}
+
+/** Moves in a core that came with a prebuilt. One that does not fit is built here when needed. */
+export async function adoptCore(
+  entry: Entry,
+  { name, folder }: { name: string; folder: string },
+  context: Context,
+): Promise<void> {
+  const receipt = readReceipt<CoreReceipt>(folder);
+  if (
+    receipt?.backend !== entry.digest.sha256 ||
+    (await damagedFiles(folder, receipt)).length > 0
+  ) {
+    warn(context, `the prebuilt's core ${name} does not fit its backend, and is left out`);
+    return;
+  }
+  await storeCore(entry, { ...receipt, name }, context, async (stage) => {
+    for (const item of listFolder(folder))
+      await renamePatiently(join(folder, item), join(stage, item));
+  });
+}
+
+/** After a backend was replaced, its predecessor's cores are dead weight. */
+export async function discardOutdatedCores(entry: Entry, context: Context): Promise<void> {
+  for (const name of coreNames(context.home, entry.key)) {
+    if (!findCore(context.home, entry, name))
+      await discardFolder(coreFolder(context.home, entry, name));
+  }
 }

@@ -3,7 +3,7 @@ import { unmetNeeds } from '../dylib/system-libraries';
 import { type BackendId, type Origin, compilerId, keyOf } from '../model/backend-id';
 import { isSameCompiler } from '../model/compiler';
 import { BACKEND_CRATE, revisionOf } from '../model/source';
-import type { Digest } from '../support/digest';
+import type { Digest } from '../support/hash';
 import { dylibName } from '../support/platform';
 import { isRecord } from '../support/read';
 import type { ProbedToolchain, Toolchain } from '../toolchain/identify';

@@ -2,11 +2,10 @@
 // runs need neither. Losing one costs only the asking.
 import { type Context, detail } from '../support/context';
 import { isDenied } from '../support/errors';
+import { shortHash } from '../support/hash';
 import { readRecord } from '../support/read';
-import { shortHash } from '../support/short-hash';
 import { writeAtomically } from '../support/write';
-import { area, listArea } from './layout';
-import { prepareCache } from './prepare';
+import { area, listArea, prepareCache } from './layout';
 
 const NOTE_FORMAT = 1;
 

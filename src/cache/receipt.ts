@@ -1,7 +1,8 @@
 // Every committed folder, a backend's or a core's, holds a receipt that lists its other files.
-import { join } from 'node:path';
-import type { Digest } from '../support/digest';
-import { isRecord, readRecord, statOf } from '../support/read';
+import { readdir } from 'node:fs/promises';
+import { join, relative } from 'node:path';
+import { type Digest, digestFile } from '../support/hash';
+import { isFile, isRecord, readRecord, statOf } from '../support/read';
 
 export const RECEIPT_FILE = 'receipt.json';
 export const RECEIPT_FORMAT = 1;
@@ -31,4 +32,25 @@ export function isComplete(folder: string, receipt: Receipt): boolean {
 
 export function sizeOf(receipt: Receipt): number {
   return Object.values(receipt.files).reduce((total, { size }) => total + size, 0);
+}
+
+export async function digestTree(folder: string): Promise<Record<string, Digest>> {
+  const found = await readdir(folder, { recursive: true, withFileTypes: true });
+  const names = found
+    .filter((it) => it.isFile())
+    .map((it) => relative(folder, join(it.parentPath, it.name)).replaceAll('\\', '/'))
+    .filter((name) => name !== RECEIPT_FILE);
+  const files: Record<string, Digest> = {};
+  for (const name of names.sort()) files[name] = await digestFile(join(folder, name));
+  return files;
+}
+
+/** The files that are missing or differ from the receipt. */
+export async function damagedFiles(folder: string, receipt: Receipt): Promise<string[]> {
+  const damaged = [];
+  for (const [name, { sha256 }] of Object.entries(receipt.files)) {
+    const path = join(folder, name);
+    if (!isFile(path) || (await digestFile(path)).sha256 !== sha256) damaged.push(name);
+  }
+  return damaged;
 }

@@ -25,7 +25,7 @@ export interface InstallFlags extends BackendFlags {
   sign?: string;
 }
 
-export const CARGO_GPU_GROUP = "cargo-gpu's spellings:";
+const CARGO_GPU_GROUP = "cargo-gpu's spellings:";
 
 /** An unset shell variable must not turn into the default. */
 export function nonEmpty(value: string): string {

@@ -45,7 +45,7 @@ export function installedSummary({ source, toolchain, backend }: InstalledReport
 }
 
 /** Relative to the working folder, where that is shorter. */
-export function formatPath(path: string): string {
+function formatPath(path: string): string {
   const way = relative('.', path);
   return way.length < path.length ? way : path;
 }

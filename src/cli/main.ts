@@ -1,11 +1,11 @@
+import { subscribe } from 'node:diagnostics_channel';
 import { constants } from 'node:os';
 import { CommanderError } from 'commander';
 import { type ErrorCode, RgpuError, toRgpuError } from '../index';
+import { noCommandToRun } from './commands/other-tools';
 import { jsonDocument } from './format';
 import { PASS_THROUGH, createProgram } from './program';
 import { Session } from './session';
-import { spareWasmOptimiser } from './spare-wasm-optimiser';
-import { noCommandToRun } from './commands/exec';
 
 const EXIT_CODES: Partial<Record<ErrorCode, number>> = { usage: 2, 'not-installed': 3 };
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
@@ -34,6 +34,17 @@ function ignoreClosedPipes(): void {
       if (error.code !== 'EPIPE' && stream === process.stdout) process.exitCode = 1;
     });
   }
+}
+
+/**
+ * undici parses HTTP in WebAssembly, which V8 would optimise at the price of 30 MB and 0.1 s that a
+ * download never earns back. The flag is process-wide, so the library leaves it alone. It is set
+ * late because Node's own modules load more slowly once a flag has changed.
+ */
+function spareWasmOptimiser(): void {
+  subscribe('undici:client:beforeConnect', () => {
+    void import('node:v8').then((v8) => v8.setFlagsFromString('--wasm-tiering-budget=2000000000'));
+  });
 }
 
 export async function main(allArgs: string[]): Promise<void> {

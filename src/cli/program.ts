@@ -1,23 +1,18 @@
 import { Command } from 'commander';
 import { version } from '../../package.json';
-import { addBuild } from './commands/build';
-import { addCacheKey } from './commands/cache-key';
-import { addCheck, addClippy } from './commands/check';
+import { addInspect, addInstall, addResolve, addWhich } from './commands/backends';
 import { addCompletions } from './commands/completions';
-import { addDoctor } from './commands/doctor';
-import { addEnv } from './commands/env';
-import { addExec } from './commands/exec';
-import { addInspect } from './commands/inspect';
-import { addInstall } from './commands/install';
-import { addList } from './commands/list';
-import { addPack } from './commands/pack';
-import { addPrune } from './commands/prune';
-import { addPublish } from './commands/publish';
-import { addResolve } from './commands/resolve';
-import { addUninstall } from './commands/uninstall';
-import { addVerify } from './commands/verify';
-import { addWatch } from './commands/watch';
-import { addWhich } from './commands/which';
+import { addEnv, addExec } from './commands/other-tools';
+import { addPack, addPublish } from './commands/prebuilts';
+import { addBuild, addCheck, addClippy, addWatch } from './commands/shaders';
+import {
+  addCacheKey,
+  addDoctor,
+  addList,
+  addPrune,
+  addUninstall,
+  addVerify,
+} from './commands/upkeep';
 import { examples } from './flags';
 import type { GlobalFlags, Session } from './session';
 

@@ -1,4 +1,4 @@
-import { shortHash } from '../support/short-hash';
+import { shortHash } from '../support/hash';
 import { type Compiler, releaseOf } from './compiler';
 import { CRATES_IO, type Source, revisionOf } from './source';
 

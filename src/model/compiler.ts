@@ -1,3 +1,5 @@
+// Which compiler a toolchain holds, and which one a Rust-GPU revision pins.
+
 /** What tells compilers apart. It is read from the driver dylib, without starting anything. */
 export interface Compiler {
   /** As `rustc -V` prints it. */
@@ -24,4 +26,43 @@ export function isNightly(compiler: Compiler): boolean {
 
 export function isSameCompiler(a: Compiler, b: Compiler): boolean {
   return a.version === b.version && a.driver === b.driver && a.machine === b.machine;
+}
+
+/** The nightly that a Rust-GPU revision needs. */
+export interface Pin {
+  channel: string;
+  /** rustc's commit. The oldest revisions name none. */
+  commit: string | null;
+  components: string[];
+  /** Where it was read. */
+  from: string;
+}
+
+/** By commit, because rustc's own date is a day before its channel's. */
+export function satisfiesPin(
+  toolchain: { name: string | null; compiler: Compiler },
+  pin: Pin,
+): boolean {
+  if (pin.commit === null) return toolchain.name?.startsWith(pin.channel) ?? false;
+  const commit = /\(([0-9a-f]{7,40}) /.exec(toolchain.compiler.version)?.[1];
+  return commit !== undefined && pin.commit.startsWith(commit);
+}
+
+export function isChannelName(name: string): boolean {
+  return /^\w[\w.-]*$/.test(name);
+}
+
+/** Dated nightlies and numbered releases never change, unlike `stable` or a folder. */
+export function isFixedChannel(name: string): boolean {
+  return /^(nightly-\d{4}-\d\d-\d\d|\d+\.\d+\.\d+)/.test(name);
+}
+
+const RELEASE_CYCLE_MS = 42 * 24 * 3600_000;
+const FIRST_NIGHTLY_OF_1_71 = Date.parse('2023-04-14');
+
+/** The Rust minor version of a channel that may not be installed. It errs on the newer side. */
+export function minorOfChannel(channel: string): number | null {
+  const date = Date.parse(/^nightly-(\d{4}-\d\d-\d\d)$/.exec(channel)?.[1] ?? '');
+  if (Number.isNaN(date)) return null;
+  return 71 + Math.floor((date - FIRST_NIGHTLY_OF_1_71) / RELEASE_CYCLE_MS);
 }

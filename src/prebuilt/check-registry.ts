@@ -2,14 +2,12 @@ import { join } from 'node:path';
 import type { Context } from '../support/context';
 import { RgpuError, toRgpuError } from '../support/errors';
 import { isFolder } from '../support/read';
-import { chooseOffers } from './choose';
 import { HttpClient } from './http/client';
 import type { PrebuiltId } from './identity';
 import { withPrivateFolder } from './local-files';
 import { MANIFEST_FILE, parseLocation } from './location';
 import { saveOffer } from './open-offer';
-import { openRegistry } from './open-registry';
-import type { Registry } from './registry';
+import { type Registry, chooseOffers, openRegistry } from './registry';
 import { type TrustedKey, readTrustedKeys } from './signature';
 import { scopeToken } from './token';
 

@@ -8,8 +8,7 @@ import type { HttpClient } from './http/client';
 import { difference } from './identity';
 import { type FolderLocation, type OciLocation, parseDestination } from './location';
 import { openOffer } from './open-offer';
-import { openRegistry } from './open-registry';
-import type { Offer } from './registry';
+import { type Offer, openRegistry } from './registry';
 import { type TrustedKey, readSignature } from './signature';
 
 export type Destination = FolderLocation | OciLocation;

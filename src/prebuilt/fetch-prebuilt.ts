@@ -5,15 +5,13 @@ import type { ErrorCode } from '../support/error-codes';
 import { RgpuError, toRgpuError } from '../support/errors';
 import { withScratch } from '../support/write';
 import type { ProbedToolchain } from '../toolchain/identify';
-import type { BackendFiles } from './backend-files';
-import { chooseOffers } from './choose';
+import type { BackendFiles } from './archive/layout';
 import { DEFAULT_REGISTRY, defaultRegistry } from './file-registry';
 import { HttpClient } from './http/client';
 import { type PrebuiltId, sharedRevision } from './identity';
 import { type Location, MANIFEST_FILE, parseLocation } from './location';
 import { openOffer } from './open-offer';
-import { openRegistry } from './open-registry';
-import type { Offer } from './registry';
+import { type Offer, chooseOffers, openRegistry } from './registry';
 import { readTrustedKeys } from './signature';
 import { scopeToken } from './token';
 

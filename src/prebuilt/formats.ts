@@ -4,7 +4,7 @@ import * as v from 'valibot';
 import { CRATES_IO } from '../model/source';
 import { RgpuError } from '../support/errors';
 import { isRecord } from '../support/read';
-import { LIMITS } from './limits';
+import { LIMITS } from './integrity';
 
 export const FORMAT_VERSION = 1;
 

@@ -1,13 +1,12 @@
 import { access, constants, copyFile, mkdtemp, readFile, stat } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { type Digest, digestFile } from '../support/digest';
 import { RgpuError, isMissing, messageOf } from '../support/errors';
+import { type Digest, digestFile } from '../support/hash';
 import { remove } from '../support/write';
 import { type Manifest, parseManifest } from './formats';
-import { LIMITS, tooLarge } from './limits';
+import { LIMITS, checkDigest, checkSize, tooLarge } from './integrity';
 import { MANIFEST_FILE } from './location';
-import { checkDigest, checkSize } from './mismatch';
 
 function unreadable(path: string, cause: string): RgpuError {
   const hint = 'check that the registry folder is complete and readable';

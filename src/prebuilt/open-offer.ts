@@ -1,9 +1,9 @@
 // From a registry's offer to an archive on disk that is known to be good, and on to its files.
 import { join } from 'node:path';
 import { type Context, step, throwIfCancelled } from '../support/context';
+import type { BackendFiles } from './archive/layout';
 import { unpackBackend } from './archive/unpack';
-import type { BackendFiles } from './backend-files';
-import { LIMITS, tooLarge } from './limits';
+import { LIMITS, tooLarge } from './integrity';
 import type { Offer } from './registry';
 import { type TrustedKey, checkSignature, readSignature } from './signature';
 

@@ -4,10 +4,11 @@ import { join } from 'node:path';
 import { requiredGlibc } from '../dylib/system-libraries';
 import { type Source, describeSource } from '../model/source';
 import { type Context, step } from '../support/context';
-import { digestFile } from '../support/digest';
 import { RgpuError, toRgpuError } from '../support/errors';
+import { digestFile } from '../support/hash';
 import { withScratch } from '../support/write';
 import {
+  type BackendFiles,
   CORES_FOLDER,
   LABEL_FILE,
   type Member,
@@ -17,10 +18,9 @@ import {
 } from './archive/layout';
 import { writeTar } from './archive/tar';
 import { writeZip } from './archive/zip';
-import type { BackendFiles } from './backend-files';
 import { type Description, FORMAT_VERSION, LabelSchema, parseDocument, toJson } from './formats';
 import { type Revision, sharedRevision } from './identity';
-import { LIMITS, tooLarge } from './limits';
+import { LIMITS, tooLarge } from './integrity';
 import { MANIFEST_FILE, parseDestination } from './location';
 import { archiveName, mergeManifest, placeArchive, prepareFolder } from './registry-folder';
 import { findSigner, signFile } from './sign';

@@ -19,7 +19,7 @@ import { archiveUrl, folderRegistry } from './file-registry';
 import type { Artifact } from './formats';
 import { HttpClient } from './http/client';
 import { nameOf } from './identity';
-import { LIMITS } from './limits';
+import { LIMITS } from './integrity';
 import { copyChecked, readLocalDocument, withPrivateFolder } from './local-files';
 import { type Location, MANIFEST_FILE, parseLocation, showUrl } from './location';
 import { ociRegistry } from './oci/pull';

@@ -2,10 +2,10 @@
 import { join, resolve } from 'node:path';
 import type { Source } from '../model/source';
 import { type Context, step, throwIfCancelled, warn } from '../support/context';
-import { digestFile } from '../support/digest';
 import { RgpuError, hasCode } from '../support/errors';
+import { digestFile } from '../support/hash';
 import { readText, statOf } from '../support/read';
-import type { BackendFiles } from './backend-files';
+import type { BackendFiles } from './archive/layout';
 import {
   type Delivery,
   type Destination,
@@ -19,7 +19,7 @@ import {
 } from './destination';
 import type { Provenance } from './fetch-prebuilt';
 import { HttpClient } from './http/client';
-import { LIMITS } from './limits';
+import { LIMITS } from './integrity';
 import { withPrivateFolder } from './local-files';
 import { type OpenedOffer, openOffer } from './open-offer';
 import { describeBackend, packBackend, requireRevision } from './pack';

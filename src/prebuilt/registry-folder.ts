@@ -10,7 +10,7 @@ import { ownerOfTemporary, remove, renamePatiently, writeAtomically } from '../s
 import { archiveSuffix } from './archive/layout';
 import { type Artifact, FORMAT_VERSION, toJson } from './formats';
 import { type PrebuiltId, nameOf } from './identity';
-import { LIMITS, tooLarge } from './limits';
+import { LIMITS, tooLarge } from './integrity';
 import { readFolderManifest } from './local-files';
 import { MANIFEST_FILE } from './location';
 import { SIGNATURE_SUFFIX } from './signature';

@@ -5,9 +5,9 @@ import { readFile } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { type Context, warn } from '../support/context';
 import { RgpuError } from '../support/errors';
+import { forEachChunk } from '../support/hash';
 import { statOf } from '../support/read';
-import { forEachChunk } from './chunks';
-import { LIMITS } from './limits';
+import { LIMITS } from './integrity';
 
 export const SIGNATURE_SUFFIX = '.minisig';
 const TRUSTED_COMMENT = 'trusted comment: ';

@@ -1,5 +1,5 @@
 // Runs cargo on the shader crate.
-import { dirname, join, resolve } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import type { Backend } from '../backend/find';
 import type { Core } from '../cache/core';
@@ -9,9 +9,7 @@ import type { ShaderPackage } from '../project/project';
 import { tableAt } from '../project/toml';
 import type { Context, Environment } from '../support/context';
 import { RgpuError } from '../support/errors';
-import { contentSignature, filesUnder, isInside } from '../support/file-tree';
-import { readText } from '../support/read';
-import { remove } from '../support/write';
+import { contentSignature, filesUnder, isInside, readText } from '../support/read';
 import { Cargo } from '../toolchain/cargo';
 import { CARGO_CRATE_TYPE, isWithin } from './by-rust-version';
 import { BUILD_STD, cargoVariables, rustflagsFor, words } from './flags';
@@ -89,12 +87,6 @@ function needlessWrappers(shader: ShaderPackage, context: Context): Environment 
   return { RUSTC_WRAPPER: undefined, RUSTC_WORKSPACE_WRAPPER: undefined };
 }
 
-/** cargo remembers rustc's failures for as long as rustc is unchanged, whatever becomes of the backend. */
-async function forgetFailedProbes(targetFolder: string): Promise<void> {
-  const path = join(targetFolder, '.rustc_info.json');
-  if (/"success":\s*false/.test(readText(path) ?? '')) await remove(path);
-}
-
 /** The prerequisites in the Makefile rule that cargo writes beside an artifact. */
 export function parseDepInfo(text: string): string[] {
   return text.split(/\r?\n/).flatMap((line) => {
@@ -132,7 +124,7 @@ export async function compileShader(
     context.report({ type: 'output', text });
   };
   const args = await cargoArguments(plan, core, context);
-  await forgetFailedProbes(targetFolder);
+
   const { ok, artifacts } = await cargo.compile(args, shader.dir, {
     onMessage: plan.request.display.onMessage,
     onLine,

@@ -24,6 +24,12 @@ export const kebabCase = (name: string): string =>
     .replaceAll('_', '-')
     .toLowerCase();
 
+function isMeantForUs(tool: string): boolean {
+  return (
+    TOOL_NAMES.includes(kebabCase(tool)) || nearest(kebabCase(tool), ['rust-gpu']) !== undefined
+  );
+}
+
 /** The table and the key that `key` was likely meant to be. */
 function settingLike(key: string, known: KnownKeys): [Section, string] | undefined {
   const name = nearest(kebabCase(key), [...known.build, ...known.install]);

@@ -6,8 +6,7 @@ import { takeLease } from '../cache/lease';
 import { readProject } from '../project/project';
 import type { Context } from '../support/context';
 import { type RgpuError, hasCode, toRgpuError } from '../support/errors';
-import { filesUnder, isInside } from '../support/file-tree';
-import { statOf } from '../support/read';
+import { filesUnder, isInside, statOf } from '../support/read';
 import { type ShaderBuild, buildShader } from './build';
 import type { ShaderRequest } from './plan';
 

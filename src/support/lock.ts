@@ -67,7 +67,7 @@ export function isHeld(path: string, context: Context): boolean {
 }
 
 /** Removes the lock only if `owner` still holds it: a successor's file keeps the folder. */
-export function breakLock(path: string, owner: string | undefined): void {
+function breakLock(path: string, owner: string | undefined): void {
   try {
     if (owner !== undefined) fs.rmSync(join(path, owner), { recursive: true, force: true });
     fs.rmdirSync(path);

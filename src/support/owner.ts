@@ -2,7 +2,7 @@
 // first instant and anyone can tell when that owner has died.
 import { readlinkSync, utimes } from 'node:fs';
 import { hostname } from 'node:os';
-import { shortHash } from './short-hash';
+import { shortHash } from './hash';
 import { processState } from './process-table';
 import { readText, statOf } from './read';
 

@@ -1,10 +1,12 @@
 // The only place that starts cargo. Callers give the verb and the subject.
+import { join } from 'node:path';
 import { isNightly, minorOf, releaseOf } from '../model/compiler';
 import { type Context, type Environment, warn } from '../support/context';
 import { findProgram } from '../support/environment';
 import { RgpuError } from '../support/errors';
 import { type Outcome, run } from '../support/process';
-import { isFile } from '../support/read';
+import { isFile, readText } from '../support/read';
+import { remove } from '../support/write';
 import {
   type CargoArtifact,
   PROGRESS_ENVIRONMENT,
@@ -115,6 +117,7 @@ export class Cargo {
     cwd: string,
     { onMessage, onLine }: Listeners,
   ): Promise<CargoBuild> {
+    await this.forgetFailedProbes();
     const artifacts: CargoArtifact[] = [];
     const onStdout = (line: string): void => {
       const named = parseCargoMessage(line);
@@ -146,5 +149,11 @@ export class Cargo {
     } finally {
       this.context.report({ type: 'progress-end' });
     }
+  }
+
+  /** cargo remembers rustc's failures for as long as rustc is unchanged, even if their cause is mended. */
+  private async forgetFailedProbes(): Promise<void> {
+    const path = this.env.CARGO_TARGET_DIR && join(this.env.CARGO_TARGET_DIR, '.rustc_info.json');
+    if (path && /"success":\s*false/.test(readText(path) ?? '')) await remove(path);
   }
 }

@@ -1,12 +1,16 @@
 // Which toolchain: the one that the request names, else the one that the source pins.
-import { type Pin, satisfiesPin } from '../model/pin';
+import { type Pin, satisfiesPin } from '../model/compiler';
 import type { Request } from '../model/request';
 import { type Context, warn } from '../support/context';
 import { RgpuError } from '../support/errors';
-import { componentsToUse, missingComponents } from './components';
 import type { Toolchain } from './identify';
 import { findNamedToolchain, findRustupToolchain, pathToolchains } from './locate';
-import { ensureComponents, ensureRustupToolchain } from './rustup';
+import {
+  componentsToUse,
+  ensureComponents,
+  ensureRustupToolchain,
+  missingComponents,
+} from './rustup';
 
 export interface ToolchainChoice {
   /** As the user or the pin spells it. */

@@ -2,7 +2,7 @@
 // could set off its implicit install.
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
-import { isChannelName } from '../model/pin';
+import { isChannelName } from '../model/compiler';
 import type { Context } from '../support/context';
 import { findPrograms } from '../support/environment';
 import { RgpuError } from '../support/errors';

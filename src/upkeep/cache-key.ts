@@ -4,11 +4,11 @@ import { Checkouts } from '../backend/source/checkouts';
 import { LAYOUT_VERSION } from '../cache/layout';
 import { systemVersions } from '../dylib/system-libraries';
 import { sourceLabel } from '../model/backend-id';
-import { isFixedChannel } from '../model/pin';
+import { isFixedChannel } from '../model/compiler';
 import type { Request } from '../model/request';
 import { revisionOf } from '../model/source';
 import type { Context } from '../support/context';
-import { shortHash } from '../support/short-hash';
+import { shortHash } from '../support/hash';
 import { namedToolchain } from '../toolchain/choose';
 
 /** The source implies the pinned nightly, so the key is the same before and after installing. */

@@ -65,7 +65,7 @@ export function findLeftovers(items: Item[], context: Context): Leftover[] {
       .filter((name) => !isBusy(name.replace(/\.log$/, '')))
       .map((name) => area(home, 'logs', name))
       .map(as('build log', remove)),
-    ...obsoleteNotes(home).map(as('outdated reading of a project', remove)),
+    ...obsoleteNotes(home).map(as('note of an earlier release', remove)),
     ...uselessCores.map(as('core without its backend', discardFolder)),
   ];
 }

@@ -2,7 +2,7 @@ import { knownFacts } from '../backend/source/read-pin';
 import type { Entry } from '../cache/entry';
 import { lockPath } from '../cache/layout';
 import { leaseHolder } from '../cache/lease';
-import { isFixedChannel, satisfiesPin } from '../model/pin';
+import { isFixedChannel, satisfiesPin } from '../model/compiler';
 import type { Request } from '../model/request';
 import { type Context, step } from '../support/context';
 import { hasCode } from '../support/errors';

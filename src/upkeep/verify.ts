@@ -1,14 +1,15 @@
 import { installBackend } from '../backend/install';
 import { fillSlot, readMarker, slotOf } from '../backend/slot';
-import { damagedFiles, discardFolder } from '../cache/commit';
+import { discardFolder } from '../cache/commit';
 import { coreFolder, coreNames, findCore } from '../cache/core';
 import type { Entry } from '../cache/entry';
 import { lockPath } from '../cache/layout';
+import { damagedFiles } from '../cache/receipt';
 import { readDylib } from '../dylib/read-dylib';
 import type { Request } from '../model/request';
 import { type Context, holdingWarnings, step, throwIfCancelled } from '../support/context';
-import { digestFile } from '../support/digest';
 import { hasCode, isMissing, messageOf, toRgpuError } from '../support/errors';
+import { digestFile } from '../support/hash';
 import { withLock } from '../support/lock';
 import { isFile, statOf } from '../support/read';
 import type { ProbedToolchain } from '../toolchain/identify';

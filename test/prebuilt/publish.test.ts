@@ -11,7 +11,7 @@ import { pathToFileURL } from 'node:url';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { createContext } from '../../src/api/request';
-import type { BackendFiles } from '../../src/prebuilt/backend-files';
+import type { BackendFiles } from '../../src/prebuilt/archive/layout';
 import { checkRegistry } from '../../src/prebuilt/check-registry';
 import { fetchPrebuilt } from '../../src/prebuilt/fetch-prebuilt';
 import { packBackend } from '../../src/prebuilt/pack';

@@ -6,8 +6,8 @@ import { join } from 'node:path';
 import { BUILD_PARTS, area } from '../../cache/layout';
 import { type BackendId, compilerId } from '../../model/backend-id';
 import type { Context } from '../../support/context';
+import { shortHash } from '../../support/hash';
 import { keepFresh } from '../../support/owner';
-import { shortHash } from '../../support/short-hash';
 import { remove, sweepTemporaries, temporaryIn } from '../../support/write';
 
 export interface BuildFolder extends AsyncDisposable {

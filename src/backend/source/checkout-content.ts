@@ -14,8 +14,7 @@ import { listKeys } from '../../cache/layout';
 import type { BackendId } from '../../model/backend-id';
 import type { Context } from '../../support/context';
 import { hasCode } from '../../support/errors';
-import { filesUnder, isInside } from '../../support/file-tree';
-import { statOf } from '../../support/read';
+import { filesUnder, isInside, statOf } from '../../support/read';
 
 const withSlashes = (path: string): string => path.replaceAll('\\', '/');
 

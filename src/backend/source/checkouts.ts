@@ -1,8 +1,7 @@
 import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
-import { area } from '../../cache/layout';
+import { area, prepareCache } from '../../cache/layout';
 import { writeNote } from '../../cache/notes';
-import { prepareCache } from '../../cache/prepare';
 import { BACKEND_CRATE, type Source, describeSource, revisionOf } from '../../model/source';
 import type { Context } from '../../support/context';
 import { RgpuError, hasCode } from '../../support/errors';
@@ -23,12 +22,13 @@ export interface Checkout extends RevisionFacts {
  * Fetches each source at most once per run, and only when it is needed. Nothing is kept for
  * later runs but a note of the pin, so a kill can leave no broken clone behind.
  */
-export class Checkouts implements AsyncDisposable {
+export class Checkouts {
   private readonly fetched = new Map<string, Checkout>();
   private readonly cleanUps: (() => Promise<void>)[] = [];
 
   constructor(private readonly context: Context) {}
 
+  /** @internal So that users of the library's types need no TypeScript that knows this symbol. */
   async [Symbol.asyncDispose](): Promise<void> {
     for (const cleanUp of this.cleanUps) await cleanUp().catch(() => undefined);
   }

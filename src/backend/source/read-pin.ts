@@ -1,9 +1,9 @@
 // A pin comes from the backend's own source: never from a version number or the project.
 import { join, relative } from 'node:path';
-import { readNote } from '../../cache/notes';
-import { type Pin, isChannelName } from '../../model/pin';
-import { BACKEND_CRATE, CRATES_IO, type Source, revisionOf } from '../../model/source';
 import table from '../../../registry/releases.json';
+import { readNote } from '../../cache/notes';
+import { type Pin, isChannelName } from '../../model/compiler';
+import { BACKEND_CRATE, CRATES_IO, type Source, revisionOf } from '../../model/source';
 import type { Context } from '../../support/context';
 import { RgpuError } from '../../support/errors';
 import { isFile, isFolder, readText } from '../../support/read';
@@ -18,7 +18,7 @@ export interface RevisionFacts {
 }
 
 /** Reads the lines of a toolchain file, which `build.rs` holds in a string. */
-export function parsePin(text: string, from: string): Pin | null {
+function parsePin(text: string, from: string): Pin | null {
   const channel =
     /^(?:.*r#")?\s*channel\s*=\s*["']([^"'\n]*)["']/m.exec(text)?.[1] ??
     // The oldest toolchain files are just the name.

@@ -1,7 +1,142 @@
-import { Argument, type Command } from 'commander';
-import { COMPLETIONS, completionScript } from '../completions';
+// Completion scripts, made from the same definitions that parse the command line.
+import { Argument, type Command, type Option } from 'commander';
 import { examples } from '../flags';
 import type { Session } from '../session';
+import { quoteFish, quotePowerShell, quoteSh } from '../shells';
+
+const NAME = 'rgpu-toolchain';
+
+interface Subcommand {
+  name: string;
+  description: string;
+  options: Option[];
+}
+
+function subcommandsOf(program: Command): Subcommand[] {
+  const help = program.createHelp();
+  return help.visibleCommands(program).map((command) => ({
+    name: command.name(),
+    description: command.description(),
+    options: [
+      ...help.visibleOptions(command),
+      ...program.options.filter(({ long }) => long !== '--version'),
+    ],
+  }));
+}
+
+const flagsOf = (options: Option[]): string[] =>
+  options.flatMap(({ short, long }) => [short ?? [], long ?? []].flat());
+
+function choicesOf(subcommands: Subcommand[]): [string, string[]][] {
+  const options = subcommands.flatMap((it) => it.options);
+  return [
+    ...new Map(
+      options.flatMap(({ long, argChoices }) =>
+        long && argChoices ? [[long, argChoices] as const] : [],
+      ),
+    ),
+  ];
+}
+
+function bash(subcommands: Subcommand[]): string {
+  const offer = (pattern: string, words: string[]): string =>
+    `    ${pattern}) words=${quoteSh(words.join(' '))} ;;`;
+  return `_rgpu_toolchain() {
+  local current=\${COMP_WORDS[COMP_CWORD]} previous=\${COMP_WORDS[COMP_CWORD-1]} command= words= word
+  for word in "\${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
+    [[ -z $command && $word != -* ]] && command=$word
+  done
+  case "$previous:$command:$current" in
+${choicesOf(subcommands)
+  .map(([flag, choices]) => offer(`${flag}:*`, choices))
+  .join('\n')}
+${offer(
+  '*::*|*:help:*',
+  subcommands.map(({ name }) => name),
+)}
+${subcommands.map(({ name, options }) => offer(`*:${name}:-*`, flagsOf(options))).join('\n')}
+  esac
+  COMPREPLY=($(compgen -W "$words" -- "$current"))
+}
+complete -o default -F _rgpu_toolchain ${NAME}
+`;
+}
+
+function zsh(subcommands: Subcommand[]): string {
+  const specs = ({ short, long, description, required, argChoices }: Option): string[] => {
+    const value = !required ? '' : `:value:${argChoices ? `(${argChoices.join(' ')})` : '_files'}`;
+    return [short ?? [], long ?? []]
+      .flat()
+      .map((flag) => quoteSh(`*${flag}[${description.replace(/[[\]:\\]/g, '\\$&')}]${value}`));
+  };
+  return `#compdef ${NAME}
+_${NAME}() {
+  if (( CURRENT == 2 )); then
+    local -a subcommands=(
+${subcommands.map(({ name, description }) => `      ${quoteSh(`${name}:${description}`)}`).join('\n')}
+    )
+    _describe command subcommands
+    return
+  fi
+  shift words
+  (( CURRENT-- ))
+  case $words[1] in
+${subcommands.map(({ name, options }) => `    ${name}) _arguments ${options.flatMap(specs).join(' ')} '*:path:_files' ;;`).join('\n')}
+  esac
+}
+if [[ $funcstack[1] == _${NAME} ]]; then _${NAME} "$@"; else compdef _${NAME} ${NAME}; fi
+`;
+}
+
+function fish(subcommands: Subcommand[]): string {
+  const lines = subcommands.flatMap(({ name, description, options }) => [
+    `-n __fish_use_subcommand -f -a ${name} -d ${quoteFish(description)}`,
+    ...options.map(({ short, long, required, argChoices, description }) =>
+      [
+        `-n ${quoteFish(`__fish_seen_subcommand_from ${name}`)}`,
+        short && `-s ${short.slice(1)}`,
+        long && `-l ${long.slice(2)}`,
+        argChoices ? `-x -a ${quoteFish(argChoices.join(' '))}` : required && '-r',
+        `-d ${quoteFish(description)}`,
+      ]
+        .filter(Boolean)
+        .join(' '),
+    ),
+  ]);
+  return lines.map((line) => `complete -c ${NAME} ${line}\n`).join('');
+}
+
+function powershell(subcommands: Subcommand[]): string {
+  const rows = (pairs: [string, string[]][]): string =>
+    pairs
+      .map(
+        ([key, words]) =>
+          `    ${quotePowerShell(key)} = @(${words.map(quotePowerShell).join(', ')})`,
+      )
+      .join('\n');
+  return `Register-ArgumentCompleter -Native -CommandName ${NAME} -ScriptBlock {
+  param($current, $ast, $cursor)
+  $flags = @{
+${rows(subcommands.map(({ name, options }) => [name, flagsOf(options)]))}
+  }
+  $choices = @{
+${rows(choicesOf(subcommands))}
+  }
+  $before = @($ast.CommandElements | Where-Object { $_.Extent.EndOffset -lt $cursor } | ForEach-Object { "$_" })
+  $command = $before | Select-Object -Skip 1 | Where-Object { $_ -notlike '-*' } | Select-Object -First 1
+  $words = if ($choices.ContainsKey($before[-1])) { $choices[$before[-1]] }
+    elseif (-not $command) { $flags.Keys | Sort-Object }
+    elseif ($current -like '-*') { $flags[$command] }
+  $words | Where-Object { $_ -like "$current*" }
+}
+`;
+}
+
+const COMPLETIONS = { bash, zsh, fish, powershell };
+
+function completionScript(shell: keyof typeof COMPLETIONS, program: Command): string {
+  return COMPLETIONS[shell](subcommandsOf(program));
+}
 
 export function addCompletions(program: Command, session: Session): void {
   const command = program

@@ -1,7 +1,7 @@
 import { closeSync, mkdirSync, openSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { hasCode } from '../../support/errors';
-import { LIMITS } from '../limits';
+import { LIMITS } from '../integrity';
 import { isSafeName } from './layout';
 
 /** What is wrong with an archive, as the end of a sentence that starts with its name. */

@@ -1,8 +1,23 @@
-import { BACKEND_CRATE } from '../../model/source';
+import type { Tools } from '../../model/backend-id';
+import type { Compiler } from '../../model/compiler';
+import { BACKEND_CRATE, type Source } from '../../model/source';
 import { dylibName, platformOfHost } from '../../support/platform';
 
 export const LABEL_FILE = 'backend.json';
 export const CORES_FOLDER = 'cores';
+
+/** A backend on disk with its label: what goes into an archive, and what comes out of one. */
+export interface BackendFiles {
+  source: Source;
+  compiler: Compiler;
+  host: string;
+  tools: Tools;
+  /** It was adopted with `--from-file`, so its source is somebody's word. */
+  sourceIsClaimed: boolean;
+  dylib: string;
+  /** SPIR-V sysroots. Archives carry each folder's regular files as they are. */
+  cores: { name: string; folder: string }[];
+}
 
 /** A file on its way into an archive. */
 export interface Member {

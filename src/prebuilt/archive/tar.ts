@@ -1,10 +1,10 @@
 import { createReadStream, createWriteStream } from 'node:fs';
+import { type Readable, type Transform, pipeline as joinStreams } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { createGunzip, createGzip } from 'node:zlib';
 import type { ReadEntry } from 'tar';
 import { type Context, throwIfCancelled } from '../../support/context';
-import { through } from '../chunks';
-import { LIMITS } from '../limits';
+import { LIMITS } from '../integrity';
 import { Defect, type EntryKind, type Extraction } from './extraction';
 import type { Member } from './layout';
 
@@ -36,6 +36,11 @@ export async function writeTar(members: Member[], path: string, context: Context
     yield Buffer.alloc(2 * BLOCK);
   }
   await pipeline(blocks, createGzip(), createWriteStream(path), { signal: context.signal });
+}
+
+/** Unlike a pipeline that ends in a function, it lets what the reading loop throws come through. */
+function through(source: Readable, transform: Transform): AsyncIterable<Buffer> {
+  return joinStreams(source, transform, () => undefined);
 }
 
 export async function readTar(path: string, into: Extraction, context: Context): Promise<void> {

@@ -3,12 +3,11 @@ import { join } from 'node:path';
 import { type Context, throwIfCancelled } from '../../support/context';
 import { RgpuError, messageOf } from '../../support/errors';
 import { isFile, statOf } from '../../support/read';
-import type { BackendFiles } from '../backend-files';
 import { type Artifact, LabelSchema, parseDocument } from '../formats';
 import { describePart, difference } from '../identity';
-import { LIMITS } from '../limits';
+import { LIMITS } from '../integrity';
 import { Defect, Extraction } from './extraction';
-import { CORES_FOLDER, LABEL_FILE, dylibMember, isSafeName } from './layout';
+import { type BackendFiles, CORES_FOLDER, LABEL_FILE, dylibMember, isSafeName } from './layout';
 import { readTar } from './tar';
 import { readZip } from './zip';
 

@@ -1,10 +1,10 @@
 import { setMaxListeners } from 'node:events';
+import type { Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import { type Context, detail, throwIfCancelled } from '../../support/context';
 import { RgpuError } from '../../support/errors';
 import { isPrivateChannel, showUrl } from '../location';
 import { connectionFailure, downloadFailed } from './failures';
-import type { HttpRequest, HttpResponse } from './messages';
 import { proxyFor } from './proxy';
 import { timeoutMs } from './retry';
 
@@ -12,6 +12,32 @@ const REDIRECTS = [301, 302, 303, 307, 308];
 const MOST_REDIRECTS = 10;
 /** A registry may hash and move a whole upload before it answers. */
 const UPLOAD_PATIENCE = 8;
+
+export type Headers = Record<string, string>;
+
+export interface HttpRequest {
+  method?: 'GET' | 'HEAD' | 'POST' | 'PUT' | 'DELETE';
+  headers?: Headers;
+  /** A function, because a request may be sent again. */
+  body?: () => Readable | Buffer;
+  /** Sent to that origin only, wherever redirects lead. */
+  credentials?: { origin: string; authorization: string } | null;
+}
+
+export interface HttpResponse {
+  /** Where the answer came from, after redirects. */
+  url: URL;
+  status: number;
+  /** Why an OCI registry refused, starting with its error code. */
+  reason?: string;
+  header: (name: string) => string | undefined;
+  /** The bytes as sent, whatever Content-Encoding says. */
+  body: AsyncIterable<Buffer>;
+  discard: () => void;
+}
+
+/** Sends one request with these headers added. */
+export type Send = (headers: Headers) => Promise<HttpResponse>;
 
 async function createDispatcher(proxy: URL | null, context: Context): Promise<Dispatcher> {
   const { Agent, Pool, ProxyAgent } = await import('undici');

@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { RgpuError, hasCode, messageOf } from '../../support/errors';
 import { showUrl } from '../location';
-import type { HttpResponse } from './messages';
+import type { HttpResponse } from './client';
 
 const CHECK_NETWORK = 'check the location, the network and the proxy variables, and try again';
 export const CHECK_REPOSITORY =

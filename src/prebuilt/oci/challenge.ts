@@ -2,11 +2,10 @@
 import * as v from 'valibot';
 import type { Context } from '../../support/context';
 import { RgpuError } from '../../support/errors';
-import type { HttpClient } from '../http/client';
-import type { HttpRequest, HttpResponse } from '../http/messages';
-import { readBody } from '../http/document';
+import type { HttpClient, HttpRequest, HttpResponse } from '../http/client';
+import { readBody } from '../http/download';
 import { downloadFailed, statusFailure } from '../http/failures';
-import { LIMITS } from '../limits';
+import { LIMITS } from '../integrity';
 import { type Login, basicAuthorization, isLoopback, showUrl } from '../location';
 import { isHeaderSafe } from '../token';
 import { IDENTITY_TOKEN_USER, parseQuietly } from './docker-login';

@@ -1,15 +1,13 @@
 import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
-import { type Context, step, warn } from '../../support/context';
+import { type Context, step, warn, withProgress } from '../../support/context';
 import type { Artifact } from '../formats';
-import type { HttpClient } from '../http/client';
-import { fetchDocument } from '../http/document';
-import type { HttpResponse } from '../http/messages';
+import type { HttpClient, HttpResponse } from '../http/client';
+import { fetchDocument } from '../http/download';
 import { Transient, downloadFailed, statusFailure } from '../http/failures';
 import { retrying } from '../http/retry';
-import { LIMITS } from '../limits';
+import { LIMITS } from '../integrity';
 import { type OciLocation, showUrl } from '../location';
-import { withProgress } from '../progress';
 import { IMAGE_TYPE, digestOf, writeImage } from './image';
 import { Repository } from './repository';
 

@@ -1,9 +1,9 @@
 // An OCI registry says why it refuses in the body of its answer.
 import * as v from 'valibot';
 import { type Context, throwIfCancelled } from '../../support/context';
-import { readBody } from '../http/document';
-import type { HttpResponse } from '../http/messages';
-import { LIMITS } from '../limits';
+import type { HttpResponse } from '../http/client';
+import { readBody } from '../http/download';
+import { LIMITS } from '../integrity';
 import { type Login, basicAuthorization } from '../location';
 import { parseQuietly } from './docker-login';
 

@@ -1,7 +1,6 @@
 import { type Context, throwIfCancelled } from '../../support/context';
 import { hasCode } from '../../support/errors';
-import type { HttpClient } from '../http/client';
-import type { HttpRequest, HttpResponse } from '../http/messages';
+import type { HttpClient, HttpRequest, HttpResponse } from '../http/client';
 import { UntrustedCertificate } from '../http/failures';
 import { type Login, type OciLocation, isLoopback } from '../location';
 import { tokenAuthorization } from '../token';

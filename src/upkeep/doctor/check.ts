@@ -1,6 +1,6 @@
 import type { Resolution } from '../../backend/resolve';
 import type { Entry } from '../../cache/entry';
-import type { Pin } from '../../model/pin';
+import type { Pin } from '../../model/compiler';
 import type { Request } from '../../model/request';
 import type { Source } from '../../model/source';
 import type { Context } from '../../support/context';

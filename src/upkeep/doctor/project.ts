@@ -3,17 +3,17 @@ import { findCached } from '../../backend/find';
 import { resolveWithPin } from '../../backend/resolve';
 import { readMarker, slotHolds, slotOf } from '../../backend/slot';
 import { SPIRV_TOOLS_ADVICE, hasSpirvTools, missingCxxCompiler } from '../../backend/tools';
-import { minorOf } from '../../model/compiler';
-import { minorOfChannel, satisfiesPin } from '../../model/pin';
+import { minorOf, minorOfChannel, satisfiesPin } from '../../model/compiler';
 import { describeSource } from '../../model/source';
 import { whyTooNew } from '../../project/too-new';
 import { describeRemedy, findBadDependencies } from '../../shader/known-bad';
+import { warnOfIgnoredSettings } from '../../shader/settings';
 import { holdingWarnings } from '../../support/context';
 import { platform } from '../../support/platform';
 import { statOf } from '../../support/read';
 import { checkAgainstPin, chooseToolchain } from '../../toolchain/choose';
-import { missingComponents } from '../../toolchain/components';
 import { probeToolchain, verifyBackend } from '../../toolchain/rustc';
+import { missingComponents } from '../../toolchain/rustup';
 import { type Check, error, ok, warning } from './check';
 
 const INSTALL = 'run `rgpu-toolchain install`';
@@ -21,9 +21,10 @@ const INSTALL = 'run `rgpu-toolchain install`';
 export const project: Check = async (known) => {
   const { context, warnings } = holdingWarnings(known.context);
   known.resolution = await resolveWithPin(known.request, context);
-  const { source } = known.resolution;
+  const { source, project } = known.resolution;
+  for (const shader of project?.packages ?? []) warnOfIgnoredSettings(shader, context);
   const concerns = [...new Set(warnings)].map((text) => {
-    const [problem = '', remedy] = text.split(/; (?=run )/);
+    const [problem = '', remedy] = text.split(/; (?=run |did you mean )/);
     return warning(problem, remedy ?? 'see `rgpu-toolchain resolve`');
   });
   return [...(source ? [ok(describeSource(source))] : []), ...concerns];

@@ -1,0 +1,144 @@
+// The commands that compile shaders.
+import { basename } from 'node:path';
+import { type Command, Option } from 'commander';
+import {
+  type BuildOptions,
+  type BuildResult,
+  type ProgressEvent,
+  RgpuError,
+  type WatchOptions,
+  build,
+  check,
+  clippy,
+  watch,
+} from '../../index';
+import { examples } from '../flags';
+import { builtSummary } from '../format';
+import type { Session } from '../session';
+import { type CompileFlags, compileOptions, withCompileFlags } from '../shader-flags';
+
+/** With `--json`, each build is one line. */
+async function runWatch(options: WatchOptions, session: Session): Promise<void> {
+  const finish = (value: unknown, text: string): void => {
+    if (session.flags.json) process.stdout.write(`${JSON.stringify(value)}\n`);
+    else if (!session.flags.quiet && !options.onMessage) process.stdout.write(text);
+    session.terminal.report({ type: 'step', message: 'watching for changes; Ctrl-C ends' });
+  };
+  await watch({
+    ...options,
+    onBuild: (result) => finish(result, builtSummary(result)),
+    onError(error) {
+      session.terminal.error(error);
+      finish({ error: { code: error.code, message: error.message, hint: error.hint } }, '');
+    },
+  });
+}
+
+export function addWatch(program: Command, session: Session): void {
+  const command = withCompileFlags(program.command('watch'))
+    .description('Build, and build again on every change')
+    .action((dir: string | undefined, flags: CompileFlags) =>
+      runWatch(compileOptions(dir, flags, session), session),
+    );
+  examples(
+    command,
+    '$0 watch shaders -o assets/shaders',
+    '$0 watch --format bevy --watch-path ../tables',
+  );
+}
+
+const BUILD_SCRIPT_VARIABLES = [
+  'RUSTGPU_RUSTFLAGS',
+  'RUSTGPU_CODEGEN_ARGS',
+  'RUSTGPU_CARGOFLAGS',
+  'RGPU_TOOLCHAIN',
+  'RGPU_HOME',
+];
+
+/** With one colon, which every cargo reads. */
+function directive(name: string, value: string): string {
+  if (!/[\r\n]/.test(value)) return `cargo:${name}=${value}\n`;
+  const message = `cargo cannot be told of ${JSON.stringify(value)}: it holds a line break`;
+  throw new RgpuError('io', message, 'rename that file or folder');
+}
+
+function directivesFor({ files, inputs, manifest }: BuildResult): string {
+  return [
+    ...inputs.map((path) => directive('rerun-if-changed', path)),
+    ...BUILD_SCRIPT_VARIABLES.map((name) => directive('rerun-if-env-changed', name)),
+    ...files
+      .filter((path) => path !== manifest)
+      .map((path) => directive('rustc-env', `${basename(path)}=${path}`)),
+    ...(manifest ? [directive('rustc-env', `RGPU_MANIFEST=${manifest}`)] : []),
+  ].join('');
+}
+
+/** cargo hides all else that a successful build script prints. */
+function warningsFor(event: ProgressEvent): string {
+  const text = event.type === 'warning' ? event.message : event.type === 'output' ? event.text : '';
+  return text
+    .split(/[\r\n]+/)
+    .filter(Boolean)
+    .map((line) => directive('warning', line))
+    .join('');
+}
+
+async function runAsBuildScript(options: BuildOptions, session: Session): Promise<void> {
+  let warnings = '';
+  const result = await build({
+    ...options,
+    outputDir: options.outputDir ?? process.env.OUT_DIR,
+    quiet: true,
+    onProgress(event) {
+      warnings += warningsFor(event);
+      session.terminal.report(event);
+    },
+  });
+  process.stdout.write(warnings + directivesFor(result));
+}
+
+export function addBuild(program: Command, session: Session): void {
+  const command = withCompileFlags(program.command('build'))
+    .description('Compile a shader crate to SPIR-V, installing what is missing')
+    .addOption(
+      new Option('--build-script', "print cargo's directives; write to OUT_DIR").conflicts([
+        'watch',
+        'messageFormat',
+      ]),
+    )
+    .action(async (dir: string | undefined, flags: CompileFlags & { buildScript?: boolean }) => {
+      const options = compileOptions(dir, flags, session);
+      if (flags.watch) return runWatch(options, session);
+      if (flags.buildScript && !session.flags.json) return runAsBuildScript(options, session);
+      const result = await build(options);
+      if (!options.onMessage) session.summarise(result, builtSummary(result));
+    });
+  examples(
+    command,
+    '$0 build shaders --output-dir assets/shaders',
+    '$0 build -p sky --multimodule --capabilities Int8',
+    '$0 build --target spirv-unknown-naga-wgsl',
+  );
+}
+
+function addChecker(command: Command, mode: 'check' | 'clippy', session: Session): Command {
+  return withCompileFlags(command).action(async (dir: string | undefined, flags: CompileFlags) => {
+    const options = { ...compileOptions(dir, flags, session), clippyArgs: session.trailing };
+    if (flags.watch) return runWatch({ ...options, mode }, session);
+    const result = await (mode === 'check' ? check : clippy)(options);
+    if (!options.onMessage) session.summarise(result, '');
+  });
+}
+
+export function addCheck(program: Command, session: Session): void {
+  const command = program.command('check').description('Run `cargo check` for the SPIR-V target');
+  examples(addChecker(command, 'check', session), '$0 check shaders --message-format json');
+}
+
+export function addClippy(program: Command, session: Session): void {
+  const command = program
+    .command('clippy')
+    .description('Run `cargo clippy` for the SPIR-V target')
+    .usage('[options] [DIR] [-- ARGS...]');
+  examples(addChecker(command, 'clippy', session), '$0 clippy shaders -- -D warnings');
+}

@@ -1,0 +1,35 @@
+import { readFileSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { ESLint } from 'eslint';
+import tseslint from 'typescript-eslint';
+import { expect, test } from 'vitest';
+import { ROOT } from './support/sandbox';
+
+const sources = readdirSync(join(ROOT, 'src'), { recursive: true })
+  .filter((name) => name.endsWith('.ts'))
+  .map((name) => readFileSync(join(ROOT, 'src', name), 'utf8'));
+
+test('no exported type name is declared twice', () => {
+  const names = sources.flatMap(
+    (text) => text.match(/(?<=^export (interface|type|class) )\w+/gm) ?? [],
+  );
+  expect(names).toContain('Request');
+  expect(names.filter((name, index) => names.indexOf(name) !== index)).toEqual([]);
+});
+
+test.for([
+  ['backend/source/a.ts', "import '../../cache/entry';", true],
+  ['backend/source/a.ts', "import '../../shader/plan';", false],
+  ['cache/a.ts', "import '../project/project';", false],
+  ['prebuilt/a.ts', "void import('../backend/find');", false],
+  ['upkeep/a.ts', "export type { PruneOptions } from '../api/options';", false],
+  ['api/a.ts', "import '../index';", false],
+  ['index.ts', "import './cli/main';", false],
+  ['model/a.ts', "import '../support/read';", false],
+])('ESLint knows the direction of imports: in %s, %s', async ([file, code, isAllowed]) => {
+  const eslint = new ESLint({ cwd: ROOT, overrideConfig: tseslint.configs.disableTypeChecked });
+  const [{ messages }] = await eslint.lintText(code, { filePath: join(ROOT, 'src', file) });
+  expect(messages.map(({ ruleId }) => ruleId)).toEqual(
+    isAllowed ? [] : [expect.stringMatching(/^no-restricted-/)],
+  );
+});
