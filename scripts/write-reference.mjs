@@ -61,7 +61,8 @@ async function loadSource() {
     bundle: true,
     define: { __dirname: '"."' },
     platform: 'node',
-    external: ['undici', 'tar', 'yauzl'],
+    target: 'node20',
+    external: ['undici', 'tar', 'yauzl', 'yazl'],
     write: false,
   });
   const module = { exports: {} };

@@ -174,13 +174,9 @@ export function withEnvironment<T>(
 
 /** Writes an installed backend, with its cores, into a registry folder. */
 export function pack(options: BackendOptions & PackOptions): Promise<Packed> {
-  return call(options, 'pack', (options, context) => {
-    requireKind('out', options.out, 'a string');
-    return packEntry(
-      findInstalled(options, context).entry,
-      { out: options.out, sign: options.sign },
-      context,
-    );
+  return call(options, 'pack', ({ out, sign, ...options }, context) => {
+    requireKind('out', out, 'a string');
+    return packEntry(findInstalled(options, context).entry, { out, sign }, context);
   });
 }
 

@@ -76,6 +76,7 @@ try {
     outfile: join(scratch, 'reader.cjs'),
     bundle: true,
     platform: 'node',
+    target: 'node20',
   });
   write(join(scratch, 'probe.cjs'), PROBE);
   for (const dir of process.argv.slice(2)) measure(dir, resolve(dir));

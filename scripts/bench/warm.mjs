@@ -76,7 +76,6 @@ export function warmRows(bench) {
   const hungriest = names.toSorted((a, b) => megabytes[b] - megabytes[a])[0];
   return [
     ...names.map((it) => ratioRow(it, ms[it], 'Node', ms.node, small.includes(it) ? 1.4 : 1.8)),
-    ...reread.map(({ work }) => ratioRow(work, ms[work], 'Node', ms.node, 1.8)),
     ...small.map((it) => ratioRow(it, ms[it], 'cargo-gpu', ms.theirs, 0.12)),
     ratioRow(`which, ${ENTRIES} entries`, ms.crowded, 'one', ms['which, hello'], NOISE),
     ...[...new Set([small[0], hungriest])].map((it) =>

@@ -59,7 +59,7 @@ function noSpirvStd(all: MemberChoice[], { workspace }: Selection): RgpuError {
       ? `${only.member.name} (${only.member.manifestPath}) does not depend on spirv-std`
       : `no member of the workspace ${workspace.root.path} depends on spirv-std`;
   const hint =
-    "run this in the shader crate's folder, add spirv-std to [dependencies], or name a source with --rust-gpu VERSION";
+    "run this in the shader crate's folder, or add spirv-std to [dependencies]; `install --rust-gpu VERSION` needs no crate";
   return new RgpuError('no-spirv-std', message, hint);
 }
 

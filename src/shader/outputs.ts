@@ -25,7 +25,7 @@ export interface Outputs {
   files: string[];
 }
 
-export interface Destination {
+export interface OutputPlace {
   folder: string;
   /** Null asks for bevy-rust-gpu's file, in place of SPIR-V files and a manifest. */
   manifest: string | null;
@@ -56,7 +56,7 @@ function isManifest(path: string): boolean {
 }
 
 /** Needs no compile, so it is also asked before the backend is installed. */
-export function checkManifestPath({ folder, manifest }: Destination): void {
+export function checkManifestPath({ folder, manifest }: OutputPlace): void {
   if (manifest === null) return;
   const hint = 'give --manifest-file, or the setting manifest-file, a name such as shaders.json';
   const [first = ''] = relative(folder, manifest).split(sep);
@@ -110,7 +110,7 @@ function manifestFile(entryPoints: EntryPoint[], crateDir: string): string {
 /** Each file is replaced at one stroke, and only if it changed, so that a game can hot-reload it. */
 export async function writeOutputs(
   compilation: Compilation,
-  destination: Destination,
+  destination: OutputPlace,
 ): Promise<Outputs> {
   const { folder, manifest, crateDir } = destination;
   checkManifestPath(destination);

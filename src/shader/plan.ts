@@ -14,7 +14,7 @@ import { type Context, warn } from '../support/context';
 import { RgpuError } from '../support/errors';
 import { ensureComponents } from '../toolchain/rustup';
 import { describeRemedy, findBadDependencies } from './known-bad';
-import { type Destination, bevyNeedsSpirv, checkManifestPath } from './outputs';
+import { type OutputPlace, bevyNeedsSpirv, checkManifestPath } from './outputs';
 import { type ShaderSettings, mergeSettings } from './settings';
 import { writesOnlyWgsl } from './target';
 
@@ -34,7 +34,7 @@ interface CratePlan {
   project: Project;
   shader: ShaderPackage;
   settings: ShaderSettings;
-  destination: Destination;
+  destination: OutputPlace;
 }
 
 export interface ShaderPlan extends CratePlan {

@@ -24,7 +24,7 @@ export interface VerifiedEntry {
   /** What `repair` did about the problems. */
   repair: string | null;
   /** Why its toolchain's rustc does not start, which is no fault of the entry's. */
-  toolchainFailure: { message: string; hint: string } | null;
+  toolchainFailure?: { message: string; hint: string };
 }
 
 export interface Verified {
@@ -136,7 +136,7 @@ async function verifyItem(
   const isUnchanged = (): boolean =>
     statOf(folder) !== null &&
     read().entry?.receipt.installedAt === item.entry?.receipt.installedAt;
-  let toolchainFailure: VerifiedEntry['toolchainFailure'] = null;
+  let toolchainFailure: VerifiedEntry['toolchainFailure'];
   const problem = await backendProblem(item, toolchains[0], context).catch((error) => {
     if (!hasCode(error, 'toolchain-invalid', 'program-missing')) throw error;
     const { message, hint } = toRgpuError(error);
@@ -152,9 +152,9 @@ async function verifyItem(
   const verdict = {
     key,
     problems,
-    wasLoaded: problem === null && toolchains.length > 0 && toolchainFailure === null,
+    wasLoaded: problem === null && toolchains.length > 0 && !toolchainFailure,
     repair: null,
-    toolchainFailure,
+    ...(toolchainFailure && { toolchainFailure }),
   };
   if (!repairsIt || problems.length === 0) return verdict;
   const repairs: string[] = [];

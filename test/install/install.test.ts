@@ -2,8 +2,8 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { delimiter, dirname, join, relative } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { requirePrograms } from '../support/programs';
-import { machineRust, otherRust, programOf } from '../support/rust';
+import { requirePrograms, requireThat } from '../support/programs';
+import { dropRustcDev, machineRust, otherRust, programOf } from '../support/rust';
 import { sandbox, snapshot } from '../support/sandbox';
 import { RELEASE_FLAGS, adopt, isWindows, markOf, slotOf, writeScript } from '../support/scenes';
 import { STAND_IN_CHANNEL, STAND_IN_VERSION, emptyCrate } from '../support/stand-in';
@@ -205,9 +205,9 @@ rustc-wrapper = "absent"\nrustc = "absent"\ntarget-dir = "configured"\n[profile.
     });
   });
 
-  test('names a missing rustc-dev before compiling', async ({ skip }) => {
+  test('names a missing rustc-dev before compiling', async () => {
     const box = sandbox().publish({ library: '// #![feature(rustc_private)]' });
-    skip(existsSync(join(box.toolchain, 'lib/rustlib/rustc-src')), 'this Rust has rustc-dev');
+    dropRustcDev(box.toolchain);
     const error = await box.failure(['install', ...RELEASE_FLAGS]);
     expect(error).toMatchObject({
       code: 'component-missing',
@@ -278,9 +278,9 @@ describe('bad input gets its own error and leaves the cache as it was', () => {
     expect(snapshot(dirname(backend.path))).toEqual(before);
   });
 
-  test('a dylib from another compiler', async ({ skip }) => {
+  test('a dylib from another compiler', async (context) => {
     const other = otherRust();
-    skip(!other, 'needs a second Rust toolchain');
+    requireThat(context, other, 'needs a second Rust toolchain');
     const box = sandbox();
     const dylib = box.standInDylib('foreign', programOf(other.sysroot, 'rustc'));
     const { code, message } = await box.failure([

@@ -13,6 +13,7 @@ import {
 import { delimiter, dirname, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { platform } from '../../src/support/platform';
+import { requireThat } from '../support/programs';
 import { cloneToolchain, machineRust, otherRust } from '../support/rust';
 import { sandbox } from '../support/sandbox';
 import {
@@ -87,9 +88,9 @@ describe('a toolchain replaced under the same name', () => {
     expect(markOf(slotOf(box.toolchain))).toBe('0.99.0');
   });
 
-  test('by another release is not offered the old backend', async ({ skip }) => {
+  test('by another release is not offered the old backend', async (context) => {
     const other = otherRust();
-    skip(!other, 'needs a second Rust toolchain');
+    requireThat(context, other, 'needs a second Rust toolchain');
     const box = sandbox();
     await adopt(box);
     rmSync(box.toolchain, { recursive: true });

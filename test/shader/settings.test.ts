@@ -64,6 +64,19 @@ test("a workspace's misplaced setting names the workspace's table, where it then
   ]);
 });
 
+test('doctor finds a misplaced setting too', async (context) => {
+  const { box, crate } = await shaderBox(
+    context,
+    '[package.metadata.rust-gpu]\nmultimodule = true',
+  );
+  expect((await box.json(['doctor', crate])).findings).toContainEqual(
+    expect.objectContaining({
+      status: 'warning',
+      remedy: 'did you mean `multimodule` under [package.metadata.rust-gpu.build]?',
+    }),
+  );
+});
+
 test("cargo-gpu's own settings and other tools' tables pass without a word", async (context) => {
   const { box, crate } = await shaderBox(
     context,

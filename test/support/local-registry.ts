@@ -10,7 +10,9 @@ export function indexCrates(box: Sandbox) {
   box.write({ 'indexed/.keep': '' });
   for (const folder of readdirSync(box.path('crates')).filter((it) => it !== '.keep')) {
     const file = box.path('indexed', `${folder}.crate`);
-    create({ file, cwd: box.path('crates'), gzip: true, sync: true }, [folder]);
+    // With no times in it, a crate keeps its checksum when it is indexed again.
+    const fixed = { portable: true, noMtime: true };
+    create({ ...fixed, file, cwd: box.path('crates'), gzip: true, sync: true }, [folder]);
     const manifest = parse(readFileSync(box.path('crates', folder, 'Cargo.toml'), 'utf8'));
     const { name, version } = manifest.package as Record<string, string>;
     const row = {

@@ -57,6 +57,6 @@ export function addPublish(program: Command, session: Session): void {
   examples(
     command,
     '$0 publish prebuilts oci://localhost:5000/rust-gpu',
-    '$0 publish prebuilts prebuilts --trusted-key old.pub --sign new.key',
+    '$0 publish old new --trusted-key old.pub --sign new.key',
   );
 }
