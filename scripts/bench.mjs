@@ -1,13 +1,14 @@
 // Measures rgpu-toolchain, cargo-gpu and bare Node side by side. docs/benchmarks.md has the method.
 import { cpus, loadavg } from 'node:os';
 import { parseArgs } from 'node:util';
+import { backendSpeedRows } from './bench/backend-speed.mjs';
 import { CURRENT, whyUnavailable } from './bench/releases.mjs';
 import { Bench } from './bench/setting.mjs';
 import { shaderRows } from './bench/shader.mjs';
 import { slowRows } from './bench/slow.mjs';
 import { warmRows } from './bench/warm.mjs';
 
-const PARTS = { warm: warmRows, shader: shaderRows, slow: slowRows };
+const PARTS = { warm: warmRows, shader: shaderRows, slow: slowRows, backend: backendSpeedRows };
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
@@ -15,14 +16,16 @@ const { values, positionals } = parseArgs({
     slow: { type: 'boolean' },
     'rustup-home': { type: 'string' },
     backend: { type: 'string' },
+    ours: { type: 'string' },
     keep: { type: 'string' },
   },
 });
 const parts = positionals.length > 0 ? positionals : ['warm', 'shader'];
-if (values.slow) parts.push('slow');
+if (values.slow) parts.push('slow', 'backend');
 if (!parts.every((name) => name in PARTS)) {
   console.error(
-    'usage: bench.mjs [warm] [shader] [--slow] [--rustup-home DIR --backend DYLIB] [--keep DIR]',
+    'usage: bench.mjs [warm] [shader] [slow] [backend [--ours DYLIB]] [--slow]\n' +
+      '  [--rustup-home DIR --backend DYLIB] [--keep DIR]',
   );
   process.exit(2);
 }

@@ -29,6 +29,8 @@ const VARIABLES_READ = {
   RUSTGPU_CODEGEN_ARGS: 'Arguments for the backend, in place of the `extra-args` setting.',
   RUSTGPU_CARGOFLAGS: 'More cargo flags for shaders, separated by spaces.',
   RUSTGPU_SKIP_TOOLCHAIN_CHECK: "If set, the pinned nightly's name may hold another commit.",
+  CXX: 'The C++ compiler for [building the backend](building.md#joined-units).',
+  CARGO_BUILD_JOBS: 'The most jobs at once, for Rust and C++ together.',
   NO_COLOR: 'Unless empty, no colours.',
   CARGO_TERM_COLOR: "`always` keeps rustc's colours in a pipe.",
   CARGO_TARGET_DIR: "The workspace's target folder. Shaders are compiled in `rgpu` inside it.",

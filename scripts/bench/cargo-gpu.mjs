@@ -32,9 +32,11 @@ export function makeRustupHome(home) {
   );
 
   const [from, to] = [stable, nightly].map((it) => join(it, 'lib', 'rustlib'));
-  for (const name of ['multirust-channel-manifest.toml', 'components', 'rust-installer-version'])
+  for (const name of ['multirust-channel-manifest.toml', 'rust-installer-version'])
     copyFileSync(join(from, name), join(to, name));
-  const components = ['rustc', 'cargo', 'rust-std', ...COMPONENTS].map((pkg) => ({
+  const names = ['rustc', 'cargo', 'rust-std', ...COMPONENTS];
+  writeFileSync(join(to, 'components'), names.map((name) => `${name}\n`).join(''));
+  const components = names.map((pkg) => ({
     pkg,
     target: pkg === 'rust-src' ? '*' : host,
     is_extension: COMPONENTS.includes(pkg),
@@ -53,7 +55,7 @@ export function cargoGpuEnvironment(rustupHome, cacheHome) {
   };
 }
 
-/** Left alone, cargo-gpu would take twenty minutes to build its own. */
+/** Left alone, cargo-gpu would take a quarter of an hour to build its own. */
 export function fillCargoGpuCache(cacheHome, dylib) {
   const folder = join(cacheHome, 'rust-gpu', 'codegen', RELEASE.replaceAll('.', '_'));
   mkdirSync(join(folder, 'src'), { recursive: true });

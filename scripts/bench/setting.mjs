@@ -26,13 +26,13 @@ export class Bench {
     fs.rmSync(this.path(name), { recursive: true, force: true });
   }
 
-  /** Returns its stdout and how many milliseconds it took. */
+  /** Returns its output and how many milliseconds it took. */
   run([program, ...args], env = {}) {
     const options = { cwd: this.folder, env: { ...this.env, ...env }, maxBuffer: 1 << 28 };
     const start = performance.now();
     const { status, stdout, stderr, error } = spawnSync(program, args, options);
     const ms = performance.now() - start;
-    if (status === 0) return { ms, stdout: String(stdout) };
+    if (status === 0) return { ms, stdout: String(stdout), stderr: String(stderr) };
     throw new Error(`${program} ${args.join(' ')}\n${error ?? String(stderr).slice(-4000)}`);
   }
 

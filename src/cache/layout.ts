@@ -8,6 +8,7 @@ export const LAYOUT_VERSION = 1;
 const RELEASE = String.raw`\d+\.\d+\.\d+[\w.-]*`;
 const KEY = `(path|git-[0-9a-f]{8}|${RELEASE})-[0-9a-f]{16}`;
 const OWNER_ID = String.raw`[0-9a-f]{6}-\d+-[0-9a-z]+-[0-9a-z]*`;
+const LIBRARY = `spirv-tools-${RELEASE}-[0-9a-f]{16}`;
 const COMPILER = `${RELEASE}-[0-9a-f]{8}`;
 
 /**
@@ -17,10 +18,11 @@ const COMPILER = `${RELEASE}-[0-9a-f]{8}`;
 const NAMES = {
   backends: COMPILER,
   cores: KEY,
+  libraries: LIBRARY,
   notes: String.raw`[0-9a-f]{16}\.json`,
   build: COMPILER,
   logs: String.raw`${KEY}\.log`,
-  locks: String.raw`${KEY}(\..+-[0-9a-f]{10})?`,
+  locks: String.raw`${KEY}(\..+-[0-9a-f]{10})?|${LIBRARY}`,
   leases: OWNER_ID,
   // Temporaries, which any folder may have, carry their owner's name.
   tmp: '',

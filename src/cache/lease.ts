@@ -9,6 +9,7 @@ import { readRecord } from '../support/read';
 import { remove, writeAtomically } from '../support/write';
 import { type Entry, findEntry } from './entry';
 import { area, listArea, lockPath } from './layout';
+import { type Library, findLibrary } from './library';
 
 export interface Lease {
   path: string;
@@ -17,9 +18,14 @@ export interface Lease {
   isLive: boolean;
 }
 
-/** Null if the entry has gone since it was found. */
+function isUnchanged(leased: Entry | Library, home: string): boolean {
+  if (!('digest' in leased)) return findLibrary(home, leased.receipt) !== null;
+  return findEntry(home, leased.receipt)?.digest.sha256 === leased.digest.sha256;
+}
+
+/** Null if it has gone since it was found. */
 export async function takeLease(
-  entry: Entry,
+  entry: Entry | Library,
   purpose: string,
   context: Context,
 ): Promise<AsyncDisposable | null> {
@@ -31,7 +37,7 @@ export async function takeLease(
       { path: lockPath(context.home, entry.key), purpose },
       context,
     );
-    if (findEntry(context.home, entry.receipt)?.digest.sha256 !== entry.digest.sha256) return null;
+    if (!isUnchanged(entry, context.home)) return null;
     await writeAtomically(path, JSON.stringify({ format: 1, key: entry.key, holder }));
     const stop = keepFresh(path);
     return {

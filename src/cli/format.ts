@@ -33,6 +33,12 @@ export function formatDuration(milliseconds: number): string {
   return `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, '0')}`;
 }
 
+export function formatTimeLeft(milliseconds: number): string {
+  return milliseconds < 45_000
+    ? 'under 1 min left'
+    : `about ${Math.round(milliseconds / 60_000)} min left`;
+}
+
 export function installedSummary({ source, toolchain, backend }: InstalledReport): string {
   const origin = { built: 'built here', prebuilt: 'prebuilt', file: 'from a file' }[backend.origin];
   return table([

@@ -1,5 +1,5 @@
 import type { ProgressEvent, RgpuError } from '../index';
-import { formatBytes, formatDuration } from './format';
+import { formatBytes, formatDuration, formatTimeLeft } from './format';
 
 type Progress = Extract<ProgressEvent, { type: 'progress' }>;
 
@@ -7,7 +7,7 @@ const REDRAW_MS = 100;
 const LOG_CHANGE_MS = 10_000;
 /** CI runners end a job that stays silent for long. */
 const LOG_HEARTBEAT_MS = 30_000;
-const BAR_WIDTH = 16;
+const BAR_WIDTH = 10;
 const COLOURS = { error: '1;31', warning: '1;33', hint: '1;36' };
 
 export type Verbosity = 'quiet' | 'normal' | 'verbose';
@@ -18,6 +18,7 @@ export class Terminal {
   private readonly isLive = Boolean(this.stream.isTTY) && process.env.TERM !== 'dumb';
   readonly hasColour = this.isLive && !process.env.NO_COLOR;
   private task: { progress: Progress; since: number; timer: NodeJS.Timeout } | null = null;
+  private expectedEnd: number | null = null;
   private shown = { at: -Infinity, done: -1 };
 
   constructor(private readonly verbosity: Verbosity) {}
@@ -79,6 +80,8 @@ export class Terminal {
       timer: setInterval(() => this.draw(), 250).unref(),
     };
     this.task.progress = progress;
+    const { secondsLeft } = progress;
+    this.expectedEnd = secondsLeft === undefined ? null : performance.now() + secondsLeft * 1000;
     this.draw();
   }
 
@@ -100,7 +103,10 @@ export class Terminal {
 
     const show = unit === 'bytes' ? formatBytes : String;
     const count = `${show(done)}${total ? `/${show(total)}` : ''}${unit === 'crates' ? ' crates' : ''}`;
-    const status = `${count}, ${formatDuration(now - this.task.since)}${current ? `, ${current}` : ''}`;
+    const left = this.expectedEnd !== null && formatTimeLeft(this.expectedEnd - now);
+    const status = [count, formatDuration(now - this.task.since), left, current]
+      .filter(Boolean)
+      .join(', ');
     if (!this.isLive) return this.line(`${label}: ${status}`);
     const filled = total ? Math.min(BAR_WIDTH, Math.round((BAR_WIDTH * done) / total)) : 0;
     const bar = total ? ` [${'='.repeat(filled).padEnd(BAR_WIDTH)}]` : '';

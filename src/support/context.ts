@@ -16,6 +16,8 @@ export type ProgressEvent =
       done: number;
       total: number | null;
       current?: string;
+      /** A rough estimate, where there is one. */
+      secondsLeft?: number;
     }
   | { type: 'progress-end' }
   /** A line from a compiler, to be shown as it is. */

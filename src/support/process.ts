@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { type ChildProcessWithoutNullStreams, type StdioOptions, spawn } from 'node:child_process';
 import type { Readable } from 'node:stream';
 import { type Context, type Environment, detail, throwIfCancelled } from './context';
 import { RgpuError, cancelled } from './errors';
@@ -12,6 +12,8 @@ export interface Command {
   env: Environment;
   cwd?: string;
   input?: string;
+  /** An open file that the program gets as its descriptor 3. */
+  descriptor?: number | undefined;
   /** With a listener, that stream is handed over line by line and not kept. */
   onStdout?: (line: string) => void;
   onStderr?: (line: string) => void;
@@ -49,7 +51,18 @@ export async function run(command: Command, context: Context): Promise<Outcome> 
   throwIfCancelled(context);
   const { program, args, env } = command;
   detail(context, `running ${[program, ...args].join(' ').replace(/\/\/[^/@\s]+@/g, '//')}`);
-  const child = spawn(program, args, { env, cwd: command.cwd, windowsHide: true });
+  const stdio = [
+    'pipe',
+    'pipe',
+    'pipe',
+    ...(command.descriptor ? [command.descriptor] : []),
+  ] satisfies StdioOptions;
+  const child = spawn(program, args, {
+    env,
+    cwd: command.cwd,
+    windowsHide: true,
+    stdio,
+  }) as ChildProcessWithoutNullStreams;
   const stdout = collect(child.stdout, command.onStdout);
   const stderr = collect(child.stderr, command.onStderr);
   child.stdin.on('error', () => undefined).end(command.input);

@@ -14,6 +14,7 @@ const LEAST_ROOM = 32e6;
 export interface CargoArtifact {
   name: string;
   files: string[];
+  manifest: string | null;
   /** Null unless the package lives in a folder of the user's. */
   localManifest: string | null;
 }
@@ -32,7 +33,9 @@ export function parseCargoMessage(line: string): CargoArtifact[] | null {
   if (message?.reason === undefined) return null;
   const { package_id, manifest_path = null, target, filenames = [] } = message;
   const localManifest = package_id?.includes('path+file:') ? manifest_path : null;
-  return target ? [{ name: target.name, files: filenames, localManifest }] : [];
+  return target
+    ? [{ name: target.name, files: filenames, manifest: manifest_path, localManifest }]
+    : [];
 }
 
 /** Makes cargo draw its progress bar into a pipe: nothing else tells how many crates there are. */
@@ -49,7 +52,7 @@ export function parseProgress(
   const [, done, total, names = ''] = PROGRESS.exec(line) ?? [];
   if (done === undefined) return null;
   const current = names.includes('spirv-tools-sys(build)')
-    ? 'SPIRV-Tools C++, the long step'
+    ? 'SPIRV-Tools C++, file by file'
     : names.replace(/\([\w. ]+\)/g, '');
   return { done: Number(done), total: Number(total), current };
 }

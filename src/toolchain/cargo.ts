@@ -4,6 +4,7 @@ import { isNightly, minorOf, releaseOf } from '../model/compiler';
 import { type Context, type Environment, warn } from '../support/context';
 import { findProgram } from '../support/environment';
 import { RgpuError } from '../support/errors';
+import { JOBSERVER_FLAGS, type Jobserver } from '../support/jobserver';
 import { type Outcome, run } from '../support/process';
 import { isFile, readText } from '../support/read';
 import { remove } from '../support/write';
@@ -55,6 +56,7 @@ export class Cargo {
     readonly program: string,
     private readonly env: Environment,
     private readonly context: Context,
+    private readonly jobserver?: number,
   ) {}
 
   static of(toolchain: Toolchain, context: Context): Cargo {
@@ -96,7 +98,14 @@ export class Cargo {
   }
 
   with(variables: Environment): Cargo {
-    return new Cargo(this.program, { ...this.env, ...variables }, this.context);
+    return new Cargo(this.program, { ...this.env, ...variables }, this.context, this.jobserver);
+  }
+
+  /** With that many jobs, or with as many as the jobserver allows from moment to moment. */
+  limitedTo(jobs: number | Jobserver): Cargo {
+    if (typeof jobs === 'number') return this.with({ CARGO_BUILD_JOBS: String(jobs) });
+    const env = { ...this.env, CARGO_MAKEFLAGS: JOBSERVER_FLAGS };
+    return new Cargo(this.program, env, this.context, jobs.descriptor);
   }
 
   /** With every file that it compiles in `folder`, whatever a config file says. */
@@ -126,7 +135,8 @@ export class Cargo {
       artifacts.push(...named);
     };
     const command = { program: this.program, args, env: this.env, cwd, onStdout, onStderr: onLine };
-    return { ok: (await run(command, this.context)).ok, artifacts };
+    const { ok } = await run({ ...command, descriptor: this.jobserver }, this.context);
+    return { ok, artifacts };
   }
 
   /** Compiles something of ours: the user sees progress, and `lines` explain a failure. */

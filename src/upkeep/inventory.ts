@@ -4,6 +4,7 @@ import { clearSlot, slotOf } from '../backend/slot';
 import { discardFolder } from '../cache/commit';
 import { type Entry, coresFolder, findEntry, probedByReceipt, readEntry } from '../cache/entry';
 import { area, checkLayout, listArea, listKeys } from '../cache/layout';
+import { type Library, readLibrary } from '../cache/library';
 import { isSameCompiler } from '../model/compiler';
 import type { Request } from '../model/request';
 import type { Context } from '../support/context';
@@ -14,23 +15,33 @@ import { namedToolchain } from '../toolchain/choose';
 import { type ProbedToolchain, type Toolchain, identifyToolchain } from '../toolchain/identify';
 import { pathToolchains, rustupToolchains } from '../toolchain/locate';
 
-/** A folder where an entry belongs, whatever state it is in. */
+/** A folder where an entry or a library belongs, whatever state it is in. */
 export interface Item {
   key: string;
   folder: string;
-  /** Null when the receipt is unreadable. */
+  /** Null for a library, and when the receipt is unreadable. */
   entry: Entry | null;
+  /** Null for a backend, and unless it is whole. */
+  library: Library | null;
   isWhole: boolean;
 }
 
 export function readItem(home: string, folder: string, key: string): Item {
   const entry = readEntry(folder);
-  return {
-    key,
-    folder,
-    entry,
-    isWhole: entry !== null && findEntry(home, entry.receipt)?.folder === folder,
-  };
+  const library = readLibrary(home, key);
+  const isWhole = entry ? findEntry(home, entry.receipt)?.folder === folder : library !== null;
+  return { key, folder, entry, library, isWhole };
+}
+
+/** In milliseconds; 0 when its receipt does not say. */
+export function installedAt({ entry, library }: Item): number {
+  return Date.parse((entry ?? library)?.receipt.installedAt ?? '') || 0;
+}
+
+export function listLibraries(home: string): Item[] {
+  return listArea(home, 'libraries').map((key) =>
+    readItem(home, area(home, 'libraries', key), key),
+  );
 }
 
 export function compilerFolders(home: string): string[] {

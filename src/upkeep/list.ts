@@ -5,7 +5,7 @@ import type { Origin, Tools } from '../model/backend-id';
 import type { Request } from '../model/request';
 import { type SourceReport, reportSource } from '../model/source';
 import { type Context, warn } from '../support/context';
-import { listItems, toolchainFinder } from './inventory';
+import { listItems, listLibraries, toolchainFinder } from './inventory';
 
 export interface ListedEntry {
   key: string;
@@ -28,18 +28,31 @@ export interface ListedEntry {
   sysrootPath: string | null;
 }
 
+/** SPIRV-Tools, compiled for all backends that are built here. */
+export interface ListedLibrary {
+  key: string;
+  path: string;
+  /** Of spirv-tools-sys. */
+  version: string;
+  /** In bytes. */
+  size: number;
+  installedAt: string;
+}
+
 export interface Listing {
   home: string;
   entries: ListedEntry[];
+  libraries: ListedLibrary[];
 }
 
 export function listEntries(request: Request, context: Context): Listing {
   const toolchainsOf = toolchainFinder(request, context);
+  const leaveOutDamaged = (key: string): [] => {
+    warn(context, `${key} is damaged; run \`rgpu-toolchain verify --repair\``);
+    return [];
+  };
   const entries = listItems(context.home).flatMap(({ key, entry, isWhole }): ListedEntry | [] => {
-    if (!entry || !isWhole) {
-      warn(context, `${key} is damaged; run \`rgpu-toolchain verify --repair\``);
-      return [];
-    }
+    if (!entry || !isWhole) return leaveOutDamaged(key);
     const { source, compiler, host, origin, sourceIsClaimed, tools, installedAt } = entry.receipt;
     const toolchains = toolchainsOf(entry);
     const cores = listCores(context.home, entry);
@@ -60,5 +73,10 @@ export function listEntries(request: Request, context: Context): Listing {
       sysrootPath: toolchains.map(slotOf).find((slot) => slotHolds(slot, entry))?.path ?? null,
     };
   });
-  return { home: context.home, entries };
+  const libraries = listLibraries(context.home).flatMap(({ key, folder, library }) => {
+    if (!library) return leaveOutDamaged(key);
+    const { version, installedAt } = library.receipt;
+    return { key, path: folder, version, size: sizeOf(library.receipt), installedAt };
+  });
+  return { home: context.home, entries, libraries };
 }

@@ -13,8 +13,10 @@ import {
   type Item,
   type Removal,
   diskUsage,
+  installedAt,
   itemSize,
   listItems,
+  listLibraries,
   readItem,
   removeItem,
   toolchainFinder,
@@ -36,8 +38,6 @@ export interface Pruned {
   freed: number;
 }
 
-const installedAt = (item: Item): number => Date.parse(item.entry?.receipt.installedAt ?? '') || 0;
-
 /** Whether rustup can fetch the entry's compiler again, as it will after a cache was restored. */
 function awaitsToolchain({ receipt }: Entry, context: Context): boolean {
   const { source, compiler, toolchain } = receipt;
@@ -53,7 +53,10 @@ export async function pruneCache(
   request: Request,
   context: Context,
 ): Promise<Pruned> {
-  const items = listItems(context.home).sort((a, b) => installedAt(a) - installedAt(b));
+  // Libraries last, since they are small and spare every later build its C++.
+  const items = [listItems, listLibraries].flatMap((list) =>
+    list(context.home).sort((a, b) => installedAt(a) - installedAt(b)),
+  );
   const toolchainsOf = toolchainFinder(request, context);
   const removed: Removal[] = [];
 
@@ -95,14 +98,13 @@ export async function pruneCache(
 
   const kept: Item[] = [];
   for (const item of items) {
-    const reason =
-      !item.entry || !item.isWhole
-        ? 'damaged'
-        : toolchainsOf(item.entry).length === 0 && !awaitsToolchain(item.entry, context)
-          ? 'its toolchain is gone'
-          : installedAt(item) < cutoff
-            ? 'too old'
-            : null;
+    const reason = !item.isWhole
+      ? 'damaged'
+      : item.entry && toolchainsOf(item.entry).length === 0 && !awaitsToolchain(item.entry, context)
+        ? 'its toolchain is gone'
+        : installedAt(item) < cutoff
+          ? 'too old'
+          : null;
     if (reason === null || !(await tryRemove(item, reason))) kept.push(item);
   }
   const sizes = kept.map((item) => itemSize(item, context));

@@ -16,6 +16,7 @@ import {
   type Removal,
   itemSize,
   listItems,
+  listLibraries,
   readItem,
   removeItem,
   toolchainFinder,
@@ -47,7 +48,7 @@ function selectItems({ all, name }: Unwanted, request: Request, context: Context
   const items = listItems(context.home);
   if (all) return items;
   if (name === undefined) return itemsOfSource(items, request, context);
-  const byKey = items.filter(({ key }) => key === name);
+  const byKey = [...items, ...listLibraries(context.home)].filter(({ key }) => key === name);
   if (byKey.length > 0) return byKey;
   const dir = resolve(context.cwd, name);
   if (isFolder(dir))

@@ -14,7 +14,7 @@ import { withLock } from '../support/lock';
 import { isFile, statOf } from '../support/read';
 import type { ProbedToolchain } from '../toolchain/identify';
 import { verifyBackend } from '../toolchain/rustc';
-import { type Item, listItems, readItem, toolchainFinder } from './inventory';
+import { type Item, listItems, listLibraries, readItem, toolchainFinder } from './inventory';
 
 export interface VerifiedEntry {
   key: string;
@@ -27,10 +27,13 @@ export interface VerifiedEntry {
   toolchainFailure?: { message: string; hint: string };
 }
 
+export type VerifiedLibrary = Pick<VerifiedEntry, 'key' | 'problems' | 'repair'>;
+
 export interface Verified {
   /** No damage is left, and every toolchain that is there starts. */
   ok: boolean;
   entries: VerifiedEntry[];
+  libraries: VerifiedLibrary[];
 }
 
 interface Problem {
@@ -172,6 +175,18 @@ async function verifyItem(
   return { ...verdict, repair: repairs.join('; ') };
 }
 
+async function verifyLibrary(
+  { key, folder, library }: Item,
+  repairsIt: boolean,
+): Promise<VerifiedLibrary> {
+  const isSound = library && (await damagedFiles(folder, library.receipt)).length === 0;
+  // Another command may have removed it meanwhile, which is no damage.
+  if (isSound || !statOf(folder)) return { key, problems: [], repair: null };
+  if (repairsIt) await discardFolder(folder);
+  const repair = repairsIt ? 'removed, to be compiled on next use' : null;
+  return { key, problems: ['its files are missing or differ from its receipt'], repair };
+}
+
 export async function verifyCache(
   repair: boolean,
   request: Request,
@@ -188,8 +203,8 @@ export async function verifyCache(
     );
     if (verdict) entries.push(verdict);
   }
-  return {
-    ok: entries.every((it) => (it.problems.length === 0 || it.repair) && !it.toolchainFailure),
-    entries,
-  };
+  const libraries: VerifiedLibrary[] = [];
+  for (const item of listLibraries(context.home)) libraries.push(await verifyLibrary(item, repair));
+  const isMended = [...entries, ...libraries].every((it) => it.problems.length === 0 || it.repair);
+  return { ok: isMended && !entries.some((it) => it.toolchainFailure), entries, libraries };
 }

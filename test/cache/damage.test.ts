@@ -70,6 +70,7 @@ test('verify finds one changed byte in a backend, a core or the slot, and repair
   expect(await box.json(['verify'])).toEqual({
     ok: true,
     entries: [{ key: backend.key, problems: [], wasLoaded: true, repair: null }],
+    libraries: [],
   });
   const core = filesIn(join(box.home, 'cores')).find((file) => file.endsWith('.rlib'));
   for (const [file, repair] of [

@@ -21,8 +21,8 @@ export interface BackendWorkspace {
   /** Where cargo runs. */
   cwd: string;
   features: string[];
-  /** The packages that live in the checkout. */
-  localPackages: string[];
+  /** Those that live in the checkout have no source, and only those from an index a checksum. */
+  locked: { name: string; version: string; source?: string; checksum?: string }[];
 }
 
 async function readTable(path: string): Promise<Table> {
@@ -95,9 +95,6 @@ export async function prepareWorkspace(
     manifest,
     cwd: isInPlace ? root : neutralFolder(context),
     features: isRecord(features) ? Object.keys(features) : [],
-    localPackages: (Array.isArray(locked) ? locked : [])
-      .filter(isRecord)
-      .filter((it) => it.source === undefined)
-      .map((it) => String(it.name)),
+    locked: (Array.isArray(locked) ? locked : []) as BackendWorkspace['locked'],
   };
 }

@@ -25,7 +25,12 @@ import {
 import { formatBytes, formatSource, removalSummary, table } from '../format';
 import type { Session } from '../session';
 
-function describeListing({ entries, home }: Listing): string {
+function describeLibraries({ libraries }: Listing): string {
+  const rows = libraries.map(({ key, size }) => [key, formatBytes(size)]);
+  return rows.length === 0 ? '' : `\nSPIRV-Tools, for building backends\n${table(rows, '  ')}`;
+}
+
+function describeEntries({ entries, home }: Listing): string {
   if (entries.length === 0) return `no backends in ${home}\n`;
   let lastHeading = '';
   return entries
@@ -50,7 +55,7 @@ export function addList(program: Command, session: Session): void {
     .description('List the cached backends by toolchain')
     .action(async ({ toolchain }: { toolchain?: string }) => {
       const listing = await list({ ...session.options, toolchain });
-      session.answer(listing, describeListing(listing));
+      session.answer(listing, describeEntries(listing) + describeLibraries(listing));
     });
   examples(command, '$0 list', '$0 list --json');
 }
@@ -117,8 +122,12 @@ export function addPrune(program: Command, session: Session): void {
   examples(command, '$0 prune --dry-run', '$0 prune --older-than 90d --max-size 2GB');
 }
 
-function describeVerified({ entries }: Verified): string {
-  const lines = entries.map(({ key, problems, wasLoaded, repair, toolchainFailure }) => {
+function describeVerified({ entries, libraries }: Verified): string {
+  const all: Verified['entries'] = [
+    ...entries,
+    ...libraries.map((it) => ({ ...it, wasLoaded: true })),
+  ];
+  const lines = all.map(({ key, problems, wasLoaded, repair, toolchainFailure }) => {
     if (problems.length > 0)
       return `${key}: ${problems.join('; ')}${repair ? `\n  ${repair}` : ''}\n`;
     const why = toolchainFailure ? 'its rustc does not start' : 'its toolchain is gone';
@@ -127,8 +136,10 @@ function describeVerified({ entries }: Verified): string {
   return lines.join('') || 'the cache is empty\n';
 }
 
-function failureOf({ entries }: Verified): RgpuError {
-  const isDamaged = entries.some(({ problems, repair }) => problems.length > 0 && !repair);
+function failureOf({ entries, libraries }: Verified): RgpuError {
+  const isDamaged = [...entries, ...libraries].some(
+    ({ problems, repair }) => problems.length > 0 && !repair,
+  );
   const broken = entries.find((it) => it.toolchainFailure)?.toolchainFailure;
   return broken && !isDamaged
     ? new RgpuError('toolchain-invalid', broken.message, broken.hint)

@@ -1,0 +1,95 @@
+// One line of progress for the Rust crates and the C++ together, with a rough time left.
+import type { Context, ProgressEvent } from '../../support/context';
+import type { UnitProgress } from '../spirv-tools/compile-units';
+
+type Progress = Extract<ProgressEvent, { type: 'progress' }>;
+
+/** The processor seconds of each part of Rust-GPU 0.11.0's build, on the benchmarks' machine. */
+const WORK = { joinedUnits: 115, dependencies: 190, lastCrateAlone: 20, lastCrateShared: 110 };
+/** How long the benchmarks' machine counts for more than this one's own speed so far. */
+const TRUSTED_SECONDS = 30;
+/** By then cargo has counted the crates that were compiled already, which tell nothing of speed. */
+const SETTLING_MS = 2000;
+
+export class BuildProgress {
+  /** For cargo's runs, whose own progress comes here. */
+  readonly context: Context;
+  private crates: Progress = {
+    type: 'progress',
+    label: 'building',
+    unit: 'crates',
+    done: 0,
+    total: null,
+  };
+  private units: UnitProgress | null = null;
+  private canEstimate = true;
+  private start: { at: number; expected: number } | null = null;
+
+  constructor(
+    readonly jobs: number,
+    private readonly outer: Context,
+  ) {
+    const report = (event: ProgressEvent): void => {
+      if (event.type === 'progress') this.showCrates(event);
+      else if (event.type !== 'progress-end') outer.report(event);
+    };
+    this.context = { ...outer, report };
+  }
+
+  showUnits(units: UnitProgress): void {
+    // The work to come has grown, so speed is measured afresh.
+    if (this.units === null) this.start = null;
+    this.units = units;
+    this.show();
+  }
+
+  /** The ordinary build of the C++ tells nothing of its progress, and takes most of the time. */
+  stopEstimating(): void {
+    this.units = null;
+    this.canEstimate = false;
+  }
+
+  [Symbol.dispose](): void {
+    this.outer.report({ type: 'progress-end' });
+  }
+
+  private showCrates(event: Progress): void {
+    // A second run of cargo counts from nothing again.
+    if (event.total === this.crates.total && event.done < this.crates.done && this.canEstimate)
+      return;
+    this.crates = event;
+    this.show();
+  }
+
+  private show(): void {
+    const { units, crates } = this;
+    const cxx = units && units.done < units.total && `C++ ${units.done}/${units.total} units`;
+    const current = [cxx, crates.current].filter(Boolean).join(', ');
+    this.outer.report({
+      ...crates,
+      current,
+      secondsLeft: this.canEstimate ? this.secondsLeft() : undefined,
+    });
+  }
+
+  private secondsLeft(): number | undefined {
+    const { done, total } = this.crates;
+    if (!total) return undefined;
+    // The small crates come first.
+    const crates = Math.min(1, (done + 1) / total) ** 3;
+    const cxx = this.units?.fraction ?? 1;
+    const shared =
+      WORK.joinedUnits * (1 - cxx) + WORK.dependencies * (1 - crates) + WORK.lastCrateShared;
+    const expected = shared / this.jobs + WORK.lastCrateAlone;
+    const now = performance.now();
+    this.start ??= { at: now, expected };
+    if (now - this.start.at < SETTLING_MS) {
+      this.start.expected = expected;
+      return undefined;
+    }
+    const elapsed = (now - this.start.at) / 1000;
+    return Math.round(
+      (expected * (elapsed + TRUSTED_SECONDS)) / (this.start.expected - expected + TRUSTED_SECONDS),
+    );
+  }
+}

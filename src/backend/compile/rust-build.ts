@@ -1,0 +1,212 @@
+// The runs of cargo that compile a backend's Rust crates.
+import { appendFileSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { area } from '../../cache/layout';
+import { type Tools, keyOf } from '../../model/backend-id';
+import { minorOf, satisfiesPin } from '../../model/compiler';
+import { BACKEND_CRATE, revisionOf } from '../../model/source';
+import { type Context, detail } from '../../support/context';
+import type { RgpuError } from '../../support/errors';
+import type { Jobserver } from '../../support/jobserver';
+import { platform } from '../../support/platform';
+import { isFolder, isInside, readText } from '../../support/read';
+import { remove, writeAtomically } from '../../support/write';
+import { Cargo } from '../../toolchain/cargo';
+import { type CargoArtifact, buildFailure } from '../../toolchain/cargo-output';
+import type { ProbedToolchain } from '../../toolchain/identify';
+import type { Checkout } from '../source/checkouts';
+import type { BuildFolder } from './build-folder';
+import type { BackendWorkspace } from './workspace';
+
+/** Spelled out, so that no config file changes the backend and all revisions share dependencies. */
+const PROFILE = {
+  CARGO_PROFILE_RELEASE_OPT_LEVEL: '3',
+  CARGO_PROFILE_RELEASE_DEBUG: 'false',
+  CARGO_PROFILE_RELEASE_DEBUG_ASSERTIONS: 'false',
+  CARGO_PROFILE_RELEASE_OVERFLOW_CHECKS: 'false',
+  CARGO_PROFILE_RELEASE_LTO: 'false',
+  CARGO_PROFILE_RELEASE_PANIC: 'unwind',
+  CARGO_PROFILE_RELEASE_CODEGEN_UNITS: '16',
+};
+
+/**
+ * Crates that compiling a shader hardly runs, and that are slow to optimise. docs/benchmarks.md has
+ * what leaving them unoptimised costs a shader.
+ */
+const UNOPTIMISED = [
+  // For the log filter.
+  ...['regex', 'regex-automata', 'regex-syntax', 'aho-corasick', 'matchers', 'sharded-slab'],
+  ...['tracing-subscriber', 'tracing-tree', 'tracing-log', 'tracing-serde', 'nu-ansi-term'],
+  // For rustc's native linking, of which the backend holds a copy.
+  ...['thorin-dwp', 'gimli', 'object', 'wasmparser', 'rustix', 'linux-raw-sys', 'tempfile'],
+  ...['flate2', 'miniz_oxide', 'zlib-rs', 'ruzstd', 'twox-hash'],
+  // For disassembly on request, and one small JSON file.
+  ...['rspirv2', 'rspirv2-types', 'serde', 'serde_core', 'serde_json', 'semver'],
+  // For the last step to WGSL.
+  ...[
+    'naga',
+    'naga-types',
+    'petgraph',
+    'codespan-reporting',
+    'half',
+    'zerocopy',
+    'libm',
+    'num-traits',
+  ],
+];
+
+/** Before this, cargo's `--config` is unstable. */
+const STABLE_CONFIG_SINCE = 63;
+
+export interface BackendBuild {
+  checkout: Checkout;
+  toolchain: ProbedToolchain;
+  tools: Tools;
+  /** Compile the backend's own crates again even if cargo finds them fresh. */
+  rebuild: boolean;
+}
+
+export interface CompiledBackend {
+  dylib: string;
+  /** Of the packages that cargo took from folders of the user's. */
+  packageFolders: string[];
+}
+
+/** Each method takes settings for cargo's `--config`, which must be equal for runs to share work. */
+export class RustBuild {
+  private readonly cargo: Cargo;
+  private readonly log: string;
+
+  constructor(
+    readonly build: BackendBuild,
+    readonly workspace: BackendWorkspace,
+    private readonly folder: BuildFolder,
+    private readonly context: Context,
+  ) {
+    const { checkout, toolchain, tools } = build;
+    const key = keyOf({ source: checkout.source, compiler: toolchain.compiler, tools });
+    this.log = area(context.home, 'logs', `${key}.log`);
+    this.cargo = Cargo.of(toolchain, context)
+      .writingTo(folder.target)
+      .with({
+        ...PROFILE,
+        CARGO_INCREMENTAL: checkout.source.kind === 'path' ? '1' : '0',
+        RUSTGPU_SKIP_TOOLCHAIN_CHECK: this.isPinned() ? undefined : '1',
+      });
+  }
+
+  /** Cargo tells two revisions of a workspace apart only by file times, which must decide nothing. */
+  async prepare(): Promise<void> {
+    const { folder, workspace } = this;
+    const occupant = revisionOf(this.build.checkout.source);
+    if (
+      isFolder(folder.target) &&
+      (this.build.rebuild || readText(folder.occupantFile) !== occupant)
+    ) {
+      const packages = workspace.locked.flatMap(({ name, source }) =>
+        source ? [] : ['--package', name],
+      );
+      const args = ['clean', ...this.commonArguments(), ...packages];
+      if (!(await this.cargo.run(args, workspace.cwd)).ok) await remove(folder.target);
+    }
+    await writeFile(folder.occupantFile, occupant);
+    await writeAtomically(this.log, '');
+  }
+
+  /** Has cargo download one small crate and nothing else. Null unless it is the published one. */
+  async folderOf(name: string, config: string[]): Promise<string | null> {
+    const args = ['build', '--package', name, ...this.compileArguments(config)];
+    const { artifacts } = await this.cargo.compile(args, this.workspace.cwd, {
+      onLine: this.appendToLog,
+    });
+    const found = artifacts.find((it) => it.name === name.replaceAll('-', '_') || it.name === name);
+    return found?.manifest && !found.localManifest ? dirname(found.manifest) : null;
+  }
+
+  /** All but the backend's own crate, for which rustc is told to print something and stop. */
+  async compileDependencies(config: string[], jobs: number | Jobserver): Promise<void> {
+    await this.compile(this.cargo.limitedTo(jobs), config, ['--print=sysroot']);
+  }
+
+  async compileAll(config: string[]): Promise<CompiledBackend> {
+    // Those who work on Rust-GPU want their backtraces.
+    const strip = this.build.checkout.source.kind === 'path' ? [] : ['-Cstrip=symbols'];
+    const artifacts = await this.compile(this.cargo, config, strip);
+    const dylib = artifacts
+      .flatMap(({ name, files }) => (name === BACKEND_CRATE ? files : []))
+      .findLast((file) => file.endsWith(platform.dylibSuffix));
+    if (dylib === undefined) throw this.failure(['error: cargo reported no dylib']);
+    await remove(this.log);
+    const folders = artifacts.flatMap(({ localManifest }) =>
+      localManifest ? dirname(localManifest) : [],
+    );
+    return { dylib, packageFolders: folders.filter((it) => !isInside(it, this.context.home)) };
+  }
+
+  private async compile(
+    cargo: Cargo,
+    config: string[],
+    forLastCrate: string[],
+  ): Promise<CargoArtifact[]> {
+    const feature = `use-${this.build.tools}-tools`;
+    const args = [
+      ...['rustc', '--lib', ...this.compileArguments(config)],
+      ...(this.workspace.features.includes(feature)
+        ? ['--no-default-features', '--features', feature]
+        : []),
+      ...(forLastCrate.length > 0 ? ['--', ...forLastCrate] : []),
+    ];
+    this.appendToLog(`cargo ${args.join(' ')}`);
+    const { ok, artifacts, lines } = await cargo.compileWithProgress(
+      'building',
+      args,
+      this.workspace.cwd,
+      this.appendToLog,
+    );
+    if (!ok) throw this.failure(lines);
+    return artifacts;
+  }
+
+  private commonArguments(): string[] {
+    const { host } = this.build.toolchain;
+    return ['--release', '--locked', '--target', host, '--manifest-path', this.workspace.manifest];
+  }
+
+  private compileArguments(config: string[]): string[] {
+    // cargo warns of a profile for a crate that is not there.
+    const unoptimised = UNOPTIMISED.filter((name) =>
+      this.workspace.locked.some((it) => it.name === name),
+    );
+    const profiles = unoptimised.map((name) => `profile.release.package.${name}.opt-level=0`);
+    const isStable = minorOf(this.build.toolchain.compiler) >= STABLE_CONFIG_SINCE;
+    return [
+      ...['--message-format=json-render-diagnostics', ...this.commonArguments()],
+      ...(isStable ? [] : ['-Zunstable-options']),
+      ...[...profiles, ...config].flatMap((setting) => ['--config', setting]),
+    ];
+  }
+
+  private isPinned(): boolean {
+    const { checkout, toolchain } = this.build;
+    return checkout.pin !== null && satisfiesPin(toolchain, checkout.pin);
+  }
+
+  private failure(lines: string[]): RgpuError {
+    const { pin } = this.build.checkout;
+    const advice =
+      pin && !this.isPinned()
+        ? `this revision was written for ${pin.channel}: leave out --toolchain to use it`
+        : 'mend the cause above and run this again; what has compiled is kept';
+    return buildFailure('the backend', lines, this.log, advice, this.context);
+  }
+
+  private readonly appendToLog = (line: string): void => {
+    detail(this.context, line);
+    try {
+      appendFileSync(this.log, `${line}\n`);
+    } catch {
+      // With the disk full, the error still shows the cause.
+    }
+  };
+}
