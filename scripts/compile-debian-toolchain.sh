@@ -80,20 +80,18 @@ compile_rustc() {
     --features llvm,max_level_info --message-format=json-render-diagnostics >"$work/messages.json")
 }
 
-# What cargo built, by its own messages: the driver, or what rustc-dev holds, which is the metadata
-# of every crate built for the target, and the proc macros.
-built_files() {
+# What rustc-dev holds: the metadata of every crate built for the target, and the proc macros.
+compiler_libraries() {
   node -e '
-    const [which, messages, targetDir] = process.argv.slice(1);
+    const [messages, targetDir] = process.argv.slice(1);
     for (const line of fs.readFileSync(messages, "utf8").trim().split("\n")) {
       const { reason, target, filenames } = JSON.parse(line);
       if (reason !== "compiler-artifact") continue;
       const wanted = target.kind.includes("proc-macro")
         ? (file) => file.endsWith(".so")
         : (file) => file.endsWith(".rmeta") && file.startsWith(targetDir);
-      const isDriver = (file) => /librustc_driver-\w+\.so$/.test(file);
-      for (const file of filenames.filter(which === "driver" ? isDriver : wanted)) console.log(file);
-    }' "$1" "$work/messages.json" "$work/target/$host/"
+      for (const file of filenames.filter(wanted)) console.log(file);
+    }' "$work/messages.json" "$work/target/$host/"
 }
 
 lay_out_like_rustup() {
@@ -102,10 +100,10 @@ lay_out_like_rustup() {
   mkdir -p "$stage/bin" "$rustlib/$host" "$rustlib/src/rust" "$rustlib/rustc-src/rust/compiler"
   cp "$work/target/$host/release/rustc-main" "$stage/bin/rustc"
   cp "$debian/bin/cargo" "$stage/bin/"
-  cp "$(built_files driver)" "$stage/lib/"
+  cp "$work/target/$host"/release/deps/librustc_driver-*.so "$stage/lib/"
   cp -rL "$debian/lib/rustlib/$host/lib" "$rustlib/$host/"
   ln -sr "$stage"/lib/librustc_driver-*.so "$rustlib/$host/lib/"
-  built_files rustc-dev | xargs -d '\n' cp -t "$rustlib/$host/lib/"
+  compiler_libraries | xargs -d '\n' cp -t "$rustlib/$host/lib/"
   cp -r "$source/compiler/rustc_codegen_ssa" "$rustlib/rustc-src/rust/compiler/"
   cp -r "$source/library" "$rustlib/src/rust/"
   rm -rf "$rustlib"/src/rust/library/{vendor,.cargo}
