@@ -1,5 +1,5 @@
 // Bundles the CLI and the library into dist/. `--no-types` skips the slow declarations.
-import { execFileSync } from 'node:child_process';
+
 import { chmodSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
@@ -95,10 +95,4 @@ await Promise.all([
 writeBytecode();
 for (const file of ['cli.cjs', 'cargo-rgpu.cjs']) chmodSync(join(dist, file), 0o755);
 
-if (!process.argv.includes('--no-types')) {
-  const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
-  execFileSync(process.execPath, [tsc, '-p', 'tsconfig.types.json'], {
-    cwd: root,
-    stdio: 'inherit',
-  });
-}
+if (!process.argv.includes('--no-types')) await import('./write-types.mjs');

@@ -1,7 +1,6 @@
 // Programs written against a release keep working: those that import the library.
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -21,8 +20,7 @@ function exportsOf({ library }: Build) {
 /** The build before the tests leaves the declarations out, as they are slow. */
 function todaysDeclarations() {
   if (!existsSync(today.declarations)) {
-    const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
-    execFileSync(process.execPath, [tsc, '-p', 'tsconfig.types.json'], { cwd: today.root });
+    execFileSync(process.execPath, ['scripts/write-types.mjs'], { cwd: today.root });
   }
   return today.declarations;
 }

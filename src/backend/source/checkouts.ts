@@ -22,13 +22,12 @@ export interface Checkout extends RevisionFacts {
  * Fetches each source at most once per run, and only when it is needed. Nothing is kept for
  * later runs but a note of the pin, so a kill can leave no broken clone behind.
  */
-export class Checkouts {
+export class Checkouts implements AsyncDisposable {
   private readonly fetched = new Map<string, Checkout>();
   private readonly cleanUps: (() => Promise<void>)[] = [];
 
   constructor(private readonly context: Context) {}
 
-  /** @internal So that users of the library's types need no TypeScript that knows this symbol. */
   async [Symbol.asyncDispose](): Promise<void> {
     for (const cleanUp of this.cleanUps) await cleanUp().catch(() => undefined);
   }
