@@ -49,7 +49,7 @@ import type { ShaderRequest } from './shader/plan';
 import type { ShaderSettings } from './shader/settings';
 import { parseTarget } from './shader/target';
 import { watchShader } from './shader/watch';
-import type { Context, ProgressEvent } from './support/context';
+import { type Context, type ProgressEvent, throwIfCancelled } from './support/context';
 import type { ErrorCode } from './support/error-codes';
 import { RgpuError, toRgpuError } from './support/errors';
 import { computeCacheKey } from './upkeep/cache-key';
@@ -74,9 +74,8 @@ function findInstalled(options: BackendOptions, context: Context): Backend {
 
 function compile(mode: ShaderRequest['mode'], given: WatchOptions): Promise<BuildResult> {
   return call(given, mode === 'clippy' ? 'clippy' : 'build', async (options, context) => {
-    const result = reportBuild(
-      await buildShader(toShaderRequest({ ...options, mode }, context), context),
-    );
+    await using build = await buildShader(toShaderRequest({ ...options, mode }, context), context);
+    const result = reportBuild(build);
     if (result instanceof Error) throw result;
     return result;
   });
@@ -168,6 +167,7 @@ export function withEnvironment<T>(
     );
     const handover = await handOver(backend, request.settings, context);
     await shareBackend(backend.entry, request, context);
+    throwIfCancelled(context);
     return await callbacks.guard(use)({ ...reportBackend(backend), ...handover });
   });
 }

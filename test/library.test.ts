@@ -10,6 +10,7 @@ import {
   pack,
   prune,
   resolve,
+  uninstall,
   watch,
   which,
   withEnvironment,
@@ -118,6 +119,14 @@ test('an argument of the wrong type is a usage error that names it', async () =>
       code: 'usage',
       message: expect.stringContaining(`${name} must be`),
     });
+});
+
+test('uninstall refuses a dry run, and removes nothing', async (context) => {
+  const { box } = await shaderBox(context);
+  await expect(uninstall({ env: box.env, all: true, dryRun: true })).rejects.toMatchObject({
+    code: 'usage',
+  });
+  expect(box.entries()).toHaveLength(1);
 });
 
 test("an unknown option is a warning; null and another function's option are not", async (context) => {

@@ -123,6 +123,13 @@ export function checkOptions(options: unknown, shape: Record<string, Kind>): str
       requireKind(name, value, shape[name] ?? 'a setting');
       return [];
     }
+    // Ignored, it would have `uninstall` remove what the caller only wanted to see.
+    if (name === 'dryRun' && value && shape === SHAPES.uninstall)
+      throw new RgpuError(
+        'usage',
+        'uninstall has no dryRun',
+        'leave it out; `list` shows what is installed',
+      );
     const meant = nearest(name, Object.keys(shape));
     // One object may serve several functions.
     if (!meant && Object.values(SHAPES).some((other) => Object.hasOwn(other, name))) return [];

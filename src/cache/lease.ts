@@ -1,5 +1,5 @@
-// A lease tells `prune` and `uninstall` that a running command uses an entry. Both sides act under
-// the entry's lock, so an entry is either leased in time or seen to be gone.
+// A lease tells `prune` and `uninstall` that a running command uses an entry or a library. Both
+// sides act under its lock, so it is either leased in time or seen to be gone.
 import { hostname } from 'node:os';
 import type { Context } from '../support/context';
 import { isDenied, isDiskFull } from '../support/errors';

@@ -1,4 +1,4 @@
-// Every committed folder, a backend's or a core's, holds a receipt that lists its other files.
+// Every committed folder, be it a backend, a core or a library, has a receipt that lists its other files.
 import { readdir } from 'node:fs/promises';
 import { join, relative } from 'node:path';
 import { type Digest, digestFile } from '../support/hash';

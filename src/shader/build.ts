@@ -1,8 +1,10 @@
-// lockfile ▶ backend, leased ▶ plan ▶ core ▶ cargo ▶ outputs
+// lockfile ▶ backend ▶ plan ▶ lease ▶ core ▶ cargo ▶ outputs
 import { join } from 'node:path';
-import { leaseBackend } from '../backend/install';
+import { installBackend } from '../backend/install';
+import { warnOfResolution } from '../backend/resolve';
 import { shareBackend } from '../backend/share';
 import type { Core } from '../cache/core';
+import { takeLease } from '../cache/lease';
 import { revisionOf } from '../model/source';
 import { readProject } from '../project/project';
 import { type Context, warn } from '../support/context';
@@ -27,22 +29,31 @@ export interface ShaderBuild {
   outcome: Outputs | RgpuError;
 }
 
-export async function buildShader(request: ShaderRequest, context: Context): Promise<ShaderBuild> {
-  const open = await resolveWithLockfile(request, context);
-  checkCrate(open, request, context);
-  await using backend = await leaseBackend(
-    open,
-    request,
-    `${request.mode} in ${request.crate.dir}`,
-    context,
-  );
-  const plan = await planShader(backend, request, context);
-  const build = await runPlan(plan, context).catch((error) => ({
-    plan,
-    inputs: inputsOf(plan),
-    outcome: toRgpuError(error),
-  }));
-  return build ?? (await buildShader(request, context));
+/** The backend stays leased until the result is disposed of. */
+export async function buildShader(
+  request: ShaderRequest,
+  context: Context,
+): Promise<ShaderBuild & AsyncDisposable> {
+  for (;;) {
+    const open = await resolveWithLockfile(request, context);
+    warnOfResolution(open, request, context);
+    checkCrate(open, request, context);
+    const backend = await installBackend(open, request, context);
+    const plan = await planShader(backend, request, context);
+    const lease = await takeLease(
+      backend.entry,
+      `${request.mode} in ${request.crate.dir}`,
+      context,
+    );
+    if (!lease) continue;
+    const build = await runPlan(plan, context).catch((error) => failedBuild(plan, error));
+    if (build) return { ...build, ...lease };
+    await lease[Symbol.asyncDispose]();
+  }
+}
+
+function failedBuild(plan: ShaderPlan, error: unknown): ShaderBuild {
+  return { plan, inputs: inputsOf(plan), outcome: toRgpuError(error) };
 }
 
 /** Null when cargo has locked another spirv-std than was foreseen, so that all must start again. */

@@ -2,7 +2,6 @@
 // saves, to replaced folders, and to file systems without events, as in containers.
 import { basename, dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { takeLease } from '../cache/lease';
 import { readProject } from '../project/project';
 import type { Context } from '../support/context';
 import { type RgpuError, hasCode, toRgpuError } from '../support/errors';
@@ -104,16 +103,15 @@ export async function* watchShader(
     ) {
       const [before, startedAt] = [takeSnapshot(watched), Date.now()];
       const build = await buildShader(request, context).catch(toRgpuError);
+      if (!(build instanceof Error)) {
+        await lease?.[Symbol.asyncDispose]();
+        lease = build;
+      }
       const outcome = build instanceof Error ? build : build.outcome;
       if (hasCode(outcome, 'cancelled')) return;
-      if (build instanceof Error) {
-        // With no crate in sight there is nothing to watch, and no edit mends wrong usage.
-        if (request === first && !MENDED_BY_EDITS.includes(build.code)) throw build;
-      } else {
-        const earlier: AsyncDisposable | null = lease;
-        lease = await takeLease(build.plan.backend.entry, `watch in ${request.crate.dir}`, context);
-        await earlier?.[Symbol.asyncDispose]();
-      }
+      // With no crate in sight there is nothing to watch, and no edit mends wrong usage.
+      if (build instanceof Error && request === first && !MENDED_BY_EDITS.includes(build.code))
+        throw build;
       const now = build instanceof Error ? projectFiles(request, context) : watchedBy(build);
       const knowsSources = request.mode === 'build' && !(outcome instanceof Error);
       watched = knowsSources ? now : widened(now, watched, request.crate.dir);
@@ -130,8 +128,6 @@ export async function* watchShader(
       yield build;
       await waitForChange(watched, seen, context.signal);
     }
-  } catch (error) {
-    if (!hasCode(error, 'cancelled')) throw error;
   } finally {
     await lease?.[Symbol.asyncDispose]();
   }

@@ -1,12 +1,11 @@
+// make's way of sharing a limit on jobs, which cargo and rustc obey: a pipe holds one byte for each
+// job that may start beside a program's own.
 import { closeSync, openSync, writeSync } from 'node:fs';
 import type { Context } from './context';
 import { findProgram } from './environment';
 import { platform } from './platform';
 import { run } from './process';
 import { remove } from './write';
-
-// make's way of sharing a limit on jobs, which cargo and rustc obey: a pipe holds one byte for each
-// job that may start beside a program's own.
 
 /** The first descriptor after the standard streams, as which a child gets the pipe. */
 export const JOBSERVER_FLAGS = '-j --jobserver-fds=3,3 --jobserver-auth=3,3';

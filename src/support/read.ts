@@ -63,11 +63,18 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
 
 const MAX_FILES = 20_000;
 const MAX_DEPTH = 32;
-const NO_SOURCES = /^(\.|target$|node_modules$)|~$/;
+const NO_SOURCES = /^(\.|node_modules$)|~$/;
 
 export function isInside(path: string, folder: string): boolean {
   const way = relative(folder, path);
   return way !== '..' && !way.startsWith(`..${sep}`) && !isAbsolute(way);
+}
+
+/** A `target` beside a manifest is cargo's. Any other may be a module. */
+function holdsSources(folder: string, name: string): boolean {
+  const isCargos = (): boolean =>
+    isFile(join(folder, 'Cargo.toml')) || isFile(join(folder, name, 'CACHEDIR.TAG'));
+  return name === 'target' ? !isCargos() : !NO_SOURCES.test(name);
 }
 
 /** The files at or under `path`, without hidden ones, editors' backups and build output. */
@@ -76,7 +83,7 @@ export function filesUnder(path: string, found: string[] = [], depth = 0): strin
     found.push(path);
   } else if (depth < MAX_DEPTH) {
     for (const name of listFolder(path))
-      if (!NO_SOURCES.test(name)) filesUnder(join(path, name), found, depth + 1);
+      if (holdsSources(path, name)) filesUnder(join(path, name), found, depth + 1);
   }
   if (found.length <= MAX_FILES) return found;
   throw new RgpuError(

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { rememberedSource, resolveFromFiles } from '../backend/resolve';
+import { rememberedSource, resolveFromFiles, warnOfResolution } from '../backend/resolve';
 import { lockPath } from '../cache/layout';
 import { leaseHolder } from '../cache/lease';
 import { isSameCompiler } from '../model/compiler';
@@ -33,6 +33,7 @@ export interface Unwanted {
 function itemsOfSource(items: Item[], request: Request, context: Context): Item[] {
   const open = resolveFromFiles(request, context);
   const source = open.source ?? rememberedSource(open, context);
+  warnOfResolution({ ...open, source: null }, request, context);
   const named = namedToolchain(request, context);
   return items.filter(
     ({ entry }) =>

@@ -4,13 +4,14 @@ import { discardFolder } from '../cache/commit';
 import { coreFolder, coreNames, findCore } from '../cache/core';
 import type { Entry } from '../cache/entry';
 import { lockPath } from '../cache/layout';
+import { readLibrary } from '../cache/library';
 import { damagedFiles } from '../cache/receipt';
 import { readDylib } from '../dylib/read-dylib';
 import type { Request } from '../model/request';
 import { type Context, holdingWarnings, step, throwIfCancelled } from '../support/context';
 import { hasCode, isMissing, messageOf, toRgpuError } from '../support/errors';
 import { digestFile } from '../support/hash';
-import { withLock } from '../support/lock';
+import { takeLock, withLock } from '../support/lock';
 import { isFile, statOf } from '../support/read';
 import type { ProbedToolchain } from '../toolchain/identify';
 import { verifyBackend } from '../toolchain/rustc';
@@ -176,9 +177,13 @@ async function verifyItem(
 }
 
 async function verifyLibrary(
-  { key, folder, library }: Item,
+  { key, folder }: Item,
   repairsIt: boolean,
+  context: Context,
 ): Promise<VerifiedLibrary> {
+  const lock = { path: lockPath(context.home, key), purpose: `repairing ${key}` };
+  await using _lock = repairsIt ? await takeLock(lock, context) : null;
+  const library = readLibrary(context.home, key);
   const isSound = library && (await damagedFiles(folder, library.receipt)).length === 0;
   // Another command may have removed it meanwhile, which is no damage.
   if (isSound || !statOf(folder)) return { key, problems: [], repair: null };
@@ -204,7 +209,8 @@ export async function verifyCache(
     if (verdict) entries.push(verdict);
   }
   const libraries: VerifiedLibrary[] = [];
-  for (const item of listLibraries(context.home)) libraries.push(await verifyLibrary(item, repair));
+  for (const item of listLibraries(context.home))
+    libraries.push(await verifyLibrary(item, repair, context));
   const isMended = [...entries, ...libraries].every((it) => it.problems.length === 0 || it.repair);
   return { ok: isMended && !entries.some((it) => it.toolchainFailure), entries, libraries };
 }

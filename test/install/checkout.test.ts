@@ -41,6 +41,14 @@ test.for([true, false])(
   },
 );
 
+test('a module named target counts as a source', async () => {
+  const box = sandbox();
+  const checkout = box.write(standInCheckout(), 'checkout');
+  const key = await keyOf(box, checkout);
+  box.write({ 'crates/rustc_codegen_spirv/src/target/mod.rs': '' }, 'checkout');
+  expect(await keyOf(box, checkout)).not.toBe(key);
+});
+
 test('a change in a path dependency outside the checkout is noticed', async () => {
   const box = sandbox();
   const helper = (mark: string) =>

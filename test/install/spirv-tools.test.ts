@@ -138,6 +138,16 @@ test('a patched crate is built the ordinary way', async () => {
   expect([cxxOf(JSON.parse(stdout)), unitsStarted()]).toEqual(['ordinary', 0]);
 });
 
+test('a crate that cannot be fetched is an error, and no reason for the ordinary build', async () => {
+  const { box } = scene();
+  publishBackend(box);
+  const checkout = box.path('backend-0.99.0');
+  rmSync(box.path('crates/spirv-tools-sys'), { recursive: true });
+  const { message, stderr } = await box.failure(['install', '--path', checkout]);
+  expect(message).toContain('spirv-tools-sys');
+  expect(stderr).not.toContain('the ordinary way');
+});
+
 /** A dependency whose build script says that it runs, and goes on once the file `until` exists. */
 function waitingCrate(box: Sandbox, name: string, until: string) {
   const [running, awaited] = [name, until].map((it) => JSON.stringify(box.path(it)));

@@ -1,5 +1,5 @@
-// Build folders are kept, so that the next revision reuses the compiled dependencies and above all
-// the C++. A build takes an idle folder by renaming it to a name of its own, and gives it back only
+// Build folders are kept, so that the next revision reuses the compiled dependencies.
+// A build takes an idle folder by renaming it to a name of its own, and gives it back only
 // after its cargo has ended. So builds never share one, and a killed run's orphan spoils nothing.
 import { cp, mkdir, rename } from 'node:fs/promises';
 import { join } from 'node:path';

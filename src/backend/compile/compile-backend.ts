@@ -19,7 +19,12 @@ import { BuildProgress } from './progress';
 import { type BackendBuild, type CompiledBackend, RustBuild } from './rust-build';
 import { prepareWorkspace } from './workspace';
 
-const LINK_FAILURE = /linking with `|could not find native static library/;
+/** A mistake in the Rust code, or a want of disk or memory, would only come again many minutes later. */
+function mayBeLibrarysFault(error: unknown): boolean {
+  const message = messageOf(error);
+  const isLinkFailure = /linking with `/.test(message) && !/SIGKILL|signal 9/.test(message);
+  return hasCode(error, 'load-failed') || (hasCode(error, 'build-failed') && isLinkFailure);
+}
 
 export async function ensureBuildComponents(
   { pin, root }: Checkout,
@@ -56,8 +61,7 @@ export async function compileBackend(
       await verifyBackend(compiled.dylib, toolchain, context);
       return compiled;
     } catch (error) {
-      // A mistake in the Rust code would only come again, many minutes later.
-      if (!hasCode(error, 'load-failed') && !LINK_FAILURE.test(messageOf(error))) throw error;
+      if (!mayBeLibrarysFault(error)) throw error;
       warnOfOrdinaryBuild(error, progress, context);
     }
   }

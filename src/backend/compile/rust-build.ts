@@ -56,6 +56,9 @@ const UNOPTIMISED = [
   ],
 ];
 
+/** What would stop any build of the workspace. */
+const CANNOT_FETCH = /failed to (download|get|load source)|no matching package|--locked|--offline/;
+
 /** Before this, cargo's `--config` is unstable. */
 const STABLE_CONFIG_SINCE = 63;
 
@@ -117,9 +120,13 @@ export class RustBuild {
   /** Has cargo download one small crate and nothing else. Null unless it is the published one. */
   async folderOf(name: string, config: string[]): Promise<string | null> {
     const args = ['build', '--package', name, ...this.compileArguments(config)];
-    const { artifacts } = await this.cargo.compile(args, this.workspace.cwd, {
-      onLine: this.appendToLog,
-    });
+    const lines: string[] = [];
+    const onLine = (line: string): void => {
+      lines.push(line);
+      this.appendToLog(line);
+    };
+    const { ok, artifacts } = await this.cargo.compile(args, this.workspace.cwd, { onLine });
+    if (!ok && CANNOT_FETCH.test(lines.join())) throw this.failure(lines);
     const found = artifacts.find((it) => it.name === name.replaceAll('-', '_') || it.name === name);
     return found?.manifest && !found.localManifest ? dirname(found.manifest) : null;
   }

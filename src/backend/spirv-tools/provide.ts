@@ -104,10 +104,9 @@ async function orderFor(
 /** By its digest, since a damaged library would end up in a backend that passes every check. */
 async function findSound(id: LibraryId, context: Context): Promise<Library | null> {
   const library = findLibrary(context.home, id);
-  if (!library || (await damagedFiles(library.folder, library.receipt)).length === 0)
-    return library;
-  await discardFolder(library.folder);
-  return null;
+  return library && (await damagedFiles(library.folder, library.receipt)).length === 0
+    ? library
+    : null;
 }
 
 /** The C++ and cargo start with half of the jobs each, and whichever ends first leaves the other its own. */
@@ -162,8 +161,8 @@ async function compileOnce(
 ): Promise<Library> {
   const lock = { path: lockPath(context.home, libraryKey(id)), purpose: 'compiling SPIRV-Tools' };
   await using _lock = await takeLock(lock, context);
-  return (
-    findLibrary(context.home, id) ??
-    (await storeLibrary(id, context, (folder) => compileLibrary({ ...build, folder }, context)))
-  );
+  const meanwhile = await findSound(id, context);
+  if (meanwhile) return meanwhile;
+  await discardFolder(area(context.home, 'libraries', libraryKey(id)));
+  return await storeLibrary(id, context, (folder) => compileLibrary({ ...build, folder }, context));
 }

@@ -29,7 +29,7 @@ export interface Grouping {
 
 export interface CxxRecipe {
   grouping: Grouping;
-  /** The compiler's program, or its wrapper's, and the wordsOf after it. */
+  /** The compiler's program, or its wrapper's, and the words after it. */
   cxx: string[];
   archiver: string[];
   flags: string[];

@@ -64,7 +64,7 @@ export function addUninstall(program: Command, session: Session): void {
   const command = withBackendFlags(program.command('uninstall'), false)
     .description('Remove backends, with their copies in the sysroot')
     .argument('[WHAT]', 'a crate folder, a version or a key (default: here)', nonEmpty)
-    .option('--all', 'every entry')
+    .option('--all', 'every backend')
     .action(async (what: string | undefined, flags: BackendFlags & { all?: boolean }) => {
       const result = await uninstall({
         ...backendOptions(undefined, flags, session),
