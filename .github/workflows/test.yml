@@ -88,7 +88,8 @@ jobs:
             for (const release of RELEASES) console.log(realBackend(release));"
       - uses: mamba-org/setup-micromamba@v2
       - run: bash .ci/install-old-rust "$RUNNER_TEMP/old-rust"
-      - run: npm run test:real
+      # The ordinary backend, which two tests compare ours with, is in the test data alone.
+      - run: npm run test:real -- --testNamePattern '^(?!.*ordinary backend)'
         env:
           RGPU_TEST_OLD_RUST: ${{ runner.temp }}/old-rust
       # Here, because one of its tests needs the real backend.

@@ -1,4 +1,5 @@
 // The rows that compile the backend, four times in all. Each is measured once.
+import { writeFileSync } from 'node:fs';
 import { CHANNEL, RELEASE } from './cargo-gpu.mjs';
 import { commitAsRepository, publishedBackend } from './checkout.mjs';
 import { ratioRow } from './measure.mjs';
@@ -6,7 +7,8 @@ import { ours, theirs } from './setting.mjs';
 
 function timed(bench, what, command, env) {
   console.error(`${new Date().toLocaleTimeString()}  ${what}`);
-  const { ms } = bench.run(command, env);
+  const { ms, stderr } = bench.run(command, env);
+  writeFileSync(bench.path(`${what}.log`), stderr);
   console.error(`  took ${Math.round(ms / 1000)} s`);
   return ms;
 }

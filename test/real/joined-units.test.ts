@@ -53,7 +53,7 @@ describeRelease(CURRENT, () => {
       expect((await joined.json(['verify'])).libraries).toMatchObject([{ problems: [] }]);
     });
 
-    test('shaders of every stage have the same bytes', async (context) => {
+    test('shaders of every stage have the bytes that the ordinary backend gives', async (context) => {
       const [ours, theirs] = await withBoth(context, async (box) => {
         cpSync(join(import.meta.dirname, 'every-stage.rs'), box.path('hello/src/lib.rs'));
         return (await box.json(BUILD)).entryPoints[0].path;
@@ -71,7 +71,7 @@ describeRelease(CURRENT, () => {
         expect(listing).toContain(`Op${name}`);
     });
 
-    test('an invalid module is refused in the same words', async (context) => {
+    test('an invalid module is refused in the words of the ordinary backend', async (context) => {
       const [ours, theirs] = await withBoth(context, (box) => {
         box.write({ 'hello/src/lib.rs': INVALID });
         return box.failure(BUILD);

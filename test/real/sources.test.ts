@@ -59,7 +59,21 @@ describeRelease(CURRENT, () => {
     await buildExample(box, kind, ...flags, '--tools', 'installed');
   });
 
-  test('a backend with compiled tools runs none', async () => {
+  test('when the joined units fail, the ordinary build gives a backend that runs no tools', async () => {
+    box.env.CXX = writeScript(
+      box.path('cxx'),
+      'case "$*" in *unit-*) exit 1 ;; esac\nexec c++ "$@"',
+    );
+    // A library that nothing has cached, and whose ordinary build takes half the time.
+    box.env.CXXFLAGS = '-O0';
+    const { status, stderr } = await box.run([
+      'install',
+      'hello',
+      '--tools',
+      'compiled',
+      '--rebuild-codegen',
+    ]);
+    expect([status, stderr]).toEqual([0, expect.stringContaining('compiled the ordinary way')]);
     expect(await buildExample(box, 'registry', '--tools', 'compiled')).toEqual([]);
   });
 });

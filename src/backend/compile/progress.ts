@@ -5,7 +5,7 @@ import type { UnitProgress } from '../spirv-tools/compile-units';
 type Progress = Extract<ProgressEvent, { type: 'progress' }>;
 
 /** The processor seconds of each part of Rust-GPU 0.11.0's build, on the benchmarks' machine. */
-const WORK = { joinedUnits: 115, dependencies: 190, lastCrateAlone: 20, lastCrateShared: 110 };
+const WORK = { joinedUnits: 200, dependencies: 450, lastCrateAlone: 45, lastCrateShared: 175 };
 /** How long the benchmarks' machine counts for more than this one's own speed so far. */
 const TRUSTED_SECONDS = 30;
 /** By then cargo has counted the crates that were compiled already, which tell nothing of speed. */
@@ -75,8 +75,9 @@ export class BuildProgress {
   private secondsLeft(): number | undefined {
     const { done, total } = this.crates;
     if (!total) return undefined;
-    // The small crates come first.
-    const crates = Math.min(1, (done + 1) / total) ** 3;
+    // Half of the work is in the last few crates.
+    const counted = Math.min(1, (done + 1) / total);
+    const crates = (counted + counted ** 12) / 2;
     const cxx = this.units?.fraction ?? 1;
     const shared =
       WORK.joinedUnits * (1 - cxx) + WORK.dependencies * (1 - crates) + WORK.lastCrateShared;
