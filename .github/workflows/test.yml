@@ -92,5 +92,6 @@ jobs:
       - run: npm run test:real -- --testNamePattern '^(?!.*ordinary backend)'
         env:
           RGPU_TEST_OLD_RUST: ${{ runner.temp }}/old-rust
+          RGPU_TEST_LONG: '1'
       # Here, because one of its tests needs the real backend.
       - run: npm run test:promises

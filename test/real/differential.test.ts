@@ -15,6 +15,7 @@ import {
   describeEachRelease,
   realBackend,
   validEntryPoints,
+  onlyInLongRun,
 } from '../support/real';
 import type { Sandbox } from '../support/sandbox';
 
@@ -46,7 +47,8 @@ describeEachRelease((release) => {
   const entryPointsOf = (bytes: string) =>
     validEntryPoints(`${box.write({ 'it.spv': bytes })}/it.spv`);
 
-  test('the cached core gives the bytes of -Zbuild-std', async () => {
+  test('the cached core gives the bytes of -Zbuild-std', async (context) => {
+    onlyInLongRun(context, release !== CURRENT);
     const cached = await build('hello');
     expect(cached).toEqual(await build('hello', '--build-std'));
     expect(entryPointsOf(cached['hello.spv'])).toEqual(ENTRY_POINTS);
@@ -56,6 +58,7 @@ describeEachRelease((release) => {
   if (release !== CURRENT) return;
 
   test('it also does with --debug, capabilities and extensions', async (context) => {
+    onlyInLongRun(context);
     // Debug info names core's sources, so this sandbox's toolchain has to compile both.
     const shared = box.home;
     context.onTestFinished(() => box.useCache(shared));
@@ -75,6 +78,7 @@ describeEachRelease((release) => {
     [[], 2],
     [['--multimodule'], 4],
   ] as const)("modules and manifest equal cargo-gpu's with %j", async ([flags, files], context) => {
+    onlyInLongRun(context, flags.length > 0);
     requirePrograms(context, 'cargo-gpu', 'rustup');
     fillCargoGpuCache(box.path('theirs'), realBackend());
     const env = cargoGpuEnvironment(makeRustupHome(box.path('nightly')), box.path('theirs'));

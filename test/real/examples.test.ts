@@ -10,6 +10,7 @@ import {
   describeRelease,
   fragment,
   validEntryPoints,
+  onlyInLongRun,
 } from '../support/real';
 import { machineRust, programOf } from '../support/rust';
 import { CLI, ROOT, type Sandbox, snapshot } from '../support/sandbox';
@@ -97,6 +98,7 @@ describeRelease(CURRENT, () => {
   });
 
   test('the spirv-builder example compiles with the backend from `which`', async (context) => {
+    onlyInLongRun(context);
     requirePrograms(context, 'rustup');
     // The toolchain may be no nightly, and spirv-builder asks a default cargo for metadata.
     const path = await stableCargo('spirv-builder', ['run'], {

@@ -9,6 +9,8 @@ import {
   describeEachRelease,
   disassemble,
   validEntryPoints,
+  ALPHA,
+  onlyInLongRun,
 } from '../support/real';
 import type { Sandbox } from '../support/sandbox';
 import { startWatch } from '../support/watcher';
@@ -89,7 +91,8 @@ describeEachRelease((release) => {
     expect(listing).toContain('Binding 7');
   });
 
-  test('unreachable panics, named variables, and the standard layout for uniforms', async () => {
+  test('unreachable panics, named variables, and the standard layout for uniforms', async (context) => {
+    onlyInLongRun(context, release === ALPHA);
     const strategy = '"UNSOUND_DO_NOT_USE_UndefinedBehaviorViaUnreachable"';
     const standard = '--uniform-buffer-standard-layout';
     const module = await build(
@@ -108,7 +111,8 @@ describeEachRelease((release) => {
     expect(listing).not.toContain('OpLine');
   });
 
-  test('--skip-block-layout lets any layout through', async () => {
+  test('--skip-block-layout lets any layout through', async (context) => {
+    onlyInLongRun(context, release === ALPHA);
     const module = await build(...crate('skipped', PACKED_VECTORS), '--skip-block-layout');
     expect(validEntryPoints(module, '--skip-block-layout')).toEqual(['packed']);
     expect(() => validEntryPoints(module)).toThrow(/stride 12/);

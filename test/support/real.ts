@@ -4,7 +4,7 @@ import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { lock } from 'proper-lockfile';
-import { describe, test } from 'vitest';
+import { type TestContext, describe, test } from 'vitest';
 import {
   ALPHA,
   CURRENT,
@@ -139,4 +139,9 @@ export function validEntryPoints(module: string, ...switches: string[]) {
   execFileSync('spirv-val', ['--target-env', 'vulkan1.2', ...switches, module], { stdio: 'pipe' });
   const listing = disassemble(module);
   return [...listing.matchAll(/OpEntryPoint \w+ %\w+ "(.+?)"/g)].map((match) => match[1]).sort();
+}
+
+/** For a test that costs a minute or more, and shows again what a cheaper one mostly does. */
+export function onlyInLongRun({ skip }: Pick<TestContext, 'skip'>, isCostly = true) {
+  skip(isCostly && process.env.RGPU_TEST_LONG !== '1', 'takes long; set RGPU_TEST_LONG=1');
 }
