@@ -68,10 +68,17 @@ function writeBytecode() {
   rmSync(join(dist, 'launch.js'));
 }
 
-const program = (isCargoSubcommand) => ({
+/** cargo-gpu is not in package.json's `bin`, where it would hide the real one. */
+const PROGRAMS = {
+  'rgpu-toolchain': 'cli.cjs',
+  'cargo-rgpu': 'cargo-rgpu.cjs',
+  'cargo-gpu': 'cargo-gpu.cjs',
+};
+
+const program = (name) => ({
   banner: { js: '#!/usr/bin/env node' },
   minify: true,
-  define: { IS_CARGO_SUBCOMMAND: String(isCargoSubcommand) },
+  define: { PROGRAM_NAME: JSON.stringify(name) },
 });
 const start = {
   minify: true,
@@ -82,8 +89,9 @@ const library = { '../index': './index.js', '../../index': './index.js' };
 
 rmSync(dist, { recursive: true, force: true });
 await Promise.all([
-  bundle('src/cli/warm/bin.ts', 'cli.cjs', program(false)),
-  bundle('src/cli/warm/bin.ts', 'cargo-rgpu.cjs', program(true)),
+  ...Object.entries(PROGRAMS).map(([name, file]) =>
+    bundle('src/cli/warm/bin.ts', file, program(name)),
+  ),
   bundle('src/cli/warm/launch.ts', 'launch.js'),
   bundle('src/cli/warm/start.ts', 'start.js', start),
   bundle('src/cli/main.ts', 'commands.js', { plugins: [separately(library)] }),
@@ -93,6 +101,6 @@ await Promise.all([
   ),
 ]);
 writeBytecode();
-for (const file of ['cli.cjs', 'cargo-rgpu.cjs']) chmodSync(join(dist, file), 0o755);
+for (const file of Object.values(PROGRAMS)) chmodSync(join(dist, file), 0o755);
 
 if (!process.argv.includes('--no-types')) await import('./write-types.mjs');

@@ -51,14 +51,14 @@ test.for([
   });
 });
 
-test('`cargo rgpu` is the same program', async ({ skip }) => {
+test.for(['rgpu', 'gpu'])('`cargo %s` is the same program', async (name, { skip }) => {
   skip(isWindows, 'npm makes no .exe for cargo to find');
   const box = sandbox();
   mkdirSync(box.path('bin'));
-  symlinkSync(join(ROOT, 'dist', 'cargo-rgpu.cjs'), box.path('bin', 'cargo-rgpu'));
+  symlinkSync(join(ROOT, 'dist', `cargo-${name}.cjs`), box.path('bin', `cargo-${name}`));
   box.env.PATH = box.path('bin') + delimiter + box.env.PATH;
-  expect(box.cargo(box.root, 'rgpu', '--version')).toBe(`${version}\n`);
-  expect(box.cargo(box.root, 'rgpu', 'resolve', '--rust-gpu', '0.9.0')).toContain(
+  expect(box.cargo(box.root, name, '--version')).toBe(`${version}\n`);
+  expect(box.cargo(box.root, name, 'resolve', '--rust-gpu', '0.9.0')).toContain(
     'nightly-2023-05-27',
   );
 });

@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { BACKEND_CRATE } from '../../model/source';
 import { type Context, step } from '../../support/context';
 import { RgpuError, excerpt } from '../../support/errors';
-import { readText } from '../../support/read';
+import { shippedText } from '../../support/installation';
 import { type Cargo, NEWER_CARGO_ADVICE } from '../../toolchain/cargo';
 
 const FIRST_PUBLISHED = '0.4.0-alpha.13';
@@ -34,8 +34,7 @@ ${BACKEND_CRATE} = { version = ${JSON.stringify(`=${version}`)}, default-feature
 
 /** Ours for a release whose crate has none. It leaves out the crate's dev-dependencies. */
 export function shippedLockfile(version: string): string | null {
-  // This runs from a bundle in dist/.
-  return readText(join(__dirname, '..', 'registry', 'lockfiles', `${version}.lock`));
+  return shippedText(`lockfiles/${version}.lock`);
 }
 
 /**

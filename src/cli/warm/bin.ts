@@ -1,7 +1,7 @@
-import { launch } from './launch';
+// The entry of the npm package's programs.
+import { launch, ownArguments } from './launch';
 
-/** Set by scripts/build.mjs, which makes both programs from this file. */
-declare const IS_CARGO_SUBCOMMAND: boolean;
+/** Set by scripts/build.mjs, which makes each program from this file. */
+declare const PROGRAM_NAME: string;
 
-// `cargo rgpu build` starts us as `cargo-rgpu rgpu build`.
-launch(process.argv.slice(IS_CARGO_SUBCOMMAND && process.argv[2] === 'rgpu' ? 3 : 2));
+launch(ownArguments(PROGRAM_NAME));

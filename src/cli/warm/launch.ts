@@ -40,6 +40,11 @@ function load(name: string): unknown {
   return loaded.get(name)?.exports;
 }
 
+/** `cargo rgpu build` starts us as `cargo-rgpu rgpu build`, and `cargo gpu` likewise. */
+export function ownArguments(programName: string): string[] {
+  return process.argv.slice(programName === `cargo-${process.argv[2]}` ? 3 : 2);
+}
+
 export function launch(args: string[]): void {
   (load(STAGES[0]) as typeof Start).start(args);
 }
