@@ -1,10 +1,9 @@
 // Bundles the CLI and the library into dist/. `--no-types` skips the slow declarations.
 
 import { chmodSync, rmSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { setFlagsFromString } from 'node:v8';
 import { build } from 'esbuild';
+import { compileStages } from './bytecode.mjs';
 
 const root = join(import.meta.dirname, '..');
 const dist = join(root, 'dist');
@@ -54,20 +53,6 @@ const bundle = (entry, outfile, options = {}) =>
     ...options,
   });
 
-/** V8 compiles a function when it is first called, unless told not to be lazy. */
-function writeBytecode() {
-  const { STAGES, bytecodeFile, compileFile } = createRequire(import.meta.url)(
-    join(dist, 'launch.js'),
-  );
-  setFlagsFromString('--no-lazy');
-  const scripts = STAGES.map((stage) => [join(dist, stage), compileFile(join(dist, stage))]);
-  // The bytecode records the flags, which must be those of an ordinary run.
-  setFlagsFromString('--lazy');
-  for (const [file, script] of scripts)
-    writeFileSync(bytecodeFile(file), script.createCachedData());
-  rmSync(join(dist, 'launch.js'));
-}
-
 /** cargo-gpu is not in package.json's `bin`, where it would hide the real one. */
 const PROGRAMS = {
   'rgpu-toolchain': 'cli.cjs',
@@ -80,6 +65,8 @@ const program = (name) => ({
   minify: true,
   define: { PROGRAM_NAME: JSON.stringify(name) },
 });
+/** The installer replaces only a file that holds this text. */
+const executable = { banner: { js: '// rgpu-toolchain as one executable' }, minify: true };
 const start = {
   minify: true,
   plugins: [separately({ '../main': './commands.js' }), onlyWhatIsUsed],
@@ -92,7 +79,9 @@ await Promise.all([
   ...Object.entries(PROGRAMS).map(([name, file]) =>
     bundle('src/cli/warm/bin.ts', file, program(name)),
   ),
-  bundle('src/cli/warm/launch.ts', 'launch.js'),
+  // What is in build/ serves only to make the bytecode and the executable.
+  bundle('src/cli/warm/launch.ts', 'build/launch.js'),
+  bundle('src/cli/warm/executable.ts', 'build/executable.js', executable),
   bundle('src/cli/warm/start.ts', 'start.js', start),
   bundle('src/cli/main.ts', 'commands.js', { plugins: [separately(library)] }),
   bundle('src/index.ts', 'index.js', { plugins: [separately(late)] }),
@@ -100,7 +89,7 @@ await Promise.all([
     bundle(name, `vendor/${name}.js`, { minifyWhitespace: true, minifySyntax: true }),
   ),
 ]);
-writeBytecode();
+for (const { file, bytecode } of compileStages(dist)) writeFileSync(file, bytecode);
 for (const file of Object.values(PROGRAMS)) chmodSync(join(dist, file), 0o755);
 
 if (!process.argv.includes('--no-types')) await import('./write-types.mjs');

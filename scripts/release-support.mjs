@@ -9,6 +9,8 @@ export function inProject(path) {
   return fileURLToPath(new URL(`../${path}`, import.meta.url));
 }
 
+export const ownPackage = JSON.parse(readFileSync(inProject('package.json'), 'utf8'));
+
 export function fail(problem, remedy) {
   console.error(`error: ${problem}\nhint: ${remedy}`);
   process.exit(1);

@@ -4,7 +4,7 @@ import { Script } from 'node:vm';
 import type * as Start from './start';
 
 type Load = (name: string) => unknown;
-type Wrapper = (module: { exports?: unknown }, load: Load, dirname: string) => void;
+type Wrapper = (module: object, exports: object, load: Load, dirname: string) => void;
 
 /** In the order in which they load each other. */
 export const STAGES = ['./start.js', './commands.js', './index.js'] as const;
@@ -15,6 +15,11 @@ export function bytecodeFile(file: string): string {
   return `${file}-${build.join('-')}.bin`;
 }
 
+export function compileBundle(filename: string, text: string, cachedData?: Uint8Array): Script {
+  const source = `(function (module, exports, require, __dirname) {${text}\n})`;
+  return new Script(source, { filename, cachedData });
+}
+
 export function compileFile(filename: string): Script {
   let cachedData: Buffer | undefined;
   try {
@@ -22,29 +27,28 @@ export function compileFile(filename: string): Script {
   } catch {
     // Another Node built the package, so this one compiles as usual.
   }
-  const source = `(function (module, require, __dirname) {${readFileSync(filename, 'utf8')}\n})`;
-  return new Script(source, { filename, cachedData });
+  return compileBundle(filename, readFileSync(filename, 'utf8'), cachedData);
 }
 
-const loaded = new Map<string, { exports?: unknown }>();
-
-function load(name: string): unknown {
-  // eslint-disable-next-line @typescript-eslint/no-require-imports
-  if (!STAGES.some((stage) => stage === name)) return require(name);
-  if (!loaded.has(name)) {
-    const module = {};
-    loaded.set(name, module);
-    const wrapper = compileFile(__dirname + name.slice(1)).runInThisContext() as Wrapper;
-    wrapper(module, load, __dirname);
-  }
-  return loaded.get(name)?.exports;
+export function isStage(name: string): boolean {
+  return STAGES.some((stage) => stage === name);
 }
 
-/** `cargo rgpu build` starts us as `cargo-rgpu rgpu build`, and `cargo gpu` likewise. */
-export function ownArguments(programName: string): string[] {
-  return process.argv.slice(programName === `cargo-${process.argv[2]}` ? 3 : 2);
-}
-
-export function launch(args: string[]): void {
+/** `compile` gives the bundle of that name, or null for what Node is to load. */
+export function launch(programName: string, compile: (name: string) => Script | null): void {
+  const loaded = new Map<string, { exports: object }>();
+  const load: Load = (name) => {
+    if (!loaded.has(name)) {
+      const script = compile(name);
+      // eslint-disable-next-line @typescript-eslint/no-require-imports
+      if (!script) return require(name) as unknown;
+      const module = { exports: {} };
+      loaded.set(name, module);
+      (script.runInThisContext() as Wrapper)(module, module.exports, load, __dirname);
+    }
+    return loaded.get(name)?.exports;
+  };
+  // `cargo rgpu build` starts us as `cargo-rgpu rgpu build`, and `cargo gpu` likewise.
+  const args = process.argv.slice(programName === `cargo-${process.argv[2]}` ? 3 : 2);
   (load(STAGES[0]) as typeof Start).start(args);
 }
