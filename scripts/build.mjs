@@ -9,7 +9,8 @@ const root = join(import.meta.dirname, '..');
 const dist = join(root, 'dist');
 
 /** Node parses all of a file before running it, so what is needed late gets a file of its own. */
-const LATE_PACKAGES = ['undici', 'tar', 'yauzl', 'yazl'];
+const LATE_PACKAGES = ['undici', 'tar', 'yauzl', 'yazl', 'wgsl_reflect/wgsl_reflect.module.js'];
+const vendorFile = (name) => `vendor/${name.split('/')[0]}.js`;
 
 const separately = (files) => ({
   name: 'separate-files',
@@ -71,7 +72,7 @@ const start = {
   minify: true,
   plugins: [separately({ '../main': './commands.js' }), onlyWhatIsUsed],
 };
-const late = Object.fromEntries(LATE_PACKAGES.map((name) => [name, `./vendor/${name}.js`]));
+const late = Object.fromEntries(LATE_PACKAGES.map((name) => [name, `./${vendorFile(name)}`]));
 const library = { '../index': './index.js', '../../index': './index.js' };
 
 rmSync(dist, { recursive: true, force: true });
@@ -86,7 +87,7 @@ await Promise.all([
   bundle('src/cli/main.ts', 'commands.js', { plugins: [separately(library)] }),
   bundle('src/index.ts', 'index.js', { plugins: [separately(late)] }),
   ...LATE_PACKAGES.map((name) =>
-    bundle(name, `vendor/${name}.js`, { minifyWhitespace: true, minifySyntax: true }),
+    bundle(name, vendorFile(name), { minifyWhitespace: true, minifySyntax: true }),
   ),
 ]);
 for (const { file, bytecode } of compileStages(dist)) writeFileSync(file, bytecode);

@@ -46,6 +46,7 @@ import { ensureCore, missingCores } from './shader/core';
 import { handOver } from './shader/environment';
 import type { EntryPoint } from './shader/outputs';
 import type { ShaderRequest } from './shader/plan';
+import type { Binding, BindingKind } from './shader/reflect/interface';
 import type { ShaderSettings } from './shader/settings';
 import { parseTarget } from './shader/target';
 import { watchShader } from './shader/watch';
@@ -64,7 +65,7 @@ export type { BackendOptions, BuildOptions, CommonOptions, InstallOptions, PackO
 export type { PruneOptions, PublishOptions, UninstallOptions, UpkeepOptions, VerifyOptions };
 export type { BuildResult, Diagnosis, DylibInfo, EntryPoint, EnvironmentReport, ErrorCode };
 export type { InstalledReport, Listing, Packed, ProgressEvent, Pruned, Published, Removal };
-export type { Report, ShaderSettings, Verified, WatchOptions };
+export type { Binding, BindingKind, Report, ShaderSettings, Verified, WatchOptions };
 export { RgpuError, toRgpuError };
 
 function findInstalled(options: BackendOptions, context: Context): Backend {

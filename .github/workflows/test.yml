@@ -66,7 +66,7 @@ jobs:
         run: |
           sudo apt-get update
           sudo apt-get install --yes --no-install-recommends apache2-utils docker-registry \
-            libvulkan-dev mesa-vulkan-drivers minisign nginx-light skopeo spirv-tools strace tinyproxy
+            libvulkan-dev mesa-vulkan-drivers minisign nginx-light skopeo spirv-cross spirv-tools strace tinyproxy
           pipx install check-jsonschema
           cargo install cargo-gpu --version 0.11.0 --locked --no-default-features
       - name: Install the pinned nightlies

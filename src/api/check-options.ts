@@ -64,6 +64,7 @@ const build: Shape<BuildOptions> = {
   ...all('a setting', ...(Object.keys(DEFAULT_SETTINGS) as (keyof ShaderSettings)[])),
   ...install,
   ...all('true or false', 'colour', 'quiet'),
+  ...all('a string', 'bindings', 'bindingsDir'),
   watchPaths: 'a list of strings',
   onMessage: 'a function',
 };

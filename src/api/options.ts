@@ -64,6 +64,10 @@ export interface InstallOptions extends BackendOptions {
 
 /** What is left out comes from the crate's `metadata.rust-gpu.build`, or else the default. */
 export interface BuildOptions extends InstallOptions, Partial<ShaderSettings> {
+  /** A file for Rust constants that hold the module and describe its entry points. */
+  bindings?: string;
+  /** In place of `bindings`, a folder that gets them as `CRATE.bindings.rs`. */
+  bindingsDir?: string;
   /** Files and folders that count as inputs although cargo does not know them. */
   watchPaths?: string[];
   /** Keep rustc's colours in the `output` events. */

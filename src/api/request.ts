@@ -132,6 +132,15 @@ export function toRequest(options: InstallOptions, context: Context): Request {
   };
 }
 
+function bindingsOf(
+  { bindings, bindingsDir }: WatchOptions,
+  { cwd }: Context,
+): ShaderRequest['bindings'] {
+  refuseTogether({ bindings, bindingsDir });
+  if (bindings !== undefined) return { file: resolve(cwd, bindings) };
+  return bindingsDir === undefined ? null : { folder: resolve(cwd, bindingsDir) };
+}
+
 export function toShaderRequest(options: WatchOptions, context: Context): ShaderRequest {
   const {
     mode = 'build',
@@ -147,6 +156,7 @@ export function toShaderRequest(options: WatchOptions, context: Context): Shader
     slot: options.noSysroot ? 'leave' : 'fill-if-new',
     mode,
     settings: checkSettings(options),
+    bindings: bindingsOf(options, context),
     clippyArgs,
     watchPaths: watchPaths.map((path) => resolve(context.cwd, path)),
     display: { colour, quiet, onMessage },

@@ -1,5 +1,5 @@
 import { basename, dirname, join, relative } from 'node:path';
-import type { BuildResult, InstalledReport, Removal, Report } from '../index';
+import type { BuildResult, EntryPoint, InstalledReport, Removal, Report } from '../index';
 
 export function jsonDocument(value: unknown): string {
   return `${JSON.stringify(value, null, 2)}\n`;
@@ -56,12 +56,19 @@ function formatPath(path: string): string {
   return way.length < path.length ? way : path;
 }
 
+/** A line for each binding keeps the table narrow. */
+function entryPointRows(entry: EntryPoint): string[][] {
+  const { name, stage, workgroupSize, bindings, path, wgslPath } = entry;
+  const [first = '-', ...others] = bindings.map((it) => `${it.set}:${it.binding} ${it.kind}`);
+  const sized = workgroupSize ? `${stage} ${workgroupSize.join('x')}` : stage;
+  return [[name, sized, first, formatPath(wgslPath ?? path)], ...others.map((it) => ['', '', it])];
+}
+
 export function builtSummary({ entryPoints, manifest }: BuildResult): string {
-  const rows = entryPoints.map(({ name, path, wgslPath }) => [name, formatPath(wgslPath ?? path)]);
   return table([
-    ['entry point', 'file'],
-    ...rows,
-    ['(manifest)', manifest && formatPath(manifest)],
+    ['entry point', 'stage', 'bindings', 'file'],
+    ...entryPoints.flatMap(entryPointRows),
+    ['(manifest)', '', '', manifest && formatPath(manifest)],
   ]);
 }
 

@@ -37,6 +37,7 @@ export interface CompileFlags
       Pick<ShaderSettings, 'features' | 'outputDir' | 'manifestFile' | 'format' | 'buildStd'>
     > {
   defaultFeatures: boolean;
+  bindings?: string;
   targetDir?: string;
   watch?: boolean;
   watchPath?: string[];
@@ -79,6 +80,7 @@ export function withCompileFlags(command: Command): Command {
     .option('-o, --output-dir <DIR>', 'where the modules go (default: here)', nonEmpty)
     .option('-m, --manifest-file <NAME>', 'default: manifest.json', nonEmpty)
     .addOption(new Option('--format <FORMAT>', 'what to write').choices(['spirv', 'bevy']))
+    .option('--bindings <FILE>', 'also write the entry points as Rust', nonEmpty)
     .option('--features <FEATURES>', 'cargo features; repeatable', repeatable)
     .option('--no-default-features', "without the crate's default features")
     .option('--target-dir <DIR>', "cargo's folder (default: target/rgpu)", nonEmpty)
@@ -114,10 +116,10 @@ export function compileOptions(
   flags: CompileFlags,
   session: Session,
 ): BuildOptions {
-  const { features, outputDir, manifestFile, format, buildStd } = flags;
+  const { features, outputDir, manifestFile, format, buildStd, bindings } = flags;
   return {
     ...codegenOptions(dir, flags, session),
-    ...{ features, outputDir, manifestFile, format, buildStd },
+    ...{ features, outputDir, manifestFile, format, buildStd, bindings },
     // Left undefined, the crate's setting decides.
     defaultFeatures: flags.defaultFeatures ? undefined : false,
     targetDirPath: flags.targetDir && resolve(flags.targetDir),

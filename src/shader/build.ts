@@ -106,7 +106,7 @@ async function outputsOf(
   context: Context,
 ): Promise<Outputs> {
   if (request.mode !== 'build') return { entryPoints: [], manifest: null, files: [] };
-  const compilation = readCompilation(result, shader.name, writesWgsl(settings.target));
+  const compilation = await readCompilation(result, shader.name, writesWgsl(settings.target));
   checkEntryPoints(compilation, shader.name, context);
   return writeOutputs(compilation, destination);
 }

@@ -4,14 +4,10 @@ import { readFileSync } from 'node:fs';
 import { dirname, join, parse } from 'node:path';
 import { RgpuError } from '../support/errors';
 import { isFile, isRecord, listFolder, readRecord, readText, statOf } from '../support/read';
-import {
-  type DeclaredEntryPoint,
-  isSpirv,
-  isWgslNameOf,
-  pairWithWgsl,
-  spirvEntryPoints,
-  wgslEntryPoints,
-} from './entry-points';
+import type { EntryInterface } from './reflect/interface';
+import { isSpirv, reflectSpirv } from './reflect/spirv';
+import { reflectWgsl } from './reflect/wgsl';
+import { isWgslNameOf, pairWithWgsl } from './reflect/wgsl-names';
 
 export interface Module {
   /** Its file's name without the extension. Unique in a build. */
@@ -19,7 +15,7 @@ export interface Module {
   /** At least one of these two is there. */
   spirv: Buffer | null;
   wgsl: string | null;
-  entryPoints: (DeclaredEntryPoint & { wgslName: string | null })[];
+  entryPoints: (EntryInterface & { wgslName: string | null })[];
 }
 
 export interface Compilation {
@@ -57,27 +53,33 @@ function readCode(path: string, hasWgsl: boolean): Pick<Module, 'spirv' | 'wgsl'
   return { spirv: bytes, wgsl };
 }
 
-function readModule(path: string, stem: string, names: string[], hasWgsl: boolean): Module {
+async function readModule(
+  path: string,
+  stem: string,
+  names: string[],
+  hasWgsl: boolean,
+): Promise<Module> {
   const { spirv, wgsl } = readCode(path, hasWgsl);
-  const inWgsl = wgsl === null ? null : pairWithWgsl(names, wgslEntryPoints(wgsl) ?? []);
-  const inSpirv = spirv && spirvEntryPoints(spirv);
+  const inWgsl = wgsl === null ? null : pairWithWgsl(names, (await reflectWgsl(wgsl)) ?? []);
+  const inSpirv = spirv && reflectSpirv(spirv);
+  if (spirv && !inSpirv) throw unreadable(path, 'is damaged');
   const entryPoints = names.map((name, index) => {
     const place = inSpirv?.findIndex((it) => it.name === name) ?? -1;
     const own = place < 0 ? undefined : inSpirv?.splice(place, 1)[0];
     const translated = inWgsl?.[index];
-    const stage = (translated ?? own)?.stage;
-    if (!stage || (spirv && !own) || (wgsl !== null && !translated))
+    const found = own ?? translated;
+    if (!found || (spirv && !own) || (wgsl !== null && !translated))
       throw unreadable(path, `is damaged, or lacks the entry point ${name}`);
-    return { name, stage, wgslName: translated?.name ?? null };
+    return { ...found, name, wgslName: translated?.name ?? null };
   });
   return { stem, spirv, wgsl, entryPoints };
 }
 
 /** Which of `names` the module that the backend did not list belongs to. */
-function nameIn(path: string, names: string[]): string {
+async function nameIn(path: string, names: string[]): Promise<string> {
   const bytes = readBytes(path);
-  if (isSpirv(bytes)) return spirvEntryPoints(bytes)?.[0]?.name ?? names[0] ?? '';
-  const wgslName = wgslEntryPoints(bytes.toString())?.[0]?.name ?? '';
+  if (isSpirv(bytes)) return reflectSpirv(bytes)?.[0]?.name ?? names[0] ?? '';
+  const wgslName = (await reflectWgsl(bytes.toString()))?.[0]?.name ?? '';
   return names.find((name) => isWgslNameOf(wgslName, name)) ?? names[0] ?? '';
 }
 
@@ -129,7 +131,10 @@ function refuseSharedFiles(pathsByName: [string, string][]): void {
   }
 }
 
-function readSplitModules(pathsByName: [string, string][], hasWgsl: boolean): Module[] {
+async function readSplitModules(
+  pathsByName: [string, string][],
+  hasWgsl: boolean,
+): Promise<Module[]> {
   refuseSharedFiles(pathsByName);
   const owners = new Map(pathsByName.map(([name, path]) => [join(path), name]));
   const byWantedFile = new Map<string, string[]>();
@@ -140,36 +145,38 @@ function readSplitModules(pathsByName: [string, string][], hasWgsl: boolean): Mo
     const wanted = join(dirname(path), stem + ext);
     byWantedFile.set(wanted, [...(byWantedFile.get(wanted) ?? []), path]);
   }
-  return [...byWantedFile].flatMap(([wanted, listed]) => {
+  const all: Module[] = [];
+  for (const [wanted, listed] of byWantedFile) {
     const names = listed.flatMap((path) => owners.get(path) ?? []);
     const modules = filesClashingWith(wanted, listed)
       .filter((path) => listed.includes(path) || !owners.has(path))
-      .map((path) => {
-        const owner = owners.get(path) ?? nameIn(path, names);
+      .map(async (path) => {
+        const owner = owners.get(path) ?? (await nameIn(path, names));
         return readModule(path, parse(wanted).name, [owner], hasWgsl);
       });
-    return nameByStage(modules);
-  });
+    all.push(...nameByStage(await Promise.all(modules)));
+  }
+  return all;
 }
 
 const isText = (value: unknown): value is string => typeof value === 'string';
 
 /** `resultPath` is the backend's `NAME.spv.json`. */
-export function readCompilation(
+export async function readCompilation(
   resultPath: string | null,
   crate: string,
   hasWgsl: boolean,
-): Compilation {
+): Promise<Compilation> {
   const { entry_points: names, module } =
     (resultPath === null ? null : readRecord(resultPath)) ?? {};
   const stem = parse(resultPath ?? '').base.replace(/\.spv\.json$/, '');
   if (isText(module) && Array.isArray(names) && names.every(isText)) {
-    const only = readModule(module, parse(module).name, names, hasWgsl);
+    const only = await readModule(module, parse(module).name, names, hasWgsl);
     return { stem, isMultimodule: false, modules: [only] };
   }
   if (isRecord(module) && Object.values(module).every(isText)) {
     const paths = Object.entries(module as Record<string, string>);
-    return { stem, isMultimodule: true, modules: readSplitModules(paths, hasWgsl) };
+    return { stem, isMultimodule: true, modules: await readSplitModules(paths, hasWgsl) };
   }
   throw new RgpuError(
     'compile-failed',

@@ -5,10 +5,11 @@ import { basename, dirname, join, relative, resolve, sep } from 'node:path';
 import { RgpuError } from '../support/errors';
 import { isFile, isFolder, readText, realPath, statOf } from '../support/read';
 import { sweepTemporaries, writeAtomically } from '../support/write';
+import { type BindingsPlace, bindingsFile, bindingsPath } from './bindings';
 import type { Compilation, Module } from './modules';
+import type { EntryInterface } from './reflect/interface';
 
-export interface EntryPoint {
-  name: string;
+export interface EntryPoint extends EntryInterface {
   /** The file that holds it: SPIR-V, unless the backend wrote only WGSL. */
   path: string;
   /** Its name in WGSL. */
@@ -29,6 +30,8 @@ export interface OutputPlace {
   folder: string;
   /** Null asks for bevy-rust-gpu's file, in place of SPIR-V files and a manifest. */
   manifest: string | null;
+  /** Where the Rust constants go, if they are wanted. */
+  bindings: BindingsPlace | null;
   /** Where the manifest's paths start. */
   crateDir: string;
 }
@@ -137,8 +140,9 @@ export async function writeOutputs(
   const placeModule = ({ stem, spirv, wgsl, entryPoints }: Module): EntryPoint[] => {
     const spirvPath = bevy ?? (spirv && place(`${stem}.spv`, spirv));
     const wgslPath = wgsl === null ? null : place(`${stem}.wgsl`, wgsl);
-    return entryPoints.map(({ name, wgslName }) => ({
+    return entryPoints.map(({ name, wgslName, ...reflected }) => ({
       name,
+      ...reflected,
       path: spirvPath ?? wgslPath ?? '',
       // With no WGSL to read it from, the name is the one that cargo-gpu gives.
       wgslName: wgslName ?? name.replaceAll('::', ''),
@@ -149,6 +153,8 @@ export async function writeOutputs(
     .flatMap(placeModule)
     .sort((a, b) => compare(a.name, b.name) || compare(a.path, b.path));
 
+  if (destination.bindings)
+    place(bindingsPath(destination.bindings, compilation.stem), bindingsFile(compilation));
   await mkdir(folder, { recursive: true });
   if (manifest !== null) place(manifest, manifestFile(entryPoints, crateDir));
   await sweepTemporaries(folder);

@@ -13,6 +13,7 @@ import { refuseTooNew } from '../project/too-new';
 import { type Context, warn } from '../support/context';
 import { RgpuError } from '../support/errors';
 import { ensureComponents } from '../toolchain/rustup';
+import { type BindingsPlace, checkBindingsPlace } from './bindings';
 import { describeRemedy, findBadDependencies } from './known-bad';
 import { type OutputPlace, bevyNeedsSpirv, checkManifestPath } from './outputs';
 import { type ShaderSettings, mergeSettings } from './settings';
@@ -22,6 +23,7 @@ export interface ShaderRequest extends Request {
   mode: 'build' | 'check' | 'clippy';
   /** Those that were asked for, which beat the crate's own. */
   settings: Partial<ShaderSettings>;
+  bindings: BindingsPlace | null;
   clippyArgs: string[];
   /** Absolute. Inputs that cargo does not know. */
   watchPaths: string[];
@@ -64,9 +66,10 @@ function planCrate(
   const settings = mergeSettings(request.settings, shader, context);
   const folder = resolve(context.cwd, settings.outputDir);
   const manifest = settings.format === 'bevy' ? null : resolve(folder, settings.manifestFile);
-  const destination = { folder, manifest, crateDir: shader.dir };
+  const destination = { folder, manifest, bindings: request.bindings, crateDir: shader.dir };
   if (request.mode === 'build') {
     checkManifestPath(destination);
+    checkBindingsPlace(destination);
     // A git revision's version number says little, so there the compiled module decides.
     const isWgslAlone =
       source?.kind === CRATES_IO && writesOnlyWgsl(settings.target, source.version);

@@ -17,7 +17,11 @@ test("writes the module and cargo-gpu's manifest, ends with a table, and rewrite
   const { box, crate, backend, calls } = await shaderBox(context);
   const { stdout } = await box.run(['build', crate, '-o', 'out']);
   expect(stdout).toBe(
-    'entry point   file\nmain_fs       out/shader.spv\nsky::main_vs  out/shader.spv\n(manifest)    out/manifest.json\n',
+    `entry point   stage     bindings  file
+main_fs       fragment  -         out/shader.spv
+sky::main_vs  fragment  -         out/shader.spv
+(manifest)                        out/manifest.json
+`,
   );
   expect(readJson(box.path('out/manifest.json'))).toEqual([
     { source_path: '../out/shader.spv', entry_point: 'main_fs', wgsl_entry_point: 'main_fs' },

@@ -1,5 +1,5 @@
 // Stands in for a cargo that compiles shaders, where a test is about what happens around cargo.
-// Its module declares each `entry NAME [STAGE]` in the crate's sources, and ends with their text.
+// Its module declares each `entry NAME [STAGE]` in the crate's sources, and holds their text.
 // Other commands go to the real cargo.
 /* eslint-disable @typescript-eslint/no-require-imports */
 const { spawnSync } = require('node:child_process');
@@ -44,9 +44,11 @@ function instruction(opcode, numbers, text) {
 
 const spirvOf = (entries, text) =>
   Buffer.concat([
-    words(0x07230203, 0x10300, 0, 2, 0),
+    words(0x07230203, 0x10300, 0, 5, 0),
     ...entries.map(({ name, stage }) => instruction(15, [MODELS[stage], 1], name)),
-    instruction(7, [1], text),
+    instruction(7, [2], text),
+    // OpFunction and OpFunctionEnd.
+    words(0x50036, 3, 1, 0, 4, 0x10038),
   ]);
 
 function wgslOf(entries) {

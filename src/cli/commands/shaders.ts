@@ -88,6 +88,7 @@ async function runAsBuildScript(options: BuildOptions, session: Session): Promis
   const result = await build({
     ...options,
     outputDir: options.outputDir ?? process.env.OUT_DIR,
+    bindingsDir: options.bindings ? undefined : process.env.OUT_DIR,
     quiet: true,
     onProgress(event) {
       warnings += warningsFor(event);

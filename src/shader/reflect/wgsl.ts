@@ -1,0 +1,114 @@
+// Reads the entry points of the WGSL that naga writes. wgsl_reflect gets the declarations alone: in
+// function bodies it misses uses (`switch`, `break if`) and takes time exponential in the depth of
+// calls. naga gives no local the name of a global, so there a name is a use.
+import type { VariableInfo } from 'wgsl_reflect';
+import {
+  type Binding,
+  type BindingKind,
+  type EntryInterface,
+  STAGES,
+  reachableFrom,
+  sortBindings,
+} from './interface';
+
+/** A declaration at the top of the text, as tokens. */
+interface Item {
+  head: string[];
+  /** The names between its braces, but for members'. */
+  mentions: Set<string>;
+}
+
+/** Words and single signs, without comments. Block comments nest. */
+function* tokensOf(text: string): Generator<string> {
+  const token = /\/\/|\/\*|\*\/|\p{XID_Continue}+|\S/gu;
+  let commentDepth = 0;
+  for (let match = token.exec(text); match; match = token.exec(text)) {
+    const [word] = match;
+    if (word === '/*') commentDepth++;
+    else if (commentDepth > 0) commentDepth -= word === '*/' ? 1 : 0;
+    else if (word === '//') token.lastIndex = text.indexOf('\n', match.index) + 1 || text.length;
+    else yield word;
+  }
+}
+
+/** Null when the text is cut short. */
+function itemsOf(text: string): Item[] | null {
+  const items: Item[] = [];
+  let item: Item = { head: [], mentions: new Set() };
+  let depth = 0;
+  let previous = '';
+  for (const token of tokensOf(text)) {
+    if (token === '{') depth++;
+    else if (token === '}') depth--;
+    else if (depth === 0) item.head.push(token);
+    else if (previous !== '.') item.mentions.add(token);
+    if (depth < 0) return null;
+    if (depth === 0 && (token === '}' || token === ';')) {
+      items.push(item);
+      item = { head: [], mentions: new Set() };
+    }
+    previous = token;
+  }
+  return item.head.length === 0 && depth === 0 ? items : null;
+}
+
+const attributesOf = ({ head }: Item): string[] => head.filter((_, at) => head[at - 1] === '@');
+const functionName = ({ head }: Item): string | undefined =>
+  head.find((_, at) => head[at - 1] === 'fn');
+
+/** What the library is to read of an item, without what naga adds to the language. */
+function declarationOf(item: Item): string {
+  const text = item.head.join(' ');
+  const name = functionName(item);
+  if (name !== undefined) {
+    const size = /@ workgroup_size \( [^@]* \)(?= @| fn )/.exec(text.split(' fn ', 1)[0] + ' fn ');
+    return size ? `@compute ${size[0]} fn ${name}() {}` : '';
+  }
+  if (attributesOf(item).includes('group'))
+    return text.replace(/: binding_array < (.*?)(?: , \w+)? > ;$/, ': $1 ;');
+  // Only a whole number can be part of a workgroup size or a binding.
+  return /^(@ id \( \w+ \) )?(const|override) \S+ (: [iu]32 )?= \d\w* ;$/.test(text) ? text : '';
+}
+
+/** In the text's order; null when it is cut short or malformed. */
+export async function reflectWgsl(text: string): Promise<EntryInterface[] | null> {
+  const items = itemsOf(text);
+  if (!items) return null;
+  const { ResourceType, WgslReflect } = await import('wgsl_reflect/wgsl_reflect.module.js');
+  const declared = new WgslReflect();
+  try {
+    declared.update(items.map(declarationOf).join('\n'));
+  } catch {
+    return null;
+  }
+
+  const bind = (variables: VariableInfo[], kind: BindingKind): [string, Binding][] =>
+    variables.map(({ name, group, binding }) => [name, { set: group, binding, kind }]);
+  const isImage = (it: VariableInfo): boolean => it.resourceType === ResourceType.StorageTexture;
+  const resources = new Map([
+    ...bind(declared.uniforms, 'uniform_buffer'),
+    ...bind(declared.storage.filter(isImage), 'storage_image'),
+    ...bind(
+      declared.storage.filter((it) => !isImage(it)),
+      'storage_buffer',
+    ),
+    ...bind(declared.textures, 'sampled_image'),
+    ...bind(declared.samplers, 'sampler'),
+  ]);
+  if (resources.size !== items.filter((it) => attributesOf(it).includes('group')).length)
+    return null;
+
+  const mentions = new Map(items.map((it) => [functionName(it), it.mentions]));
+  return items.flatMap((item) => {
+    const name = functionName(item);
+    const stage = attributesOf(item).find((it) => Object.values(STAGES).includes(it));
+    if (name === undefined || stage === undefined) return [];
+    const used = [...reachableFrom(name, (it) => mentions.get(it) ?? [])];
+    return {
+      name,
+      stage,
+      workgroupSize: declared.getFunctionInfo(name)?.workgroupSize ?? null,
+      bindings: sortBindings(used.flatMap((it) => resources.get(it) ?? [])),
+    };
+  });
+}

@@ -1,0 +1,73 @@
+import { execFileSync } from 'node:child_process';
+
+/** spirv-cross's name for each stage. */
+const STAGES = {
+  vert: 'vertex',
+  tesc: 'tessellation_control',
+  tese: 'tessellation_evaluation',
+  geom: 'geometry',
+  frag: 'fragment',
+  comp: 'compute',
+  task: 'task',
+  mesh: 'mesh',
+  rgen: 'ray_generation',
+  rint: 'intersection',
+  rahit: 'any_hit',
+  rchit: 'closest_hit',
+  rmiss: 'miss',
+  rcall: 'callable',
+};
+/** By its list of resources: the kind, and the kind when the image is a buffer. */
+const KINDS = {
+  ubos: ['uniform_buffer'],
+  ssbos: ['storage_buffer'],
+  separate_samplers: ['sampler'],
+  separate_images: ['sampled_image', 'uniform_texel_buffer'],
+  images: ['storage_image', 'storage_texel_buffer'],
+  textures: ['combined_image_sampler', 'uniform_texel_buffer'],
+  subpass_inputs: ['input_attachment'],
+  acceleration_structures: ['acceleration_structure'],
+};
+
+const pipe = (program: string, args: string[], input: Buffer | string) =>
+  execFileSync(program, [...args, '-'], { input, maxBuffer: 1 << 26 });
+
+/** spirv-cross lists the resources of a whole module, so SPIRV-Tools cut it down to one entry point. */
+function onlyEntryPoint(module: Buffer, name: string) {
+  const listing = pipe('spirv-dis', ['--raw-id', '--no-indent'], module).toString();
+  const [, version] = /Version: (\S+)/.exec(listing);
+  const lines = listing.split('\n');
+  const id = lines
+    .find((it) => it.startsWith('OpEntryPoint') && it.includes(`"${name}"`))
+    .split(' ')[2];
+  const kept = lines.filter(
+    (it) => !/^Op(EntryPoint|ExecutionMode)/.test(it) || it.includes(` ${id} `),
+  );
+  const assembled = pipe('spirv-as', ['--target-env', `spv${version}`, '-o', '-'], kept.join('\n'));
+  const passes = ['--eliminate-dead-functions', '--eliminate-dead-variables', '--skip-validation'];
+  return pipe('spirv-opt', [...passes, '-o', '-'], assembled);
+}
+
+/** What `spirv-cross --reflect` says of a module's entry points, in our words and sorted by name. */
+export function reflectWithSpirvCross(module: Buffer) {
+  const ask = (bytes: Buffer) =>
+    JSON.parse(execFileSync('spirv-cross', ['-', '--reflect'], { input: bytes, encoding: 'utf8' }));
+  return ask(module)
+    .entryPoints.map(({ name, mode, workgroup_size }) => {
+      const used = ask(onlyEntryPoint(module, name));
+      const bindings = Object.entries(KINDS).flatMap(([list, kinds]) =>
+        (used[list] ?? []).map(({ set, binding, type }) => ({
+          set,
+          binding,
+          kind: kinds[type.endsWith('Buffer') ? 1 : 0],
+        })),
+      );
+      return {
+        name,
+        stage: STAGES[mode] ?? mode,
+        workgroupSize: workgroup_size ?? null,
+        bindings: bindings.sort((a, b) => a.set - b.set || a.binding - b.binding),
+      };
+    })
+    .sort((a, b) => (a.name < b.name ? -1 : 1));
+}
