@@ -23,6 +23,8 @@ const KINDS = {
   'a number': (value: unknown) => typeof value === 'number',
   'true or false': (value: unknown) => typeof value === 'boolean',
   'a function': (value: unknown) => typeof value === 'function',
+  'a string or a list of strings': (value: unknown) =>
+    [value].flat().every((it) => typeof it === 'string'),
   'a list of strings': (value: unknown) =>
     Array.isArray(value) && value.every((it) => typeof it === 'string'),
   'a table of strings': (value: unknown) =>
@@ -49,10 +51,11 @@ const common: Shape<CommonOptions> = {
 };
 const backend: Shape<BackendOptions> = {
   ...common,
-  ...all('a string', 'dir', 'package', 'rustGpu', 'git', 'rev', 'path', 'spirvBuilderVersion'),
+  ...all('a string', 'dir', 'rustGpu', 'git', 'rev', 'path', 'spirvBuilderVersion'),
   ...all('a string', 'toolchain', 'tools'),
-  features: 'a list of strings',
-  defaultFeatures: 'true or false',
+  package: 'a string or a list of strings',
+  ...all('a list of strings', 'exclude', 'features'),
+  ...all('true or false', 'workspace', 'defaultFeatures'),
 };
 const install: Shape<InstallOptions> = {
   ...backend,

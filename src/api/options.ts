@@ -24,7 +24,11 @@ export interface CommonOptions {
 export interface BackendOptions extends CommonOptions {
   /** Any folder of the shader crate or its workspace. Default: `cwd`. */
   dir?: string;
-  package?: string;
+  /** Names or patterns, as for cargo's `-p`. */
+  package?: string | string[];
+  /** Every shader of the workspace, but for those that `exclude` names. */
+  workspace?: boolean;
+  exclude?: string[];
   /** A crates.io release, in place of the crate's own source. */
   rustGpu?: string;
   /** A git URL, with `rev`, in place of the crate's own source. */

@@ -111,12 +111,16 @@ function listOf(given: string[] | undefined, variable: string | undefined): stri
 }
 
 export function toRequest(options: InstallOptions, context: Context): Request {
-  const { dir, features, defaultFeatures } = options;
+  const { dir, workspace, exclude, features, defaultFeatures } = options;
+  if (exclude?.length && !workspace)
+    throw new RgpuError('usage', '--exclude has nothing to exclude from', 'add --workspace');
   const source = sourceOf(options);
   return {
     crate: {
       dir: resolve(context.cwd, dir ?? '.'),
-      package: options.package,
+      packages: [options.package ?? []].flat(),
+      workspace,
+      exclude,
       features,
       defaultFeatures,
     },

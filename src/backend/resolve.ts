@@ -59,7 +59,7 @@ function projectOf({ crate, source }: Request, context: Context): Project | null
     return readProject(crate, context);
   } catch (error) {
     // With a source named, the crate matters only for warnings.
-    const isOptional = source !== null && crate.package === undefined && isFolder(crate.dir);
+    const isOptional = source !== null && !crate.packages?.length && isFolder(crate.dir);
     if (isOptional && error instanceof RgpuError) return null;
     throw error;
   }

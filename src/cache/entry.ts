@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { unmetNeeds } from '../dylib/system-libraries';
+import { isThisSystem, unmetNeeds } from '../dylib/system-libraries';
 import { type BackendId, type Origin, compilerId, keyOf } from '../model/backend-id';
 import { isSameCompiler } from '../model/compiler';
 import { BACKEND_CRATE, revisionOf } from '../model/source';
@@ -25,6 +25,8 @@ export interface BackendReceipt extends Receipt, BackendId {
   installedAt: string;
   /** Needs that Node's libraries did not meet, and rustc's did. Older receipts lack it. */
   metByToolchain?: string[];
+  /** The C and C++ libraries with which it was seen to load. Older receipts lack it. */
+  system?: Record<string, number>;
   /** What a local checkout held when this was built from it. */
   content?: CheckoutContent | null;
 }
@@ -78,6 +80,7 @@ export function findEntry(home: string, id: BackendId): Entry | null {
 
 /** What this machine's C and C++ libraries lack for an entry that was made on a newer one. */
 export function lackedByMachine({ path, receipt }: Entry): string[] {
+  if (isThisSystem(receipt.system ?? {})) return [];
   return unmetNeeds(path).filter((version) => !receipt.metByToolchain?.includes(version));
 }
 

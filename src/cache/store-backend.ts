@@ -1,6 +1,6 @@
 import { chmod, constants, copyFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { unmetNeeds } from '../dylib/system-libraries';
+import { systemSizes, unmetNeeds } from '../dylib/system-libraries';
 import type { BackendId, Origin, Tools } from '../model/backend-id';
 import { type Source, sourceToStore } from '../model/source';
 import type { Context } from '../support/context';
@@ -64,6 +64,7 @@ export function storeBackend(backend: NewBackend, context: Context): Promise<Ent
         sourceIsClaimed: backend.sourceIsClaimed ?? origin === 'file',
         installedAt: new Date().toISOString(),
         metByToolchain: unmetNeeds(staged),
+        system: systemSizes(),
         content: backend.content,
       };
     },

@@ -1,13 +1,26 @@
 // Flags that several commands share, and their way into the library's options.
+import { basename, dirname } from 'node:path';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { type BackendOptions, type InstallOptions, RgpuError } from '../index';
+import { isFile } from '../support/read';
 import type { Session } from './session';
 
 export interface BackendFlags extends Pick<
   BackendOptions,
-  'package' | 'rustGpu' | 'git' | 'rev' | 'path' | 'toolchain' | 'tools' | 'spirvBuilderVersion'
+  | 'package'
+  | 'workspace'
+  | 'exclude'
+  | 'rustGpu'
+  | 'git'
+  | 'rev'
+  | 'path'
+  | 'toolchain'
+  | 'tools'
+  | 'spirvBuilderVersion'
 > {
   shaderCrate?: string;
+  /** Its folder. */
+  manifestPath?: string;
   spirvBuilderSource?: string;
 }
 
@@ -37,6 +50,12 @@ export function repeatable(value: string, earlier: string[] = []): string[] {
   return [...earlier, nonEmpty(value)];
 }
 
+function manifestFolder(path: string): string {
+  if (basename(path) !== 'Cargo.toml') throw new InvalidArgumentError('It must name a Cargo.toml.');
+  if (!isFile(path)) throw new InvalidArgumentError('There is no such file.');
+  return dirname(path);
+}
+
 export function examples(command: Command, ...lines: string[]): Command {
   const text = lines.map((line) => `  ${line.replace('$0', 'rgpu-toolchain')}`).join('\n');
   return command.addHelpText('after', `\nExamples:\n${text}`);
@@ -47,7 +66,10 @@ export function withBackendFlags(command: Command, argument = true): Command {
     command.argument('[DIR]', 'the shader crate or its workspace (default: here)', nonEmpty);
   return command
     .optionsGroup('Which backend:')
-    .option('-p, --package <NAME>', 'the shader package in a workspace', nonEmpty)
+    .option('-p, --package <NAME>', 'a shader package; repeatable', repeatable)
+    .option('--workspace', 'every shader package')
+    .option('--exclude <NAME>', 'but for this one; repeatable', repeatable)
+    .option('--manifest-path <FILE>', 'in place of DIR, as in cargo', manifestFolder)
     .option('--rust-gpu <VERSION>', "a crates.io release, not the crate's own", nonEmpty)
     .option('--git <URL>', "a git repository, not the crate's own", nonEmpty)
     .option('--rev <REV>', 'its commit, branch or tag', nonEmpty)
@@ -98,15 +120,19 @@ export function backendOptions(
   flags: BackendFlags,
   session: Session,
 ): BackendOptions {
-  if (dir !== undefined && flags.shaderCrate !== undefined) {
-    throw new RgpuError('usage', 'DIR and --shader-crate exclude each other', 'give one of them');
+  const [folder, another] = [dir, flags.shaderCrate, flags.manifestPath].filter(Boolean);
+  if (another !== undefined) {
+    const message = 'DIR, --shader-crate and --manifest-path exclude each other';
+    throw new RgpuError('usage', message, 'give one of them');
   }
   const { rustGpu, rev, path, toolchain, tools, spirvBuilderVersion } = flags;
   return {
     ...session.options,
     ...{ rustGpu, rev, path, toolchain, tools, spirvBuilderVersion },
-    dir: dir ?? flags.shaderCrate,
+    dir: folder,
     package: flags.package,
+    workspace: flags.workspace,
+    exclude: flags.exclude,
     git: flags.git ?? flags.spirvBuilderSource,
   };
 }

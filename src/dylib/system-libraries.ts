@@ -2,7 +2,7 @@
 // newer system does not load on an older. This tells so without starting anything.
 import { basename } from 'node:path';
 import { isMissing } from '../support/errors';
-import { readText } from '../support/read';
+import { readText, statOf } from '../support/read';
 import { Malformed, withBytes } from './bytes';
 import { ElfFile, type VersionNeed, isElf } from './elf';
 
@@ -18,12 +18,25 @@ function readElf<T>(path: string, read: (file: ElfFile) => T[]): T[] {
   }
 }
 
-/** Those that Node has loaded, which rustc will too. Each library's first version is its own name. */
-function systemLibraries(): string[][] {
+/** Those that Node has loaded, which rustc will too. */
+function libraryPaths(): string[] {
   const paths = new Set(readText('/proc/self/maps')?.match(SYSTEM_LIBRARY));
-  return [...paths]
-    .sort((a, b) => (basename(a) < basename(b) ? -1 : 1))
-    .map((path) => readElf(path, (file) => file.definedVersions()));
+  return [...paths].sort((a, b) => (basename(a) < basename(b) ? -1 : 1));
+}
+
+/** Each library's first version is its own name. */
+function systemLibraries(): string[][] {
+  return libraryPaths().map((path) => readElf(path, (file) => file.definedVersions()));
+}
+
+/** The libraries' sizes by path, by which this system is known again without reading them. */
+export function systemSizes(): Record<string, number> {
+  return Object.fromEntries(libraryPaths().map((path) => [path, statOf(path)?.size ?? 0]));
+}
+
+export function isThisSystem(sizes: Record<string, number>): boolean {
+  const libraries = Object.entries(sizes);
+  return libraries.length > 0 && libraries.every(([path, size]) => statOf(path)?.size === size);
 }
 
 /** Equal on machines that load the same backends. Empty where that cannot be told. */

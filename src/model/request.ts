@@ -6,7 +6,11 @@ import type { NamedSource } from './source';
 export interface ProjectQuery {
   /** Absolute. Any folder of the project. */
   dir: string;
-  package: string | undefined;
+  /** Names or patterns, as for cargo's `-p`. Without any, the folder decides. */
+  packages?: string[];
+  /** Every member, but for those that `exclude` names. */
+  workspace?: boolean;
+  exclude?: string[];
   /** The build's flags, over the package's settings. They decide between optional spirv-std. */
   features?: string[];
   defaultFeatures?: boolean;

@@ -58,6 +58,10 @@ function withDescendants(folders: string[]): string[] {
   return [...found.values()];
 }
 
+export function matchesPattern(pattern: string, name: string): boolean {
+  return matches(tokensOf(pattern), name);
+}
+
 export function isPattern(text: string): boolean {
   return WILDCARD.test(text);
 }

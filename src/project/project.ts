@@ -18,11 +18,13 @@ export interface ShaderPackage {
   edition: string;
   /** `metadata.rust-gpu`: the package's over the workspace's, with dashes in the keys. */
   settings: { build: Record<string, unknown>; install: Record<string, unknown> };
+  /** The `build` keys that the package sets itself. */
+  ownSettings: string[];
 }
 
 export interface Project {
   workspaceRoot: string;
-  /** Several only in a workspace root without `-p`. Then they agree about the source. */
+  /** They agree about the source. */
   packages: ShaderPackage[];
   /** Where the lockfile is or would be; `version` is null when there is none. */
   lockfile: { path: string; version: number | null };
@@ -96,7 +98,7 @@ export function lockedTree(
 ): { name: string; version: string }[] {
   const dir = project.packages.find(({ name }) => name === packageName)?.dir;
   const { workspace, groups } = select(
-    { dir: dir ?? project.workspaceRoot, package: packageName },
+    { dir: dir ?? project.workspaceRoot, packages: [packageName] },
     context,
   );
   const lock = readLockfile(project.lockfile.path);

@@ -37,7 +37,7 @@ export function select(query: ProjectQuery, context: Surroundings): Selection {
   const workspace = new Workspace(query.dir, new Manifests(cargoHome(context)));
   const configs = new CargoConfigs(cargoHome(context));
   const groups = new Map<string, Group>();
-  for (const member of workspace.select(query.package)) {
+  for (const member of workspace.select(query)) {
     const files = configs.seenFrom(member.dir).filter(hasOverrides);
     const key = files.map((file) => file.path).join('\n');
     const group = groups.get(key) ?? {

@@ -37,6 +37,7 @@ export function describePackage(local: LocalPackage, root: CargoManifest): Shade
     manifestPath: local.path,
     workspaceManifestPath: root.path,
     edition: local.edition,
+    ownSettings: Object.keys(build),
     settings: {
       build: { ...shared('build'), ...build },
       install: { ...shared('install'), ...own('install') },

@@ -1,8 +1,9 @@
 import { basename, resolve } from 'node:path';
+import type { ProjectQuery } from '../model/request';
 import { RgpuError } from '../support/errors';
 import { isFolder, realPath, statOf } from '../support/read';
 import { type Dependency, invalidManifest } from './dependency';
-import { expandFolders, isPattern } from './glob';
+import { expandFolders, isPattern, matchesPattern } from './glob';
 import {
   type LocalPackage,
   type CargoManifest,
@@ -29,8 +30,8 @@ export class Workspace {
     this.root = manifests.rootOf(this.nearest);
   }
 
-  /** The named package, else the folder's own, else in a workspace root every member. */
-  select(name: string | undefined): LocalPackage[] {
+  /** The named packages, else the folder's own, else in a workspace root every member. */
+  select({ packages = [], workspace, exclude = [] }: ProjectQuery): LocalPackage[] {
     const own = this.manifests.packageAt(this.nearest.dir);
     if (own && !this.has(own)) {
       const problem = `the package is inside the workspace ${this.root.path}, but not a member`;
@@ -38,11 +39,25 @@ export class Workspace {
         "add it to that workspace's `members` or `exclude`, or give it an empty [workspace]";
       throw invalidManifest(own.path, problem, hint);
     }
-    if (name === undefined) return own && !isWorkspaceRoot(own) ? [own] : [...this.members()];
-    if (own?.name === name) return [own];
+    if (packages.length === 0 && !workspace && own && !isWorkspaceRoot(own)) return [own];
+    const named = packages.flatMap((name) => (own?.name === name ? own : this.named(name)));
+    if (named.length > 0 && !workspace) return [...new Set(named)];
+    const excluded = new Set(exclude.flatMap((name) => this.matching(name)));
+    return [...this.members()].filter((member) => !excluded.has(member));
+  }
+
+  matching(name: string): LocalPackage[] {
+    return [...this.members()].filter((it) =>
+      isPattern(name)
+        ? matchesPattern(name, it.name)
+        : name === it.name || name === `${it.name}@${it.version}`,
+    );
+  }
+
+  private named(name: string): LocalPackage[] {
+    const named = this.matching(name);
+    if (named.length > 0) return named;
     const members = [...this.members()];
-    const named = members.find((it) => name === it.name || name === `${it.name}@${it.version}`);
-    if (named) return [named];
     const names = members.slice(0, MAX_NAMES_SHOWN).map((member) => member.name);
     if (members.length > MAX_NAMES_SHOWN) names.push('…');
     const message = `the workspace ${this.root.path} has no package \`${name}\``;

@@ -26,6 +26,7 @@ test('a backend that needs a newer glibc is a miss, and install replaces it', as
   const receipt = JSON.parse(readFileSync(receiptFile, 'utf8'));
   receipt.files[BACKEND_FILE].sha256 = createHash('sha256').update(newer).digest('hex');
   writeFileSync(path, newer);
+  for (const library of Object.keys(receipt.system)) receipt.system[library] += 4096;
   writeFileSync(receiptFile, JSON.stringify(receipt));
 
   expect(await box.failure(['which', ...RELEASE_FLAGS])).toMatchObject({

@@ -118,7 +118,7 @@ describe('one package', () => {
     const toml = { dependencies: { shading: '1' }, 'dev-dependencies': { plain: '1' } };
     const dir = world.lockedProject(crate('shader', toml));
     const context = { env: world.env, cwd: dir };
-    const project = readProject({ dir, package: undefined }, context);
+    const project = readProject({ dir }, context);
     expect(lockedTree(project, 'shader', context)).toEqual([
       { name: 'shading', version: '1.0.0' },
       { name: 'spirv-std', version: '0.9.0' },
@@ -198,10 +198,7 @@ describe("cargo-gpu's settings", () => {
       workspace({ shader: { package: own, ...uses('0.9') } }, { workspace: settings(shared) }),
     );
     expect((await world.resolve(dir)).source?.commit).toBe(world.commits.first);
-    const [shader] = readProject(
-      { dir, package: undefined },
-      { env: world.env, cwd: dir },
-    ).packages;
+    const [shader] = readProject({ dir }, { env: world.env, cwd: dir }).packages;
     expect(shader?.settings.build).toEqual({ 'output-dir': join(dir, 'out') });
   });
 

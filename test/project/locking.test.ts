@@ -52,9 +52,7 @@ describe('with a lockfile', () => {
       source: { version: '0.6.0' },
       askedCargo: false,
     });
-    expect(
-      readProject({ dir, package: undefined }, { env: world.env, cwd: dir }).lockfile.version,
-    ).toBe(format);
+    expect(readProject({ dir }, { env: world.env, cwd: dir }).lockfile.version).toBe(format);
     expect(world.cargo(dir, 'tree')).toContain('spirv-std v0.6.0');
   });
 

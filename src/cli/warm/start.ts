@@ -44,6 +44,7 @@ function parsePlainly(command: string, args: string[]): WarmOptions | null {
     } else if (SWITCHES[command]?.[arg]) {
       options[SWITCHES[command][arg]] = true;
     } else if (VALUES[arg] && /^[^-]/.test(args[index + 1] ?? '')) {
+      if (options[VALUES[arg]] !== undefined) return null;
       options[VALUES[arg]] = args[++index];
     } else {
       return null;
