@@ -58,7 +58,8 @@ export function listLeases(home: string): Lease[] {
   return listArea(home, 'leases').map((owner) => {
     const path = area(home, 'leases', owner);
     const { key, holder } = readRecord(path) ?? {};
-    return { path, key: String(key), holder: String(holder), isLive: !isAbandoned(path, owner) };
+    const isLive = !isAbandoned(path, owner, path);
+    return { path, key: String(key), holder: String(holder), isLive };
   });
 }
 

@@ -1,12 +1,12 @@
 import { readdirSync, statSync } from 'node:fs';
-import { rename, writeFile } from 'node:fs/promises';
+import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { requiredGlibc } from '../dylib/system-libraries';
 import { type Source, describeSource } from '../model/source';
 import { type Context, step } from '../support/context';
 import { RgpuError, toRgpuError } from '../support/errors';
 import { digestFile } from '../support/hash';
-import { withScratch } from '../support/write';
+import { renamePatiently, withScratch } from '../support/write';
 import {
   type BackendFiles,
   CORES_FOLDER,
@@ -116,7 +116,7 @@ async function pack(files: BackendFiles, order: PackOrder, context: Context): Pr
 
     const url = archiveName({ ...description, sha256 });
     const staged = join(scratch, url);
-    await rename(unnamed, staged);
+    await renamePatiently(unnamed, staged);
     if (signer) await signFile(signer, staged, context);
     const archive = join(out.path, url);
     await placeArchive(staged, archive);

@@ -10,7 +10,7 @@ import { type Context, detail, step, throwIfCancelled } from './context';
 import { RgpuError, hasCode, isDiskFull } from './errors';
 import { livenessOf, newOwnerId, pidOf } from './owner';
 import { listFolder, readText, statOf } from './read';
-import { temporaryIn } from './write';
+import { changePatiently, renamePatientlySync, temporaryIn } from './write';
 
 const DEFAULT_TIMEOUT_SECONDS = 4 * 3600;
 const DEFAULT_STALE_SECONDS = 20;
@@ -69,8 +69,10 @@ export function isHeld(path: string, context: Context): boolean {
 /** Removes the lock only if `owner` still holds it: a successor's file keeps the folder. */
 function breakLock(path: string, owner: string | undefined): void {
   try {
-    if (owner !== undefined) fs.rmSync(join(path, owner), { recursive: true, force: true });
-    fs.rmdirSync(path);
+    changePatiently(() => {
+      if (owner !== undefined) fs.rmSync(join(path, owner), { recursive: true, force: true });
+      fs.rmdirSync(path);
+    });
   } catch (error) {
     if (!hasCode(error, 'ENOENT', 'ENOTEMPTY', 'EEXIST', 'EBUSY')) throw error;
   }
@@ -86,7 +88,7 @@ function milliseconds(context: Context, variable: string, fallbackSeconds: numbe
 function abandonedOwner(request: LockRequest, context: Context): string | undefined {
   const [owner] = listFolder(request.path);
   if (owner === undefined) return undefined;
-  const liveness = livenessOf(owner);
+  const liveness = livenessOf(owner, request.path);
   if (liveness === 'dead') return owner;
   if (liveness === 'alive' && request.exclusive) return undefined;
   return isSilent(request.path, context) ? owner : undefined;
@@ -173,10 +175,10 @@ function createLock(path: string, owner: string, description: string): void {
   try {
     fs.mkdirSync(staged, { recursive: true });
     fs.writeFileSync(join(staged, owner), description);
-    fs.renameSync(staged, path);
+    renamePatientlySync(staged, path);
   } catch (error) {
     const isTaken = hasCode(error, 'ENOTEMPTY', 'EEXIST') || statOf(path) !== null;
-    if (statOf(staged)) fs.rmSync(staged, { recursive: true, force: true });
+    if (statOf(staged)) changePatiently(() => fs.rmSync(staged, { recursive: true, force: true }));
     throw isTaken ? Object.assign(new Error(`${path} is locked`), { code: 'ELOCKED' }) : error;
   }
 }

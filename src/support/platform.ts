@@ -6,6 +6,10 @@ export interface Platform {
   dylibSuffix: string;
   /** Where the loader looks for dylibs. */
   libraryPathVariable: string;
+  /** What it searches while that is unset, with `~` for home; null where we need not set it. */
+  defaultLibraryPath: string[] | null;
+  /** macOS 27 refuses some of the dylibs that Rust up to 1.97 has stripped. */
+  loadsStrippedDylibs: boolean;
   /** The folder of a Rust sysroot that holds the compiler's own dylibs. */
   dylibFolder: string;
   pathDelimiter: string;
@@ -23,6 +27,8 @@ const LINUX: Platform = {
   dylibPrefix: 'lib',
   dylibSuffix: '.so',
   libraryPathVariable: 'LD_LIBRARY_PATH',
+  defaultLibraryPath: null,
+  loadsStrippedDylibs: true,
   dylibFolder: 'lib',
   pathDelimiter: ':',
   homeVariable: 'HOME',
@@ -36,6 +42,8 @@ const MACOS: Platform = {
   name: 'macos',
   dylibSuffix: '.dylib',
   libraryPathVariable: 'DYLD_FALLBACK_LIBRARY_PATH',
+  defaultLibraryPath: ['~/lib', '/usr/local/lib', '/usr/lib'],
+  loadsStrippedDylibs: false,
   cxxAdvice: 'run `xcode-select --install`',
 };
 
@@ -45,6 +53,8 @@ const WINDOWS: Platform = {
   dylibPrefix: '',
   dylibSuffix: '.dll',
   libraryPathVariable: 'PATH',
+  defaultLibraryPath: null,
+  loadsStrippedDylibs: true,
   dylibFolder: 'bin',
   pathDelimiter: ';',
   homeVariable: 'USERPROFILE',

@@ -5,6 +5,9 @@ import { hasCode } from './errors';
 import { platform } from './platform';
 import { isFile, listFolder } from './read';
 
+/** Only /proc tells when a process started, short of starting another to ask. */
+export const UNKNOWN_START = '0';
+
 const HAS_PROC = isFile('/proc/self/stat');
 
 /** The fields of /proc/PID/stat from the state on; the name before them may hold anything. */
@@ -26,7 +29,7 @@ export function processState(pid: number): { started: string } | null {
   } catch (error) {
     if (!hasCode(error, 'EPERM')) return null;
   }
-  return { started: '0' };
+  return { started: UNKNOWN_START };
 }
 
 function childrenOf(parent: number): number[] {

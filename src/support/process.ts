@@ -1,10 +1,13 @@
 import { type ChildProcessWithoutNullStreams, type StdioOptions, spawn } from 'node:child_process';
 import type { Readable } from 'node:stream';
+import { isatty } from 'node:tty';
 import { type Context, type Environment, detail, throwIfCancelled } from './context';
 import { RgpuError, cancelled } from './errors';
 import { signalTree } from './process-table';
 
 const GRACE_MS = 3000;
+/** The exit status of a Windows program that Ctrl-C has ended. */
+const STATUS_CONTROL_C_EXIT = 0xc000013a;
 
 export interface Command {
   program: string;
@@ -60,7 +63,9 @@ export async function run(command: Command, context: Context): Promise<Outcome> 
   const child = spawn(program, args, {
     env,
     cwd: command.cwd,
-    windowsHide: true,
+    // A hidden child gets a console of its own, where nobody sees git's or ssh's questions. Where
+    // we have none to share, one that is not hidden would open a window.
+    windowsHide: ![0, 1, 2].some(isatty),
     stdio,
   }) as ChildProcessWithoutNullStreams;
   const stdout = collect(child.stdout, command.onStdout);
@@ -90,7 +95,7 @@ export async function run(command: Command, context: Context): Promise<Outcome> 
       });
     });
     // Ctrl-C reaches the child too, and its end may be noticed before our own signal.
-    if (child.signalCode === 'SIGINT') throw cancelled();
+    if (child.signalCode === 'SIGINT' || status === STATUS_CONTROL_C_EXIT) throw cancelled();
     throwIfCancelled(context);
     return { ok: status === 0, status, stdout: stdout(), stderr: stderr() };
   } finally {

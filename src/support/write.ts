@@ -1,24 +1,67 @@
-import { mkdir, rename, rm, writeFile } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { renameSync } from 'node:fs';
+import { cp, mkdir, rename, rm, writeFile } from 'node:fs/promises';
+import { dirname, join, relative, toNamespacedPath } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { hasCode } from './errors';
 import { isAbandoned, keepFresh, newOwnerId } from './owner';
-import { listFolder } from './read';
+import { isFolder, listFolder } from './read';
 
-const RENAME_PAUSES_MS = [10, 20, 50, 100, 200, 400, 800, 1600];
+const PAUSES_MS = [10, 20, 50, 100, 200, 400, 800, 1600];
 const TEMPORARY_PREFIX = '.tmp-';
 
-/** Waits out a virus scanner or an indexer that holds the file, for about three seconds. */
+/** What a virus scanner or an indexer causes while it holds a file. */
+function mayPass(error: unknown): boolean {
+  return hasCode(error, 'EBUSY', 'EPERM', 'EACCES');
+}
+
+/** Windows refuses to rename onto a folder with the same code, and no waiting changes that. */
+function isWorthRenamingAgain(error: unknown, to: string): boolean {
+  return mayPass(error) && !(hasCode(error, 'EPERM') && isFolder(to));
+}
+
+/** Waits out whatever holds the file, for about three seconds. */
 export async function renamePatiently(from: string, to: string): Promise<void> {
-  for (const pause of RENAME_PAUSES_MS) {
+  for (const pause of PAUSES_MS) {
     try {
       return await rename(from, to);
     } catch (error) {
-      if (!hasCode(error, 'EBUSY', 'EPERM', 'EACCES')) throw error;
+      if (!isWorthRenamingAgain(error, to)) throw error;
       await sleep(pause);
     }
   }
   await rename(from, to);
+}
+
+/** The same patience for a change that cannot be awaited, as when the process exits. */
+export function changePatiently(change: () => void, isWorthRetrying = mayPass): void {
+  for (const pause of PAUSES_MS) {
+    try {
+      return change();
+    } catch (error) {
+      if (!isWorthRetrying(error)) throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, pause);
+    }
+  }
+  change();
+}
+
+export function renamePatientlySync(from: string, to: string): void {
+  changePatiently(
+    () => renameSync(from, to),
+    (error) => isWorthRenamingAgain(error, to),
+  );
+}
+
+/** Copies a folder without the absolute paths in `except`. */
+export async function copyFolder(
+  from: string,
+  to: string,
+  { except, preserveTimestamps }: { except: string[]; preserveTimestamps: boolean },
+): Promise<void> {
+  // On Windows the filter is handed paths that start with `\\?\`, in whatever case they have.
+  const filter = (path: string): boolean =>
+    except.every((it) => relative(toNamespacedPath(it), toNamespacedPath(path)) !== '');
+  await cp(from, to, { recursive: true, preserveTimestamps, filter });
 }
 
 /** An unused name on the same file system, which tells who made it in case they die. */

@@ -2,7 +2,7 @@ import { basename, join, parse } from 'node:path';
 import { isNightly, minorOf } from '../model/compiler';
 import type { Context, Environment } from '../support/context';
 import { prependPath } from '../support/environment';
-import { platform } from '../support/platform';
+import { type Platform, platform } from '../support/platform';
 import { readText } from '../support/read';
 import type { Toolchain } from './identify';
 import { cargoHome, rustupHome } from './locate';
@@ -68,24 +68,59 @@ function sparseIndexVariables(minor: number, base: Environment): Record<string, 
   };
 }
 
+/** As rustup does, whose proxies we pass by: on macOS the toolchain's tools find LLVM by it. */
+function libraryPathVariables(
+  { sysroot }: Toolchain,
+  base: Environment,
+  on: Platform,
+): Record<string, string> {
+  if (on.defaultLibraryPath === null) return {};
+  const home = base[on.homeVariable];
+  const defaults = on.defaultLibraryPath.flatMap((it) =>
+    it.startsWith('~') ? (home ? home + it.slice(1) : []) : it,
+  );
+  const others = base[on.libraryPathVariable] || defaults.join(on.pathDelimiter);
+  return { [on.libraryPathVariable]: prependPath(join(sysroot, on.dylibFolder), others, on) };
+}
+
+/** Proc macros are dylibs too, and cargo strips whatever has no debug information. */
+function strippingVariables(on: Platform): Record<string, string> {
+  if (on.loadsStrippedDylibs) return {};
+  const profiles = ['DEV', 'RELEASE'].flatMap((it) => [it, `${it}_BUILD_OVERRIDE`]);
+  return Object.fromEntries(profiles.map((it) => [`CARGO_PROFILE_${it}_STRIP`, 'none']));
+}
+
 /** The variables that make `toolchain` the one that runs, whichever way a program looks for it. */
-export function selectToolchain(toolchain: Toolchain, base: Environment): Record<string, string> {
+export function selectToolchain(
+  toolchain: Toolchain,
+  base: Environment,
+  on = platform,
+): Record<string, string> {
   return {
     PATH: prependPath(join(toolchain.sysroot, 'bin'), base.PATH),
     RUSTC: toolchain.rustc,
     RUSTUP_TOOLCHAIN: rustupName(toolchain),
     ...(!isNightly(toolchain.compiler) && { RUSTC_BOOTSTRAP: '1' }),
     ...sparseIndexVariables(minorOf(toolchain.compiler), base),
+    ...libraryPathVariables(toolchain, base, on),
   };
 }
 
-export function toolchainEnvironment(toolchain: Toolchain, context: Context): Environment {
-  const env = { ...cleanEnvironment(context), ...selectToolchain(toolchain, context.env) };
-  const libraryPath = env[platform.libraryPathVariable];
+export function toolchainEnvironment(
+  toolchain: Toolchain,
+  context: Context,
+  on = platform,
+): Environment {
+  const env = {
+    ...cleanEnvironment(context),
+    ...selectToolchain(toolchain, context.env, on),
+    ...strippingVariables(on),
+  };
+  const libraryPath = env[on.libraryPathVariable];
   // An outer rustup has put its own toolchain's libraries there, and LLVM's name may be the same.
   if (libraryPath) {
-    const own = join(toolchain.sysroot, platform.dylibFolder);
-    env[platform.libraryPathVariable] = prependPath(own, libraryPath);
+    const own = join(toolchain.sysroot, on.dylibFolder);
+    env[on.libraryPathVariable] = prependPath(own, libraryPath, on);
   }
   // Empty values also overrule cargo's config files.
   return { ...env, RUSTC_WRAPPER: '', RUSTC_WORKSPACE_WRAPPER: '', CARGO_ENCODED_RUSTFLAGS: '' };

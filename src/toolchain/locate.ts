@@ -32,6 +32,13 @@ export function rustupSetting(key: string, context: Context): string | null {
   return new RegExp(`^${key}\\s*=\\s*["'](.*)["']`, 'm').exec(settings)?.[1] ?? null;
 }
 
+/** Newer rustups write the first name. */
+function defaultHost(context: Context): string | null {
+  return (
+    rustupSetting('default_host_tuple', context) ?? rustupSetting('default_host_triple', context)
+  );
+}
+
 /** The folder that rustup means by `name`, whole or not. */
 export function rustupFolder(name: string, context: Context): string | null {
   const root = join(rustupHome(context), 'toolchains');
@@ -42,7 +49,7 @@ export function rustupFolder(name: string, context: Context): string | null {
     .filter((it) => it.startsWith(`${name}-`))
     .map((it) => it.slice(name.length + 1))
     .filter((host) => /^[a-z]\w*-\w+-[\w-]+$/.test(host));
-  const preferred = hosts.length > 1 ? rustupSetting('default_host_triple', context) : null;
+  const preferred = hosts.length > 1 ? defaultHost(context) : null;
   const host =
     hosts.find((it) => it === preferred) ??
     hosts.find((it) => it.startsWith(`${RUST_ARCH[process.arch]}-`)) ??

@@ -1,9 +1,18 @@
-import { readdirSync, rmSync } from 'node:fs';
+import { readdirSync, renameSync, rmSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, expect, onTestFinished, test } from 'vitest';
 import { processState } from '../../src/support/process-table';
 import { BACKEND_FILE, sandbox } from '../support/sandbox';
-import { FAULTS, RELEASE_FLAGS, eventually, gate, isWindows, markOf } from '../support/scenes';
+import {
+  FAULTS,
+  RELEASE_FLAGS,
+  eventually,
+  gate,
+  isWindows,
+  markOf,
+  slotOf,
+} from '../support/scenes';
+import { emptyCrate } from '../support/stand-in';
 
 const INSTALL = ['install', ...RELEASE_FLAGS, '--json'];
 
@@ -94,6 +103,50 @@ test('a lock from another machine is taken over once it has been silent', async 
     message: expect.stringContaining('process 1 on elsewhere'),
   });
   await expectSound(box, box.start(INSTALL, { env: { RGPU_LOCK_STALE: '0.1' } }));
+});
+
+test("with no /proc, a dead holder's reused id keeps a lock only until a long silence or a boot", async () => {
+  const box = sandbox();
+  const options = (more = {}) => ({
+    node: FAULTS,
+    env: { FAULT_NO_PROC: '1', FAULT_UPTIME: '9999', ...more },
+  });
+  const args = [...INSTALL, '--from-file', box.standInDylib()];
+  const lock = join(slotOf(box.toolchain), '..', '.rgpu-toolchain.lock');
+  const fillsSlot = async (silentSeconds: number, more = {}) => {
+    rmSync(join(lock, '..'), { recursive: true, force: true });
+    const dying = box.start(args, options({ FAULT_STOP_AT: '.rgpu-toolchain.json' }));
+    await eventually(() => dying.output.stderr.includes('suspended'));
+    dying.child.kill('SIGKILL');
+    await dying.done;
+    const [owner] = readdirSync(lock);
+    renameSync(
+      join(lock, owner),
+      join(lock, owner.replace(`-${dying.child.pid}-`, `-${process.pid}-`)),
+    );
+    const then = Date.now() / 1000 - silentSeconds;
+    utimesSync(lock, then, then);
+    return (await box.json(args, options(more))).backend.sysrootPath !== null;
+  };
+  expect(await fillsSlot(60)).toBe(false);
+  expect(await fillsSlot(60, { FAULT_UPTIME: '30' })).toBe(true);
+  expect(await fillsSlot(700)).toBe(true);
+});
+
+test('a virus scanner that refuses each change once costs neither a lock nor what was compiled', async () => {
+  const box = sandbox();
+  const runs = gate(box);
+  runs.open();
+  const slow = { ...emptyCrate('slow', '1.0.0'), 'build.rs': `fn main() { ${runs.buildScript} }` };
+  box.publishCrate('slow', '1.0.0', slow);
+  const scanned = { node: FAULTS, env: { FAULT_SCANNER: '1' } };
+  for (const version of ['0.99.0', '0.99.1']) {
+    box.publish({ version, dependencies: 'slow = "1"', lockfile: false });
+    const { backend } = await box.json(['install', '--rust-gpu', version], scanned);
+    expect(markOf(backend.sysrootPath)).toBe(version);
+  }
+  await box.json(['pack', ...RELEASE_FLAGS, '--out', 'registry'], scanned);
+  expect([runs.pids().length, readdirSync(join(box.home, 'locks'))]).toEqual([1, []]);
 });
 
 test.for([

@@ -3,11 +3,14 @@
 //   FAULT_EVERY_CALL=1   every change to the disk is a step, not only renames and processes
 //   FAULT_STOP_AT=TEXT   suspends itself just before its first rename onto a path that ends in TEXT
 //   FAULT_BUSY=TEXT:N    the first N renames of a staged path onto one with TEXT fail with EBUSY
+//   FAULT_SCANNER=1      each rename of ours, and each removal of a lock, first fails with EPERM
+//   FAULT_NO_PROC=1      there is no /proc; FAULT_UPTIME=SECONDS says when the machine started
 /* eslint-disable @typescript-eslint/no-require-imports */
 const childProcess = require('node:child_process');
 const fs = require('node:fs');
 
 const { FAULT_KILL_AT, FAULT_EVERY_CALL, FAULT_STOP_AT, FAULT_BUSY } = process.env;
+const { FAULT_SCANNER, FAULT_NO_PROC, FAULT_UPTIME } = process.env;
 for (const name of Object.keys(process.env))
   if (name.startsWith('FAULT_')) delete process.env[name];
 
@@ -54,3 +57,20 @@ if (FAULT_BUSY) {
     );
   });
 }
+
+if (FAULT_SCANNER) {
+  const refused = new Set();
+  const refuseOnce = (...paths) => {
+    if (refused.delete(paths.join())) return;
+    refused.add(paths.join());
+    throw Object.assign(new Error('EPERM: operation not permitted'), { code: 'EPERM' });
+  };
+  const { rename } = fs.promises;
+  fs.promises.rename = async (from, to) => refuseOnce(from, to) ?? rename(from, to);
+  before(fs, 'renameSync', refuseOnce);
+  before(fs, 'rmdirSync', (path) => refuseOnce(String(path)));
+}
+
+if (FAULT_NO_PROC)
+  before(fs, 'statSync', (path) => (path === '/proc/self/stat' ? fs.statSync('/') : undefined));
+if (FAULT_UPTIME) require('node:os').uptime = () => Number(FAULT_UPTIME);

@@ -1,14 +1,14 @@
 // Build folders are kept, so that the next revision reuses the compiled dependencies.
 // A build takes an idle folder by renaming it to a name of its own, and gives it back only
 // after its cargo has ended. So builds never share one, and a killed run's orphan spoils nothing.
-import { cp, mkdir, rename } from 'node:fs/promises';
+import { cp, mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { BUILD_PARTS, area } from '../../cache/layout';
 import { type BackendId, compilerId } from '../../model/backend-id';
 import type { Context } from '../../support/context';
 import { shortHash } from '../../support/hash';
 import { keepFresh } from '../../support/owner';
-import { remove, sweepTemporaries, temporaryIn } from '../../support/write';
+import { remove, renamePatiently, sweepTemporaries, temporaryIn } from '../../support/write';
 
 export interface BuildFolder extends AsyncDisposable {
   /** For a copy of the source. */
@@ -19,7 +19,7 @@ export interface BuildFolder extends AsyncDisposable {
 }
 
 function tryRename(from: string, to: string): Promise<boolean> {
-  return rename(from, to).then(
+  return renamePatiently(from, to).then(
     () => true,
     () => false,
   );

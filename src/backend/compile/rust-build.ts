@@ -138,7 +138,8 @@ export class RustBuild {
 
   async compileAll(config: string[]): Promise<CompiledBackend> {
     // Those who work on Rust-GPU want their backtraces.
-    const strip = this.build.checkout.source.kind === 'path' ? [] : ['-Cstrip=symbols'];
+    const isKeptWhole = this.build.checkout.source.kind === 'path' || !platform.loadsStrippedDylibs;
+    const strip = isKeptWhole ? [] : ['-Cstrip=symbols'];
     const artifacts = await this.compile(this.cargo, config, strip);
     const dylib = artifacts
       .flatMap(({ name, files }) => (name === BACKEND_CRATE ? files : []))

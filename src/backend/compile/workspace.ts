@@ -1,6 +1,6 @@
 // Turns a checkout into something that cargo can build with `--locked`.
-import { cp, readFile, writeFile } from 'node:fs/promises';
-import { dirname, join, relative } from 'node:path';
+import { readFile, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
 import { parse, stringify } from 'smol-toml';
 import { minorOf } from '../../model/compiler';
 import { CRATES_IO, type Source } from '../../model/source';
@@ -8,6 +8,7 @@ import type { Table } from '../../project/toml';
 import { type Context, step } from '../../support/context';
 import { RgpuError, excerpt, messageOf } from '../../support/errors';
 import { isFile, isRecord } from '../../support/read';
+import { copyFolder } from '../../support/write';
 import { Cargo } from '../../toolchain/cargo';
 import { neutralFolder } from '../../toolchain/environment';
 import type { Toolchain } from '../../toolchain/identify';
@@ -77,9 +78,8 @@ export async function prepareWorkspace(
   const isUsers = checkout.source.kind === 'path';
   const isInPlace = isUsers && lockfileOf(checkout.root) !== undefined;
   if (!isInPlace) {
-    const filter = (path: string): boolean =>
-      !['target', '.git'].includes(relative(checkout.root, path)) && path !== context.home;
-    await cp(checkout.root, copy, { recursive: true, preserveTimestamps: isUsers, filter });
+    const except = [join(checkout.root, 'target'), join(checkout.root, '.git'), context.home];
+    await copyFolder(checkout.root, copy, { except, preserveTimestamps: isUsers });
   }
   const root = isInPlace ? checkout.root : copy;
   const manifest = join(backendCrateIn(root), 'Cargo.toml');

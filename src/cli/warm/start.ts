@@ -6,6 +6,7 @@ import { createContext, toRequest } from '../../api/request';
 import { type Backend, findBackend } from '../../backend/find';
 import { resolveFromFiles } from '../../backend/resolve';
 import type { InstallOptions } from '../../index';
+import { platform } from '../../support/platform';
 import { checkAgainstPin, lackingToUse } from '../../toolchain/choose';
 import { installedSummary, jsonDocument } from '../format';
 
@@ -79,6 +80,11 @@ function findIfWarm(command: 'which' | 'install', options: InstallOptions): Back
 /** Not through `process.stdout`, whose set-up costs as much as the answer. */
 function write(descriptor: 1 | 2, text: string): void {
   const bytes = Buffer.from(text);
+  // A Windows console would read these bytes in its own code page, and garble accents.
+  if (bytes.length !== text.length && platform.name === 'windows')
+    return void process[descriptor === 1 ? 'stdout' : 'stderr']
+      .on('error', () => undefined)
+      .write(text);
   for (let written = 0; written < bytes.length;) {
     try {
       written += writeSync(descriptor, bytes, written);
