@@ -10,6 +10,7 @@ const LAYERS = [
   ['upkeep'],
   ['shader'],
   ['backend'],
+  ['cargo-gpu'],
   ['project', 'cache', 'prebuilt'],
   ['toolchain'],
   ['model'],

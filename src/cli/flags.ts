@@ -33,7 +33,6 @@ export interface InstallFlags extends BackendFlags {
   fromFile?: string;
   rebuildCodegen?: boolean;
   autoInstallRustToolchain?: boolean;
-  forceOverwriteLockfilesV4ToV3?: boolean;
   push?: string;
   sign?: string;
 }
@@ -111,7 +110,7 @@ export function withInstallFlags(command: Command): Command {
     .option('--rebuild-codegen', 'build the backend again')
     .option('--auto-install-rust-toolchain', 'same as --yes')
     .option('--no-clear-target', 'no effect: `prune` clears build folders')
-    .option('--force-overwrite-lockfiles-v4-to-v3', 'refused, with advice')
+    .option('--force-overwrite-lockfiles-v4-to-v3', 'no effect: lockfiles are never rewritten')
     .optionsGroup('Options:');
 }
 
@@ -142,14 +141,6 @@ export function installOptions(
   flags: InstallFlags,
   session: Session,
 ): InstallOptions {
-  if (flags.forceOverwriteLockfilesV4ToV3) {
-    throw new RgpuError(
-      'usage',
-      '--force-overwrite-lockfiles-v4-to-v3 is refused: rgpu-toolchain never rewrites a lockfile',
-      'drop the flag; for a nightly before 1.78, set `version = 3` at the top of Cargo.lock and ' +
-        'that `rust-version` in Cargo.toml, or give the shader crate a workspace of its own',
-    );
-  }
   return {
     ...backendOptions(dir, flags, session),
     yes: flags.autoInstallRustToolchain ?? session.flags.yes,

@@ -10,7 +10,7 @@ import type { Graph } from './graph';
 import { type LocalPackage, Manifests } from './manifests';
 import { type Overrides, hasOverrides, readOverrides } from './overrides';
 import type { ShaderPackage } from './project';
-import { describePackage } from './settings';
+import { type Pointer, describePackage, pointerIn } from './settings';
 import { tableAt, textOf, textsOf } from './toml';
 import { Workspace } from './workspace';
 
@@ -24,6 +24,7 @@ export interface Group {
 export interface Selection {
   query: ProjectQuery;
   workspace: Workspace;
+  pointer: Pointer | null;
   configs: CargoConfigs;
   groups: Group[];
   lockPath: string;
@@ -34,10 +35,16 @@ export interface MemberChoice extends SpirvStdChoice {
 }
 
 export function select(query: ProjectQuery, context: Surroundings): Selection {
-  const workspace = new Workspace(query.dir, new Manifests(cargoHome(context)));
+  const around = new Workspace(query.dir, new Manifests(cargoHome(context)));
+  const isChosen = query.workspace || query.packages?.length;
+  const pointer = isChosen ? null : pointerIn(around.nearest, around.root);
+  const workspace = pointer ? new Workspace(pointer.dir, around.manifests) : around;
   const configs = new CargoConfigs(cargoHome(context));
   const groups = new Map<string, Group>();
-  for (const member of workspace.select(query)) {
+  for (const member of workspace.select({
+    ...query,
+    ...(pointer && { packages: pointer.packages }),
+  })) {
     const files = configs.seenFrom(member.dir).filter(hasOverrides);
     const key = files.map((file) => file.path).join('\n');
     const group = groups.get(key) ?? {
@@ -50,7 +57,7 @@ export function select(query: ProjectQuery, context: Surroundings): Selection {
   }
   const { dir } = workspace.root;
   const lockPath = movedLockfile(configs.seenFrom(dir)) ?? join(dir, 'Cargo.lock');
-  return { query, workspace, configs, groups: [...groups.values()], lockPath };
+  return { query, workspace, pointer, configs, groups: [...groups.values()], lockPath };
 }
 
 /** Older cargos ignore `resolver.lockfile-path`; that the file exists shows that it is obeyed. */
@@ -76,7 +83,7 @@ export function chooseIn(graph: Graph, group: Group, selection: Selection): Memb
     group.members.map((local) => graph.crateOf(local)),
   );
   return group.members.map((local) => {
-    const member = describePackage(local, selection.workspace.root);
+    const member = describePackage(local, selection.workspace.root, selection.pointer);
     return { member, ...chooser.choose(local, featuresOf(selection.query, member)) };
   });
 }

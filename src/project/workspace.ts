@@ -19,7 +19,7 @@ const MAX_NAMES_SHOWN = 20;
 /** The workspace around a folder. A package that stands alone is a workspace of one. */
 export class Workspace {
   readonly root: CargoManifest;
-  private readonly nearest: CargoManifest;
+  readonly nearest: CargoManifest;
   private everyMember: Set<LocalPackage> | undefined;
 
   constructor(

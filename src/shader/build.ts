@@ -14,6 +14,7 @@ import { readText } from '../support/read';
 import { ensureComponents } from '../toolchain/rustup';
 import { compileShader } from './compile';
 import { ensureCore } from './core';
+import { outsideCargoHome } from './downloaded-crate';
 import { resolveWithLockfile } from './first-lockfile';
 import { type Compilation, readCompilation } from './modules';
 import { type Outputs, writeOutputs } from './outputs';
@@ -31,9 +32,10 @@ export interface ShaderBuild {
 
 /** The backend stays leased until the result is disposed of. */
 export async function buildShader(
-  request: ShaderRequest,
+  asked: ShaderRequest,
   context: Context,
 ): Promise<ShaderBuild & AsyncDisposable> {
+  const request = await outsideCargoHome(asked, context);
   for (;;) {
     const open = await resolveWithLockfile(request, context);
     warnOfResolution(open, request, context);

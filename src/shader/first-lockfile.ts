@@ -14,7 +14,7 @@ import { readProject } from '../project/project';
 import { readsLockfile } from '../project/too-new';
 import { type Context, holdingWarnings, step } from '../support/context';
 import { RgpuError, excerpt } from '../support/errors';
-import { readText } from '../support/read';
+import { isInside, readText, realPath } from '../support/read';
 import { remove, writeAtomically } from '../support/write';
 import { Cargo } from '../toolchain/cargo';
 import { findBadDependencies } from './known-bad';
@@ -54,8 +54,13 @@ async function writeLockfile(
   step(context, `writing ${path}`);
   // This cargo resolves for the compiler that it is given, unless the crate names a `rust-version`.
   const cargo = Cargo.lockingFor(toolchain, context).with({ RUSTC: toolchain.rustc });
+  const { workspaceRoot } = requireProject(open, request, context);
+  // The settings may point at a crate of another workspace.
+  const cwd = isInside(realPath(request.crate.dir), workspaceRoot)
+    ? request.crate.dir
+    : workspaceRoot;
   try {
-    const { ok, stderr } = await cargo.run(['generate-lockfile'], request.crate.dir);
+    const { ok, stderr } = await cargo.run(['generate-lockfile'], cwd);
     if (!ok) {
       const message = `cargo could not write ${path}\n${excerpt(stderr)}`;
       throw new RgpuError('unresolved', message, 'mend the cause above, and run this again');
@@ -65,7 +70,7 @@ async function writeLockfile(
     for (const { name } of locked.packages) {
       // One that the manifest insists on stays, and the build warns of it.
       for (const bad of source ? findBadDependencies(locked, name, source, context) : [])
-        await cargo.run(bad.remedy, request.crate.dir);
+        await cargo.run(bad.remedy, cwd);
     }
     if (!readsLockfile(minorOf(toolchain.compiler), 4))
       await writeAtomically(path, asVersion3(readText(path) ?? ''));

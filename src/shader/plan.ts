@@ -27,6 +27,8 @@ export interface ShaderRequest extends Request {
   clippyArgs: string[];
   /** Absolute. Inputs that cargo does not know. */
   watchPaths: string[];
+  /** Set when a copy is compiled in place of the crate: leads from its folders to the crate's own. */
+  originalOf?: (dir: string) => string;
   /** How cargo's output is to be shown. */
   display: { colour: boolean; quiet: boolean; onMessage: ((line: string) => void) | undefined };
 }
@@ -66,7 +68,12 @@ function planCrate(
   const settings = mergeSettings(request.settings, shader, context);
   const folder = resolve(context.cwd, settings.outputDir);
   const manifest = settings.format === 'bevy' ? null : resolve(folder, settings.manifestFile);
-  const destination = { folder, manifest, bindings: request.bindings, crateDir: shader.dir };
+  const destination = {
+    folder,
+    manifest,
+    bindings: request.bindings,
+    crateDir: request.originalOf?.(shader.dir) ?? shader.dir,
+  };
   if (request.mode === 'build') {
     checkManifestPath(destination);
     checkBindingsPlace(destination);

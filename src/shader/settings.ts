@@ -1,4 +1,5 @@
 import * as v from 'valibot';
+import { PASSED_OVER, passedOverSettings } from '../cargo-gpu/passed-over';
 import type { ShaderPackage } from '../project/project';
 import { type Context, warn } from '../support/context';
 import { RgpuError } from '../support/errors';
@@ -72,19 +73,11 @@ export const DEFAULT_SETTINGS: ShaderSettings = {
   buildStd: false,
 };
 
-/** cargo-gpu settings that choose what is ours to choose, or that the CLI reads. */
-const PASSED_OVER = [
-  ...['watch', 'pathToCrate', 'cargoCmd', 'cargoCmdLikeRustc', 'allowNoArtifacts'],
-  ...['rustcCodegenSpirvLocation', 'toolchainOverwrite', 'toolchainRustcVersion'],
-];
-
 const KNOWN_KEYS: KnownKeys = {
-  build: [...Object.keys(DEFAULT_SETTINGS), ...PASSED_OVER].map(kebabCase),
-  // The first two are read with the project. The others are cargo-gpu's, and passed over.
+  build: [...Object.keys(DEFAULT_SETTINGS).map(kebabCase), ...Object.keys(PASSED_OVER.build)],
   install: [
-    ...['spirv-builder-source', 'spirv-builder-version', 'package', 'shader-crate', 'clear-target'],
-    ...['rebuild-codegen', 'auto-install-rust-toolchain', 'build-script'],
-    'force-overwrite-lockfiles-v4-to-v3',
+    ...['spirv-builder-source', 'spirv-builder-version', 'package', 'shader-crate'],
+    ...Object.keys(PASSED_OVER.install),
   ],
 };
 
@@ -92,6 +85,8 @@ export function warnOfIgnoredSettings(shader: ShaderPackage, context: Context): 
   for (const message of [
     ...ignoredSettings(shader.workspaceManifestPath, 'workspace', KNOWN_KEYS),
     ...ignoredSettings(shader.manifestPath, 'package', KNOWN_KEYS),
+    ...passedOverSettings(shader, 'install'),
+    ...passedOverSettings(shader, 'build'),
   ])
     warn(context, message);
 }

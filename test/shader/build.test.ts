@@ -74,9 +74,6 @@ test("accepts every flag of cargo-gpu's build and hands it to rustc or cargo", a
   );
   expect(args).not.toContain('--release');
   expect(readdirSync(box.path('out'))).toEqual(['index.json', 'main_fs.spv', 'sky-main_vs.spv']);
-  expect(await box.failure(['build', crate, '--force-overwrite-lockfiles-v4-to-v3'])).toMatchObject(
-    { status: 2, hint: expect.stringContaining('version = 3') },
-  );
 });
 
 test("takes the crate's settings, under the flags", async (context) => {

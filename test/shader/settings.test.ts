@@ -77,7 +77,7 @@ test('doctor finds a misplaced setting too', async (context) => {
   );
 });
 
-test("cargo-gpu's own settings and other tools' tables pass without a word", async (context) => {
+test("cargo-gpu's own settings and other tools' tables are not taken for mistakes", async (context) => {
   const { box, crate } = await shaderBox(
     context,
     `[package.metadata.rust-gpu.build]

@@ -1,0 +1,37 @@
+// The settings that cargo-gpu obeys and we do not, each with what to do instead.
+import type { ShaderPackage } from '../project/project';
+
+const BY_COMMAND = 'run `check` or `clippy` for those';
+
+export const PASSED_OVER = {
+  build: {
+    watch: 'run `watch` or pass --watch',
+    'path-to-crate': 'name the crate with `shader-crate` under `install`',
+    'cargo-cmd': BY_COMMAND,
+    'cargo-cmd-like-rustc': BY_COMMAND,
+    'allow-no-artifacts': BY_COMMAND,
+    'rustc-codegen-spirv-location': 'run `install --from-file` with that backend',
+    'toolchain-overwrite': 'run with --toolchain or RGPU_TOOLCHAIN',
+    'toolchain-rustc-version': 'the version is read from the toolchain',
+  },
+  install: {
+    'auto-install-rust-toolchain': 'run with --yes or RGPU_YES=1, as a project cannot consent',
+    'rebuild-codegen': 'run with --rebuild-codegen',
+    'clear-target': 'run `prune` to clear build folders',
+    'build-script': 'run `build --build-script`',
+    'force-overwrite-lockfiles-v4-to-v3': 'lockfiles are never rewritten',
+  },
+} satisfies Record<string, Record<string, string>>;
+
+/** Warnings. A switch that is off asks for nothing, unless cargo-gpu has it on by default. */
+export function passedOverSettings(
+  { settings }: ShaderPackage,
+  section: keyof typeof PASSED_OVER,
+): string[] {
+  const known: Record<string, string> = PASSED_OVER[section];
+  return Object.entries(settings[section]).flatMap(([spelling, value]) => {
+    const key = spelling.replace(/[A-Z]/g, (it) => `-${it.toLowerCase()}`);
+    if (!Object.hasOwn(known, key) || (value === false && key !== 'clear-target')) return [];
+    return `ignoring cargo-gpu's setting metadata.rust-gpu.${section}.${key}; ${known[key]}`;
+  });
+}
