@@ -4,6 +4,7 @@ import { chmodSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import { compileStages } from './bytecode.mjs';
+import { licencesOf } from './licences.mjs';
 
 const root = join(import.meta.dirname, '..');
 const dist = join(root, 'dist');
@@ -50,6 +51,7 @@ const bundle = (entry, outfile, options = {}) =>
     format: 'cjs',
     // A plain `require` spares starting Node's ES module loader.
     supported: { 'dynamic-import': false },
+    metafile: true,
     logLevel: 'warning',
     ...options,
   });
@@ -76,7 +78,7 @@ const late = Object.fromEntries(LATE_PACKAGES.map((name) => [name, `./${vendorFi
 const library = { '../index': './index.js', '../../index': './index.js' };
 
 rmSync(dist, { recursive: true, force: true });
-await Promise.all([
+const bundles = await Promise.all([
   ...Object.entries(PROGRAMS).map(([name, file]) =>
     bundle('src/cli/warm/bin.ts', file, program(name)),
   ),
@@ -90,6 +92,8 @@ await Promise.all([
     bundle(name, vendorFile(name), { minifyWhitespace: true, minifySyntax: true }),
   ),
 ]);
+const inputs = bundles.flatMap(({ metafile }) => Object.keys(metafile.inputs));
+writeFileSync(join(dist, 'LICENSE-BUNDLED'), licencesOf(inputs, root));
 for (const { file, bytecode } of compileStages(dist)) writeFileSync(file, bytecode);
 for (const file of Object.values(PROGRAMS)) chmodSync(join(dist, file), 0o755);
 

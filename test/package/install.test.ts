@@ -1,15 +1,16 @@
 // The package as a user gets it. npm uses its configured registry, with a cache of the test's own.
 import { exec, execFile } from 'node:child_process';
-import { cpSync, existsSync, readdirSync, symlinkSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, readdirSync, symlinkSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { bin, name, version } from '../../package.json';
 import * as library from '../../src/index';
+import { onlyInLongRun } from '../support/real';
 import { programOf } from '../support/rust';
 import { ROOT, Sandbox, sandbox } from '../support/sandbox';
-import { markOf } from '../support/scenes';
+import { isWindows, markOf } from '../support/scenes';
 import { STAND_IN_VERSION } from '../support/stand-in';
 
 const INSTALL_MS = 10 * 60_000;
@@ -65,11 +66,19 @@ async function packTarball() {
   return world.path('source', `${name}-${version}.tgz`);
 }
 
+const gitUrl = () => `git+${pathToFileURL(world.path('source'))}`;
+
 describe.each([
-  { from: 'tarball', specifier: packTarball },
-  { from: 'git', specifier: () => `git+${pathToFileURL(world.path('source'))}` },
-])('installed from $from', ({ from, specifier }) => {
-  const inApp = (...parts: string[]) => world.path(from, ...parts);
+  { from: 'tarball', specifier: packTarball, isGlobal: false },
+  { from: 'git, globally', specifier: gitUrl, isGlobal: true },
+])('installed from $from', ({ specifier, isGlobal }) => {
+  // The files that use the package stand beside the `node_modules` that it goes into.
+  const prefix = isGlobal ? 'global' : 'local';
+  const app = isGlobal && !isWindows ? join(prefix, 'lib') : prefix;
+  const programs = isGlobal
+    ? join(prefix, isWindows ? '' : 'bin')
+    : join(app, 'node_modules', '.bin');
+  const inApp = (...parts: string[]) => world.path(app, ...parts);
   const inPackage = (file = '') => inApp('node_modules', name, file);
 
   beforeAll(async () => {
@@ -81,19 +90,29 @@ describe.each([
         'typed.mts': TYPED,
         'typed.cts': TYPED,
       },
-      from,
+      app,
     );
-    await npm(inApp(), `install --no-audit --no-fund "${await specifier()}"`);
+    const where = isGlobal ? `--global --prefix "${world.path(prefix)}"` : '';
+    await npm(inApp(), `install ${where} --no-audit --no-fund "${await specifier()}"`);
   }, INSTALL_MS);
 
   test('it has the licences, and neither sources nor tests', () => {
     const files = readdirSync(inPackage());
     expect(files).toEqual(expect.arrayContaining(['LICENSE-APACHE', 'LICENSE-MIT']));
+    expect(readFileSync(inPackage('dist/LICENSE-BUNDLED'), 'utf8')).toMatch(
+      /==== undici .*\n\nMIT/,
+    );
     expect(files.filter((file) => ['src', 'test', 'scripts'].includes(file))).toEqual([]);
   });
 
-  test('both programs start by name', async () => {
-    const PATH = [inApp('node_modules', '.bin'), world.env.PATH].join(delimiter);
+  // Nor could it: a global install from git replaces the folder while npm would unpack them there.
+  test('it brings no other package, since all that it uses is bundled', () => {
+    expect(readdirSync(inApp('node_modules')).filter((it) => !it.startsWith('.'))).toEqual([name]);
+  });
+
+  test('both programs start by name, and none hides cargo-gpu', async () => {
+    expect(readdirSync(world.path(programs))).not.toContain('cargo-gpu');
+    const PATH = [world.path(programs), world.env.PATH].join(delimiter);
     const options = { cwd: world.root, env: { ...world.env, PATH } };
     const direct = await runInShell('rgpu-toolchain --version', options);
     // cargo finds only `.exe` subcommands on Windows.
@@ -132,4 +151,12 @@ describe.each([
     const result = await world.run([...flags, 'typed.mts', 'typed.cts'], options);
     expect(result).toMatchObject({ status: 0, stdout: '' });
   });
+});
+
+test('a project can depend on the git URL', async (context) => {
+  onlyInLongRun(context);
+  const app = world.write({ 'package.json': '{ "private": true }' }, 'app');
+  await npm(app, `install --no-audit --no-fund "${gitUrl()}"`);
+  const cli = join(app, 'node_modules', name, bin['rgpu-toolchain']);
+  expect((await world.run(['--version'], { cli })).stdout).toBe(`${version}\n`);
 });

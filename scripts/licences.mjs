@@ -1,0 +1,14 @@
+import { readFileSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
+
+/** The licences of the packages to which `inputs`, esbuild's paths from `root`, belong. */
+export function licencesOf(inputs, root) {
+  const folders = inputs.flatMap((it) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(it)?.[0] ?? []);
+  const notices = [...new Set(folders)].sort().map((folder) => {
+    const read = (file) => readFileSync(join(root, folder, file), 'utf8').trim();
+    const { name, version, license } = JSON.parse(read('package.json'));
+    const texts = readdirSync(join(root, folder)).filter((it) => /^(licen[cs]e|copying)/i.test(it));
+    return [`==== ${name} ${version} (${license})`, ...texts.map(read)].join('\n\n');
+  });
+  return `${notices.join('\n\n')}\n`;
+}
