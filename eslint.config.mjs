@@ -7,7 +7,7 @@ const LAYERS = [
   ['cli'],
   ['index'],
   ['api'],
-  ['upkeep'],
+  ['upkeep', 'template'],
   ['shader'],
   ['backend'],
   ['cargo-gpu'],

@@ -1,6 +1,6 @@
 // Bundles the CLI and the library into dist/. `--no-types` skips the slow declarations.
 
-import { chmodSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, readFileSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 import { compileStages } from './bytecode.mjs';
@@ -56,6 +56,17 @@ const bundle = (entry, outfile, options = {}) =>
     ...options,
   });
 
+/** The files that `new` writes, as the module that src/template/texts.d.ts declares. */
+function writeTemplates() {
+  const folder = join(root, 'src', 'template', 'projects');
+  const texts = readdirSync(folder, { recursive: true })
+    .filter((path) => statSync(join(folder, path)).isFile())
+    .map((path) => [path.replaceAll('\\', '/'), readFileSync(join(folder, path), 'utf8')])
+    .sort(([a], [b]) => (a < b ? -1 : 1));
+  const code = `exports.TEXTS = ${JSON.stringify(Object.fromEntries(texts))};\n`;
+  writeFileSync(join(dist, 'templates.js'), code);
+}
+
 /** cargo-gpu is not in package.json's `bin`, where it would hide the real one. */
 const PROGRAMS = {
   'rgpu-toolchain': 'cli.cjs',
@@ -87,13 +98,16 @@ const bundles = await Promise.all([
   bundle('src/cli/warm/executable.ts', 'build/executable.js', executable),
   bundle('src/cli/warm/start.ts', 'start.js', start),
   bundle('src/cli/main.ts', 'commands.js', { plugins: [separately(library)] }),
-  bundle('src/index.ts', 'index.js', { plugins: [separately(late)] }),
+  bundle('src/index.ts', 'index.js', {
+    plugins: [separately({ ...late, './texts': './templates.js' })],
+  }),
   ...LATE_PACKAGES.map((name) =>
     bundle(name, vendorFile(name), { minifyWhitespace: true, minifySyntax: true }),
   ),
 ]);
 const inputs = bundles.flatMap(({ metafile }) => Object.keys(metafile.inputs));
 writeFileSync(join(dist, 'LICENSE-BUNDLED'), licencesOf(inputs, root));
+writeTemplates();
 for (const { file, bytecode } of compileStages(dist)) writeFileSync(file, bytecode);
 for (const file of Object.values(PROGRAMS)) chmodSync(join(dist, file), 0o755);
 

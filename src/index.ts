@@ -8,6 +8,7 @@ import type {
   BuildOptions,
   CommonOptions,
   InstallOptions,
+  NewOptions,
   PackOptions,
   PruneOptions,
   PublishOptions,
@@ -28,6 +29,7 @@ import {
 } from './api/reports';
 import {
   createContext,
+  toProjectRequest,
   toPruneLimits,
   toRequest,
   toShaderRequest,
@@ -53,6 +55,7 @@ import { watchShader } from './shader/watch';
 import { type Context, type ProgressEvent, throwIfCancelled } from './support/context';
 import type { ErrorCode } from './support/error-codes';
 import { RgpuError, toRgpuError } from './support/errors';
+import type { NewProject } from './template/create';
 import { computeCacheKey } from './upkeep/cache-key';
 import type { Diagnosis } from './upkeep/doctor/diagnose';
 import type { Removal } from './upkeep/inventory';
@@ -66,6 +69,7 @@ export type { PruneOptions, PublishOptions, UninstallOptions, UpkeepOptions, Ver
 export type { BuildResult, Diagnosis, DylibInfo, EntryPoint, EnvironmentReport, ErrorCode };
 export type { InstalledReport, Listing, Packed, ProgressEvent, Pruned, Published, Removal };
 export type { Binding, BindingKind, Report, ShaderSettings, Verified, WatchOptions };
+export type { NewOptions, NewProject };
 export { RgpuError, toRgpuError };
 
 function findInstalled(options: BackendOptions, context: Context): Backend {
@@ -79,6 +83,15 @@ function compile(mode: ShaderRequest['mode'], given: WatchOptions): Promise<Buil
     const result = reportBuild(build);
     if (result instanceof Error) throw result;
     return result;
+  });
+}
+
+/** Writes a shader crate and a program that runs it into a new or empty folder. Needs no network. */
+export function newProject(dir: string, options: NewOptions = {}): Promise<NewProject> {
+  return call(options, 'new', async (options, context) => {
+    requireKind('the folder', dir, 'a string');
+    const { createProject } = await import('./template/create');
+    return createProject(toProjectRequest(dir, options, context));
   });
 }
 

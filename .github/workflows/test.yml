@@ -66,7 +66,9 @@ jobs:
         run: |
           sudo apt-get update
           sudo apt-get install --yes --no-install-recommends apache2-utils docker-registry \
-            libvulkan-dev mesa-vulkan-drivers minisign nginx-light skopeo spirv-cross spirv-tools strace tinyproxy
+            libvulkan-dev mesa-vulkan-drivers minisign nginx-light skopeo spirv-cross spirv-tools strace tinyproxy \
+            libxcursor1 libxi6 libxkbcommon-x11-0 xvfb
+          rustup component add rust-analyzer
           pipx install check-jsonschema
           cargo install cargo-gpu --version 0.11.0 --locked --no-default-features
       - name: Install the pinned nightlies

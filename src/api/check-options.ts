@@ -7,6 +7,7 @@ import type {
   BuildOptions,
   CommonOptions,
   InstallOptions,
+  NewOptions,
   PackOptions,
   PruneOptions,
   PublishOptions,
@@ -86,6 +87,7 @@ export const SHAPES = {
     mode: 'build, check or clippy',
     ...all('a function', 'onBuild', 'onError'),
   } satisfies Shape<WatchOptions>,
+  new: { ...common, ...all('a string', 'template', 'rustGpu') } satisfies Shape<NewOptions>,
   pack: { ...backend, ...all('a string', 'out', 'sign') } satisfies Shape<
     BackendOptions & PackOptions
   >,

@@ -2,6 +2,7 @@
 import type { ShaderSettings } from '../shader/settings';
 import type { Environment, ProgressEvent } from '../support/context';
 import type { RgpuError } from '../support/errors';
+import type { Template } from '../template/choices';
 import type { BuildResult } from './reports';
 
 export interface CommonOptions {
@@ -89,6 +90,13 @@ export interface WatchOptions extends BuildOptions {
   onBuild?: (result: BuildResult) => void;
   /** A failed build does not end the watch. */
   onError?: (error: RgpuError) => void;
+}
+
+export interface NewOptions extends CommonOptions {
+  /** Default: `graphics`. */
+  template?: Template;
+  /** A release from 0.10.0-alpha.1 on. Default: the newest that has a template. */
+  rustGpu?: string;
 }
 
 export interface PackOptions {

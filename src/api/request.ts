@@ -9,12 +9,15 @@ import { checkSettings } from '../shader/settings';
 import type { Context } from '../support/context';
 import { copyEnvironment, isSwitchedOn } from '../support/environment';
 import { RgpuError } from '../support/errors';
+import { TEMPLATES, TEMPLATE_RELEASES } from '../template/choices';
+import type { ProjectRequest } from '../template/create';
 import type { PruneLimits } from '../upkeep/prune';
 import type { Unwanted } from '../upkeep/uninstall';
 import type {
   BackendOptions,
   CommonOptions,
   InstallOptions,
+  NewOptions,
   PruneOptions,
   UninstallOptions,
   WatchOptions,
@@ -164,6 +167,33 @@ export function toShaderRequest(options: WatchOptions, context: Context): Shader
     clippyArgs,
     watchPaths: watchPaths.map((path) => resolve(context.cwd, path)),
     display: { colour, quiet, onMessage },
+  };
+}
+
+export function toProjectRequest(
+  dir: string,
+  options: NewOptions,
+  context: Context,
+): ProjectRequest {
+  const choose = <T extends string>(
+    what: string,
+    asked: string | undefined,
+    choices: readonly T[],
+  ): T => {
+    const choice = choices.find((it) => it === (asked ?? it));
+    if (choice) return choice;
+    throw new RgpuError(
+      'usage',
+      `there is no template ${what} ${asked}`,
+      `choose one of ${choices.join(', ')}`,
+    );
+  };
+  if (dir === '')
+    throw new RgpuError('usage', 'the folder has no name', 'name a new or empty folder');
+  return {
+    dir: resolve(context.cwd, dir),
+    template: choose('named', options.template, TEMPLATES),
+    rustGpu: choose('for Rust-GPU', options.rustGpu, TEMPLATE_RELEASES),
   };
 }
 

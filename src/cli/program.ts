@@ -2,6 +2,8 @@ import { Command } from 'commander';
 import { version } from '../../package.json';
 import { addInspect, addInstall, addResolve, addWhich } from './commands/backends';
 import { addCompletions } from './commands/completions';
+import { addEditorCheck } from './commands/editor';
+import { addNew } from './commands/new';
 import { addEnv, addExec } from './commands/other-tools';
 import { addPack, addPublish } from './commands/prebuilts';
 import { addBuild, addCheck, addClippy, addWatch } from './commands/shaders';
@@ -17,15 +19,15 @@ import { examples } from './flags';
 import type { GlobalFlags, Session } from './session';
 
 const GROUPS = {
-  'Shaders:': [addBuild, addCheck, addClippy, addWatch],
+  'Shaders:': [addNew, addBuild, addCheck, addClippy, addWatch],
   'Backends:': [addInstall, addWhich, addResolve, addInspect],
-  'Other tools:': [addEnv, addExec, addCompletions],
+  'Other tools:': [addEnv, addExec, addEditorCheck, addCompletions],
   'Prebuilts:': [addPack, addPublish],
   'The cache:': [addList, addUninstall, addPrune, addVerify, addDoctor, addCacheKey],
 };
 
 /** The commands that take arguments of their own after `--`. */
-export const PASS_THROUGH = ['exec', 'clippy'];
+export const PASS_THROUGH = ['exec', 'clippy', 'editor-check'];
 
 /** Those that run on every build, and so do not wait for all the others to be defined. */
 const FREQUENT = new Map([

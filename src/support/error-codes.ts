@@ -8,6 +8,7 @@ export const ERROR_CODES = {
   'disk-full': 'The disk or the quota is full.',
   'not-writable': 'The cache or an output folder is read-only, or belongs to another user.',
   'too-large': 'An input is past a stated limit of size or nesting.',
+  'folder-not-empty': '`new` was given a folder that holds something, or a file.',
   'program-missing': 'A program that the step needs cannot be started.',
 
   'no-crate': 'There is no Cargo.toml in the folder or above it.',

@@ -1,6 +1,7 @@
 // We run either from the npm package, as bundles in its dist/, or as one executable.
 import { join } from 'node:path';
 import { getAsset, isSea } from 'node:sea';
+import { type Platform, platform } from './platform';
 import { readText } from './read';
 
 export interface OwnProgram {
@@ -13,6 +14,11 @@ export interface OwnProgram {
 export function cargoGpuProgram(): OwnProgram {
   if (isSea()) return { kind: 'executable', path: process.execPath };
   return { kind: 'script', path: join(__dirname, 'cargo-gpu.cjs') };
+}
+
+/** The name by which a program that uses no shell finds us on PATH. */
+export function ownProgramName(on: Platform = platform, isExecutable = isSea()): string {
+  return `rgpu-toolchain${isExecutable ? '' : on.npmProgramSuffix}`;
 }
 
 /** A file of the top-level folder `registry/`, by its path there with forward slashes. */

@@ -2,6 +2,8 @@
 export interface Platform {
   name: 'linux' | 'macos' | 'windows';
   exeSuffix: string;
+  /** Of the programs that npm installs. */
+  npmProgramSuffix: string;
   dylibPrefix: string;
   dylibSuffix: string;
   /** Where the loader looks for dylibs. */
@@ -24,6 +26,7 @@ export interface Platform {
 const LINUX: Platform = {
   name: 'linux',
   exeSuffix: '',
+  npmProgramSuffix: '',
   dylibPrefix: 'lib',
   dylibSuffix: '.so',
   libraryPathVariable: 'LD_LIBRARY_PATH',
@@ -50,6 +53,7 @@ const MACOS: Platform = {
 const WINDOWS: Platform = {
   name: 'windows',
   exeSuffix: '.exe',
+  npmProgramSuffix: '.cmd',
   dylibPrefix: '',
   dylibSuffix: '.dll',
   libraryPathVariable: 'PATH',

@@ -80,7 +80,7 @@ function passOnSignals(child: ChildProcess): void {
 }
 
 /** Resolves to the exit code that a shell would report. */
-function runAttached(program: string, args: string[]): Promise<number> {
+export function runAttached(program: string, args: string[]): Promise<number> {
   const child = spawn(program, args, { stdio: 'inherit' });
   passOnSignals(child);
   return new Promise((resolve, reject) => {

@@ -16,6 +16,7 @@ import { examples } from '../flags';
 import { builtSummary } from '../format';
 import type { Session } from '../session';
 import { type CompileFlags, compileOptions, withCompileFlags } from '../shader-flags';
+import { keepLastBuildForEditor } from './editor';
 
 /** With `--json`, each build is one line. */
 async function runWatch(options: WatchOptions, session: Session): Promise<void> {
@@ -110,7 +111,8 @@ export function addBuild(program: Command, session: Session): void {
     .action(async (dir: string | undefined, flags: CompileFlags & { buildScript?: boolean }) => {
       const options = compileOptions(dir, flags, session);
       if (flags.watch) return runWatch(options, session);
-      if (flags.buildScript && !session.flags.json) return runAsBuildScript(options, session);
+      if (flags.buildScript && !session.flags.json)
+        return runAsBuildScript(options, session).catch(keepLastBuildForEditor);
       const result = await build(options);
       if (!options.onMessage) session.summarise(result, builtSummary(result));
     });

@@ -1,0 +1,237 @@
+// From `new` through `cargo run` on Mesa's software Vulkan device, and into an editor.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import {
+  appendFileSync,
+  mkdirSync,
+  readFileSync,
+  readdirSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { join } from 'node:path';
+import { PNG } from 'pngjs';
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
+import { WORK } from '../../scripts/bench/releases.mjs';
+import { TEMPLATES, TEMPLATE_RELEASES } from '../../src/template/choices';
+import { requirePrograms, requireThat } from '../support/programs';
+import {
+  ALPHA,
+  CURRENT,
+  adoptedSandbox,
+  describeRelease,
+  onlyInLongRun,
+  validEntryPoints,
+} from '../support/real';
+import { machineRust, programOf } from '../support/rust';
+import { findRustAnalyzer, fromVsCode, startRustAnalyzer } from '../support/rust-analyzer';
+import { CLI, type Env, ROOT, type Sandbox } from '../support/sandbox';
+import { writeScript } from '../support/scenes';
+
+/** Outlives the run, and serves every project here, so that wgpu is compiled once. */
+const TARGET = join(WORK, 'templates');
+const DRIVERS = '/usr/share/vulkan/icd.d';
+
+const read = (path: string) => readFileSync(path, 'utf8');
+const until = (check: () => unknown) => vi.waitFor(check, { timeout: 1_200_000, interval: 100 });
+
+/** The graphics template's shader at its first frame, as sRGB bytes. */
+function juliaAt(column: number, row: number, width: number, height: number) {
+  let [x, y] = [(2 * column + 1 - width) / height, (2 * row + 1 - height) / height];
+  let glow = 0;
+  for (let step = 0; step < 120 && x * x + y * y < 1e6; step++) {
+    [x, y] = [x * x - y * y - 0.79, 2 * x * y + 0.166];
+    glow += 0.012 / (1 + x * x + y * y);
+  }
+  const encode = (it: number) => (it <= 0.0031308 ? 12.92 * it : 1.055 * it ** (1 / 2.4) - 0.055);
+  return [12 * glow ** 3, 2.4 * glow ** 2, 0.8 * glow, 1].map(
+    (it) => 255 * encode(Math.min(it, 1)),
+  );
+}
+
+/** The share of a picture's pixels that are right. At the set's edge, rounding decides. */
+function shareOfJulia(file: string) {
+  const { width, height, data } = PNG.sync.read(readFileSync(file));
+  let right = 0;
+  for (let at = 0; at < width * height; at++) {
+    const expected = juliaAt(at % width, Math.floor(at / width), width, height);
+    if (expected.every((value, channel) => Math.abs(value - data[4 * at + channel]) <= 2)) right++;
+  }
+  return right / (width * height);
+}
+
+describeRelease(CURRENT, () => {
+  let box: Sandbox;
+  let env: Env;
+
+  const cargo = (project: string, ...args: string[]) =>
+    box.program(programOf(machineRust.sysroot, 'cargo'), args, { cwd: box.path(project), env });
+
+  /** Changes a file of a project until the test ends, and returns the number of its last line. */
+  function append(file: string, line: string) {
+    const original = read(box.path(file));
+    const restore = () => writeFileSync(box.path(file), original);
+    onTestFinished(restore);
+    appendFileSync(box.path(file), `${line}\n`);
+    return { line: original.split('\n').length, restore };
+  }
+
+  beforeAll(async () => {
+    box = await adoptedSandbox();
+    mkdirSync(TARGET, { recursive: true });
+    rmSync(join(TARGET, 'rgpu'), { recursive: true, force: true });
+    await box.program('cp', ['-a', box.path('hello/target/rgpu'), TARGET]);
+    writeScript(box.path('bin/rgpu-toolchain'), `exec '${process.execPath}' '${CLI}' "$@"`);
+    const software = readdirSync(DRIVERS).find((name) => name.startsWith('lvp_'));
+    env = {
+      PATH: [box.path('bin'), join(machineRust.sysroot, 'bin'), box.env.PATH].join(':'),
+      RUSTUP_TOOLCHAIN: machineRust.sysroot,
+      CARGO_TARGET_DIR: TARGET,
+      CARGO_PROFILE_DEV_DEBUG: '0',
+      CARGO_INCREMENTAL: '0',
+      VK_ICD_FILENAMES: join(DRIVERS, software),
+    };
+    await box.json(['new', 'julia']);
+    await box.json(['new', 'collatz', '--template', 'compute']);
+    // winit turns on these features of wgpu's dependencies. Without them, wgpu would be compiled again.
+    const ofWinit = 'bitflags = { version = "2", features = ["std"] }\nonce_cell = "1"\n';
+    appendFileSync(box.path('collatz/host/Cargo.toml'), ofWinit);
+  });
+
+  afterAll(() => box?.dispose());
+
+  test('cargo has nothing to change in the lockfile of any template, release or name', async () => {
+    const names = ['aaa', 'wgpu', 'my_app', 'spirv-std-x', 'Zoë 2', '3d'];
+    for (const template of TEMPLATES) {
+      for (const release of TEMPLATE_RELEASES) {
+        const dir = `locks/${names.pop()}`;
+        await box.json(['new', dir, '--template', template, '--rust-gpu', release]);
+        const written = read(box.path(dir, 'Cargo.lock'));
+        await cargo(dir, 'update', '--workspace');
+        expect(read(box.path(dir, 'Cargo.lock')), dir).toBe(written);
+      }
+    }
+  });
+
+  test("graphics draws the right pixels, which are those of the manual's picture", async () => {
+    expect(machineRust.release).toMatch(/^[\d.]+$/);
+    await box.json(['install'], { cwd: box.path('julia') });
+    expect(await cargo('julia', 'run', '--locked', '--', '--png', 'out.png')).toMatch(/^llvmpipe/);
+    expect(shareOfJulia(box.path('julia/out.png'))).toBeGreaterThan(0.99);
+    expect(shareOfJulia(join(ROOT, 'docs', 'julia.png'))).toBeGreaterThan(0.99);
+    await expect(cargo('julia', 'run')).rejects.toThrow(
+      'Without a display, run `cargo run -- --png',
+    );
+  });
+
+  test('graphics draws into a window', async (context) => {
+    requirePrograms(context, 'Xvfb');
+    await cargo('julia', 'build');
+    const flags = ['-displayfd', '1', '-nolisten', 'tcp', '-screen', '0', '800x600x24'];
+    const server = spawn('Xvfb', [...flags, '-fbdir', box.root]);
+    onTestFinished(() => void server.kill());
+    const DISPLAY = `:${String((await once(server.stdout, 'data'))[0]).trim()}`;
+    const app = spawn(join(TARGET, 'debug', 'julia'), { env: { ...box.env, ...env, DISPLAY } });
+    onTestFinished(() => void app.kill());
+    let stderr = '';
+    app.stderr.on('data', (text) => (stderr += text));
+
+    /** The screen's file ends with its pixels, each as blue, green, red and a spare byte. */
+    const count = (isWanted: (red: number, blue: number) => boolean) => {
+      const pixels = readFileSync(box.path('Xvfb_screen0')).subarray(-800 * 600 * 4);
+      return pixels.filter((blue, at) => at % 4 === 0 && isWanted(pixels[at + 2], blue)).length;
+    };
+    const isDrawn = () =>
+      count((red, blue) => red > blue + 40) > 5000 &&
+      count((red, blue) => blue > red + 20) > 50_000;
+    await until(() => expect(app.exitCode !== null || isDrawn()).toBe(true));
+    expect(app.exitCode, stderr).toBeNull();
+  });
+
+  test('compute gives the right numbers', async () => {
+    expect(await cargo('collatz', 'run')).toMatch(
+      /^llvmpipe.* agrees with the CPU on 100000 numbers.\n77031 takes the most steps: 350.\n$/,
+    );
+  });
+
+  test('compute notices wrong numbers, and a renamed entry point does not compile', async () => {
+    const file = box.path('collatz/shader/src/lib.rs');
+    const original = read(file);
+    onTestFinished(() => writeFileSync(file, original));
+    writeFileSync(file, original.replace('index < numbers.len()', 'index < 26'));
+    await expect(cargo('collatz', 'run')).rejects.toThrow(
+      'for 27 the GPU gives 27, and the CPU 111',
+    );
+    writeFileSync(file, original.replace('main_cs', 'kernel'));
+    await expect(cargo('collatz', 'build')).rejects.toThrow(
+      'unresolved import `bindings::main_cs`',
+    );
+  });
+
+  test("rust-analyzer shows an error of the SPIR-V target beside the host's, until they are mended", async (context) => {
+    requireThat(context, findRustAnalyzer(), 'needs rust-analyzer');
+    await cargo('collatz', 'build');
+    const settings = fromVsCode(JSON.parse(read(box.path('collatz/.vscode/settings.json'))));
+    const toml = box.path('collatz/rust-analyzer.toml');
+    const forOtherEditors = read(toml);
+    rmSync(toml);
+    onTestFinished(() => writeFileSync(toml, forOtherEditors));
+    const editor = startRustAnalyzer(box.path('collatz'), settings, { ...box.env, ...env });
+    const errors = () => ['shader/src/lib.rs', 'host/src/main.rs'].map(editor.errorsIn);
+    /** Each check must end with the errors that are expected of it. */
+    const check = async (expected: unknown[]) => {
+      const before = editor.checks();
+      editor.save('shader/src/lib.rs');
+      await until(() => expect(editor.checks()).toBeGreaterThan(before));
+      await vi.waitFor(() => expect(errors()).toEqual(expected), { timeout: 120_000 });
+    };
+    await until(() => expect(editor.checks()).toBeGreaterThan(0));
+    expect(errors()).toEqual([[], []]);
+
+    const inShader = append(
+      'collatz/shader/src/lib.rs',
+      '#[spirv(fragment)] pub fn bytes(#[spirv(flat)] a: u32, out: &mut u32) { *out = (a as u8 / 3) as u32; }',
+    );
+    const inHost = append('collatz/host/src/main.rs', 'const _: u32 = "text";');
+    const errorAt = ({ line }, text: string) => ({ line, message: expect.stringContaining(text) });
+    const ofTarget = expect.arrayContaining([errorAt(inShader, 'Int8')]);
+    await check([ofTarget, [errorAt(inHost, 'mismatched types')]]);
+    inHost.restore();
+    await check([ofTarget, []]);
+    await expect(cargo('collatz', 'build'), 'no program gets the last good shader').rejects.toThrow(
+      'Int8',
+    );
+    inShader.restore();
+    await check([[], []]);
+  });
+
+  test('with rust-analyzer.toml alone, it shows a failure of ours with the remedy', async (context) => {
+    requireThat(context, findRustAnalyzer(), 'needs rust-analyzer');
+    append('collatz/shader/Cargo.toml', '[package.metadata.rust-gpu.build]\nmultimodule = 1');
+    const editor = startRustAnalyzer(box.path('collatz'), {}, { ...box.env, ...env });
+    await until(() => expect(editor.checks()).toBeGreaterThan(0));
+    const message = expect.stringMatching(/multimodule.* must be true or false\nhint: /);
+    await vi.waitFor(
+      () => expect(editor.errorsIn('shader/Cargo.toml')).toEqual([{ line: 1, message }]),
+      { timeout: 120_000 },
+    );
+  });
+});
+
+describeRelease(ALPHA, () => {
+  test.for(TEMPLATES)('the shader of %s compiles', async (template, context) => {
+    onlyInLongRun(context);
+    const box = await adoptedSandbox(ALPHA);
+    onTestFinished(() => box.dispose());
+    await box.json(['new', 'old', '--template', template, '--rust-gpu', ALPHA.version]);
+    const { entryPoints } = await box.json([
+      'build',
+      'old/shader',
+      '--target-dir',
+      'hello/target/rgpu',
+    ]);
+    expect(validEntryPoints(entryPoints[0].path)).toEqual(
+      template === 'compute' ? ['main_cs'] : ['main_fs', 'main_vs'],
+    );
+  });
+});
