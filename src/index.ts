@@ -12,6 +12,7 @@ import type {
   PackOptions,
   PruneOptions,
   PublishOptions,
+  ShimOptions,
   UninstallOptions,
   UpkeepOptions,
   VerifyOptions,
@@ -39,7 +40,10 @@ import { type Backend, findBackend } from './backend/find';
 import { installBackend, leaseBackend } from './backend/install';
 import { resolveFromFiles, resolveWithPin } from './backend/resolve';
 import { packEntry, shareBackend } from './backend/share';
+import { checkSupply, supplyCargoGpu } from './backend/supply';
 import { takeLease } from './cache/lease';
+import { warnOfInstallSettings } from './cargo-gpu/passed-over';
+import { type Shim, placeShim, removeShim } from './cargo-gpu/shim';
 import { readDylib } from './dylib/read-dylib';
 import type { Packed } from './prebuilt/pack';
 import type { Published } from './prebuilt/publish';
@@ -69,7 +73,7 @@ export type { PruneOptions, PublishOptions, UninstallOptions, UpkeepOptions, Ver
 export type { BuildResult, Diagnosis, DylibInfo, EntryPoint, EnvironmentReport, ErrorCode };
 export type { InstalledReport, Listing, Packed, ProgressEvent, Pruned, Published, Removal };
 export type { Binding, BindingKind, Report, ShaderSettings, Verified, WatchOptions };
-export type { NewOptions, NewProject };
+export type { NewOptions, NewProject, Shim, ShimOptions };
 export { RgpuError, toRgpuError };
 
 function findInstalled(options: BackendOptions, context: Context): Backend {
@@ -108,7 +112,14 @@ export function install(options: InstallOptions = {}): Promise<InstalledReport> 
     const request = toRequest(options, context);
     const targets = (options.targets ?? []).map(parseTarget);
     for (;;) {
-      const backend = await installBackend(resolveFromFiles(request, context), request, context);
+      const open = resolveFromFiles(request, context);
+      warnOfInstallSettings(open, request, context);
+      checkSupply(open, request, context);
+      const installed = await installBackend(open, request, context);
+      const backend = {
+        ...installed,
+        cargoGpuPath: await supplyCargoGpu(installed, request, context),
+      };
       const missing = missingCores(backend, targets, context);
       if (missing.length === 0 && !request.push) return reportBackend(backend);
       await using lease = await takeLease(backend.entry, 'install', context);
@@ -184,6 +195,13 @@ export function withEnvironment<T>(
     throwIfCancelled(context);
     return await callbacks.guard(use)({ ...reportBackend(backend), ...handover });
   });
+}
+
+/** Makes `cargo gpu` run rgpu-toolchain, or with `remove` undoes that. */
+export function shim(options: ShimOptions = {}): Promise<Shim> {
+  return call(options, 'shim', ({ folder, force = false, remove }, context) =>
+    remove ? removeShim(folder, context) : placeShim(folder, force, context),
+  );
 }
 
 /** Writes an installed backend, with its cores, into a registry folder. */

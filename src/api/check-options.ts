@@ -11,6 +11,7 @@ import type {
   PackOptions,
   PruneOptions,
   PublishOptions,
+  ShimOptions,
   UninstallOptions,
   UpkeepOptions,
   VerifyOptions,
@@ -20,6 +21,7 @@ import type {
 const KINDS = {
   'build, check or clippy': (value: unknown) =>
     ['build', 'check', 'clippy'].includes(value as string),
+  'cargo-gpu or none': (value: unknown) => value === 'cargo-gpu' || value === 'none',
   'a string': (value: unknown) => typeof value === 'string',
   'a number': (value: unknown) => typeof value === 'number',
   'true or false': (value: unknown) => typeof value === 'boolean',
@@ -63,6 +65,7 @@ const install: Shape<InstallOptions> = {
   ...all('a list of strings', 'registries', 'trustedKeys', 'targets'),
   ...all('true or false', 'noBuild', 'fromSource', 'rebuild', 'noSysroot'),
   ...all('a string', 'fromFile', 'push', 'sign'),
+  for: 'cargo-gpu or none',
 };
 const build: Shape<BuildOptions> = {
   ...all('a setting', ...(Object.keys(DEFAULT_SETTINGS) as (keyof ShaderSettings)[])),
@@ -96,6 +99,11 @@ export const SHAPES = {
     sign: 'a string',
     trustedKeys: 'a list of strings',
   } satisfies Shape<PublishOptions>,
+  shim: {
+    ...common,
+    folder: 'a string',
+    ...all('true or false', 'force', 'remove'),
+  } satisfies Shape<ShimOptions>,
   uninstall: {
     ...backend,
     what: 'a string',

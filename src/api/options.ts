@@ -59,6 +59,8 @@ export interface InstallOptions extends BackendOptions {
   /** Builds the backend again although it is cached. */
   rebuild?: boolean;
   noSysroot?: boolean;
+  /** Whether `install` also supplies cargo-gpu. Default: when the lockfile shows its use. */
+  for?: 'cargo-gpu' | 'none';
   /** SPIR-V targets to build `core` for now, and not on first use. */
   targets?: string[];
   /** A registry to give what it lacks of the backend. If it is out of reach, that is a warning. */
@@ -107,6 +109,15 @@ export interface PackOptions {
 }
 
 export type PublishOptions = CommonOptions & Pick<InstallOptions, 'sign' | 'trustedKeys'>;
+
+export interface ShimOptions extends CommonOptions {
+  /** Default: cargo's `bin`. */
+  folder?: string;
+  /** Sets a real cargo-gpu in that folder aside. */
+  force?: boolean;
+  /** Takes the shim back, and restores what was set aside. */
+  remove?: boolean;
+}
 
 export interface UpkeepOptions extends CommonOptions {
   /** One more toolchain to consider, beside rustup's and those that receipts name. */

@@ -21,6 +21,8 @@ export interface Report {
   backend: {
     path: string | null;
     sysrootPath: string | null;
+    /** From `install`, when it saw to it that cargo-gpu finds a backend: that one. */
+    cargoGpuPath: string | null;
     origin: Origin | null;
     key: string | null;
     tools: Tools | null;
@@ -71,7 +73,15 @@ export function reportResolution(
   return {
     source: reportSource(source ?? override ?? project?.known ?? {}),
     toolchain: { channel: pin?.channel ?? null, commit: pin?.commit ?? null, sysroot },
-    backend: { path: null, sysrootPath: null, origin: null, key: null, tools: null, signer: null },
+    backend: {
+      path: null,
+      sysrootPath: null,
+      cargoGpuPath: null,
+      origin: null,
+      key: null,
+      tools: null,
+      signer: null,
+    },
     pin: reportPin(pin),
     chain: project?.chain ?? [],
   };
@@ -84,12 +94,13 @@ export function reportBackend({
   toolchain,
   entry,
   sysrootPath,
+  cargoGpuPath = null,
 }: Backend): InstalledReport {
   const { origin, tools, signer = null } = entry.receipt;
   return {
     source: reportSource(withVersion(source, entry.receipt.source.version)),
     toolchain: { channel: toolchain.name, commit: toolchain.commit, sysroot: toolchain.sysroot },
-    backend: { path: entry.path, sysrootPath, origin, key: entry.key, tools, signer },
+    backend: { path: entry.path, sysrootPath, cargoGpuPath, origin, key: entry.key, tools, signer },
     pin: reportPin(pin),
     chain: project?.chain ?? [],
   };

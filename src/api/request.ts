@@ -133,6 +133,7 @@ export function toRequest(options: InstallOptions, context: Context): Request {
     tools: toolsOf(options, context),
     policy: policyOf(options, context),
     slot: options.noSysroot ? 'leave' : 'fill',
+    supply: options.for ?? 'if-used',
     registries: listOf(options.registries, context.env.RGPU_REGISTRY),
     trustedKeys: listOf(options.trustedKeys, context.env.RGPU_TRUSTED_KEYS),
     push: pushOf(options),

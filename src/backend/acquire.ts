@@ -3,12 +3,13 @@ import { adoptCore, discardOutdatedCores } from '../cache/core';
 import type { Entry } from '../cache/entry';
 import { withCacheScratch } from '../cache/layout';
 import { type BackendOrder, idOf, storeBackend } from '../cache/store-backend';
+import { ownBuildsOf } from '../cargo-gpu/own-build';
 import { type Request, dylibToAdopt } from '../model/request';
 import { describeSource, withVersion } from '../model/source';
 import type { BackendFiles } from '../prebuilt/archive/layout';
 import type { Provenance } from '../prebuilt/fetch-prebuilt';
-import type { Context } from '../support/context';
-import { RgpuError } from '../support/errors';
+import { type Context, step } from '../support/context';
+import { RgpuError, hasCode, isDenied, messageOf } from '../support/errors';
 import { checkAgainstPin } from '../toolchain/choose';
 import { takeBuildFolder } from './compile/build-folder';
 import { compileBackend, ensureBuildComponents } from './compile/compile-backend';
@@ -27,6 +28,7 @@ export async function acquire(
   const entry =
     (await adoptFile(order, request, context)) ??
     (await copyTwin(order, request, context)) ??
+    (await adoptCargoGpus(order, request, context)) ??
     (await download(order, request, context)) ??
     (await compile(order, request, checkouts, context));
   await discardOutdatedCores(entry, context);
@@ -57,6 +59,28 @@ async function copyTwin(
     { ...order, dylib: twin.path, content, origin: 'built', replace: true },
     context,
   );
+}
+
+/** cargo-gpu builds with compiled tools, and its lockfile is all that tells the revision. */
+async function adoptCargoGpus(
+  order: BackendOrder,
+  { policy, tools }: Request,
+  context: Context,
+): Promise<Entry | null> {
+  if (!policy.mayDownload || policy.replacement || !tools.includes('compiled')) return null;
+  for (const dylib of await ownBuildsOf(order.source, context)) {
+    try {
+      const found = { ...order, dylib, tools: 'compiled', origin: 'file', replace: false } as const;
+      const entry = await storeBackend(found, context);
+      step(context, `adopted cargo-gpu's ${dylib}`);
+      return entry;
+    } catch (error) {
+      const isUnfit = hasCode(error, 'compiler-mismatch', 'load-failed', 'not-a-rust-dylib');
+      if (!isUnfit && !isDenied(error)) throw error;
+      step(context, `passing over cargo-gpu's backend: ${messageOf(error).split('\n')[0]}`);
+    }
+  }
+  return null;
 }
 
 async function download(

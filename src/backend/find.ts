@@ -19,6 +19,8 @@ export interface Backend extends Resolution {
   entry: Entry;
   /** The sysroot slot, if it holds this backend. */
   sysrootPath: string | null;
+  /** The dylib that cargo-gpu will load, once `install` has seen to that. */
+  cargoGpuPath?: string | null;
 }
 
 /** The entry of the best kind that the request accepts, and that can run on this machine. */

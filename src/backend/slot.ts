@@ -1,20 +1,18 @@
 // The sysroot slot is the one file that `-Zcodegen-backend=spirv` loads.
-import { closeSync, openSync, readSync } from 'node:fs';
 import { constants, copyFile, lstat, mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { releaseOf } from '../model/compiler';
 import { BACKEND_CRATE } from '../model/source';
 import { type Context, warn } from '../support/context';
-import { hasCode, isDenied, isMissing, messageOf } from '../support/errors';
+import { hasCode, isDenied, messageOf } from '../support/errors';
 import { type Digest, digestFile } from '../support/hash';
 import { type LockRequest, withLock } from '../support/lock';
 import { dylibName } from '../support/platform';
-import { isFile, readRecord, statOf } from '../support/read';
+import { isFile, readRecord, startsAlike, statOf } from '../support/read';
 import { remove, replaceFile, sweepTemporaries, writeAtomically } from '../support/write';
 import type { ProbedToolchain } from '../toolchain/identify';
 
 const MARKER_FORMAT = 1;
-const SAMPLE_BYTES = 16384;
 
 export interface Slot {
   folder: string;
@@ -51,27 +49,6 @@ export function readMarker(slot: Slot): SlotMarker | null {
   const marker = readRecord(slot.markerPath);
   const isMarker = marker?.format === MARKER_FORMAT && Array.isArray(marker.ours);
   return isMarker ? (marker as unknown as SlotMarker) : null;
-}
-
-function readStart(path: string): Buffer {
-  const buffer = Buffer.allocUnsafe(SAMPLE_BYTES);
-  const file = openSync(path, 'r');
-  try {
-    return buffer.subarray(0, readSync(file, buffer));
-  } finally {
-    closeSync(file);
-  }
-}
-
-/** A linker's build id is in these first bytes. */
-function startsAlike(a: string, b: string): boolean {
-  try {
-    return isFile(a) && isFile(b) && readStart(a).equals(readStart(b));
-  } catch (error) {
-    // Another command has just removed one.
-    if (isMissing(error)) return false;
-    throw error;
-  }
 }
 
 /** Quick enough for every run; `verify` compares the whole file. */

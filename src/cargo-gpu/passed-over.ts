@@ -1,5 +1,7 @@
 // The settings that cargo-gpu obeys and we do not, each with what to do instead.
-import type { ShaderPackage } from '../project/project';
+import type { Request } from '../model/request';
+import type { Project, ShaderPackage } from '../project/project';
+import { type Context, warn } from '../support/context';
 
 const BY_COMMAND = 'run `check` or `clippy` for those';
 
@@ -34,4 +36,13 @@ export function passedOverSettings(
     if (!Object.hasOwn(known, key) || (value === false && key !== 'clear-target')) return [];
     return `ignoring cargo-gpu's setting metadata.rust-gpu.${section}.${key}; ${known[key]}`;
   });
+}
+
+export function warnOfInstallSettings(
+  { project }: { project: Project | null },
+  { isAboutCrate }: Request,
+  context: Context,
+): void {
+  for (const shader of (isAboutCrate && project?.packages) || [])
+    for (const message of passedOverSettings(shader, 'install')) warn(context, message);
 }

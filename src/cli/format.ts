@@ -47,6 +47,7 @@ export function installedSummary({ source, toolchain, backend }: InstalledReport
     ['toolchain:', toolchain.channel ?? toolchain.sysroot],
     ['backend:', backend.path],
     ['sysroot:', backend.sysrootPath],
+    ['cargo-gpu:', backend.cargoGpuPath],
   ]);
 }
 

@@ -24,6 +24,8 @@ function usageError(error: CommanderError, command: string | undefined): RgpuErr
     return new RgpuError('usage', 'no known command given', help);
   if (problem === "unknown command 'show'")
     return new RgpuError('usage', problem, "for cargo-gpu's `show`, run `resolve` or `list`");
+  if (problem === "unknown command 'generate'")
+    return new RgpuError('usage', problem, "for cargo-gpu's `generate`, run `new`");
   const hint = suggestion?.replace(/^\(Did (.*)\)$/, 'did $1');
   return new RgpuError('usage', problem, hint ?? help);
 }
@@ -47,14 +49,14 @@ function spareWasmOptimiser(): void {
   });
 }
 
-export async function main(allArgs: string[]): Promise<void> {
+export async function main(allArgs: string[], programName: string): Promise<void> {
   ignoreClosedPipes();
   spareWasmOptimiser();
   const [command, ...operands] = allArgs.filter((arg) => !arg.startsWith('-'));
   const split = PASS_THROUGH.includes(command ?? '') ? allArgs.indexOf('--') : -1;
   const args = split < 0 ? allArgs : allArgs.slice(0, split);
   const session = new Session(abortOnSignals(), split < 0 ? [] : allArgs.slice(split + 1));
-  const program = createProgram(session, args[0]);
+  const program = createProgram(session, args[0], programName);
   try {
     // Else a flag meant for the program, such as `--help`, would be answered by us.
     if (command === 'exec' && split < 0 && operands.length > 0) throw noCommandToRun();

@@ -7,6 +7,7 @@ import { addNew } from './commands/new';
 import { addEnv, addExec } from './commands/other-tools';
 import { addPack, addPublish } from './commands/prebuilts';
 import { addBuild, addCheck, addClippy, addWatch } from './commands/shaders';
+import { addShim } from './commands/shim';
 import {
   addCacheKey,
   addDoctor,
@@ -21,7 +22,7 @@ import type { GlobalFlags, Session } from './session';
 const GROUPS = {
   'Shaders:': [addNew, addBuild, addCheck, addClippy, addWatch],
   'Backends:': [addInstall, addWhich, addResolve, addInspect],
-  'Other tools:': [addEnv, addExec, addEditorCheck, addCompletions],
+  'Other tools:': [addEnv, addExec, addShim, addEditorCheck, addCompletions],
   'Prebuilts:': [addPack, addPublish],
   'The cache:': [addList, addUninstall, addPrune, addVerify, addDoctor, addCacheKey],
 };
@@ -37,10 +38,13 @@ const FREQUENT = new Map([
 ]);
 
 /** `asked` is the command's name as typed. */
-export function createProgram(session: Session, asked = ''): Command {
+export function createProgram(session: Session, asked = '', programName = ''): Command {
+  // Scripts compare this with the release of cargo-gpu that they need.
+  const shown =
+    programName === 'cargo-gpu' ? `cargo-gpu 0.11.0 (rgpu-toolchain ${version})` : version;
   const program = new Command('rgpu-toolchain')
     .description('Installs the Rust-GPU backend that a shader crate needs, and compiles with it.')
-    .version(version, '-V, --version', 'print the version')
+    .version(shown, '-V, --version', 'print the version')
     .option('--json', 'print one JSON document')
     .option('-q, --quiet', 'print only results and errors')
     .option('-v, --verbose', 'also print each command that is run')

@@ -44,6 +44,8 @@ export interface Request {
   policy: Policy;
   /** What to do about the sysroot slot. */
   slot: 'fill' | 'fill-if-new' | 'leave';
+  /** Whether `install` also puts the backend where cargo-gpu looks for it. */
+  supply: 'cargo-gpu' | 'none' | 'if-used';
   /** Where to look for prebuilts, in order. */
   registries: string[];
   trustedKeys: string[];

@@ -44,6 +44,9 @@ export const ERROR_CODES = {
   'cache-damaged': '`verify` found damage.',
   unhealthy: '`doctor` found something that stops a build.',
 
+  'supply-failed': 'cargo-gpu could not use the backend, and `--for cargo-gpu` asks for that.',
+  'not-ours': 'A file that rgpu-toolchain did not make is in the way.',
+
   'no-prebuilt': 'No registry has the backend, and `--no-build` forbids building it.',
   'registry-invalid': "A registry's location or manifest cannot be understood.",
   'registry-too-new': "A registry's format is newer than this release.",

@@ -105,8 +105,19 @@ function describeHolder(path: string): string {
   return (owner && readText(join(path, owner))) || 'another process';
 }
 
+/** In milliseconds. */
+export function lockTimeout(context: Context): number {
+  return milliseconds(context, 'RGPU_LOCK_TIMEOUT', DEFAULT_TIMEOUT_SECONDS);
+}
+
+export function gaveUpWaiting(holder: string, waitedMs: number): RgpuError {
+  const message = `gave up waiting for ${holder} after ${Math.round(waitedMs / 1000)} s`;
+  const hint = 'end that process, or wait longer by setting RGPU_LOCK_TIMEOUT (seconds)';
+  return new RgpuError('lock-timeout', message, hint);
+}
+
 async function waitForLock(request: LockRequest, context: Context): Promise<Release> {
-  const timeout = milliseconds(context, 'RGPU_LOCK_TIMEOUT', DEFAULT_TIMEOUT_SECONDS);
+  const timeout = lockTimeout(context);
   const start = performance.now();
   let announced: string | undefined;
   for (;;) {
@@ -119,11 +130,8 @@ async function waitForLock(request: LockRequest, context: Context): Promise<Rele
 
     const holder = describeHolder(request.path);
     const waited = performance.now() - start;
-    if (waited >= timeout || (request.optional && isSilent(request.path, context))) {
-      const message = `gave up waiting for ${holder} after ${Math.round(waited / 1000)} s`;
-      const hint = 'end that process, or wait longer by setting RGPU_LOCK_TIMEOUT (seconds)';
-      throw new RgpuError('lock-timeout', message, hint);
-    }
+    if (waited >= timeout || (request.optional && isSilent(request.path, context)))
+      throw gaveUpWaiting(holder, waited);
     if (holder !== announced && (announced === undefined || waited >= QUIET_WAIT_MS)) {
       step(context, `waiting for ${holder}`);
       announced = holder;

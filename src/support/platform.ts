@@ -17,6 +17,11 @@ export interface Platform {
   pathDelimiter: string;
   /** Where cargo and rustup look for the user's folder. */
   homeVariable: string;
+  /** Where Rust programs keep caches: in the folder that the variable names, else under home. */
+  cacheVariable: string | null;
+  cacheInHome: string[];
+  /** With these, opening a file locks it or fails at once. Null where no flag does that. */
+  lockingOpenFlags: number | null;
   caseSensitiveEnvironment: boolean;
   /** Empty where the C++ compiler is not on `PATH` and cannot be checked for. */
   cxxCompilers: string[];
@@ -35,6 +40,9 @@ const LINUX: Platform = {
   dylibFolder: 'lib',
   pathDelimiter: ':',
   homeVariable: 'HOME',
+  cacheVariable: 'XDG_CACHE_HOME',
+  cacheInHome: ['.cache'],
+  lockingOpenFlags: null,
   caseSensitiveEnvironment: true,
   cxxCompilers: ['c++'],
   cxxAdvice: 'install g++ (on Debian, `apt-get install build-essential`)',
@@ -47,6 +55,10 @@ const MACOS: Platform = {
   libraryPathVariable: 'DYLD_FALLBACK_LIBRARY_PATH',
   defaultLibraryPath: ['~/lib', '/usr/local/lib', '/usr/lib'],
   loadsStrippedDylibs: false,
+  cacheVariable: null,
+  cacheInHome: ['Library', 'Caches'],
+  // O_EXLOCK and O_NONBLOCK.
+  lockingOpenFlags: 0x24,
   cxxAdvice: 'run `xcode-select --install`',
 };
 
@@ -62,6 +74,10 @@ const WINDOWS: Platform = {
   dylibFolder: 'bin',
   pathDelimiter: ';',
   homeVariable: 'USERPROFILE',
+  cacheVariable: 'LOCALAPPDATA',
+  cacheInHome: ['AppData', 'Local'],
+  // UV_FS_O_EXLOCK, which shares the file with nobody.
+  lockingOpenFlags: 0x10000000,
   caseSensitiveEnvironment: false,
   // Rust's own linker comes with MSVC's compiler, and both are found through the registry.
   cxxCompilers: [],

@@ -1,5 +1,14 @@
 // Reading that takes absence for an answer. Synchronous, as the warm path cannot afford threads.
-import { type Stats, readFileSync, readdirSync, realpathSync, statSync } from 'node:fs';
+import {
+  type Stats,
+  closeSync,
+  openSync,
+  readFileSync,
+  readSync,
+  readdirSync,
+  realpathSync,
+  statSync,
+} from 'node:fs';
 import { isAbsolute, join, relative, sep } from 'node:path';
 import { RgpuError, hasCode, isMissing } from './errors';
 import { shortHash } from './hash';
@@ -41,6 +50,29 @@ export function readText(path: string): string | null {
 /** The path without symlinks, or as it is when it does not exist. */
 export function realPath(path: string): string {
   return orNull(() => realpathSync.native(path)) ?? path;
+}
+
+const SAMPLE_BYTES = 16384;
+
+function readStart(path: string): Buffer {
+  const buffer = Buffer.allocUnsafe(SAMPLE_BYTES);
+  const file = openSync(path, 'r');
+  try {
+    return buffer.subarray(0, readSync(file, buffer));
+  } finally {
+    closeSync(file);
+  }
+}
+
+/** Tells dylibs apart cheaply: a linker's build id is in these first bytes. */
+export function startsAlike(a: string, b: string): boolean {
+  try {
+    return isFile(a) && isFile(b) && readStart(a).equals(readStart(b));
+  } catch (error) {
+    // Another command has just removed one.
+    if (isMissing(error)) return false;
+    throw error;
+  }
 }
 
 /** A JSON object that we wrote; null when it is gone or damaged. */

@@ -5,6 +5,7 @@ import { discardFolder } from '../cache/commit';
 import { type Entry, coresFolder, findEntry, probedByReceipt, readEntry } from '../cache/entry';
 import { area, checkLayout, listArea, listKeys } from '../cache/layout';
 import { type Library, readLibrary } from '../cache/library';
+import { removeCopies } from '../cargo-gpu/copy';
 import { isSameCompiler } from '../model/compiler';
 import type { Request } from '../model/request';
 import type { Context } from '../support/context';
@@ -101,15 +102,16 @@ export function itemSize(item: Item, context: Context): number {
   return diskUsage(item.folder) + diskUsage(coresFolder(context.home, item.key));
 }
 
-/** Removes an entry with its cores and its sysroot copies. The caller holds its lock. */
+/** Removes an entry with its cores and its copies. The caller holds its lock. */
 export async function removeItem(
   item: Item,
   toolchains: ProbedToolchain[],
   context: Context,
 ): Promise<void> {
-  // The slot first: once the entry is gone, nothing would lead to the copy.
+  // The copies first: once the entry is gone, nothing would lead to them.
   for (const toolchain of toolchains)
     if (item.entry) await clearSlot(slotOf(toolchain), item.entry.digest, context);
+  await removeCopies(item.key, item.entry, context);
   await discardFolder(item.folder);
   await discardFolder(coresFolder(context.home, item.key));
   await remove(area(context.home, 'logs', `${item.key}.log`));

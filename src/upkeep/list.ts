@@ -1,6 +1,7 @@
 import { slotHolds, slotOf } from '../backend/slot';
 import { listCores } from '../cache/core';
 import { sizeOf } from '../cache/receipt';
+import { copiesOf, isCompleteCopy } from '../cargo-gpu/copy';
 import type { Origin, Tools } from '../model/backend-id';
 import type { Request } from '../model/request';
 import { type SourceReport, reportSource } from '../model/source';
@@ -26,6 +27,8 @@ export interface ListedEntry {
   targets: string[];
   /** Where a sysroot slot holds it. */
   sysrootPath: string | null;
+  /** Its copies in cargo-gpu's cache. */
+  cargoGpuPaths: string[];
 }
 
 /** SPIRV-Tools, compiled for all backends that are built here. */
@@ -71,6 +74,9 @@ export function listEntries(request: Request, context: Context): Listing {
       size: [entry, ...cores].reduce((total, { receipt }) => total + sizeOf(receipt), 0),
       targets: [...new Set(cores.map((core) => core.receipt.target))],
       sysrootPath: toolchains.map(slotOf).find((slot) => slotHolds(slot, entry))?.path ?? null,
+      cargoGpuPaths: copiesOf(key, context)
+        .filter(isCompleteCopy)
+        .map(({ path }) => path),
     };
   });
   const libraries = listLibraries(context.home).flatMap(({ key, folder, library }) => {

@@ -1,11 +1,19 @@
 import { installBackend } from '../backend/install';
 import { fillSlot, readMarker, slotOf } from '../backend/slot';
+import { isForOtherCompiler } from '../backend/supply';
 import { discardFolder } from '../cache/commit';
 import { coreFolder, coreNames, findCore } from '../cache/core';
 import type { Entry } from '../cache/entry';
 import { lockPath } from '../cache/layout';
 import { readLibrary } from '../cache/library';
 import { damagedFiles } from '../cache/receipt';
+import {
+  type CargoGpuCopy,
+  copiesOf,
+  isCompleteCopy,
+  placeCopy,
+  removeCopy,
+} from '../cargo-gpu/copy';
 import { readDylib } from '../dylib/read-dylib';
 import type { Request } from '../model/request';
 import { type Context, holdingWarnings, step, throwIfCancelled } from '../support/context';
@@ -62,7 +70,7 @@ async function backendProblem(
   }
 }
 
-/** What is wrong around a sound backend: in its cores and its sysroot copies. */
+/** What is wrong around a sound backend: in its cores and its copies. */
 async function lesserProblems(
   entry: Entry,
   toolchains: ProbedToolchain[],
@@ -92,7 +100,29 @@ async function lesserProblems(
         : 'left the sysroot alone';
     problems.push({ text: `its sysroot copy ${slot.path} differs from it`, mend });
   }
+  for (const copy of copiesOf(entry.key, context))
+    problems.push(...(await copyProblems(copy, entry, context)));
   return problems;
+}
+
+async function copyProblems(
+  copy: CargoGpuCopy,
+  entry: Entry,
+  context: Context,
+): Promise<Problem[]> {
+  const { folder, path, channel, holds } = copy;
+  const withdraw = (): Promise<string> =>
+    removeCopy(copy, entry, context).then(() => "took our files out of cargo-gpu's folder");
+  if (isForOtherCompiler(copy, context)) {
+    const text = `cargo-gpu would load its copy ${path} into ${channel}, which is another compiler`;
+    return [{ text, mend: withdraw }];
+  }
+  // Without a digest, another command is just writing it.
+  if (!holds || (isCompleteCopy(copy) && (await digestFile(path)).sha256 === holds.sha256))
+    return [];
+  const mend = async (): Promise<string> =>
+    (await placeCopy(folder, entry, channel, context)) ? withdraw() : "replaced cargo-gpu's copy";
+  return [{ text: `its copy ${path} for cargo-gpu is damaged`, mend }];
 }
 
 /** The damaged entry has been removed; this gets it again where its receipt tells how. */

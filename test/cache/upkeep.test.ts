@@ -34,6 +34,7 @@ test('list shows source, origin, size, cores and who holds the slot', async (con
       origin: 'file',
       sourceIsClaimed: true,
       sysrootPath: null,
+      cargoGpuPaths: [],
       targets: ['spirv-unknown-spv1.3', 'spirv-unknown-vulkan1.1'],
     },
     {

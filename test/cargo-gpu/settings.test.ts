@@ -89,6 +89,7 @@ force-overwrite-lockfiles-v4-to-v3 = true`,
     ...['rustc-codegen-spirv-location', 'toolchain-overwrite', 'toolchain-rustc-version'],
   ].map((key) => `build.${key}`);
   expect(await warned('build', '-o', 'out')).toEqual([...install, ...build]);
+  expect(await warned('install')).toEqual(install);
 });
 
 const FORCE = '--force-overwrite-lockfiles-v4-to-v3';

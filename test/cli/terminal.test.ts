@@ -57,7 +57,9 @@ test.for(['rgpu', 'gpu'])('`cargo %s` is the same program', async (name, { skip 
   mkdirSync(box.path('bin'));
   symlinkSync(join(ROOT, 'dist', `cargo-${name}.cjs`), box.path('bin', `cargo-${name}`));
   box.env.PATH = box.path('bin') + delimiter + box.env.PATH;
-  expect(box.cargo(box.root, name, '--version')).toBe(`${version}\n`);
+  expect(box.cargo(box.root, name, '--version')).toBe(
+    name === 'gpu' ? `cargo-gpu 0.11.0 (rgpu-toolchain ${version})\n` : `${version}\n`,
+  );
   expect(box.cargo(box.root, name, 'resolve', '--rust-gpu', '0.9.0')).toContain(
     'nightly-2023-05-27',
   );

@@ -48,6 +48,7 @@ export async function serveNightly(box: Sandbox) {
     'rust-docs': { 'share/doc/index.html': '' },
     'rust-src': { 'lib/rustlib/src/rust/library/core/src/lib.rs': '' },
     'rustc-dev': { [`lib/rustlib/${host}/lib/librustc_middle-0.rmeta`]: '' },
+    'clippy-preview': { 'bin/cargo-clippy': forwardTo('cargo-clippy') },
     'llvm-tools-preview': { [`lib/rustlib/${host}/bin/llc`]: '' },
   };
   const served = new Map<string, string | Buffer>();
@@ -87,7 +88,7 @@ export async function serveNightly(box: Sandbox) {
         extensions: listed(names.slice(4)),
       }),
     ]),
-    renames: { 'llvm-tools': { to: 'llvm-tools-preview' } },
+    renames: { 'llvm-tools': { to: 'llvm-tools-preview' }, clippy: { to: 'clippy-preview' } },
     profiles: { minimal: names.slice(0, 3), default: names.slice(0, 4), complete: names },
   });
   served.set(`/dist/${DATE}/channel-rust-nightly.toml`, manifest);

@@ -1,6 +1,6 @@
 // The commands that get a backend, or tell of one.
-import type { Command } from 'commander';
-import { type Report, inspect, install, resolve, which } from '../../index';
+import { type Command, Option } from 'commander';
+import { type InstallOptions, type Report, inspect, install, resolve, which } from '../../index';
 import {
   type BackendFlags,
   type InstallFlags,
@@ -15,14 +15,23 @@ import {
 import { formatSource, installedSummary, table } from '../format';
 import type { Session } from '../session';
 
+type OwnInstallFlags = InstallFlags & Pick<InstallOptions, 'for'> & { target?: string[] };
+
 export function addInstall(program: Command, session: Session): void {
   const command = withInstallFlags(program.command('install'))
     .description('Make the backend ready: from the cache, a registry or source')
     .option('--target <TARGET>', 'also build `core` for it; repeatable', repeatable)
-    .action(async (dir: string | undefined, flags: InstallFlags & { target?: string[] }) => {
+    .addOption(
+      new Option('--for <TOOL>', 'also supply it; default: by the lockfile').choices([
+        'cargo-gpu',
+        'none',
+      ]),
+    )
+    .action(async (dir: string | undefined, flags: OwnInstallFlags) => {
       const report = await install({
         ...installOptions(dir, flags, session),
         targets: flags.target,
+        for: flags.for,
       });
       session.summarise(report, installedSummary(report));
     });

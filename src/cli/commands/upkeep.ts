@@ -34,7 +34,8 @@ function describeEntries({ entries, home }: Listing): string {
   if (entries.length === 0) return `no backends in ${home}\n`;
   let lastHeading = '';
   return entries
-    .map(({ key, source, toolchain, origin, signer, tools, size, targets, sysrootPath }) => {
+    .map((entry) => {
+      const { key, source, toolchain, origin, signer, tools, size, targets, sysrootPath } = entry;
       const place = toolchain.channel ?? toolchain.sysroot ?? 'a toolchain that is gone';
       const heading = `${place}\n${toolchain.version}\n`;
       const shown = heading === lastHeading ? '' : `${lastHeading && '\n'}${heading}`;
@@ -44,6 +45,7 @@ function describeEntries({ entries, home }: Listing): string {
         ['origin:', `${origin}, ${tools} tools, ${formatBytes(size)}`],
         ['signer:', signer],
         ['core:', targets.length > 0 ? targets.join(', ') : null],
+        ...entry.cargoGpuPaths.map((path) => ['cargo-gpu:', path]),
       ];
       return `${shown}  ${key}${sysrootPath ? ' (in the sysroot slot)' : ''}\n${table(rows, '    ')}`;
     })
@@ -62,7 +64,7 @@ export function addList(program: Command, session: Session): void {
 
 export function addUninstall(program: Command, session: Session): void {
   const command = withBackendFlags(program.command('uninstall'), false)
-    .description('Remove backends, with their copies in the sysroot')
+    .description('Remove backends, with their copies elsewhere')
     .argument('[WHAT]', 'a crate folder, a version or a key (default: here)', nonEmpty)
     .option('--all', 'every backend')
     .action(async (what: string | undefined, flags: BackendFlags & { all?: boolean }) => {

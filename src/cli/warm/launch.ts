@@ -50,5 +50,5 @@ export function launch(programName: string, compile: (name: string) => Script | 
   };
   // `cargo rgpu build` starts us as `cargo-rgpu rgpu build`, and `cargo gpu` likewise.
   const args = process.argv.slice(programName === `cargo-${process.argv[2]}` ? 3 : 2);
-  (load(STAGES[0]) as typeof Start).start(args);
+  (load(STAGES[0]) as typeof Start).start(args, programName);
 }

@@ -5,6 +5,8 @@ import { reportBackend } from '../../api/reports';
 import { createContext, toRequest } from '../../api/request';
 import { type Backend, findBackend } from '../../backend/find';
 import { resolveFromFiles } from '../../backend/resolve';
+import { findSupplied, isSupplyWanted } from '../../backend/supply';
+import { warnOfInstallSettings } from '../../cargo-gpu/passed-over';
 import type { InstallOptions } from '../../index';
 import { platform } from '../../support/platform';
 import { checkAgainstPin, lackingToUse } from '../../toolchain/choose';
@@ -70,6 +72,11 @@ function findIfWarm(command: 'which' | 'install', options: InstallOptions): Back
     )
       return null;
     checkAgainstPin(toolchain, pin, request, context);
+    warnOfInstallSettings(open, request, context);
+    if (isSupplyWanted(open, request)) {
+      backend.cargoGpuPath = findSupplied(backend, context);
+      if (backend.cargoGpuPath === null) return null;
+    }
     if (request.slot === 'leave') return { ...backend, sysrootPath: null };
     return sysrootPath === null ? null : backend;
   } catch {
@@ -116,6 +123,6 @@ function answerWarm([command, ...args]: string[]): boolean {
   return true;
 }
 
-export function start(args: string[]): void {
-  if (!answerWarm(args)) void import('../main').then(({ main }) => main(args));
+export function start(args: string[], programName: string): void {
+  if (!answerWarm(args)) void import('../main').then(({ main }) => main(args, programName));
 }

@@ -2,6 +2,7 @@
 import type { Request } from '../../model/request';
 import { type Context, throwIfCancelled } from '../../support/context';
 import { toRgpuError } from '../../support/errors';
+import { cargoGpu } from './cargo-gpu';
 import { type Case, type Finding, error } from './check';
 import { cache, node, registries, rustup, variables } from './machine';
 import { backend, components, dependencies, project, slot, toolchain, tools } from './project';
@@ -22,6 +23,7 @@ const CHECKS = {
   components,
   tools,
   slot,
+  'cargo-gpu': cargoGpu,
   variables,
   registries,
 };
