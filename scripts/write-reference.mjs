@@ -66,7 +66,7 @@ async function loadSource() {
     define: { __dirname: '"."' },
     platform: 'node',
     target: 'node20',
-    external: ['undici', 'tar', 'yauzl', 'yazl'],
+    external: ['undici', 'tar', 'yauzl', 'yazl', './texts'],
     write: false,
   });
   const module = { exports: {} };
