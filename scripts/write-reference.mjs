@@ -17,6 +17,7 @@ const VARIABLES_READ = {
   RGPU_TRUSTED_KEYS: 'As `--trusted-key`, separated by commas.',
   RGPU_OFFLINE: '`1` is `--offline`.',
   RGPU_YES: '`1` is `--yes`.',
+  RGPU_ANY_NAME: '`1` lets through a target or capability that looks like a slip for a known one.',
   RGPU_LOCK_TIMEOUT: 'Seconds to wait for a [lock](cache.md#locks). Default: 14400.',
   RGPU_LOCK_STALE: "Seconds of its holder's silence after which a lock is taken. Default: 20.",
   RGPU_REGISTRY_TOKEN: 'A bearer token for a [registry](registries.md#trust).',
@@ -57,6 +58,7 @@ async function loadSource() {
       // Inside main.ts, which keeps its table of exit codes to itself.
       contents: `${readFileSync(inProject('src/cli/main.ts'), 'utf8')}
         export { ERROR_CODES } from '../support/error-codes';
+        export { DIAGNOSES } from '../support/diagnoses';
         export const exitCodes = EXIT_CODES;
         export const program = createProgram(new Session(new AbortController().signal, []));`,
       resolveDir: inProject('src/cli'),
@@ -179,7 +181,7 @@ command's flags. Results go to stdout and all else to stderr. [Errors](errors.md
   ];
 }
 
-function errorsPage({ ERROR_CODES, exitCodes }) {
+function errorsPage({ ERROR_CODES, DIAGNOSES, exitCodes }) {
   const exitOf = (name) => (name === 'cancelled' ? '128 + signal' : (exitCodes[name] ?? 1));
   return [
     '# Errors',
@@ -191,6 +193,23 @@ it is stopped.`,
     table(
       ['Code', 'Exit code', 'Meaning'],
       Object.entries(ERROR_CODES).map(([name, meaning]) => [code(name), exitOf(name), meaning]),
+    ),
+    '## Known causes',
+    `When the cause is one of these, the error also has a \`diagnosis\`, which is as stable as its
+\`code\`, and the hint gives the command to run or the line to write. The library's warnings and the
+findings of \`doctor\` have the same field.`,
+    `A build looks for them twice. Before it installs or compiles anything, it refuses what the files
+show to be wrong, and warns of what may be. After a failed compile, it reads the compiler's
+messages. If those are about a dependency and the cause is known, it prints the first few and
+names a log that has them all. Errors in your own code are printed whole.`,
+    table(
+      ['Diagnosis', 'Usual code', 'Cause', 'Remedy'],
+      Object.entries(DIAGNOSES).map(([name, it]) => [
+        code(name),
+        code(it.fails),
+        it.cause,
+        it.remedy,
+      ]),
     ),
   ];
 }

@@ -49,6 +49,7 @@ import type { Packed } from './prebuilt/pack';
 import type { Published } from './prebuilt/publish';
 import { buildShader } from './shader/build';
 import { ensureCore, missingCores } from './shader/core';
+import { checkNames } from './shader/diagnose/before';
 import { handOver } from './shader/environment';
 import type { EntryPoint } from './shader/outputs';
 import type { ShaderRequest } from './shader/plan';
@@ -57,6 +58,7 @@ import type { ShaderSettings } from './shader/settings';
 import { parseTarget } from './shader/target';
 import { watchShader } from './shader/watch';
 import { type Context, type ProgressEvent, throwIfCancelled } from './support/context';
+import type { DiagnosisCode } from './support/diagnoses';
 import type { ErrorCode } from './support/error-codes';
 import { RgpuError, toRgpuError } from './support/errors';
 import type { NewProject } from './template/create';
@@ -71,7 +73,16 @@ import { type Verified, verifyCache } from './upkeep/verify';
 export type { BackendOptions, BuildOptions, CommonOptions, InstallOptions, PackOptions };
 export type { PruneOptions, PublishOptions, UninstallOptions, UpkeepOptions, VerifyOptions };
 export type { BuildResult, Diagnosis, DylibInfo, EntryPoint, EnvironmentReport, ErrorCode };
-export type { InstalledReport, Listing, Packed, ProgressEvent, Pruned, Published, Removal };
+export type {
+  DiagnosisCode,
+  InstalledReport,
+  Listing,
+  Packed,
+  ProgressEvent,
+  Pruned,
+  Published,
+  Removal,
+};
 export type { Binding, BindingKind, Report, ShaderSettings, Verified, WatchOptions };
 export type { NewOptions, NewProject, Shim, ShimOptions };
 export { RgpuError, toRgpuError };
@@ -111,6 +122,7 @@ export function install(options: InstallOptions = {}): Promise<InstalledReport> 
   return call(options, 'install', async (options, context) => {
     const request = toRequest(options, context);
     const targets = (options.targets ?? []).map(parseTarget);
+    for (const target of targets) checkNames({ target }, context);
     for (;;) {
       const open = resolveFromFiles(request, context);
       warnOfInstallSettings(open, request, context);

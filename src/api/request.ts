@@ -4,6 +4,7 @@ import envPaths from 'env-paths';
 import { hasSpirvTools } from '../backend/tools';
 import type { Policy, Request } from '../model/request';
 import { CRATES_IO } from '../model/source';
+import { checkNames } from '../shader/diagnose/before';
 import type { ShaderRequest } from '../shader/plan';
 import { checkSettings } from '../shader/settings';
 import type { Context } from '../support/context';
@@ -158,12 +159,14 @@ export function toShaderRequest(options: WatchOptions, context: Context): Shader
     quiet = false,
     onMessage,
   } = options;
+  const settings = checkSettings(options);
+  checkNames(settings, context);
   return {
     ...toRequest(options, context),
     // Shaders use the backend by its path, so projects that share a nightly need not fight for the slot.
     slot: options.noSysroot ? 'leave' : 'fill-if-new',
     mode,
-    settings: checkSettings(options),
+    settings,
     bindings: bindingsOf(options, context),
     clippyArgs,
     watchPaths: watchPaths.map((path) => resolve(context.cwd, path)),

@@ -22,6 +22,7 @@ import { shortHash } from '../support/hash';
 import { isFolder, readText, realPath } from '../support/read';
 import { Cargo } from '../toolchain/cargo';
 import { namedToolchain } from '../toolchain/choose';
+import { pointingBelow } from './crates-below';
 import { Checkouts } from './source/checkouts';
 import { knownFacts } from './source/read-pin';
 
@@ -61,7 +62,7 @@ function projectOf({ crate, source }: Request, context: Context): Project | null
     // With a source named, the crate matters only for warnings.
     const isOptional = source !== null && !crate.packages?.length && isFolder(crate.dir);
     if (isOptional && error instanceof RgpuError) return null;
-    throw error;
+    throw pointingBelow(error, crate.dir, context);
   }
 }
 
@@ -172,7 +173,11 @@ export function requireProject(
   request: Request,
   context: Context,
 ): Project {
-  return project ?? readProject(request.crate, context);
+  try {
+    return project ?? readProject(request.crate, context);
+  } catch (error) {
+    throw pointingBelow(error, request.crate.dir, context);
+  }
 }
 
 export async function requirePin(

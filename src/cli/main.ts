@@ -71,11 +71,11 @@ export async function main(allArgs: string[], programName: string): Promise<void
     const known = program.commands.find((it) => it.name() === command)?.name();
     const error =
       thrown instanceof CommanderError ? usageError(thrown, known) : toRgpuError(thrown);
-    const { code, message, hint } = error;
+    const { code, message, hint, diagnosis } = error;
     session.terminal.error(error);
     if (args.includes('--json')) {
       process.stdout.write(
-        jsonDocument({ error: { code, message, hint }, ...session.failureDetails }),
+        jsonDocument({ error: { code, message, hint, diagnosis }, ...session.failureDetails }),
       );
     }
     const signal = (session.signal.reason ?? 'SIGINT') as NodeJS.Signals;

@@ -60,9 +60,16 @@ export function isFixedChannel(name: string): boolean {
 const RELEASE_CYCLE_MS = 42 * 24 * 3600_000;
 const FIRST_NIGHTLY_OF_1_71 = Date.parse('2023-04-14');
 
-/** The Rust minor version of a channel that may not be installed. It errs on the newer side. */
-export function minorOfChannel(channel: string): number | null {
+/** The version changes on one of the days after the cycle's start. */
+const CHANGE_OVER_MS = 3 * 24 * 3600_000;
+
+/** The Rust minor version of a channel that may not be installed. Some days leave it in doubt. */
+export function minorOfChannel(
+  channel: string,
+  inDoubt: 'newer' | 'older' = 'newer',
+): number | null {
   const date = Date.parse(/^nightly-(\d{4}-\d\d-\d\d)$/.exec(channel)?.[1] ?? '');
   if (Number.isNaN(date)) return null;
-  return 71 + Math.floor((date - FIRST_NIGHTLY_OF_1_71) / RELEASE_CYCLE_MS);
+  const start = FIRST_NIGHTLY_OF_1_71 + (inDoubt === 'older' ? CHANGE_OVER_MS : 0);
+  return 71 + Math.floor((date - start) / RELEASE_CYCLE_MS);
 }

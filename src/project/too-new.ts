@@ -1,5 +1,6 @@
 // Whether a project uses something that an old compiler cannot read.
-import { RgpuError } from '../support/errors';
+import { minorOfChannel } from '../model/compiler';
+import { type RgpuError, diagnosed } from '../support/errors';
 import { readText } from '../support/read';
 import type { Project } from './project';
 
@@ -11,29 +12,32 @@ export function readsLockfile(minor: number, version: number): boolean {
   return minor >= (LOCKFILE_SINCE[version] ?? 0);
 }
 
+export function readsEdition(minor: number, edition: string, manifestPath: string): boolean {
+  if (minor >= (EDITION_SINCE[edition] ?? 0)) return true;
+  // `cargo-features` opts in to an edition before it is stable.
+  return readText(manifestPath)?.includes(`edition${edition}`) ?? false;
+}
+
 /** Why a compiler of this minor version, shown as `name`, cannot build the project, or null. */
 export function whyTooNew(project: Project, minor: number | null, name: string): RgpuError | null {
   if (minor === null) return null;
   const { path, version } = project.lockfile;
   if (version !== null && !readsLockfile(minor, version)) {
-    return new RgpuError(
-      'project-too-new',
+    // A compiler refuses a `rust-version` above its own.
+    const surely = Math.min(minor, minorOfChannel(name, 'older') ?? minor);
+    return diagnosed(
+      'lockfile-too-new',
       `${path} has format version ${version}, which the cargo of ${name} cannot read`,
-      `set \`version = 3\` at its top and \`rust-version = "1.${minor}"\` in Cargo.toml, ` +
+      `set \`version = 3\` at its top and \`rust-version = "1.${surely}"\` in Cargo.toml, ` +
         'or move to a newer Rust-GPU',
     );
   }
-  const tooNew = project.packages.find(
-    ({ edition, manifestPath }) =>
-      minor < (EDITION_SINCE[edition] ?? 0) &&
-      // `cargo-features` opts in to an edition before it is stable.
-      !readText(manifestPath)?.includes(`edition${edition}`),
-  );
+  const tooNew = project.packages.find((it) => !readsEdition(minor, it.edition, it.manifestPath));
   if (!tooNew) return null;
-  return new RgpuError(
-    'project-too-new',
+  return diagnosed(
+    'edition-too-new',
     `${tooNew.manifestPath} has edition ${tooNew.edition}, which ${name} does not know`,
-    'use an older edition for the shader crate, or move to a newer Rust-GPU',
+    'set `edition = "2021"` there, or move to a newer Rust-GPU',
   );
 }
 

@@ -8,12 +8,13 @@ import { takeLease } from '../cache/lease';
 import { revisionOf } from '../model/source';
 import { readProject } from '../project/project';
 import { type Context, warn } from '../support/context';
-import { RgpuError, isDenied, toRgpuError } from '../support/errors';
+import { type RgpuError, diagnosed, isDenied, toRgpuError } from '../support/errors';
 import { takeLock } from '../support/lock';
 import { readText } from '../support/read';
 import { ensureComponents } from '../toolchain/rustup';
 import { compileShader } from './compile';
 import { ensureCore } from './core';
+import { withoutEntryPoints } from './diagnose/after';
 import { outsideCargoHome } from './downloaded-crate';
 import { resolveWithLockfile } from './first-lockfile';
 import { type Compilation, readCompilation } from './modules';
@@ -39,7 +40,7 @@ export async function buildShader(
   for (;;) {
     const open = await resolveWithLockfile(request, context);
     warnOfResolution(open, request, context);
-    checkCrate(open, request, context);
+    await checkCrate(open, request, context);
     const backend = await installBackend(open, request, context);
     const plan = await planShader(backend, request, context);
     const lease = await takeLease(
@@ -115,9 +116,8 @@ async function outputsOf(
 
 function checkEntryPoints({ modules }: Compilation, crate: string, context: Context): void {
   const entryPoints = modules.flatMap((it) => it.entryPoints);
-  const problem = `${crate} has no entry points`;
-  const hint = 'they are `pub fn`s marked #[spirv(…)], and every `mod` around them is `pub`';
-  if (modules.length === 0) throw new RgpuError('compile-failed', problem, hint);
+  const { diagnosis, message: problem, hint } = withoutEntryPoints(crate);
+  if (modules.length === 0) throw diagnosed(diagnosis, problem, hint);
   // The backend lets a single module go without only when it is a library for linking.
   if (entryPoints.length === 0) warn(context, `${problem}; ${hint}`);
   const seen = new Set<string>();

@@ -1,6 +1,5 @@
 // Runs cargo on the shader crate.
 import { dirname, resolve } from 'node:path';
-import { stripVTControlCharacters } from 'node:util';
 import type { Backend } from '../backend/find';
 import type { Core } from '../cache/core';
 import { minorOf } from '../model/compiler';
@@ -8,10 +7,12 @@ import { cargoConfigsAt } from '../project/cargo-config';
 import type { ShaderPackage } from '../project/project';
 import { tableAt } from '../project/toml';
 import type { Context, Environment } from '../support/context';
-import { RgpuError } from '../support/errors';
+import type { RgpuError } from '../support/errors';
 import { contentSignature, filesUnder, isInside, readText } from '../support/read';
 import { Cargo } from '../toolchain/cargo';
 import { CARGO_CRATE_TYPE, isWithin } from './by-rust-version';
+import { explainFailure } from './diagnose/after';
+import { Transcript } from './diagnose/transcript';
 import { BUILD_STD, cargoVariables, rustflagsFor, words } from './flags';
 import type { ShaderPlan } from './plan';
 import type { ShaderSettings } from './settings';
@@ -48,31 +49,39 @@ function trailingArguments({ request, extraInputs, destination }: ShaderPlan): s
   return [`--cfg=rgpu_inputs="${contentSignature(files)}"`];
 }
 
-async function cargoArguments(
-  plan: ShaderPlan,
-  core: Core | null,
-  context: Context,
-): Promise<string[]> {
+/** The package, its features and the target, as `cargo tree` takes them too. */
+async function selectionOf(plan: ShaderPlan, core: Core | null): Promise<string[]> {
   const { settings } = plan;
-  const { mode, display } = plan.request;
   const minor = minorOf(plan.backend.toolchain.compiler);
   const spec = core
     ? targetArgument(settings.target, minor, core.folder)
     : await writeTargetSpec(settings.target, minor, plan.targetFolder);
-  const crateType = isWithin(minor, CARGO_CRATE_TYPE) ? ['--crate-type', 'dylib'] : [];
-  const rendering = display.colour ? 'json-diagnostic-rendered-ansi' : 'json';
-  const trailing = trailingArguments(plan);
   return [
-    ...(mode === 'build' ? ['rustc', ...crateType] : [mode]),
-    ...['--lib', '--manifest-path', plan.shader.manifestPath],
-    `--message-format=${display.onMessage ? rendering : 'json-render-diagnostics'}`,
-    `--color=${display.colour ? 'always' : 'never'}`,
-    ...(display.quiet ? ['--quiet'] : []),
-    ...(settings.release ? ['--release'] : []),
-    ...(core ? [] : BUILD_STD),
+    ...['--manifest-path', plan.shader.manifestPath],
     ...cargoTargetArguments(spec, minor),
     ...(settings.defaultFeatures ? [] : ['--no-default-features']),
     ...settings.features.map((features) => `--features=${features}`),
+  ];
+}
+
+function cargoArguments(
+  plan: ShaderPlan,
+  core: Core | null,
+  selection: string[],
+  context: Context,
+): string[] {
+  const { mode, display } = plan.request;
+  const minor = minorOf(plan.backend.toolchain.compiler);
+  const crateType = isWithin(minor, CARGO_CRATE_TYPE) ? ['--crate-type', 'dylib'] : [];
+  const trailing = trailingArguments(plan);
+  return [
+    ...(mode === 'build' ? ['rustc', ...crateType] : [mode]),
+    ...['--lib', ...selection],
+    `--message-format=${display.colour ? 'json-diagnostic-rendered-ansi' : 'json'}`,
+    `--color=${display.colour ? 'always' : 'never'}`,
+    ...(display.quiet ? ['--quiet'] : []),
+    ...(plan.settings.release ? ['--release'] : []),
+    ...(core ? [] : BUILD_STD),
     ...words(context.env.RUSTGPU_CARGOFLAGS),
     ...(trailing.length > 0 ? ['--', ...trailing] : []),
   ];
@@ -118,17 +127,10 @@ export async function compileShader(
     ...needlessWrappers(shader, context),
     ...cargoVariables(minorOf(backend.toolchain.compiler), rustflags, targetFolder),
   });
-  let firstError: string | undefined;
-  const onLine = (text: string): void => {
-    firstError ??= /^error.*/.exec(stripVTControlCharacters(text))?.[0];
-    context.report({ type: 'output', text });
-  };
-  const args = await cargoArguments(plan, core, context);
-
-  const { ok, artifacts } = await cargo.compile(args, shader.dir, {
-    onMessage: plan.request.display.onMessage,
-    onLine,
-  });
+  const selection = await selectionOf(plan, core);
+  const transcript = new Transcript(plan.request.display.onMessage, context);
+  const args = cargoArguments(plan, core, selection, context);
+  const { ok, artifacts } = await cargo.compile(args, shader.dir, transcript);
 
   const result =
     artifacts.flatMap(({ files }) => files).findLast((file) => file.endsWith('.spv.json')) ?? null;
@@ -139,11 +141,7 @@ export async function compileShader(
       result,
       inputs: [...manifests, ...(result ? sourcesOf(result, plan, context) : [])],
     };
-  const message = `${shader.name} did not compile${firstError ? `\n  ${firstError}` : ''}`;
-  const hint = "mend the compiler's errors; `rgpu-toolchain doctor` checks the set-up";
-  return {
-    failure: new RgpuError('compile-failed', message, hint),
-    result: null,
-    inputs: manifests,
-  };
+  const failed = { backend, transcript, cargo, selection, logFolder: targetFolder };
+  const failure = await explainFailure({ ...plan, source: backend.source }, failed, context);
+  return { failure, result: null, inputs: manifests };
 }

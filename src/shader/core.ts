@@ -13,11 +13,12 @@ import { type Context, step } from '../support/context';
 import { shortHash } from '../support/hash';
 import { withLock } from '../support/lock';
 import { Cargo } from '../toolchain/cargo';
-import { buildFailure } from '../toolchain/cargo-output';
 import { ensureComponents } from '../toolchain/rustup';
+import { explainCoreFailure } from './diagnose/after';
 import { BUILD_STD, cargoVariables, rustflagsFor } from './flags';
 import { type ShaderSettings, mergeSettings } from './settings';
 import { cargoTargetArguments, targetSpec, writeTargetSpec } from './target';
+import { lacksCrates, notVendored, projectSources } from './vendored';
 
 const STUB = 'stub';
 /** Of a profile, these reach `core`; the rest is overruled by our flags or concerns linking. */
@@ -117,10 +118,11 @@ export async function ensureCore(
 async function buildInto(
   sysroot: string,
   scratch: string,
-  { entry, toolchain }: Backend,
+  backend: Backend,
   { settings, profile }: Recipe,
   context: Context,
 ): Promise<void> {
+  const { entry, toolchain } = backend;
   const { target, release } = settings;
   const minor = minorOf(toolchain.compiler);
   step(context, `building core for ${target}, once for this backend`);
@@ -140,19 +142,25 @@ async function buildInto(
   const cargo = Cargo.of(toolchain, context).with(
     cargoVariables(minor, rustflags, join(scratch, 't')),
   );
-  const { ok, artifacts, lines } = await cargo.compileWithProgress('core', [
+  const args = [
     ...['build', '--message-format=json-render-diagnostics', '--manifest-path', manifest],
     ...BUILD_STD,
     ...(release ? ['--release'] : []),
     ...cargoTargetArguments(await writeTargetSpec(target, minor, sysroot), minor),
-  ]);
+  ];
+  const sources = projectSources(backend, context);
+  let built = await cargo.compileWithProgress('core', [...args, ...sources.args]);
+  if (sources.args.length > 0 && lacksCrates(built.lines)) {
+    built = await cargo.compileWithProgress('core', args);
+    if (sources.folder && lacksCrates(built.lines))
+      throw notVendored(sources.folder, backend, context);
+  }
+  const { ok, artifacts, lines } = built;
   const libraries = artifacts
     .filter(({ name }) => name !== STUB)
     .flatMap(({ files }) => essentialFiles(files.filter((file) => file.includes(target))));
-  if (!ok || libraries.length === 0) {
-    const advice = 'check that this Rust-GPU knows the target, capabilities and extensions';
-    throw buildFailure(`core for ${target}`, lines, null, advice, context);
-  }
+  if (!ok || libraries.length === 0)
+    throw await explainCoreFailure(target, lines, backend, context);
   const folder = join(sysroot, 'lib', 'rustlib', target, 'lib');
   await mkdir(folder, { recursive: true });
   for (const library of libraries) await copyFile(library, join(folder, basename(library)));

@@ -17,7 +17,9 @@ import { RgpuError, excerpt } from '../support/errors';
 import { isInside, readText, realPath } from '../support/read';
 import { remove, writeAtomically } from '../support/write';
 import { Cargo } from '../toolchain/cargo';
-import { findBadDependencies } from './known-bad';
+import { lockfileRemedies } from './diagnose/before';
+import { unavailableDependency } from './diagnose/unavailable';
+import { DEFAULT_SETTINGS as settings } from './settings';
 
 /** Version 4 differs from 3 only in percent-encoding the branch or tag of a git source. */
 export function asVersion3(lockfile: string): string {
@@ -63,14 +65,15 @@ async function writeLockfile(
     const { ok, stderr } = await cargo.run(['generate-lockfile'], cwd);
     if (!ok) {
       const message = `cargo could not write ${path}\n${excerpt(stderr)}`;
-      throw new RgpuError('unresolved', message, 'mend the cause above, and run this again');
+      const { hint = 'mend the cause above, and run this again', diagnosis } =
+        unavailableDependency(stderr, context) ?? {};
+      throw new RgpuError('unresolved', message, hint, { diagnosis });
     }
-    const locked = readProject(request.crate, context);
-    const { source } = locked;
-    for (const { name } of locked.packages) {
-      // One that the manifest insists on stays, and the build warns of it.
-      for (const bad of source ? findBadDependencies(locked, name, source, context) : [])
-        await cargo.run(bad.remedy, cwd);
+    const project = readProject(request.crate, context);
+    for (const shader of project.packages) {
+      const subject = { request, project, shader, settings, source: project.source };
+      // One that a manifest insists on stays, and the build tells what to do about it.
+      for (const remedy of lockfileRemedies(subject, context)) await cargo.run(remedy, cwd);
     }
     if (!readsLockfile(minorOf(toolchain.compiler), 4))
       await writeAtomically(path, asVersion3(readText(path) ?? ''));

@@ -10,11 +10,11 @@ import { cargoConfigsAt } from '../project/cargo-config';
 import type { Project, ShaderPackage } from '../project/project';
 import { tableAt, textOf } from '../project/toml';
 import { refuseTooNew } from '../project/too-new';
-import { type Context, warn } from '../support/context';
+import type { Context } from '../support/context';
 import { RgpuError } from '../support/errors';
 import { ensureComponents } from '../toolchain/rustup';
 import { type BindingsPlace, checkBindingsPlace } from './bindings';
-import { describeRemedy, findBadDependencies } from './known-bad';
+import { checkBeforeBuild } from './diagnose/before';
 import { type OutputPlace, bevyNeedsSpirv, checkManifestPath } from './outputs';
 import { type ShaderSettings, mergeSettings } from './settings';
 import { writesOnlyWgsl } from './target';
@@ -86,15 +86,19 @@ function planCrate(
 }
 
 /** Finds the mistakes that need no backend to show, since installing one may take many minutes. */
-export function checkCrate(
+export async function checkCrate(
   open: Resolution<Source | null>,
   request: ShaderRequest,
   context: Context,
-): void {
+): Promise<void> {
   const project = requireProject(open, request, context);
   // Until cargo has been asked, several packages may yet turn out to be one.
-  if (project.source || project.packages.length === 1)
-    planCrate(project, open.source, request, context);
+  if (!project.source && project.packages.length > 1) return;
+  const { source } = open;
+  await checkBeforeBuild(
+    { ...planCrate(project, source, request, context), request, source },
+    context,
+  );
 }
 
 export async function planShader(
@@ -109,15 +113,13 @@ export async function planShader(
     context,
   );
   const { project, shader, settings } = crate;
-  const { toolchain, entry, source } = backend;
+  const { toolchain, entry } = backend;
   refuseTooNew(project, minorOf(toolchain.compiler), toolchain.name ?? toolchain.sysroot);
   if (request.mode === 'clippy') await ensureComponents(toolchain, ['clippy'], context);
   if (request.mode === 'build' && entry.receipt.tools === 'installed' && !hasSpirvTools(context)) {
     const message = 'this backend runs spirv-opt and spirv-val, which are not on PATH';
     throw new RgpuError('spirv-tools-missing', message, SPIRV_TOOLS_ADVICE);
   }
-  for (const bad of findBadDependencies(project, shader.name, source, context))
-    warn(context, `${bad.problem}; ${describeRemedy(bad)}`);
 
   const workspaceTarget = workspaceTargetFolder(project, shader, context);
   const targetFolder = resolve(workspaceTarget, settings.targetDirPath);

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
-import { RgpuError } from '../support/errors';
+import { targets } from '../../registry/spirv-names.json';
+import { RgpuError, nearest } from '../support/errors';
 import { readText } from '../support/read';
 import { writeAtomically } from '../support/write';
 import {
@@ -10,14 +11,26 @@ import {
 } from './by-rust-version';
 
 const PREFIX = 'spirv-unknown-';
-const ENVIRONMENT = /^((vulkan|spv|opengl|opencl|webgpu)\d[\w.]{0,24}|naga-[a-z]{1,24})$/;
+const ENVIRONMENT = /^((vulkan|spv|opengl|opencl|webgpu)\d[\w.-]{0,24}|naga-[a-z]{1,24})$/;
 
 /** Takes `vulkan1.2` as well as `spirv-unknown-vulkan1.2`, and gives the latter. */
 export function parseTarget(text: string): string {
   const environment = text.startsWith(PREFIX) ? text.slice(PREFIX.length) : text;
   if (ENVIRONMENT.test(environment)) return PREFIX + environment;
-  const hint = `use ${PREFIX} with vulkan1.2, spv1.3, opengl4.5, naga-wgsl or the like`;
-  throw new RgpuError('target-invalid', `"${text}" is not a SPIR-V target`, hint);
+  const meant = nearestTarget(environment);
+  const remedy = meant
+    ? `did you mean \`${meant}\`?`
+    : 'use vulkan1.2, spv1.3, naga-wgsl or the like:';
+  const hint = `${remedy} \`rgpu-toolchain show targets\` lists them`;
+  throw new RgpuError('target-invalid', `"${text}" is not a SPIR-V target`, hint, {
+    diagnosis: 'unknown-name',
+  });
+}
+
+/** Without its prefix. Of equally near ones the newest: vulkan1.9 is nearer in spirit to 1.4. */
+export function nearestTarget(text: string): string | undefined {
+  const short = (name: string): string => name.replace(PREFIX, '');
+  return short(text) === 'wgsl' ? 'naga-wgsl' : nearest(short(text), targets.map(short).reverse());
 }
 
 export function writesWgsl(target: string): boolean {

@@ -16,6 +16,7 @@ const MENDED_BY_EDITS = [
   'settings-invalid',
   'unresolved',
   'build-failed',
+  'compile-failed',
 ];
 
 interface Watched {

@@ -1,3 +1,4 @@
+import type { DiagnosisCode } from './diagnoses';
 import { cancelled } from './errors';
 
 export type Environment = Record<string, string | undefined>;
@@ -5,7 +6,7 @@ export type Environment = Record<string, string | undefined>;
 export type ProgressEvent =
   /** Something starts or is waited for. */
   | { type: 'step'; message: string }
-  | { type: 'warning'; message: string }
+  | { type: 'warning'; message: string; diagnosis?: DiagnosisCode }
   /** Of interest only when something goes wrong, such as a command line. */
   | { type: 'detail'; message: string }
   /** Repeated during a long task. `current` names what is being worked on. */

@@ -32,7 +32,7 @@ export const ERROR_CODES = {
 
   'no-cxx-compiler': 'Compiling SPIRV-Tools needs a C++ compiler.',
   'spirv-tools-missing': 'The backend runs SPIRV-Tools from `PATH`, and there are none.',
-  'build-failed': 'cargo could not build the backend.',
+  'build-failed': 'The backend or `core` cannot be built.',
   'not-a-rust-dylib': 'The file is not a Rust dylib, or is damaged.',
   'compiler-mismatch': 'The dylib was built by another compiler.',
   'load-failed': 'rustc cannot load the backend.',
@@ -61,7 +61,7 @@ export const ERROR_CODES = {
   'publish-failed': 'The backend could not be packed or pushed.',
 
   'target-invalid': 'The target is not a SPIR-V target.',
-  'compile-failed': 'The shader crate did not compile.',
+  'compile-failed': 'The shader crate does not compile.',
 } as const;
 
 export type ErrorCode = keyof typeof ERROR_CODES;

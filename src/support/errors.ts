@@ -1,18 +1,27 @@
+import { DIAGNOSES, type DiagnosisCode } from './diagnoses';
 import type { ErrorCode } from './error-codes';
 import { distance } from 'fastest-levenshtein';
 
 /** The one error class: `message` states the problem and `hint` the remedy. */
 export class RgpuError extends Error {
   override readonly name = 'RgpuError';
+  /** Set when the cause is a known one. It says more than `code`. */
+  declare readonly diagnosis?: DiagnosisCode;
 
   constructor(
     readonly code: ErrorCode,
     message: string,
     readonly hint: string,
-    options?: { cause?: unknown },
+    options?: { cause?: unknown; diagnosis?: DiagnosisCode },
   ) {
     super(message, options);
+    if (options?.diagnosis) this.diagnosis = options.diagnosis;
   }
+}
+
+/** The failure for a known cause. */
+export function diagnosed(diagnosis: DiagnosisCode, message: string, hint: string): RgpuError {
+  return new RgpuError(DIAGNOSES[diagnosis].fails, message, hint, { diagnosis });
 }
 
 export function messageOf(error: unknown): string {

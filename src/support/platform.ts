@@ -26,6 +26,8 @@ export interface Platform {
   /** Empty where the C++ compiler is not on `PATH` and cannot be checked for. */
   cxxCompilers: string[];
   cxxAdvice: string;
+  /** Makes text one word of a command that the user is to type. */
+  quoteWord: (text: string) => string;
 }
 
 const LINUX: Platform = {
@@ -46,6 +48,7 @@ const LINUX: Platform = {
   caseSensitiveEnvironment: true,
   cxxCompilers: ['c++'],
   cxxAdvice: 'install g++ (on Debian, `apt-get install build-essential`)',
+  quoteWord: (text) => (/^[\w@+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`),
 };
 
 const MACOS: Platform = {
@@ -82,6 +85,13 @@ const WINDOWS: Platform = {
   // Rust's own linker comes with MSVC's compiler, and both are found through the registry.
   cxxCompilers: [],
   cxxAdvice: 'install Visual Studio\'s "Desktop development with C++" workload',
+  // Both shells take double quotes, but PowerShell expands `$` in them.
+  quoteWord: (text) =>
+    /^[\w+=:./\\-][\w@+=:./\\-]*$/.test(text)
+      ? text
+      : /[$`"]/.test(text)
+        ? `'${text.replaceAll("'", "''")}'`
+        : `"${text}"`,
 };
 
 export function platformNamed(nodeName: string): Platform {

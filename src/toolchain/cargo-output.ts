@@ -1,5 +1,6 @@
 // Makes sense of what cargo prints: its JSON messages, its progress bar and its failures.
 import { statfsSync } from 'node:fs';
+import { dirname } from 'node:path';
 import type { Context } from '../support/context';
 import { RgpuError, excerpt } from '../support/errors';
 import { parseRecord } from '../support/read';
@@ -23,7 +24,8 @@ interface CargoMessage {
   reason?: string;
   package_id?: string;
   manifest_path?: string;
-  target?: { name: string };
+  target?: { name: string; src_path?: string };
+  message?: { level: string; rendered: string | null };
   filenames?: string[];
 }
 
@@ -36,6 +38,41 @@ export function parseCargoMessage(line: string): CargoArtifact[] | null {
   return target
     ? [{ name: target.name, files: filenames, manifest: manifest_path, localManifest }]
     : [];
+}
+
+/** Something that rustc said of one crate. */
+export interface CompilerMessage {
+  isError: boolean;
+  /** As rustc would print it. */
+  rendered: string;
+  crate: { name: string; version: string; isLocal: boolean; folder: string; rootFile: string };
+}
+
+/** Reads `NAME VERSION (SOURCE)`, and from cargo 1.77 `SOURCE#NAME@VERSION` or `…/NAME#VERSION`. */
+function parsePackageId(id: string): { name: string; version: string } {
+  const [, name = '', version = ''] =
+    /^(\S+) (\S+) \(/.exec(id) ??
+    /#(.+)@(.+)$/.exec(id) ??
+    /([^/?]+)(?:\?.*)?#(.+)$/.exec(id) ??
+    [];
+  return { name, version };
+}
+
+export function parseCompilerMessage(line: string): CompilerMessage | null {
+  if (!line.includes('"compiler-message"')) return null;
+  const parsed: CargoMessage = parseRecord(line) ?? {};
+  const { package_id = '', manifest_path = '', target, message } = parsed;
+  if (!message?.rendered) return null;
+  return {
+    isError: message.level.startsWith('error'),
+    rendered: message.rendered,
+    crate: {
+      ...parsePackageId(package_id),
+      isLocal: package_id.includes('path+file:'),
+      folder: dirname(manifest_path),
+      rootFile: target?.src_path ?? '',
+    },
+  };
 }
 
 /** Makes cargo draw its progress bar into a pipe: nothing else tells how many crates there are. */

@@ -212,8 +212,8 @@ describe('doctor', () => {
 
   test('gives a remedy for each of many faults at once', async () => {
     const box = sandbox().publish({ version: '0.10.0-alpha.1' });
-    box.publishCrate('glam', '0.34.0');
-    const crate = box.shaderCrate('shader', '"=0.10.0-alpha.1"', 'glam = "0.34"');
+    box.publishCrate('glam', '0.33.6');
+    const crate = box.shaderCrate('shader', '"=0.10.0-alpha.1"', 'glam = "0.33"');
     rmSync((await adopt(box)).backend.path);
     rmSync(box.path('toolchain/lib/rustlib/src'), { force: true });
     const env = { RUSTFLAGS: '-Dwarnings', CXX: 'absent', RGPU_REGISTRY: 'absent' };
@@ -231,7 +231,9 @@ describe('doctor', () => {
       'registries',
     ]);
     expect(Object.values(found).every(({ remedy }) => remedy.length > 10)).toBe(true);
-    expect(found.dependencies.remedy).toBe('run `cargo update -p glam --precise 0.32.1`');
+    expect(found.dependencies.remedy).toBe(
+      'run `cargo update -p glam --precise 0.33.5 --manifest-path shader/Cargo.toml`',
+    );
   });
 
   test("names a slot that is somebody else's, and goes on past a broken manifest", async (context) => {

@@ -229,15 +229,15 @@ describe('known-bad dependencies', () => {
     return scene.box;
   }
 
-  test('get a warning with the command that mends them, and no file changes', async (context) => {
+  test('are refused with the command that mends them, and no file changes', async (context) => {
     const box = await withGlam(context);
     const crate = box.shaderCrate('bad', '"=0.10.0-alpha.1"');
     const locked = statSync(join(crate, 'Cargo.lock')).mtimeMs;
-    const command = /glam 0\.34\.0.*run `cargo (.*)`/.exec(
+    const command = /glam 0\.34\.0.*\nhint: run `cargo (.*)`/.exec(
       (await box.run(['build', crate])).stderr,
     )[1];
     expect(statSync(join(crate, 'Cargo.lock')).mtimeMs).toBe(locked);
-    box.cargo(crate, ...command.split(' '));
+    box.cargo(box.root, ...command.split(' '));
     expect((await box.run(['build', crate])).stderr).not.toContain('glam');
   });
 
@@ -247,7 +247,7 @@ describe('known-bad dependencies', () => {
     const command = /glam 0\.30\.0 and 0\.32\.1.*run `cargo (.*)`/.exec(
       (await box.run(['build', crate])).stderr,
     )[1];
-    box.cargo(crate, ...command.split(' '));
+    box.cargo(box.root, ...command.split(' '));
     expect((await box.run(['build', crate])).stderr).not.toContain('glam');
   });
 

@@ -20,7 +20,7 @@ async function withLibm(context, release) {
 async function expectMended(box, crate, good) {
   const { stderr } = await box.run(['build', crate]);
   expect(stderr).toMatch(/libm 0\.2\.16/);
-  box.cargo(crate, .../libm 0\.2\.16.*run `cargo (.*)`/.exec(stderr)[1].split(' '));
+  box.cargo(box.root, .../libm 0\.2\.16.*run `cargo (.*)`/.exec(stderr)[1].split(' '));
   expect(readFileSync(join(crate, 'Cargo.lock'), 'utf8')).toContain(`version = "${good}"`);
   expect(await box.run(['build', crate])).toMatchObject({
     status: 0,

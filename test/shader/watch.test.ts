@@ -42,7 +42,8 @@ test('survives renames, bursts, errors and saves during a build, and never shows
   saveByRename(source, shader('last'));
   await shows('last');
 
-  expect(seen().filter((text) => !/end\0+$/.test(text))).toEqual([]);
+  const opFunctionEnd = '\x38\0\x01\0';
+  expect(seen().filter((text) => !text.endsWith(opFunctionEnd)).length).toBe(0);
   watcher.child.kill('SIGINT');
   expect((await watcher.done).status).toBe(0);
 });

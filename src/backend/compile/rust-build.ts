@@ -7,7 +7,7 @@ import { type Tools, keyOf } from '../../model/backend-id';
 import { minorOf, satisfiesPin } from '../../model/compiler';
 import { BACKEND_CRATE, revisionOf } from '../../model/source';
 import { type Context, detail } from '../../support/context';
-import type { RgpuError } from '../../support/errors';
+import { type RgpuError, diagnosed } from '../../support/errors';
 import type { Jobserver } from '../../support/jobserver';
 import { platform } from '../../support/platform';
 import { isFolder, isInside, readText } from '../../support/read';
@@ -58,6 +58,10 @@ const UNOPTIMISED = [
 
 /** What would stop any build of the workspace. */
 const CANNOT_FETCH = /failed to (download|get|load source)|no matching package|--locked|--offline/;
+
+const CXX_FAILED = /failed to run custom build command for `spirv-tools-sys/;
+const CXX_ADVICE =
+  'pass `--tools installed`, which compiles no C++ and runs spirv-opt and spirv-val from PATH';
 
 /** Before this, cargo's `--config` is unstable. */
 const STABLE_CONFIG_SINCE = 63;
@@ -202,11 +206,15 @@ export class RustBuild {
 
   private failure(lines: string[]): RgpuError {
     const { pin } = this.build.checkout;
-    const advice =
-      pin && !this.isPinned()
+    const isCxx = this.build.tools === 'compiled' && lines.some((line) => CXX_FAILED.test(line));
+    const advice = isCxx
+      ? CXX_ADVICE
+      : pin && !this.isPinned()
         ? `this revision was written for ${pin.channel}: leave out --toolchain to use it`
         : 'mend the cause above and run this again; what has compiled is kept';
-    return buildFailure('the backend', lines, this.log, advice, this.context);
+    const error = buildFailure('the backend', lines, this.log, advice, this.context);
+    // A full disk or a killed compiler has a better remedy.
+    return error.hint === CXX_ADVICE ? diagnosed('cxx-failed', error.message, error.hint) : error;
   }
 
   private readonly appendToLog = (line: string): void => {

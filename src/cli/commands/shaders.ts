@@ -30,7 +30,8 @@ async function runWatch(options: WatchOptions, session: Session): Promise<void> 
     onBuild: (result) => finish(result, builtSummary(result)),
     onError(error) {
       session.terminal.error(error);
-      finish({ error: { code: error.code, message: error.message, hint: error.hint } }, '');
+      const { code, message, hint, diagnosis } = error;
+      finish({ error: { code, message, hint, diagnosis } }, '');
     },
   });
 }

@@ -4,6 +4,8 @@ import type { Pin } from '../../model/compiler';
 import type { Request } from '../../model/request';
 import type { Source } from '../../model/source';
 import type { Context } from '../../support/context';
+import type { DiagnosisCode } from '../../support/diagnoses';
+import { toRgpuError } from '../../support/errors';
 import type { ProbedToolchain } from '../../toolchain/identify';
 
 export interface Finding {
@@ -12,6 +14,8 @@ export interface Finding {
   status: 'ok' | 'warning' | 'error';
   message: string;
   remedy: string | null;
+  /** Set when the cause is a known one, as in a build's error. */
+  diagnosis?: DiagnosisCode;
 }
 
 export type Verdict = Omit<Finding, 'check'>;
@@ -27,6 +31,11 @@ export const error = (message: string, remedy: string): Verdict => ({
   message,
   remedy,
 });
+
+export function verdictOn(failure: unknown): Verdict {
+  const { message, hint, diagnosis } = toRgpuError(failure);
+  return { ...error(message, hint), ...(diagnosis && { diagnosis }) };
+}
 
 /** What the checks have found out so far, for those that come later. */
 export interface Case {

@@ -1,11 +1,11 @@
 // Why does this project not build? Each check only reads, and one that fails stops no other.
 import type { Request } from '../../model/request';
 import { type Context, throwIfCancelled } from '../../support/context';
-import { toRgpuError } from '../../support/errors';
 import { cargoGpu } from './cargo-gpu';
-import { type Case, type Finding, error } from './check';
+import { type Case, type Finding, verdictOn } from './check';
 import { cache, node, registries, rustup, variables } from './machine';
-import { backend, components, dependencies, project, slot, toolchain, tools } from './project';
+import { backend, components, project, slot, toolchain, tools } from './project';
+import { dependencies } from './shaders';
 
 export interface Diagnosis {
   ok: boolean;
@@ -35,8 +35,7 @@ export async function diagnose(request: Request, context: Context): Promise<Diag
     try {
       findings.push(...(await examine(known)).map((verdict) => ({ check, ...verdict })));
     } catch (cause) {
-      const { message, hint } = toRgpuError(cause);
-      findings.push({ check, ...error(message, hint) });
+      findings.push({ check, ...verdictOn(cause) });
     }
     throwIfCancelled(context);
   }

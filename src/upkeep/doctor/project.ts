@@ -6,7 +6,6 @@ import { SPIRV_TOOLS_ADVICE, hasSpirvTools, missingCxxCompiler } from '../../bac
 import { minorOf, minorOfChannel, satisfiesPin } from '../../model/compiler';
 import { describeSource } from '../../model/source';
 import { whyTooNew } from '../../project/too-new';
-import { describeRemedy, findBadDependencies } from '../../shader/known-bad';
 import { warnOfIgnoredSettings } from '../../shader/settings';
 import { holdingWarnings } from '../../support/context';
 import { platform } from '../../support/platform';
@@ -14,7 +13,7 @@ import { statOf } from '../../support/read';
 import { checkAgainstPin, chooseToolchain } from '../../toolchain/choose';
 import { probeToolchain, verifyBackend } from '../../toolchain/rustc';
 import { missingComponents } from '../../toolchain/rustup';
-import { type Check, error, ok, warning } from './check';
+import { type Check, error, ok, verdictOn, warning } from './check';
 
 const INSTALL = 'run `rgpu-toolchain install`';
 
@@ -30,17 +29,6 @@ export const project: Check = async (known) => {
   return [...(source ? [ok(describeSource(source))] : []), ...concerns];
 };
 
-export const dependencies: Check = ({ resolution, context }) => {
-  const { source, project } = resolution ?? {};
-  if (!source || !project) return [];
-  const bad = project.packages.flatMap(({ name }) =>
-    findBadDependencies(project, name, source, context),
-  );
-  return bad.length === 0
-    ? [ok('none is known to be bad')]
-    : bad.map((it) => warning(it.problem, describeRemedy(it)));
-};
-
 export const toolchain: Check = async (known) => {
   const { request, context, resolution } = known;
   const pin = resolution?.pin ?? null;
@@ -49,7 +37,7 @@ export const toolchain: Check = async (known) => {
   const { name, installed: found } = choice;
   const minor = found ? minorOf(found.compiler) : minorOfChannel(name);
   const tooNew = resolution?.project && whyTooNew(resolution.project, minor, name);
-  const verdicts = tooNew ? [error(tooNew.message, tooNew.hint)] : [];
+  const verdicts = tooNew ? [verdictOn(tooNew)] : [];
   if (!found)
     return [error(`${name} is not installed`, 'run `rgpu-toolchain install --yes`'), ...verdicts];
   known.toolchain = await probeToolchain(found, context);

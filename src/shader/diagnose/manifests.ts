@@ -1,0 +1,157 @@
+// Mistakes that the manifests and the settings show by themselves.
+import { dirname, join, resolve } from 'node:path';
+import { Checkouts } from '../../backend/source/checkouts';
+import { knownFacts } from '../../backend/source/read-pin';
+import { minorOf, minorOfChannel } from '../../model/compiler';
+import { CRATES_IO } from '../../model/source';
+import { type LocalPackage, ancestorsOf, packageTable } from '../../project/manifests';
+import { matchesRequirement } from '../../project/requirement';
+import { tableAt, textOf } from '../../project/toml';
+import { readsEdition, whyTooNew } from '../../project/too-new';
+import { hasCode, nearest } from '../../support/errors';
+import { isFile, statOf } from '../../support/read';
+import { chooseToolchain } from '../../toolchain/choose';
+import { setThis, shown } from './advice';
+import { type Patient, type Problem, isSurelyCompiled } from './patient';
+
+/** The first Rust that reads `resolver = "3"`. */
+const THIRD_RESOLVER_SINCE = 84;
+
+/** The root file of a package's library; null when it has none. */
+export function libraryOf({ dir, toml }: Pick<LocalPackage, 'dir' | 'toml'>): string | null {
+  const path = resolve(dir, textOf(tableAt(toml, 'lib').path) ?? join('src', 'lib.rs'));
+  return isFile(path) ? path : null;
+}
+
+export function noLibrary({ own, context }: Patient): Problem[] {
+  // With [lib], cargo knows more places, and names the file that it misses.
+  if (own.toml.lib !== undefined || libraryOf(own)) return [];
+  const [main = '', library = ''] = ['main.rs', 'lib.rs'].map((it) => join(own.dir, 'src', it));
+  const message = `${own.name} has no library, and only a library compiles to SPIR-V`;
+  const hint = isFile(main)
+    ? `if it holds the shader, rename ${shown(main, context)} to ${shown(library, context)}`
+    : `put the shader into ${shown(library, context)}`;
+  return [{ diagnosis: 'no-library', message, hint, failure: 'certain' }];
+}
+
+/** The resolver that the root manifest names, and the table for that. */
+function namedResolver({ workspace: { root } }: Patient): { table: string; value: string | null } {
+  const ofPackage = textOf(packageTable(root)?.resolver);
+  if (ofPackage !== null || !root.toml.workspace) return { table: 'package', value: ofPackage };
+  return { table: 'workspace', value: textOf(tableAt(root.toml, 'workspace').resolver) };
+}
+
+/** Whether or not it does harm. */
+export function firstResolver(patient: Patient): Problem | null {
+  const { workspace, context } = patient;
+  const { root } = workspace;
+  const { table, value } = namedResolver(patient);
+  const edition = workspace.manifests.packageAt(root.dir)?.edition ?? '2015';
+  if (value === null ? edition >= '2021' : value !== '1') return null;
+  return {
+    diagnosis: 'old-resolver',
+    message: `${shown(root.path, context)} uses cargo's resolver 1, which turns \`std\` on in shaders`,
+    hint: setThis(root.path, table, { resolver: '2' }, context),
+    failure: 'certain',
+  };
+}
+
+/** From 0.10 on, spirv-std asks for `std` on the host. Before, it depends on the other crates. */
+export function oldResolver(patient: Patient): Problem[] {
+  const { lock, subject } = patient;
+  const release = subject.project.source?.version?.replace(/-.*/, '') ?? '';
+  const sharesCrates = !lock || lock.named('spirv-std-types').length > 0;
+  const problem = sharesCrates && matchesRequirement(release, '>=0.10') && firstResolver(patient);
+  return problem ? [problem] : [];
+}
+
+export function unknownFeatures({ own, subject }: Patient): Problem[] {
+  const declared = tableAt(own.toml, 'features');
+  const hidden = Object.values(declared).flat();
+  const known = [
+    ...Object.keys(declared),
+    ...own.dependencies
+      .filter(({ optional, key }) => optional && !hidden.includes(`dep:${key}`))
+      .map(({ key }) => key),
+  ];
+  return subject.settings.features
+    .flatMap((list) => list.split(/[\s,]+/))
+    .filter((name) => /^[^/]+$/.test(name) && name !== 'default' && !known.includes(name))
+    .map((name) => {
+      const meant = nearest(name, known);
+      const others = known.length > 0 ? `, or choose from: ${known.join(', ')}` : '';
+      return {
+        diagnosis: 'unknown-feature',
+        message: `${own.name} has no feature \`${name}\``,
+        hint: meant ? `did you mean \`${meant}\`?` : `leave it out${others}`,
+        failure: 'certain',
+      };
+    });
+}
+
+export function outputIsFile({ subject: { request, settings }, context }: Patient): Problem[] {
+  if ((request.mode ?? 'build') !== 'build') return [];
+  const existing = ancestorsOf(resolve(context.cwd, settings.outputDir)).find(statOf);
+  if (existing === undefined || statOf(existing)?.isDirectory()) return [];
+  const message = `${shown(existing, context)} is a file, so it cannot hold the outputs`;
+  const hint = `name a folder, such as \`--output-dir ${shown(dirname(existing), context)}\``;
+  return [{ diagnosis: 'output-is-file', message, hint, failure: 'certain' }];
+}
+
+/** The Rust that will compile the shader, which need not be installed yet. */
+async function comingRust({
+  subject: { request, source },
+  context,
+}: Patient): Promise<{ name: string; minor: number } | null> {
+  let facts = source && !request.toolchain ? knownFacts(source, context) : null;
+  if (source && !facts && !request.toolchain) {
+    await using checkouts = new Checkouts(context);
+    facts = await checkouts.of(source, null);
+  }
+  const choice = chooseToolchain(request, facts?.pin ?? null, context);
+  if (!choice) return null;
+  // A release pins one of the last nightlies of a Rust version.
+  const minor = choice.installed
+    ? minorOf(choice.installed.compiler)
+    : minorOfChannel(choice.name, source?.kind === CRATES_IO ? 'older' : 'newer');
+  return minor === null ? null : { name: choice.name, minor };
+}
+
+export async function tooNewManifests(patient: Patient): Promise<Problem[]> {
+  const { workspace, subject, context } = patient;
+  // The install reports a source or a toolchain that cannot be had.
+  const rust = await comingRust(patient).catch((error: unknown) => {
+    if (hasCode(error, 'cancelled')) throw error;
+    return null;
+  });
+  // So does it for the lockfile and the shader's own edition.
+  if (!rust || whyTooNew(subject.project, rust.minor, rust.name)) return [];
+  const { minor } = rust;
+  const lower = (path: string, table: string, key: string, from: string, to: string): Problem => ({
+    diagnosis: 'manifest-too-new',
+    message: `${shown(path, context)} has ${key} = "${from}", but this Rust-GPU needs Rust 1.${minor}`,
+    hint: `move to a newer Rust-GPU, or ${setThis(path, table, { [key]: to }, context)}`,
+    failure: 'certain',
+  });
+
+  const resolver = namedResolver(patient);
+  const problems =
+    resolver.value === '3' && minor < THIRD_RESOLVER_SINCE
+      ? [lower(workspace.root.path, resolver.table, 'resolver', '3', '2')]
+      : [];
+  // cargo reads every member's manifest, but minds `rust-version` only in what it compiles.
+  for (const { path, edition } of readsEdition(minor, '2024', '')
+    ? []
+    : workspace.localPackages([]))
+    if (!readsEdition(minor, edition, path))
+      problems.push(lower(path, 'package', 'edition', edition, '2021'));
+  if (context.env.RUSTGPU_CARGOFLAGS?.includes('--ignore-rust-version')) return problems;
+  for (const crate of patient.localCrates(isSurelyCompiled)) {
+    const own = packageTable(crate)?.['rust-version'];
+    const shared = tableAt(workspace.manifests.rootOf(crate).toml, 'workspace', 'package');
+    const wanted = textOf(tableAt(own).workspace ? shared['rust-version'] : own);
+    if (wanted !== null && Number(wanted.split('.')[1]) > minor)
+      problems.push(lower(crate.path, 'package', 'rust-version', wanted, `1.${minor}`));
+  }
+  return problems;
+}

@@ -1,0 +1,252 @@
+// Locked versions that break a shader, and the way out that cargo will accept.
+import { relative } from 'node:path';
+import { releases } from '../../../registry/releases.json';
+import { SPIRV_STD } from '../../project/graph';
+import type { LockedPackage } from '../../project/lockfile';
+import { lockedTree } from '../../project/project';
+import { matchesRequirement } from '../../project/requirement';
+import { tableAt, textsOf } from '../../project/toml';
+import { Cargo } from '../../toolchain/cargo';
+import { namedToolchain } from '../../toolchain/choose';
+import { type BadVersion, findBadVersions, rulesAgainst } from '../known-bad';
+import { changeDependency, inTurn, runThis, setThis, shown } from './advice';
+import type { Patient, Problem, Use } from './patient';
+
+/** From here spirv-std has a feature for each glam from `OLDEST_BY_FEATURE` to its default. */
+const GLAM_FEATURES_SINCE = '>=0.10.0';
+const OLDEST_BY_FEATURE = 30;
+
+/** A change to the lockfile. */
+export interface Move {
+  name: string;
+  from: string;
+  to: string;
+}
+
+const minorOfGlam = (version: string): number => Number(version.split('.')[1]);
+const seriesOf = (version: string): string => version.split('.', 2).join('.');
+
+export function updateArguments({ name, from, to }: Move, { lock }: Patient): string[] {
+  const isAmbiguous = (lock?.named(name).length ?? 0) > 1;
+  return ['update', '-p', isAmbiguous ? `${name}@${from}` : name, '--precise', to];
+}
+
+function runUpdate(move: Move, patient: Patient): string {
+  const { workspace, own, context } = patient;
+  const isThere = [workspace.root.dir, own.dir].includes(context.cwd);
+  const place = isThere ? [] : ['--manifest-path', shown(own.path, context)];
+  return runThis(['cargo', ...updateArguments(move, patient), ...place]);
+}
+
+/** The package whose requirement makes cargo refuse the move; null when none does. */
+async function whoForbids(move: Move, patient: Patient): Promise<string | null> {
+  const { subject, own, context } = patient;
+  const cargo = Cargo.modern(namedToolchain(subject.request, context), context);
+  const args = [...updateArguments(move, patient), '--dry-run'];
+  // The index is on the disk if cargo has ever resolved this project here.
+  for (const network of context.offline ? [['--offline']] : [['--offline'], []]) {
+    const { ok, stderr } = await cargo
+      .with({ CARGO_NET_RETRY: '0' })
+      .run([...args, ...network], own.dir);
+    const refusal = /candidate versions found which didn't match[^]*?required by package `(\S+)/;
+    const forbidder = refusal.exec(stderr)?.[1];
+    if (ok || forbidder) return forbidder ?? null;
+  }
+  return null;
+}
+
+function spirvStdOf(patient: Patient): LockedPackage | null {
+  const direct = patient.usesOf(SPIRV_STD).map((use) => patient.lockedFor(use));
+  return direct.find(Boolean) ?? patient.lock?.named(SPIRV_STD)[0] ?? null;
+}
+
+/** A lockfile also lists the glams of features that are off, as soon as `bytemuck` is on. */
+function glamOfSpirvStd(patient: Patient): string | null {
+  const spirvStd = spirvStdOf(patient);
+  const locked = ((spirvStd && patient.lock?.dependenciesOf(spirvStd)) ?? [])
+    .flatMap((it) => (it?.name === 'glam' ? it.version : []))
+    .sort((a, b) => minorOfGlam(b) - minorOfGlam(a));
+  const uses = patient.usesOf(SPIRV_STD).map(({ dependency }) => dependency);
+  const isChosen = (version: string): boolean =>
+    uses.some(({ features }) => features.includes(`glam_0_${minorOfGlam(version)}`));
+  const chosen = uses.some((it) => it.defaultFeatures) ? undefined : locked.find(isChosen);
+  return chosen ?? locked[0] ?? null;
+}
+
+function usesOfVersion(name: string, version: string, patient: Patient): Use[] {
+  return patient.usesOf(name).filter((use) => patient.lockedFor(use)?.version === version);
+}
+
+/** Whether some crate may turn on the features with which a bad version works. */
+function mayBeMended({ name, version, rule }: BadVersion, patient: Patient): boolean {
+  const { subject, lock, own, context } = patient;
+  const uses = usesOfVersion(name, version, patient);
+  const named = uses.flatMap(({ user, dependency }) => [
+    ...dependency.features,
+    ...Object.values(tableAt(user.toml, 'features'))
+      .flatMap(textsOf)
+      .flatMap((it) => (it.startsWith(dependency.key) ? it.split('/').slice(1) : [])),
+  ]);
+  const locals = patient.localCrates().map((it) => it.name);
+  const hasOtherUsers = lockedTree(subject.project, own.name, context)
+    .filter((it) => it.name !== SPIRV_STD && !locals.includes(it.name))
+    .flatMap((it) => lock?.named(it.name) ?? [])
+    .flatMap((it) => lock?.dependenciesOf(it))
+    .some((it) => it?.name === name && it.version === version);
+  return (
+    hasOtherUsers ||
+    uses.some(({ dependency }) => dependency.defaultFeatures) ||
+    // glam has features such as `all-types` that stand for several.
+    named.some((it) => it.endsWith('-types')) ||
+    (rule.unlessFeatures ?? []).every((it) => named.includes(it))
+  );
+}
+
+/** `hasFailed` when the compiler has settled what the files leave in doubt. */
+function badVersions(patient: Patient, hasFailed: boolean): BadVersion[] {
+  const { subject, own, context } = patient;
+  const source = subject.project.source ?? subject.source;
+  const found = source ? findBadVersions(subject.project, own.name, source, context) : [];
+  const real = found.filter(
+    (bad) =>
+      !bad.rule.unlessFeatures ||
+      (bad.version === glamOfSpirvStd(patient) && (hasFailed || !mayBeMended(bad, patient))),
+  );
+  // One remedy for each locked package.
+  return real.filter(
+    (bad) => bad === real.find((it) => it.name === bad.name && it.version === bad.version),
+  );
+}
+
+/** The glam of spirv-std, and the first other one that the user's own crates ask for. */
+function mixedGlams(patient: Patient): Move | null {
+  const from = glamOfSpirvStd(patient);
+  const to = patient
+    .usesOf('glam')
+    .map((use) => patient.lockedFor(use)?.version)
+    .find((version) => version !== undefined && version !== from);
+  return from !== null && to !== undefined ? { name: 'glam', from, to } : null;
+}
+
+function isSound({ name, to }: Move, { subject }: Patient): boolean {
+  const source = subject.project.source ?? subject.source;
+  return !source || rulesAgainst(name, to, source).length === 0;
+}
+
+/** What would mend a lockfile that nobody has chosen yet. cargo may refuse any of them. */
+export function mendingMoves(patient: Patient): Move[] {
+  const mixed = mixedGlams(patient);
+  return [
+    ...(mixed && isSound(mixed, patient) ? [mixed] : []),
+    ...badVersions(patient, false).map(({ name, version, rule }) => ({
+      name,
+      from: version,
+      to: rule.use,
+    })),
+  ];
+}
+
+function leaveWorkspace({ workspace: { root }, own, context }: Patient): string {
+  const table = tableAt(root.toml, 'workspace');
+  const folder = relative(root.dir, own.dir).replaceAll('\\', '/');
+  const members = textsOf(table.members).filter((it) => it.replace(/^\.\/|\/$/g, '') !== folder);
+  const exclude = [...textsOf(table.exclude), folder];
+  return setThis(root.path, 'workspace', { members, exclude }, context);
+}
+
+/** A shader that inherits from its workspace, or is its root, cannot simply leave. */
+function mayLeaveWorkspace(patient: Patient): boolean {
+  const inherits = JSON.stringify(patient.own.toml, (_, it: unknown) =>
+    typeof it === 'bigint' ? null : it,
+  ).includes('"workspace":');
+  return !inherits && patient.own.dir !== patient.workspace.root.dir;
+}
+
+async function adviseOnBadVersion(bad: BadVersion, patient: Patient): Promise<string> {
+  const { name, version, rule } = bad;
+  const move = { name, from: version, to: rule.use };
+  const forbidder = await whoForbids(move, patient);
+  if (forbidder === null) return runUpdate(move, patient);
+
+  const uses = usesOfVersion(name, version, patient);
+  const [use] = uses;
+  if (use && rule.unlessFeatures) {
+    const features = [...use.dependency.features, ...rule.unlessFeatures];
+    return changeDependency(use, { features }, patient);
+  }
+  if (uses.some(({ user }) => user.name === forbidder))
+    return inTurn(uses.map((it) => changeDependency(it, { version: `=${rule.use}` }, patient)));
+
+  const why = `${forbidder} needs that ${name} too, and shares the lockfile, so cargo will not move it.`;
+  const isMember = [...patient.workspace.members()].some((it) => it.name === forbidder);
+  const newest = { version: Object.keys(releases).at(-1) ?? '' };
+  const upgrades = patient.usesOf(SPIRV_STD).map((it) => changeDependency(it, newest, patient));
+  const upgrade = `take a newer Rust-GPU${upgrades.length > 0 ? `: ${inTurn(upgrades)}` : ''}`;
+  return isMember && mayLeaveWorkspace(patient)
+    ? `${why}\nEither take ${patient.own.name} out of the workspace: ${leaveWorkspace(patient)}\nor ${upgrade}`
+    : `${why}\nInstead, ${upgrade}`;
+}
+
+async function adviseOnGlams(
+  mixed: Move,
+  bad: BadVersion | undefined,
+  patient: Patient,
+): Promise<string> {
+  const wanted = minorOfGlam(mixed.to);
+  const hasFeatures = matchesRequirement(spirvStdOf(patient)?.version ?? '', GLAM_FEATURES_SINCE);
+  const direct = patient.usesOf(SPIRV_STD);
+  if (
+    hasFeatures &&
+    direct.length > 0 &&
+    wanted >= OLDEST_BY_FEATURE &&
+    wanted < minorOfGlam(mixed.from)
+  ) {
+    const choose = (use: Use): string => {
+      const others = use.dependency.features.filter((it) => !it.startsWith('glam_'));
+      const features = [...others, `glam_0_${wanted}`];
+      return changeDependency(use, { defaultFeatures: false, features }, patient);
+    };
+    return inTurn(direct.map(choose));
+  }
+  if (!hasFeatures && isSound(mixed, patient) && (await whoForbids(mixed, patient)) === null)
+    return runUpdate(mixed, patient);
+
+  const version = seriesOf(bad?.rule.use ?? mixed.from);
+  return inTurn([
+    ...(bad ? [await adviseOnBadVersion(bad, patient)] : []),
+    ...usesOfVersion('glam', mixed.to, patient).map((use) =>
+      changeDependency(use, { version }, patient),
+    ),
+  ]);
+}
+
+/** Each problem, with the crates whose errors it would explain. */
+export async function lockedVersions(
+  patient: Patient,
+  hasFailed = false,
+): Promise<(Problem & { breaks: string[] })[]> {
+  const bad = badVersions(patient, hasFailed);
+  const mixed = mixedGlams(patient);
+  const badGlam = mixed
+    ? bad.find((it) => it.name === 'glam' && it.version === mixed.from)
+    : undefined;
+  const problems = [];
+  for (const it of bad) {
+    problems.push({
+      diagnosis: 'bad-version' as const,
+      message: `Cargo.lock has ${it.name} ${it.version}: ${it.rule.problem}`,
+      hint: await (mixed && it === badGlam
+        ? adviseOnGlams(mixed, it, patient)
+        : adviseOnBadVersion(it, patient)),
+      failure: it.rule.unlessFeatures ? ('certain' as const) : ('possible' as const),
+      breaks: [it.name, SPIRV_STD],
+    });
+  }
+  if (!mixed || badGlam) return problems;
+  const message = `${patient.own.name} uses glam ${mixed.to} and ${mixed.from}, whose types do not mix`;
+  const hint = await adviseOnGlams(mixed, undefined, patient);
+  return [
+    ...problems,
+    { diagnosis: 'two-glams', message, hint, failure: 'possible', breaks: ['glam'] },
+  ];
+}

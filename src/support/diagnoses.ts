@@ -1,0 +1,114 @@
+import type { ErrorCode } from './error-codes';
+
+interface KnownCause {
+  /** The error's code when this ends a run. Finding a cause sooner does not change it. */
+  fails: ErrorCode;
+  cause: string;
+  remedy: string;
+}
+
+/** Every cause that we can name. The codes are stable; docs/errors.md is made from this. */
+export const DIAGNOSES = {
+  'crate-below': {
+    fails: 'no-crate',
+    cause: 'The folder is no shader crate, but there are some below it.',
+    remedy: 'Name one of the listed folders.',
+  },
+  'no-library': {
+    fails: 'compile-failed',
+    cause: 'The shader crate has no library target.',
+    remedy: 'Put the shader into `src/lib.rs`.',
+  },
+  'old-resolver': {
+    fails: 'compile-failed',
+    cause: "The workspace has cargo's first resolver, which gives shaders the host's features.",
+    remedy: 'Set `resolver = "2"`.',
+  },
+  'unknown-feature': {
+    fails: 'compile-failed',
+    cause: 'The crate has no cargo feature of that name.',
+    remedy: 'Use the suggested name.',
+  },
+  'manifest-too-new': {
+    fails: 'compile-failed',
+    cause: 'An edition, a resolver or a `rust-version` is newer than the Rust that Rust-GPU pins.',
+    remedy: 'Lower it in the named manifest, or move to a newer Rust-GPU.',
+  },
+  'lockfile-too-new': {
+    fails: 'project-too-new',
+    cause: "The pinned cargo cannot read the lockfile's format.",
+    remedy: 'Set `version = 3` in the lockfile, and `rust-version` to keep it there.',
+  },
+  'edition-too-new': {
+    fails: 'project-too-new',
+    cause: "The pinned Rust does not know the shader crate's edition.",
+    remedy: 'Use an older edition, or move to a newer Rust-GPU.',
+  },
+  'missing-no-std': {
+    fails: 'compile-failed',
+    cause: 'A crate of yours that is compiled to SPIR-V lacks `#![no_std]`.',
+    remedy: 'Add that line.',
+  },
+  'dependency-needs-std': {
+    fails: 'compile-failed',
+    cause: 'A dependency uses `std` or `alloc`, and SPIR-V has neither.',
+    remedy: 'Turn off the feature that asks for it, or keep the dependency to the host.',
+  },
+  'bad-version': {
+    fails: 'compile-failed',
+    cause: 'The lockfile has a version of a dependency that is known to break this Rust-GPU.',
+    remedy: 'Run the given `cargo update`, or make the given edit where cargo would refuse that.',
+  },
+  'two-glams': {
+    fails: 'compile-failed',
+    cause: 'The shader and spirv-std use different versions of glam.',
+    remedy: "Choose spirv-std's feature for your glam, or move one of the two versions.",
+  },
+  'dependency-unavailable': {
+    fails: 'compile-failed',
+    cause: 'cargo cannot fetch a dependency.',
+    remedy: 'Correct its address, or let cargo reach it.',
+  },
+  'private-module': {
+    fails: 'compile-failed',
+    cause: 'An entry point is in a module that is not `pub`, so the backend leaves it out.',
+    remedy: 'Make the named module `pub`.',
+  },
+  'no-entry-points': {
+    fails: 'compile-failed',
+    cause: 'The crate has no entry point.',
+    remedy: 'Mark a `pub fn` with `#[spirv(fragment)]` or another stage.',
+  },
+  'missing-capability': {
+    fails: 'compile-failed',
+    cause: 'The shader needs a SPIR-V capability or extension that is not turned on.',
+    remedy: 'Add it with the given flag or setting.',
+  },
+  'backend-unloadable': {
+    fails: 'compile-failed',
+    cause: 'rustc cannot load the installed backend.',
+    remedy: 'Run `rgpu-toolchain verify --repair`.',
+  },
+  'unknown-name': {
+    fails: 'build-failed',
+    cause: 'A target, capability or extension is misspelt, or unknown to this Rust-GPU.',
+    remedy: 'Use the suggested name. `show` lists them all.',
+  },
+  'core-not-vendored': {
+    fails: 'build-failed',
+    cause: "The vendored crates lack the standard library's dependencies.",
+    remedy: 'Run the given `cargo vendor --sync`.',
+  },
+  'cxx-failed': {
+    fails: 'build-failed',
+    cause: "SPIRV-Tools' C++ does not compile on this machine.",
+    remedy: 'Install SPIRV-Tools, and pass `--tools installed`.',
+  },
+  'output-is-file': {
+    fails: 'io',
+    cause: 'A file stands where the output folder should be.',
+    remedy: 'Name a folder.',
+  },
+} as const satisfies Record<string, KnownCause>;
+
+export type DiagnosisCode = keyof typeof DIAGNOSES;

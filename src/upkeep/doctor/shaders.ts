@@ -1,0 +1,53 @@
+// The checks of the shader packages themselves, with the diagnoses that a build would give.
+import type { Project, ShaderPackage } from '../../project/project';
+import { findProblems } from '../../shader/diagnose/before';
+import type { Problem } from '../../shader/diagnose/patient';
+import { unavailableDependency } from '../../shader/diagnose/unavailable';
+import { mergeSettings } from '../../shader/settings';
+import { holdingWarnings } from '../../support/context';
+import { Cargo } from '../../toolchain/cargo';
+import { namedToolchain } from '../../toolchain/choose';
+import { type Case, type Check, type Verdict, error, ok, verdictOn, warning } from './check';
+
+function asVerdict({ diagnosis, message, hint, failure }: Problem): Verdict {
+  return { ...(failure === 'possible' ? warning : error)(message, hint), diagnosis };
+}
+
+/** Has cargo fetch what the package depends on, whose files the other checks then read. */
+async function fetchDependencies(
+  shader: ShaderPackage,
+  project: Project,
+  { request, context }: Case,
+): Promise<Problem[]> {
+  if (project.lockfile.version === null) return [];
+  const cargo = Cargo.modern(namedToolchain(request, context), context).with({
+    // The project's config may name a target and flags that only work with the backend.
+    CARGO_ENCODED_RUSTFLAGS: '',
+  });
+  const args = ['tree', '--locked', '--edges=normal', '--target=all'];
+  const { ok, stderr } = await cargo.run(args, shader.dir);
+  const problem = ok ? null : unavailableDependency(stderr, context);
+  return problem ? [problem] : [];
+}
+
+export const dependencies: Check = async (known) => {
+  const { request, resolution } = known;
+  if (!resolution?.project) return [];
+  const { project, source } = resolution;
+  // The check of the project has reported the settings that are ignored.
+  const { context } = holdingWarnings(known.context);
+  const verdicts: Verdict[] = [];
+  for (const shader of project.packages) {
+    try {
+      const settings = mergeSettings({}, shader, context);
+      const unfetched = await fetchDependencies(shader, project, known);
+      const problems = await findProblems({ request, project, shader, settings, source }, context);
+      verdicts.push(...[...unfetched, ...problems].map(asVerdict));
+    } catch (cause) {
+      verdicts.push(verdictOn(cause));
+    }
+  }
+  // Packages share their workspace's mistakes.
+  const distinct = [...new Map(verdicts.map((it) => [it.message, it])).values()];
+  return distinct.length > 0 ? distinct : [ok('the files show no known mistake')];
+};
