@@ -172,12 +172,9 @@ describeRelease(CURRENT, () => {
     requireThat(context, findRustAnalyzer(), 'needs rust-analyzer');
     await cargo('collatz', 'build');
     const settings = fromVsCode(JSON.parse(read(box.path('collatz/.vscode/settings.json'))));
-    const toml = box.path('collatz/rust-analyzer.toml');
-    const forOtherEditors = read(toml);
-    rmSync(toml);
-    onTestFinished(() => writeFileSync(toml, forOtherEditors));
     const editor = startRustAnalyzer(box.path('collatz'), settings, { ...box.env, ...env });
-    const errors = () => ['shader/src/lib.rs', 'host/src/main.rs'].map(editor.errorsIn);
+    const errors = () =>
+      ['shader/src/lib.rs', 'host/src/main.rs', 'shader/Cargo.toml'].map(editor.errorsIn);
     /** Each check must end with the errors that are expected of it. */
     const check = async (expected: unknown[]) => {
       const before = editor.checks();
@@ -186,7 +183,7 @@ describeRelease(CURRENT, () => {
       await vi.waitFor(() => expect(errors()).toEqual(expected), { timeout: 120_000 });
     };
     await until(() => expect(editor.checks()).toBeGreaterThan(0));
-    expect(errors()).toEqual([[], []]);
+    expect(errors()).toEqual([[], [], []]);
 
     const inShader = append(
       'collatz/shader/src/lib.rs',
@@ -195,26 +192,23 @@ describeRelease(CURRENT, () => {
     const inHost = append('collatz/host/src/main.rs', 'const _: u32 = "text";');
     const errorAt = ({ line }, text: string) => ({ line, message: expect.stringContaining(text) });
     const ofTarget = expect.arrayContaining([errorAt(inShader, 'Int8')]);
-    await check([ofTarget, [errorAt(inHost, 'mismatched types')]]);
+    await check([ofTarget, [errorAt(inHost, 'mismatched types')], []]);
     inHost.restore();
-    await check([ofTarget, []]);
+    await check([ofTarget, [], []]);
     await expect(cargo('collatz', 'build'), 'no program gets the last good shader').rejects.toThrow(
       'Int8',
     );
     inShader.restore();
-    await check([[], []]);
-  });
 
-  test('with rust-analyzer.toml alone, it shows a failure of ours with the remedy', async (context) => {
-    requireThat(context, findRustAnalyzer(), 'needs rust-analyzer');
-    append('collatz/shader/Cargo.toml', '[package.metadata.rust-gpu.build]\nmultimodule = 1');
-    const editor = startRustAnalyzer(box.path('collatz'), {}, { ...box.env, ...env });
-    await until(() => expect(editor.checks()).toBeGreaterThan(0));
-    const message = expect.stringMatching(/multimodule.* must be true or false\nhint: /);
-    await vi.waitFor(
-      () => expect(editor.errorsIn('shader/Cargo.toml')).toEqual([{ line: 1, message }]),
-      { timeout: 120_000 },
+    // The backend gives this error no place.
+    const recursion = append(
+      'collatz/shader/src/lib.rs',
+      `fn fib(n: u32) -> u32 { if n < 2 { n } else { fib(n - 1) + fib(n - 2) } }
+      #[spirv(fragment)] pub fn deep(#[spirv(flat)] n: u32, out: &mut u32) { *out = fib(n); }`,
     );
+    await check([[], [], [errorAt({ line: 1 }, 'recursion')]]);
+    recursion.restore();
+    await check([[], [], []]);
   });
 });
 

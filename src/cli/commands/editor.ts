@@ -6,6 +6,7 @@ import { join, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { type BuildOptions, RgpuError, build, toRgpuError } from '../../index';
 import { isFile, listFolder } from '../../support/read';
+import { type RustcDiagnostic, errorAtStartOf, placeMessage } from '../editor-diagnostics';
 import { examples, repeatable } from '../flags';
 import type { Session } from '../session';
 import { type CodegenFlags, codegenOptions, withCodegenFlags } from '../shader-flags';
@@ -16,52 +17,19 @@ interface EditorFlags extends CodegenFlags {
   defaultFeatures: boolean;
 }
 
-/** The part of rustc's diagnostics that we read. */
-interface RustcDiagnostic {
-  level: string;
-  message: string;
-  spans: unknown[];
-}
-
 /** What rust-analyzer runs by default. */
 const HOST_CHECK = [
   ...['cargo', 'check', '--workspace', '--all-targets'],
   ...['--keep-going', '--message-format=json'],
 ];
 
-function errorIn(line: string): RustcDiagnostic[] {
-  try {
-    const { message } = JSON.parse(line) as { message?: RustcDiagnostic };
-    return message?.level.startsWith('error') ? [message] : [];
-  } catch {
-    return [];
-  }
-}
-
-/** A diagnostic in rustc's format, at the start of the crate's manifest. */
-function diagnosticAt(dir: string, message: string): string {
-  const manifest = resolve(dir, 'Cargo.toml');
-  const span = {
-    file_name: isFile(manifest) ? manifest : resolve('Cargo.toml'),
-    ...{ byte_start: 0, byte_end: 0, line_start: 1, line_end: 1, column_start: 1, column_end: 1 },
-    is_primary: true,
-    text: [],
-  };
-  return JSON.stringify({
-    message,
-    level: 'error',
-    spans: [span],
-    children: [],
-    rendered: message,
-  });
-}
-
 /** A whole build, since the backend finds most of its errors only while it generates code. */
 async function diagnoseShaders(options: BuildOptions, session: Session): Promise<boolean> {
   const outputDir = join(tmpdir(), `rgpu-editor-${randomUUID()}`);
   const errors: RustcDiagnostic[] = [];
-  const onMessage = (line: string): void => {
-    errors.push(...errorIn(line));
+  const onMessage = (original: string): void => {
+    const { line, error } = placeMessage(original);
+    if (error) errors.push(error);
     process.stdout.write(`${line}\n`);
   };
   try {
@@ -71,10 +39,11 @@ async function diagnoseShaders(options: BuildOptions, session: Session): Promise
     const error = toRgpuError(thrown);
     if (error.code === 'cancelled') throw error;
     session.terminal.error(error);
-    // An editor shows only what has a place in a file.
     if (!errors.some(({ spans }) => spans.length > 0)) {
       const lines = [error.message, ...errors.map((it) => it.message), `hint: ${error.hint}`];
-      process.stdout.write(`${diagnosticAt(options.dir ?? '.', lines.join('\n'))}\n`);
+      const manifest = resolve(options.dir ?? '.', 'Cargo.toml');
+      const file = isFile(manifest) ? manifest : resolve('Cargo.toml');
+      process.stdout.write(`${errorAtStartOf(file, lines.join('\n'))}\n`);
     }
     return false;
   } finally {

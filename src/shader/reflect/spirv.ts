@@ -148,7 +148,7 @@ function outlineOf(module: Buffer): Outline {
     entryPoints: [],
     sizes: new Map(),
     builtInSize: null,
-    decorations: new Map(Object.values(DECORATION).map((it) => [it, new Map()])),
+    decorations: new Map(Object.values(DECORATION).map((it) => [it, new Map<number, number>()])),
     declarations: new Map(),
     functions: new Map(),
   };
