@@ -48,6 +48,27 @@ const VARIABLES_SET = {
   RGPU_MANIFEST: "By `build --build-script`, for `env!`: the manifest's path.",
 };
 
+const CHOOSING = ['--package', '--rust-gpu', '--toolchain'];
+const COMPILING = ['--package', '--target', '--features', '--capabilities', '--extensions'];
+const WRITING = ['--output-dir', '--multimodule', '--bindings', '--debug'];
+
+/** The shared flags that a command's own section repeats, since it is mostly run with them. */
+const MAIN_FLAGS = {
+  build: [...WRITING, ...COMPILING, '--workspace', '--watch'],
+  check: [...COMPILING, '--message-format'],
+  clippy: [...COMPILING, '--deny-warnings'],
+  watch: [...WRITING, ...COMPILING, '--watch-path', '--format'],
+  install: [...CHOOSING, '--git', '--rev', '--tools', '--registry', '--trusted-key', '--no-build'],
+  which: CHOOSING,
+  resolve: ['--package', '--rust-gpu', '--git', '--rev'],
+  env: [...CHOOSING, '--target'],
+  exec: [...CHOOSING, '--target'],
+  pack: CHOOSING,
+  uninstall: ['--rust-gpu', '--toolchain'],
+  doctor: ['--package', '--toolchain'],
+  'cache-key': CHOOSING,
+};
+
 /** The heading under which commander puts a command's own flags. */
 const OWN_FLAGS = 'Options:';
 const NOTICE = '<!-- Written by `npm run docs`. Edit src/ or scripts/write-reference.mjs. -->';
@@ -124,6 +145,14 @@ function sharedFlags(program) {
   return groups;
 }
 
+function mainFlagsOf(command) {
+  return (MAIN_FLAGS[command.name()] ?? []).map(
+    (flag) =>
+      command.options.find(({ long }) => long === flag) ??
+      fail(`${command.name()} has no ${flag}`, 'correct MAIN_FLAGS in scripts/write-reference.mjs'),
+  );
+}
+
 function commandSection(command, shared) {
   const groups = groupBy(command.options, headingOf);
   const taken = [...shared].flatMap(([heading, all]) => {
@@ -140,10 +169,10 @@ function commandSection(command, shared) {
       ['Argument', 'Meaning'],
       [
         ...command.registeredArguments.map((it) => rowOf(it.name(), it)),
-        ...flagRows(groups.get(OWN_FLAGS) ?? []),
+        ...flagRows([...new Set([...mainFlagsOf(command), ...(groups.get(OWN_FLAGS) ?? [])])]),
       ],
     ),
-    taken.length > 0 ? `Shared flags: ${taken.join(', ')}.` : '',
+    taken.length > 0 ? `All its other flags: ${taken.join(', ')}.` : '',
     examplesOf(command),
   ];
 }

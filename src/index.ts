@@ -36,6 +36,7 @@ import {
   toShaderRequest,
   toUnwanted,
 } from './api/request';
+import { type Shown, lookUp } from './api/show';
 import { type Backend, findBackend } from './backend/find';
 import { installBackend, leaseBackend } from './backend/install';
 import { resolveFromFiles, resolveWithPin } from './backend/resolve';
@@ -75,6 +76,7 @@ export type { PruneOptions, PublishOptions, UninstallOptions, UpkeepOptions, Ver
 export type { BuildResult, Diagnosis, DylibInfo, EntryPoint, EnvironmentReport, ErrorCode };
 export type {
   DiagnosisCode,
+  Shown,
   InstalledReport,
   Listing,
   Packed,
@@ -148,6 +150,16 @@ export function which(options: BackendOptions = {}): Promise<InstalledReport> {
   return call(options, 'backend', (options, context) =>
     reportBackend(findInstalled(options, context)),
   );
+}
+
+/** Lists the targets, capabilities or extensions, or tells the cache folder or spirv-std's source. */
+export function show<Topic extends keyof Shown>(
+  topic: Topic,
+  options: BackendOptions = {},
+): Promise<Shown[Topic]> {
+  return call(options, 'backend', (options, context) =>
+    lookUp(topic, toRequest(options, context), context),
+  ) as Promise<Shown[Topic]>;
 }
 
 /** Reads the rustc version that is embedded in a Rust dylib. */

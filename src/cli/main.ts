@@ -22,8 +22,6 @@ function usageError(error: CommanderError, command: string | undefined): RgpuErr
   const help = `see \`rgpu-toolchain help${command ? ` ${command}` : ''}\``;
   if (error.code === 'commander.help')
     return new RgpuError('usage', 'no known command given', help);
-  if (problem === "unknown command 'show'")
-    return new RgpuError('usage', problem, "for cargo-gpu's `show`, run `resolve` or `list`");
   if (problem === "unknown command 'generate'")
     return new RgpuError('usage', problem, "for cargo-gpu's `generate`, run `new`");
   const hint = suggestion?.replace(/^\(Did (.*)\)$/, 'did $1');

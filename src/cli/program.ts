@@ -8,6 +8,7 @@ import { addEnv, addExec } from './commands/other-tools';
 import { addPack, addPublish } from './commands/prebuilts';
 import { addBuild, addCheck, addClippy, addWatch } from './commands/shaders';
 import { addShim } from './commands/shim';
+import { addShow } from './commands/show';
 import {
   addCacheKey,
   addDoctor,
@@ -22,7 +23,7 @@ import type { GlobalFlags, Session } from './session';
 const GROUPS = {
   'Shaders:': [addNew, addBuild, addCheck, addClippy, addWatch],
   'Backends:': [addInstall, addWhich, addResolve, addInspect],
-  'Other tools:': [addEnv, addExec, addShim, addEditorCheck, addCompletions],
+  'Other tools:': [addEnv, addExec, addShim, addEditorCheck, addShow, addCompletions],
   'Prebuilts:': [addPack, addPublish],
   'The cache:': [addList, addUninstall, addPrune, addVerify, addDoctor, addCacheKey],
 };

@@ -41,7 +41,6 @@ test.for([
   [['install', '--tools', 'some'], /help install/],
   [['install', '--toolchain', ''], /help install/],
   [['install', '--no-build', '--from-source'], /one of them/],
-  [['show', 'spirv-source'], /`resolve`/],
   [[], /help/],
 ])('%j is wrong usage', async ([args, hint]) => {
   expect(await sandbox().failure(args)).toMatchObject({
@@ -112,6 +111,10 @@ describe('completions', () => {
     ['uninst', 'uninstall'],
     ['build --multim', '--multimodule'],
     ['install --tools au', 'auto'],
+    ['build --capabilities Int64A', 'Int64Atomics'],
+    ['check --extensions SPV_KHR_ray_q', 'SPV_KHR_ray_query'],
+    ['install --target nag', 'naga-wgsl'],
+    ['show spirv-s', 'spirv-source'],
   ];
 
   test.for(['bash', 'fish'])('work in %s', async (shell, context) => {

@@ -1,14 +1,27 @@
 // Completion scripts, made from the same definitions that parse the command line.
 import { Argument, type Command, type Option } from 'commander';
+import { SPIRV_NAMES } from '../../shader/diagnose/names';
 import { examples } from '../flags';
 import type { Session } from '../session';
 import { quoteFish, quotePowerShell, quoteSh } from '../shells';
 
 const NAME = 'rgpu-toolchain';
 
+/** These flags also take names that are newer than the lists, so they have no `choices`. */
+const LISTED: Record<string, string[]> = {
+  '--target': SPIRV_NAMES.targets.flatMap((it) => [it, it.replace('spirv-unknown-', '')]),
+  '--capabilities': SPIRV_NAMES.capabilities,
+  '--extensions': SPIRV_NAMES.extensions,
+};
+
+const valuesOf = ({ long = '', argChoices }: Option): string[] | undefined =>
+  argChoices ?? LISTED[long];
+
 interface Subcommand {
   name: string;
   description: string;
+  /** The choices for its first argument. */
+  firstWords: string[] | undefined;
   options: Option[];
 }
 
@@ -17,6 +30,7 @@ function subcommandsOf(program: Command): Subcommand[] {
   return help.visibleCommands(program).map((command) => ({
     name: command.name(),
     description: command.description(),
+    firstWords: command.registeredArguments[0]?.argChoices,
     options: [
       ...help.visibleOptions(command),
       ...program.options.filter(({ long }) => long !== '--version'),
@@ -27,15 +41,17 @@ function subcommandsOf(program: Command): Subcommand[] {
 const flagsOf = (options: Option[]): string[] =>
   options.flatMap(({ short, long }) => [short ?? [], long ?? []].flat());
 
+/** What may follow a flag or a command. */
 function choicesOf(subcommands: Subcommand[]): [string, string[]][] {
-  const options = subcommands.flatMap((it) => it.options);
-  return [
-    ...new Map(
-      options.flatMap(({ long, argChoices }) =>
-        long && argChoices ? [[long, argChoices] as const] : [],
-      ),
-    ),
-  ];
+  const choices = new Map<string, string[]>();
+  for (const { name, firstWords, options } of subcommands) {
+    if (firstWords) choices.set(name, firstWords);
+    for (const option of options) {
+      const values = valuesOf(option);
+      if (option.long && values) choices.set(option.long, values);
+    }
+  }
+  return [...choices];
 }
 
 function bash(subcommands: Subcommand[]): string {
@@ -63,8 +79,10 @@ complete -o default -F _rgpu_toolchain ${NAME}
 }
 
 function zsh(subcommands: Subcommand[]): string {
-  const specs = ({ short, long, description, required, argChoices }: Option): string[] => {
-    const value = !required ? '' : `:value:${argChoices ? `(${argChoices.join(' ')})` : '_files'}`;
+  const among = (words?: string[]): string => (words ? `(${words.join(' ')})` : '_files');
+  const specs = (option: Option): string[] => {
+    const { short, long, description, required } = option;
+    const value = required ? `:value:${among(valuesOf(option))}` : '';
     return [short ?? [], long ?? []]
       .flat()
       .map((flag) => quoteSh(`*${flag}[${description.replace(/[[\]:\\]/g, '\\$&')}]${value}`));
@@ -81,7 +99,7 @@ ${subcommands.map(({ name, description }) => `      ${quoteSh(`${name}:${descrip
   shift words
   (( CURRENT-- ))
   case $words[1] in
-${subcommands.map(({ name, options }) => `    ${name}) _arguments ${options.flatMap(specs).join(' ')} '*:path:_files' ;;`).join('\n')}
+${subcommands.map(({ name, firstWords, options }) => `    ${name}) _arguments ${options.flatMap(specs).join(' ')} '1:first:${among(firstWords)}' '*:path:_files' ;;`).join('\n')}
   esac
 }
 if [[ $funcstack[1] == _${NAME} ]]; then _${NAME} "$@"; else compdef _${NAME} ${NAME}; fi
@@ -89,18 +107,22 @@ if [[ $funcstack[1] == _${NAME} ]]; then _${NAME} "$@"; else compdef _${NAME} ${
 }
 
 function fish(subcommands: Subcommand[]): string {
-  const lines = subcommands.flatMap(({ name, description, options }) => [
+  const spec = (option: Option): string => {
+    const { short, long, required, description } = option;
+    const values = valuesOf(option);
+    return [
+      short && `-s ${short.slice(1)}`,
+      long && `-l ${long.slice(2)}`,
+      values ? `-x -a ${quoteFish(values.join(' '))}` : required && '-r',
+      `-d ${quoteFish(description)}`,
+    ]
+      .filter(Boolean)
+      .join(' ');
+  };
+  const lines = subcommands.flatMap(({ name, description, firstWords, options }) => [
     `-n __fish_use_subcommand -f -a ${name} -d ${quoteFish(description)}`,
-    ...options.map(({ short, long, required, argChoices, description }) =>
-      [
-        `-n ${quoteFish(`__fish_seen_subcommand_from ${name}`)}`,
-        short && `-s ${short.slice(1)}`,
-        long && `-l ${long.slice(2)}`,
-        argChoices ? `-x -a ${quoteFish(argChoices.join(' '))}` : required && '-r',
-        `-d ${quoteFish(description)}`,
-      ]
-        .filter(Boolean)
-        .join(' '),
+    ...[...(firstWords ? [`-a ${quoteFish(firstWords.join(' '))}`] : []), ...options.map(spec)].map(
+      (it) => `-n ${quoteFish(`__fish_seen_subcommand_from ${name}`)} ${it}`,
     ),
   ]);
   return lines.map((line) => `complete -c ${NAME} ${line}\n`).join('');
