@@ -19,7 +19,7 @@ import {
   sweepTemporaries,
   writeAtomically,
 } from '../support/write';
-import { backendFolders } from './layout';
+import { backendFolders, unlessDenied } from './layout';
 import { LOCK_FILE, withCargoGpuLock } from './lock';
 
 const MARKER_FORMAT = 1;
@@ -87,13 +87,13 @@ const asidePath = (folder: string, name: string): string =>
 
 /** What our marker says. cargo-gpu may have built its own backend there since. */
 export function readCopy(folder: string): CargoGpuCopy | null {
-  const marker = isFile(markerPath(folder)) ? readRecord(markerPath(folder)) : null;
+  const marker = unlessDenied(() => readRecord(markerPath(folder)));
   if (marker?.format !== MARKER_FORMAT || !Array.isArray(marker.ours)) return null;
   return { ...(marker as unknown as CopyMarker), folder, path: join(folder, BACKEND_FILE) };
 }
 
 export function hasOurManifest(folder: string): boolean {
-  return readText(join(folder, 'Cargo.toml'))?.startsWith(HEADER) ?? false;
+  return unlessDenied(() => readText(join(folder, 'Cargo.toml')))?.startsWith(HEADER) ?? false;
 }
 
 function markedCopies(key: string, context: Context): CargoGpuCopy[] {
@@ -180,7 +180,8 @@ async function writeCopy(folder: string, entry: Entry, channel: string): Promise
     await writeMarker(null);
     for (const name of hasOurManifest(folder) ? [] : CARGO_FILES) {
       const found = join(folder, name);
-      if (isFile(found)) await renamePatiently(found, asidePath(folder, name));
+      if (isFile(found) && readText(found) !== LOCKFILE)
+        await renamePatiently(found, asidePath(folder, name));
     }
     const library = join(folder, 'src', 'lib.rs');
     if (!isFile(library)) await writeAtomically(library, '');

@@ -5,6 +5,7 @@ import { CRATES_IO, type NamedSource } from '../model/source';
 import { ancestorsOf, childOf } from '../project/manifests';
 import type { Project } from '../project/project';
 import type { Context } from '../support/context';
+import { isDenied } from '../support/errors';
 import { type Platform, platform } from '../support/platform';
 import { isFile, listFolder, readText } from '../support/read';
 import { missingComponents } from '../toolchain/rustup';
@@ -12,11 +13,21 @@ import { missingComponents } from '../toolchain/rustup';
 const CALLERS = /^name = "(?:cargo-gpu|cargo-gpu-install|khal-builder)"/m;
 const COMPONENTS = ['cargo', 'clippy', 'rust-src', 'rustc-dev', 'llvm-tools'];
 
+/** What this user may not read, as under another user's HOME in a container, is not there. */
+export function unlessDenied<T>(read: () => T): T | null {
+  try {
+    return read();
+  } catch (error) {
+    if (isDenied(error)) return null;
+    throw error;
+  }
+}
+
 /** A shader crate with a workspace of its own often lies inside the program that compiles it. */
 export function usesCargoGpu({ lockfile, workspaceRoot }: Project): boolean {
   const above = ancestorsOf(workspaceRoot).slice(1);
   return [lockfile.path, ...above.map((dir) => childOf(dir, 'Cargo.lock'))].some(
-    (path) => isFile(path) && CALLERS.test(readText(path) ?? ''),
+    (path) => isFile(path) && CALLERS.test(unlessDenied(() => readText(path)) ?? ''),
   );
 }
 
@@ -29,7 +40,7 @@ export function codegenFolder({ env }: Pick<Context, 'env'>, on: Platform = plat
 
 export function backendFolders(context: Context): string[] {
   const root = codegenFolder(context);
-  return listFolder(root).map((name) => join(root, name));
+  return (unlessDenied(() => listFolder(root)) ?? []).map((name) => join(root, name));
 }
 
 export function folderName(source: Exclude<NamedSource, { kind: 'path' }>): string {

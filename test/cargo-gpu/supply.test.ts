@@ -1,6 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import {
+  chmodSync,
   copyFileSync,
   existsSync,
   mkdirSync,
@@ -14,9 +15,10 @@ import { expect, test } from 'vitest';
 import { codegenFolder } from '../../src/cargo-gpu/layout';
 import { platformNamed } from '../../src/support/platform';
 import { requirePrograms, requireThat } from '../support/programs';
+import { onlyInLongRun } from '../support/real';
 import { cloneToolchain, otherRust } from '../support/rust';
 import { snapshot } from '../support/sandbox';
-import { eventually, markOf } from '../support/scenes';
+import { FAULTS, eventually, markOf } from '../support/scenes';
 import { emptyCrate, standInCheckout } from '../support/stand-in';
 import { CHANNEL, FOLDER, RELEASE, ownBuild, project, useDylibs } from './scene';
 
@@ -201,4 +203,41 @@ test("the marker has format 1, and a newer release's copy is left alone", async 
   });
   writeFileSync(join(folder, 'rgpu-toolchain/copy.json'), JSON.stringify({ ...marker, format: 2 }));
   expect((await box.failure(['install', 'game', ...FOR])).code).toBe('not-ours');
+});
+
+test('after a kill at any step, cargo-gpu finds a whole copy or none, and the next run succeeds', async (context) => {
+  onlyInLongRun(context);
+  const { box, folder, copy } = project();
+  await box.json([...install(), '--for', 'none']);
+  let step = 1;
+  for (; ; step++) {
+    rmSync(folder, { recursive: true, force: true });
+    ownBuild(box, FOLDER, '0.10.0');
+    const env = { FAULT_KILL_AT: String(step) };
+    if ((await box.run(['install', 'game'], { node: FAULTS, env })).status === 0) break;
+    if (existsSync(copy))
+      expect(readFileSync(join(folder, 'Cargo.toml'), 'utf8'), `step ${step}`).toContain(
+        'supplied',
+      );
+    await box.json(['install', 'game', ...FOR], { env: { RGPU_LOCK_TIMEOUT: '5' } });
+    expect(markOf(copy), `step ${step}`).toBe('ours');
+    expect(readdirSync(folder).filter((it) => it.startsWith('.tmp'))).toEqual([]);
+  }
+  expect(step).toBeGreaterThan(8);
+});
+
+test("a user who may not read cargo-gpu's cache can still install and list", async (context) => {
+  requirePrograms(context, 'setpriv');
+  requireThat(context, process.getuid?.() === 0, 'needs root, to become another user');
+  const { box } = project();
+  ownBuild(box, FOLDER, RELEASE, dylibs.marked('theirs'));
+  chmodSync(box.path('user'), 0);
+  // Still root, but without the right to pass over permissions.
+  const under = ['setpriv', '--bounding-set=-dac_override,-dac_read_search'];
+  expect((await box.failure(['install', 'game', '--no-build'], { under })).code).toBe(
+    'no-prebuilt',
+  );
+  const { status, stderr } = await box.run(install(), { under });
+  expect([status, stderr]).toEqual([0, expect.stringContaining('access was refused')]);
+  expect((await box.json(['list'], { under })).entries).toHaveLength(1);
 });
