@@ -1,7 +1,7 @@
 import { defineConfig } from 'vitest/config';
 
 const MINUTES = 60_000;
-const SLOW_TIERS = ['real', 'package', 'promises', 'stress'];
+const SLOW_TIERS = ['real', 'package', 'promises', 'stress', 'wine'];
 
 const tier = (name, minutes, files) => ({
   test: { name, testTimeout: minutes * MINUTES, hookTimeout: minutes * MINUTES, ...files },

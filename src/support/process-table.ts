@@ -56,7 +56,9 @@ function signal(pid: number, name: NodeJS.Signals): void {
  */
 export function signalTree(root: number, name: 'SIGTERM' | 'SIGKILL'): void {
   if (platform.name === 'windows') {
-    spawnSync('taskkill', ['/pid', String(root), '/t', '/f'], { windowsHide: true });
+    const args = ['/pid', String(root), '/t', '/f'];
+    // Where taskkill is missing or fails, the child must still end, or we would wait for ever.
+    if (spawnSync('taskkill', args, { windowsHide: true }).status !== 0) signal(root, 'SIGKILL');
     return;
   }
   // Stopped first, so that it cannot start a child that the walk would miss.

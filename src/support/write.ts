@@ -4,7 +4,8 @@ import { dirname, join, relative, toNamespacedPath } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { hasCode } from './errors';
 import { isAbandoned, keepFresh, newOwnerId } from './owner';
-import { isFolder, listFolder } from './read';
+import { platform } from './platform';
+import { isFile, isFolder, listFolder } from './read';
 
 const PAUSES_MS = [10, 20, 50, 100, 200, 400, 800, 1600];
 const TEMPORARY_PREFIX = '.tmp-';
@@ -78,6 +79,20 @@ export async function remove(path: string): Promise<void> {
   await rm(path, { recursive: true, force: true, maxRetries: 5 });
 }
 
+/** Windows lets a loaded DLL or a running program be renamed, but not replaced or removed. */
+async function renameOverFileInUse(from: string, to: string): Promise<void> {
+  const aside = temporaryIn(dirname(to));
+  await rename(to, aside);
+  try {
+    await renamePatiently(from, to);
+  } catch (error) {
+    await renamePatiently(aside, to);
+    throw error;
+  }
+  // While it is in use, it is left for a later sweep.
+  await rm(aside).catch(() => undefined);
+}
+
 /** Has `produce` make a file beside `path`, then renames it: no reader sees half of it. */
 export async function replaceFile(
   path: string,
@@ -87,7 +102,10 @@ export async function replaceFile(
   const temporary = temporaryIn(dirname(path));
   try {
     await produce(temporary);
-    await renamePatiently(temporary, path);
+    await renamePatiently(temporary, path).catch((error) => {
+      if (platform.name !== 'windows' || !mayPass(error) || !isFile(path)) throw error;
+      return renameOverFileInUse(temporary, path);
+    });
   } catch (error) {
     await remove(temporary).catch(() => undefined);
     throw error;

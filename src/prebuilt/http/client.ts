@@ -44,8 +44,9 @@ async function createDispatcher(proxy: URL | null, context: Context): Promise<Di
   // Each connection leaves a listener behind, so they go on a signal that ends with the dispatcher.
   const signal = AbortSignal.any(context.signal ? [context.signal] : []);
   setMaxListeners(0, signal);
-  // A request's own signal and timeouts take effect only once it has a connection.
-  const connect = { timeout: timeoutMs(context), signal };
+  // A request's own signal and timeouts take effect only once it has a connection. They
+  // make TCP's keep-alive needless, and Wine refuses a connection that asks for it.
+  const connect = { timeout: timeoutMs(context), signal, keepAlive: false };
   if (!proxy) return new Agent({ connect });
   return new ProxyAgent({
     uri: proxy.href,
