@@ -1,38 +1,54 @@
-// Attaches a signed registry folder to a new release of the repository that the workflow runs in,
-// and opens a pull request that adds its archives to the default registry. Run it in a checkout.
+// Attaches a signed folder to a new release of the repository that the workflow runs in, and opens
+// a pull request with what release-pin.mjs has added to the default registry. Run it in a checkout.
 // Usage: release-publish.mjs FOLDER TAG
-import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { argumentsNamed, fail, readManifest, required, rgpu, run } from './release-support.mjs';
+import semver from 'semver';
+import {
+  argumentsNamed,
+  fail,
+  prebuiltFiles,
+  readManifest,
+  releaseSite,
+  required,
+  run,
+} from './release-support.mjs';
 
 const [folder, tag] = argumentsNamed('FOLDER', 'TAG');
-const repository = `${required('GITHUB_SERVER_URL')}/${required('GITHUB_REPOSITORY')}`;
-const site = `${repository}/releases/download/${encodeURIComponent(tag)}`;
-const base = required('GITHUB_REF_NAME');
+const site = releaseSite(tag);
+const base = required('BASE_BRANCH');
 const commit = required('GITHUB_SHA');
 const publicKey = required('MINISIGN_PUBLIC_KEY').trim().split('\n').at(-1);
 
-const manifest = readManifest(folder);
-const names = manifest.artifacts.flatMap(({ url }) => [url, `${url}.minisig`]);
-const files = [...names, 'manifest.json'].map((name) => join(folder, name));
+function summedFiles() {
+  const sums = join(folder, 'SHA256SUMS');
+  if (!existsSync(sums)) fail(`${sums} is missing`, 'run release-assemble.mjs first');
+  return [...readFileSync(sums, 'utf8').match(/(?<= {2}).+/g), 'SHA256SUMS', 'SHA256SUMS.minisig'];
+}
+
+// Any other tag names a release of prebuilts alone.
+const isVersion = semver.valid(tag) !== null;
+const files = (isVersion ? summedFiles() : prebuiltFiles(folder)).map((name) => join(folder, name));
 const missing = files.find((file) => !existsSync(file));
 if (missing) fail(`${missing} is missing`, 'run release-sign.mjs first');
 
 const notes = [
-  ...manifest.artifacts.map(({ source, host }) => `- Rust-GPU ${source.version} for ${host}`),
+  ...(isVersion ? [`    curl -fsSL ${site}/install.sh | sh`, ''] : []),
+  'Prebuilt backends:',
+  '',
+  ...readManifest(folder).artifacts.map((it) => `- Rust-GPU ${it.source.version} for ${it.host}`),
+  '',
+  'To have their signatures checked:',
   '',
   `    rgpu-toolchain install --registry ${site} --trusted-key ${publicKey}`,
 ].join('\n');
-const release = ['--title', tag, '--notes', notes, '--target', commit, '--latest=false'];
-run('gh', ['release', 'create', tag, ...release, ...files]);
+const kind = isVersion
+  ? ['--verify-tag', ...(semver.prerelease(tag) ? ['--prerelease'] : [])]
+  : ['--target', commit, '--latest=false'];
+run('gh', ['release', 'create', tag, '--title', tag, '--notes', notes, ...kind, ...files]);
 
-const pinned = mkdtempSync(join(tmpdir(), 'rgpu-release-'));
-process.on('exit', () => rmSync(pinned, { recursive: true, force: true }));
-const artifacts = manifest.artifacts.map((it) => ({ ...it, url: `${site}/${it.url}` }));
-writeFileSync(join(pinned, 'manifest.json'), JSON.stringify({ ...manifest, artifacts }));
-rgpu(['publish', pinned, 'registry']);
-
+// The default registry may have had all of them already.
+if (run('git', ['status', '--porcelain', '--', 'registry/manifest.json']) === '') process.exit(0);
 const branch = `pin-${tag}`;
 const title = `Pin the backends of ${tag}`;
 const author = [

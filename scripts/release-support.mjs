@@ -1,9 +1,28 @@
-// Shared by the release-*.mjs scripts, which .github/workflows/prebuilts.yml runs in turn.
+// Shared by the release-*.mjs scripts, which .github/workflows/release.yml runs in turn.
 import { spawnSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+
+// glibc 2.28 is the oldest that Node itself runs on.
+const GLIBC = '2.28';
+const manylinux = (arch) => `quay.io/pypa/manylinux_${GLIBC.replace('.', '_')}_${arch}`;
+const linux = (name, runner, arch) => ({
+  name,
+  host: `${arch}-unknown-linux-gnu`,
+  runner,
+  container: manylinux(arch),
+  glibc: GLIBC,
+});
+const other = (name, runner, host) => ({ name, host, runner, container: '', glibc: '' });
+export const PLATFORMS = [
+  linux('linux-x64', 'ubuntu-24.04', 'x86_64'),
+  linux('linux-arm64', 'ubuntu-24.04-arm', 'aarch64'),
+  other('macos-arm64', 'macos-15', 'aarch64-apple-darwin'),
+  other('macos-x64', 'macos-15-intel', 'x86_64-apple-darwin'),
+  other('windows-x64', 'windows-2022', 'x86_64-pc-windows-msvc'),
+];
 
 export function inProject(path) {
   return fileURLToPath(new URL(`../${path}`, import.meta.url));
@@ -45,6 +64,23 @@ export function rgpu(args, options) {
 
 export function readManifest(folder) {
   return JSON.parse(readFileSync(join(folder, 'manifest.json'), 'utf8'));
+}
+
+/** The names of all that a signed registry folder must hold. */
+export function prebuiltFiles(folder) {
+  const archives = readManifest(folder).artifacts.flatMap(({ url }) => [url, `${url}.minisig`]);
+  return [...archives, 'manifest.json'];
+}
+
+/** Without a version, so that the newest release has an address that stays. */
+export function executableArchive(host) {
+  return `${ownPackage.name}-${host}${host.includes('-windows') ? '.zip' : '.tar.gz'}`;
+}
+
+/** Where the files of a release of the repository that the workflow runs in are served. */
+export function releaseSite(tag) {
+  const repository = `${required('GITHUB_SERVER_URL')}/${required('GITHUB_REPOSITORY')}`;
+  return `${repository}/releases/download/${encodeURIComponent(tag)}`;
 }
 
 /** The workflow's keys. The secret one is a file in `vault`, a folder that ends with the script. */

@@ -33,6 +33,8 @@ jobs:
         env:
           # The runners have a stable Rust, but not every server and linter that a test can use.
           RGPU_TEST_MAY_SKIP: '1'
+      # It starts what it has built, so a release is not the first to try that on each system.
+      - run: npm run build:executable
 
   checks:
     runs-on: ubuntu-24.04

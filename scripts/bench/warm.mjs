@@ -3,7 +3,7 @@ import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { CHANNEL } from './cargo-gpu.mjs';
 import { interleave, memoryRow, ratioRow } from './measure.mjs';
-import { testData } from './releases.mjs';
+import { ROOT, testData } from './releases.mjs';
 import { ours, theirs } from './setting.mjs';
 
 const RUNS = 41;
@@ -49,6 +49,8 @@ export function warmRows(bench) {
   for (const { dir } of projects)
     bench.run(ours('install', dir, '--toolchain', CHANNEL, '--from-file', bench.backend));
   const crowded = crowdedCache(bench);
+  const script = join(ROOT, 'scripts', 'build-executable.mjs');
+  const executable = bench.run([process.execPath, script, 'executable']).stdout.trim();
   const commands = { node: BARE_NODE, theirs: theirs('install', 'hello') };
   for (const command of ['which', 'install']) {
     commands[`${command}, hello`] = ours(command, 'hello');
@@ -60,7 +62,7 @@ export function warmRows(bench) {
 
   const ms = interleave(RUNS, {
     ...each((command) => bench.run(command).ms),
-
+    executable: () => bench.run([executable, 'which', 'hello']).ms,
     crowded: () => bench.run(ours('which', 'hello'), crowded).ms,
   });
   const megabytes = interleave(
@@ -76,6 +78,7 @@ export function warmRows(bench) {
   const hungriest = names.toSorted((a, b) => megabytes[b] - megabytes[a])[0];
   return [
     ...names.map((it) => ratioRow(it, ms[it], 'Node', ms.node, small.includes(it) ? 1.4 : 1.8)),
+    ratioRow('which, hello, the executable', ms.executable, 'Node', ms.node, 1.5),
     ...small.map((it) => ratioRow(it, ms[it], 'cargo-gpu', ms.theirs, 0.12)),
     ratioRow(`which, ${ENTRIES} entries`, ms.crowded, 'one', ms['which, hello'], NOISE),
     ...[...new Set([small[0], hungriest])].map((it) =>

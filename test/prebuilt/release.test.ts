@@ -1,10 +1,13 @@
-import { chmodSync, cpSync, existsSync, readFileSync, readdirSync, renameSync } from 'node:fs';
-import { basename, delimiter, join } from 'node:path';
+import { cpSync, existsSync, readFileSync, readdirSync, renameSync, writeFileSync } from 'node:fs';
+import { basename, delimiter, dirname, join } from 'node:path';
 import { type TestContext, describe, expect, test } from 'vitest';
+import { version } from '../../package.json';
 import { runProgram } from '../support/daemons';
+import { standInExecutable } from '../support/executable';
 import { archiveIn, editManifest, readManifest, usePacked } from '../support/packed';
 import { requirePrograms, requireThat } from '../support/programs';
 import { type Env, ROOT } from '../support/sandbox';
+import { writeScript } from '../support/scenes';
 import { STAND_IN_VERSION } from '../support/stand-in';
 import { files, serve } from '../support/web';
 
@@ -22,6 +25,10 @@ function script(name: string, args: string[], env: Env = {}, cwd?: string) {
   return packed.box.run(args, { cli: join(ROOT, 'scripts', `release-${name}.mjs`), env, cwd });
 }
 
+async function matrixFor(versions: string, output = 'matrix') {
+  return new RegExp(`^${output}=(.*)$`, 'm').exec((await script('matrix', [versions])).stdout)![1]!;
+}
+
 const keysOf = (key: { secret: string; text: string }) => ({
   MINISIGN_SECRET_KEY: readFileSync(key.secret, 'utf8'),
   MINISIGN_PUBLIC_KEY: key.text,
@@ -29,9 +36,7 @@ const keysOf = (key: { secret: string; text: string }) => ({
 
 /** The jobs of a run, and the folder of their packs, where this machine's job has left `own`. */
 async function uploaded(t: TestContext, own: string) {
-  const MATRIX = (await script('matrix', [`${STAND_IN_VERSION} 0.9.0`])).stdout.slice(
-    'matrix='.length,
-  );
+  const MATRIX = await matrixFor(`${STAND_IN_VERSION} 0.9.0`);
   const { host } = readManifest(packed.folder).artifacts[0]!;
   const name = `pack-${STAND_IN_VERSION}-${JOBS[host]}`;
   requireThat(t, JOBS[host], `the workflow does not build for ${host}`);
@@ -40,17 +45,54 @@ async function uploaded(t: TestContext, own: string) {
   return { MATRIX, packs, name };
 }
 
+/** A run up to its signed packs, in a checkout, with a `gh` that records and a server for its release. */
+async function signedRun(t: TestContext) {
+  t.skip(process.platform === 'win32', 'the recording gh is a shell script');
+  requirePrograms(t, 'minisign');
+  const { box } = packed;
+  const key = await packed.newKey();
+  const { MATRIX, packs } = await uploaded(t, packed.folder);
+  const keys = { ...keysOf(key), MATRIX };
+  const folder = packed.newFolder();
+  const signed = join(folder, 'signed');
+  const mismatched = { ...keys, MINISIGN_PUBLIC_KEY: (await packed.newKey()).text };
+  expect((await script('sign', [packs, packed.newFolder()], mismatched)).status).toBe(1);
+  expect((await script('sign', [packs, signed], keys)).status).toBe(0);
+
+  const empty = { 'registry/manifest.json': '{ "formatVersion": 1, "artifacts": [] }' };
+  const commit = box.commit(join(basename(folder), 'origin'), {}, empty);
+  box.git(folder, 'clone', '--quiet', 'origin', 'checkout');
+  writeScript(join(folder, 'bin', 'gh'), `printf '%s\\n' "$@" > "${folder}/gh-$1"`);
+  const github = await serve(t, files(signed));
+  const env = {
+    ...keys,
+    PATH: join(folder, 'bin') + delimiter + box.env.PATH,
+    GITHUB_SERVER_URL: github.url,
+    GITHUB_REPOSITORY: 'owner/fork',
+    GITHUB_SHA: commit,
+    BASE_BRANCH: 'main',
+  };
+  const step = (name: string, ...args: string[]) =>
+    script(name, args, env, join(folder, 'checkout'));
+  const recorded = (command: string) => readFileSync(join(folder, `gh-${command}`), 'utf8');
+  const attached = () =>
+    recorded('release')
+      .split('\n')
+      .flatMap((it) => (it.startsWith(signed) ? basename(it) : []));
+  return { step, signed, folder, github, key, attached, recorded };
+}
+
 describe.concurrent('the release workflow', () => {
   test('is clean under actionlint', async (t) => {
     requirePrograms(t, 'actionlint');
-    expect(await runProgram('actionlint', ['.github/workflows/prebuilts.yml'], { cwd: ROOT })).toBe(
+    expect(await runProgram('actionlint', ['.github/workflows/release.yml'], { cwd: ROOT })).toBe(
       '',
     );
   });
 
   test('plans the current releases, or those named, on every platform', async () => {
     const plan = async (versions: string): Promise<Record<string, string>[]> =>
-      JSON.parse((await script('matrix', [versions])).stdout.replace(/^matrix=/, '')).include;
+      JSON.parse(await matrixFor(versions)).include;
     const current = (await plan('')).map(({ version }) => version);
     expect(current).toEqual(expect.arrayContaining(['0.9.0', '0.10.0', '0.11.0']));
     expect(current).not.toContain('0.8.0');
@@ -61,6 +103,12 @@ describe.concurrent('the release workflow', () => {
       ...['macos-arm64', 'macos-x64', 'windows-x64'],
     ]);
     expect((await script('matrix', ['0.9.0; true'])).stderr).toMatch(/is not a version/);
+  });
+
+  test("starts nothing for a tag that is not the package's version", async () => {
+    const onTag = (GITHUB_REF_NAME: string) =>
+      script('matrix', [''], { GITHUB_EVENT_NAME: 'push', GITHUB_REF_NAME });
+    expect([(await onTag(`v${version}`)).status, (await onTag('v99.0.0')).status]).toEqual([0, 1]);
   });
 
   test('builds and packs a release, and refuses one that needs too new a glibc', async () => {
@@ -77,7 +125,7 @@ describe.concurrent('the release workflow', () => {
 
   test('tries the keys in the job that the builds wait for', async (t) => {
     requirePrograms(t, 'minisign');
-    const workflow = readFileSync(join(ROOT, '.github/workflows/prebuilts.yml'), 'utf8');
+    const workflow = readFileSync(join(ROOT, '.github/workflows/release.yml'), 'utf8');
     expect(workflow.split('\n  build:')[0]).toContain('scripts/release-check-keys.mjs');
     const keys = keysOf(await packed.newKey());
     const statusWith = async (env: Env) =>
@@ -114,52 +162,65 @@ describe.concurrent('the release workflow', () => {
     await refuses(packed.folder, () => 'pack-more', /no build was to upload/);
   });
 
-  test('signs the packs, attaches them, and proposes a manifest that installs', async (t) => {
-    t.skip(process.platform === 'win32', 'the recording gh is a shell script');
-    requirePrograms(t, 'minisign');
-    const { box } = packed;
-    const key = await packed.newKey();
-    const { MATRIX, packs } = await uploaded(t, packed.folder);
-    const keys = { ...keysOf(key), MATRIX };
-    const signed = box.path('signed');
-    const mismatched = { ...keys, MINISIGN_PUBLIC_KEY: (await packed.newKey()).text };
-    expect((await script('sign', [packs, packed.newFolder()], mismatched)).status).toBe(1);
-    expect((await script('sign', [packs, signed], keys)).status).toBe(0);
+  test('started by hand, attaches the signed packs and proposes a manifest that installs', async (t) => {
+    const { step, signed, folder, github, key, attached, recorded } = await signedRun(t);
+    const unsigned = await step('publish', packed.folder, 'prebuilts-0');
+    expect([unsigned.status, existsSync(join(folder, 'gh-release'))]).toEqual([1, false]);
+    expect(await step('pin', signed, 'prebuilts-1')).toMatchObject({ status: 0 });
+    // The release is not there yet.
+    expect(github.requests).toEqual([]);
+    expect(await step('publish', signed, 'prebuilts-1')).toMatchObject({ status: 0 });
 
-    box.write({ 'registry/manifest.json': '{ "formatVersion": 1, "artifacts": [] }' }, 'origin');
-    const commit = box.commit('origin');
-    box.git(box.root, 'clone', '--quiet', 'origin', 'checkout');
-    const bin = box.write({ gh: `#!/bin/sh\nprintf '%s\\n' "$@" > "${box.root}/gh-$1"\n` }, 'bin');
-    chmodSync(join(bin, 'gh'), 0o755);
-    const github = await serve(t, files(signed));
-    const env = {
-      ...keys,
-      PATH: bin + delimiter + box.env.PATH,
-      GITHUB_SERVER_URL: github.url,
-      GITHUB_REPOSITORY: 'owner/fork',
-      GITHUB_REF_NAME: 'main',
-      GITHUB_SHA: commit,
-    };
-    const unsigned = await script('publish', [packed.folder, 'v0'], env, box.path('checkout'));
-    expect([unsigned.status, existsSync(box.path('gh-release'))]).toEqual([1, false]);
-    const published = await script('publish', [signed, 'v1'], env, box.path('checkout'));
-    expect(published.status, published.stderr).toBe(0);
-
-    const names = readManifest(signed).artifacts.flatMap(({ url }) => [url, `${url}.minisig`]);
-    expect(names).toHaveLength(2);
-    const attached = readFileSync(box.path('gh-release'), 'utf8').split('\n');
-    expect(attached.filter((it) => it.startsWith(signed)).map((it) => basename(it))).toEqual([
-      ...names,
-      'manifest.json',
-    ]);
-    expect(readFileSync(box.path('gh-pr'), 'utf8')).toContain('--base\nmain\n--head\npin-v1\n');
-
-    const proposed = box.git(box.path('origin'), 'show', 'pin-v1:registry/manifest.json');
-    await packed.installs(box.write({ 'manifest.json': proposed }, 'proposed'), {
-      trustedKeys: [key.text],
-    });
-    expect(github.requests.at(-1)!.url).toBe(
-      `/owner/fork/releases/download/v1/${basename(archiveIn(packed.folder))}`,
+    const archive = basename(archiveIn(packed.folder));
+    expect(attached()).toEqual([archive, `${archive}.minisig`, 'manifest.json']);
+    expect(recorded('release')).toContain('--latest=false');
+    expect(recorded('pr')).toContain('--base\nmain\n--head\npin-prebuilts-1\n');
+    const proposed = packed.newFolder();
+    const text = packed.box.git(
+      join(folder, 'origin'),
+      'show',
+      'pin-prebuilts-1:registry/manifest.json',
     );
+    writeFileSync(join(proposed, 'manifest.json'), text);
+    await packed.installs(proposed, { trustedKeys: [key.text] });
+    expect(github.requests.at(-1)!.url).toBe(
+      `/owner/fork/releases/download/prebuilts-1/${archive}`,
+    );
+  });
+
+  test('on a tag, attaches everything with signed checksums and an installer for it', async (t) => {
+    requirePrograms(t, 'sha256sum', 'unzip');
+    const { box } = packed;
+    const { step, signed, folder, github, key, attached } = await signedRun(t);
+    const [tag, programs] = [`v${version}`, packed.newFolder()];
+    const executable = standInExecutable(box, 'echo released');
+    for (const { name, host } of JSON.parse(await matrixFor('', 'platforms')).include)
+      await step('archive', executable, host, join(programs, `executable-${name}`));
+    expect((await step('publish', signed, tag)).stderr).toMatch(/SHA256SUMS is missing/);
+    expect((await step('assemble', programs, signed, tag)).stderr).toMatch(/\.tgz is missing/);
+    writeFileSync(join(programs, `rgpu-toolchain-${version}.tgz`), 'tarball');
+    for (const [name, ...args] of [['pin'], ['assemble', programs], ['publish']])
+      expect(await step(name!, ...args, signed, tag)).toMatchObject({ status: 0 });
+
+    const archive = basename(archiveIn(packed.folder));
+    expect(attached()).toEqual([
+      ...Object.keys(JOBS).map(
+        (it) => `rgpu-toolchain-${it}${it.includes('windows') ? '.zip' : '.tar.gz'}`,
+      ),
+      ...[`rgpu-toolchain-${version}.tgz`, 'install.sh', archive, `${archive}.minisig`],
+      ...['manifest.json', 'SHA256SUMS', 'SHA256SUMS.minisig'],
+    ]);
+    const inRelease = (program: string, ...args: string[]) =>
+      runProgram(program, args, { cwd: signed });
+    await inRelease('minisign', '-V', '-P', key.text, '-m', 'SHA256SUMS');
+    expect((await inRelease('sha256sum', '-c', 'SHA256SUMS')).match(/: OK/g)).toHaveLength(10);
+    expect(await inRelease('unzip', '-Z1', 'rgpu-toolchain-x86_64-pc-windows-msvc.zip')).toMatch(
+      /^rgpu-toolchain\.exe\n(LICENSE-\w+\n){4}$/,
+    );
+    const site = `${github.url}/owner/fork/releases/download/${tag}`;
+    const to = join(folder, 'installed');
+    await box.program('sh', ['-c', 'curl -fsSL "$0/install.sh" | sh -s -- --to "$1"', site, to]);
+    expect(await box.program(join(to, 'rgpu-toolchain'), [])).toBe('released\n');
+    expect(github.requests.every(({ url }) => site.endsWith(dirname(url!)))).toBe(true);
   });
 });

@@ -45,6 +45,8 @@ export interface RunOptions {
   /** A program to run Node under, with its arguments. */
   under?: string[];
   cli?: string;
+  /** Started in place of Node and the CLI. */
+  executable?: string;
 }
 
 export interface Result {
@@ -186,9 +188,10 @@ directory = ${JSON.stringify(this.path('crates'))}
   /** `output` grows while the process runs. */
   start(
     args: string[],
-    { env, cwd = this.root, node = [], under = [], cli = CLI }: RunOptions = {},
+    { env, cwd = this.root, node = [], under = [], cli = CLI, executable }: RunOptions = {},
   ) {
-    const [program, ...rest] = [...under, process.execPath, ...node, cli, ...args];
+    const ours = executable ? [executable] : [process.execPath, ...node, cli];
+    const [program, ...rest] = [...under, ...ours, ...args];
     const child = spawn(program!, rest, {
       cwd,
       env: { ...this.env, ...env },
