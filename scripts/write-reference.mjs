@@ -18,6 +18,9 @@ const VARIABLES_READ = {
   RGPU_OFFLINE: '`1` is `--offline`.',
   RGPU_YES: '`1` is `--yes`.',
   RGPU_ANY_NAME: '`1` lets through a target or capability that looks like a slip for a known one.',
+  RGPU_DEPENDENCY_CACHE:
+    'The room for [compiled dependencies](shaders.md#cached-dependencies), or `off`. Default: `2GB`.',
+  RUST_MIN_STACK: "rustc's stack in a shader build, in bytes. Default: 32 MiB.",
   RGPU_LOCK_TIMEOUT: 'Seconds to wait for a [lock](cache.md#locks). Default: 14400.',
   RGPU_LOCK_STALE: "Seconds of its holder's silence after which a lock is taken. Default: 20.",
   RGPU_REGISTRY_TOKEN: 'A bearer token for a [registry](registries.md#trust).',

@@ -3,6 +3,7 @@
 import { resolve as resolvePath } from 'node:path';
 import { call } from './api/call';
 import { requireKind } from './api/check-options';
+import { installAll } from './api/install';
 import type {
   BackendOptions,
   BuildOptions,
@@ -27,6 +28,9 @@ import {
   reportBackend,
   reportBuild,
   reportResolution,
+  reportRun,
+  type BuildFailure,
+  type FailedPackage,
 } from './api/reports';
 import {
   createContext,
@@ -38,18 +42,15 @@ import {
 } from './api/request';
 import { type Shown, lookUp } from './api/show';
 import { type Backend, findBackend } from './backend/find';
-import { installBackend, leaseBackend } from './backend/install';
+import { leaseBackend } from './backend/install';
 import { resolveFromFiles, resolveWithPin } from './backend/resolve';
 import { packEntry, shareBackend } from './backend/share';
-import { checkSupply, supplyCargoGpu } from './backend/supply';
-import { takeLease } from './cache/lease';
-import { warnOfInstallSettings } from './cargo-gpu/passed-over';
+
 import { type Shim, placeShim, removeShim } from './cargo-gpu/shim';
 import { readDylib } from './dylib/read-dylib';
 import type { Packed } from './prebuilt/pack';
 import type { Published } from './prebuilt/publish';
-import { buildShader } from './shader/build';
-import { ensureCore, missingCores } from './shader/core';
+import { buildShaders } from './shader/build';
 import { checkNames } from './shader/diagnose/before';
 import { handOver } from './shader/environment';
 import type { EntryPoint } from './shader/outputs';
@@ -57,7 +58,7 @@ import type { ShaderRequest } from './shader/plan';
 import type { Binding, BindingKind } from './shader/reflect/interface';
 import type { ShaderSettings } from './shader/settings';
 import { parseTarget } from './shader/target';
-import { watchShader } from './shader/watch';
+import { watchShaders } from './shader/watch';
 import { type Context, type ProgressEvent, throwIfCancelled } from './support/context';
 import type { DiagnosisCode } from './support/diagnoses';
 import type { ErrorCode } from './support/error-codes';
@@ -86,7 +87,7 @@ export type {
   Removal,
 };
 export type { Binding, BindingKind, Report, ShaderSettings, Verified, WatchOptions };
-export type { NewOptions, NewProject, Shim, ShimOptions };
+export type { BuildFailure, FailedPackage, NewOptions, NewProject, Shim, ShimOptions };
 export { RgpuError, toRgpuError };
 
 function findInstalled(options: BackendOptions, context: Context): Backend {
@@ -96,10 +97,8 @@ function findInstalled(options: BackendOptions, context: Context): Backend {
 
 function compile(mode: ShaderRequest['mode'], given: WatchOptions): Promise<BuildResult> {
   return call(given, mode === 'clippy' ? 'clippy' : 'build', async (options, context) => {
-    await using build = await buildShader(toShaderRequest({ ...options, mode }, context), context);
-    const result = reportBuild(build);
-    if (result instanceof Error) throw result;
-    return result;
+    await using run = await buildShaders(toShaderRequest({ ...options, mode }, context), context);
+    return reportRun(run);
   });
 }
 
@@ -125,23 +124,7 @@ export function install(options: InstallOptions = {}): Promise<InstalledReport> 
     const request = toRequest(options, context);
     const targets = (options.targets ?? []).map(parseTarget);
     for (const target of targets) checkNames({ target }, context);
-    for (;;) {
-      const open = resolveFromFiles(request, context);
-      warnOfInstallSettings(open, request, context);
-      checkSupply(open, request, context);
-      const installed = await installBackend(open, request, context);
-      const backend = {
-        ...installed,
-        cargoGpuPath: await supplyCargoGpu(installed, request, context),
-      };
-      const missing = missingCores(backend, targets, context);
-      if (missing.length === 0 && !request.push) return reportBackend(backend);
-      await using lease = await takeLease(backend.entry, 'install', context);
-      if (!lease) continue;
-      for (const settings of missing) await ensureCore(backend, settings, context);
-      await shareBackend(backend.entry, request, context);
-      return reportBackend(backend);
-    }
+    return installAll(request, targets, context);
   });
 }
 
@@ -170,7 +153,7 @@ export function inspect(file: string, options: CommonOptions = {}): Promise<Dyli
   });
 }
 
-/** Compiles a shader crate to SPIR-V, installing first what is missing. */
+/** Compiles shader crates to SPIR-V, installing first what is missing. */
 export function build(options: BuildOptions = {}): Promise<BuildResult> {
   return compile('build', options);
 }
@@ -190,7 +173,7 @@ export function clippy(
 /** Builds now and after every change. Resolves once `signal` aborts. */
 export function watch(options: WatchOptions = {}): Promise<void> {
   return call(options, 'watch', async (options, context) => {
-    for await (const build of watchShader(toShaderRequest(options, context), () =>
+    for await (const build of watchShaders(toShaderRequest(options, context), () =>
       createContext(options),
     )) {
       const result = build instanceof Error ? build : reportBuild(build);

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { parseDepInfo } from '../src/shader/compile';
+import { parseDepInfo } from '../src/toolchain/cargo-output';
 import { copyEnvironment, prependPath } from '../src/support/environment';
 import { dylibName, platformNamed, platformOfHost } from '../src/support/platform';
 import { selectToolchain, toolchainEnvironment } from '../src/toolchain/environment';

@@ -23,6 +23,7 @@ const KINDS = {
     ['build', 'check', 'clippy'].includes(value as string),
   'cargo-gpu or none': (value: unknown) => value === 'cargo-gpu' || value === 'none',
   'a string': (value: unknown) => typeof value === 'string',
+  'a whole number other than 0': (value: unknown) => Number.isInteger(value) && value !== 0,
   'a number': (value: unknown) => typeof value === 'number',
   'true or false': (value: unknown) => typeof value === 'boolean',
   'a function': (value: unknown) => typeof value === 'function',
@@ -58,7 +59,7 @@ const backend: Shape<BackendOptions> = {
   ...all('a string', 'toolchain', 'tools'),
   package: 'a string or a list of strings',
   ...all('a list of strings', 'exclude', 'features'),
-  ...all('true or false', 'workspace', 'defaultFeatures'),
+  ...all('true or false', 'workspace', 'defaultFeatures', 'allFeatures'),
 };
 const install: Shape<InstallOptions> = {
   ...backend,
@@ -66,11 +67,12 @@ const install: Shape<InstallOptions> = {
   ...all('true or false', 'noBuild', 'fromSource', 'rebuild', 'noSysroot'),
   ...all('a string', 'fromFile', 'push', 'sign'),
   for: 'cargo-gpu or none',
+  jobs: 'a whole number other than 0',
 };
 const build: Shape<BuildOptions> = {
   ...all('a setting', ...(Object.keys(DEFAULT_SETTINGS) as (keyof ShaderSettings)[])),
   ...install,
-  ...all('true or false', 'colour', 'quiet'),
+  ...all('true or false', 'colour', 'quiet', 'locked', 'dependencyCache', 'shortMessages'),
   ...all('a string', 'bindings', 'bindingsDir'),
   watchPaths: 'a list of strings',
   onMessage: 'a function',

@@ -45,6 +45,7 @@ export interface BackendOptions extends CommonOptions {
   /** The crate's cargo features, which can decide between optional dependencies on spirv-std. */
   features?: string[];
   defaultFeatures?: boolean;
+  allFeatures?: boolean;
 }
 
 export interface InstallOptions extends BackendOptions {
@@ -61,6 +62,8 @@ export interface InstallOptions extends BackendOptions {
   noSysroot?: boolean;
   /** Whether `install` also supplies cargo-gpu. Default: when the lockfile shows its use. */
   for?: 'cargo-gpu' | 'none';
+  /** The most jobs at once, as for cargo's `-j`. */
+  jobs?: number;
   /** SPIR-V targets to build `core` for now, and not on first use. */
   targets?: string[];
   /** A registry to give what it lacks of the backend. If it is out of reach, that is a warning. */
@@ -77,6 +80,12 @@ export interface BuildOptions extends InstallOptions, Partial<ShaderSettings> {
   bindingsDir?: string;
   /** Files and folders that count as inputs although cargo does not know them. */
   watchPaths?: string[];
+  /** Fail where cargo would write Cargo.lock. */
+  locked?: boolean;
+  /** When false, compiled dependencies are neither taken from the cache nor kept there. */
+  dependencyCache?: boolean;
+  /** One line for each of rustc's diagnostics. */
+  shortMessages?: boolean;
   /** Keep rustc's colours in the `output` events. */
   colour?: boolean;
   /** Leave cargo's status lines out of the `output` events. */
@@ -89,6 +98,7 @@ export interface WatchOptions extends BuildOptions {
   /** Default: `build`. */
   mode?: 'build' | 'check' | 'clippy';
   clippyArgs?: string[];
+  /** Called for each package that is built. */
   onBuild?: (result: BuildResult) => void;
   /** A failed build does not end the watch. */
   onError?: (error: RgpuError) => void;

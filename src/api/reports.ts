@@ -5,11 +5,13 @@ import type { Origin, Tools } from '../model/backend-id';
 import { type Pin, minorOfChannel } from '../model/compiler';
 import { type Source, type SourceReport, reportSource, withVersion } from '../model/source';
 import { whyTooNew } from '../project/too-new';
-import type { ShaderBuild } from '../shader/build';
+
+import type { ShaderRun } from '../shader/build';
 import type { Handover } from '../shader/environment';
 import type { Outputs } from '../shader/outputs';
+import type { ShaderBuild } from '../shader/run-plans';
 import { type Context, warn } from '../support/context';
-import type { RgpuError } from '../support/errors';
+import { RgpuError } from '../support/errors';
 import { statOf } from '../support/read';
 import { findPinnedToolchain } from '../toolchain/choose';
 
@@ -35,6 +37,8 @@ export interface Report {
 }
 
 export interface InstalledReport extends Report {
+  /** From `install`, when the packages need several backends: all of them, the first being this one. */
+  backends?: InstalledReport[];
   toolchain: Report['toolchain'] & { sysroot: string };
   backend: Report['backend'] & { path: string; origin: Origin; key: string; tools: Tools };
 }
@@ -45,6 +49,21 @@ export interface BuildResult extends InstalledReport, Outputs {
   target: string;
   /** The files and folders whose change calls for another build. */
   inputs: string[];
+  /**
+   * Only for a workspace or several packages. The other fields then name the first package's backend
+   * and target, and list the outputs and inputs of all.
+   */
+  packages?: BuildResult[];
+}
+
+export interface FailedPackage {
+  package: string;
+  error: Pick<RgpuError, 'code' | 'message' | 'hint' | 'diagnosis'>;
+}
+
+/** The failure of a build of several packages, with what became of each. */
+export interface BuildFailure extends RgpuError {
+  packages: (BuildResult | FailedPackage)[];
 }
 
 export interface EnvironmentReport extends InstalledReport, Handover {}
@@ -107,12 +126,64 @@ export function reportBackend({
 }
 
 export function reportBuild({ plan, inputs, outcome }: ShaderBuild): BuildResult | RgpuError {
-  if (outcome instanceof Error) return outcome;
+  if (plan === null || outcome instanceof Error) return outcome as RgpuError;
   return {
     ...reportBackend(plan.backend),
     package: plan.shader.name,
     target: plan.settings.target,
     ...outcome,
     inputs: [...new Set(inputs)].filter((path) => statOf(path) !== null).sort(),
+  };
+}
+
+function reportFailures(
+  builds: ShaderBuild[],
+  packages: BuildFailure['packages'],
+  first: RgpuError,
+): BuildFailure {
+  const names = new Map<RgpuError, string[]>();
+  for (const { shader, outcome } of builds)
+    if (outcome instanceof Error) names.set(outcome, [...(names.get(outcome) ?? []), shader.name]);
+  const isOneHint = [...names.keys()].every(({ hint }) => hint === first.hint);
+  const lines = [...names].flatMap(([{ message, hint }, failed]) => [
+    ...`${failed.join(', ')}: ${message}`.split('\n'),
+    ...(isOneHint ? [] : [`  hint: ${hint}`]),
+  ]);
+  const count = `${[...names.values()].flat().length} of ${builds.length} packages failed`;
+  const hint = isOneHint ? first.hint : 'follow the hints above';
+  const error = new RgpuError(first.code, [count, ...lines].join('\n  '), hint, {
+    diagnosis: first.diagnosis,
+  });
+  return Object.assign(error, { packages });
+}
+
+/** Throws unless every package was built. */
+export function reportRun({ builds, isSeveral }: ShaderRun): BuildResult {
+  const results = builds.map(reportBuild);
+  const failure = results.find((it) => it instanceof RgpuError);
+  const packages = results.filter((it): it is BuildResult => !(it instanceof RgpuError));
+  if (failure && !isSeveral) throw failure;
+  if (failure) {
+    const all = results.map((it, index): BuildResult | FailedPackage => {
+      if (!(it instanceof RgpuError)) return it;
+      const { code, message, hint, diagnosis } = it;
+      return {
+        package: builds[index]?.shader.name ?? '',
+        error: { code, message, hint, diagnosis },
+      };
+    });
+    throw reportFailures(builds, all, failure);
+  }
+  const [first] = packages;
+  if (!first) throw new Error('no package was built');
+  if (!isSeveral) return first;
+  return {
+    ...first,
+    package: packages.map((it) => it.package).join(', '),
+    entryPoints: packages.flatMap((it) => it.entryPoints),
+    manifest: null,
+    files: [...new Set(packages.flatMap((it) => it.files))],
+    inputs: [...new Set(packages.flatMap((it) => it.inputs))].sort(),
+    packages,
   };
 }

@@ -8,7 +8,7 @@ import { checkNames } from '../shader/diagnose/before';
 import type { ShaderRequest } from '../shader/plan';
 import { checkSettings } from '../shader/settings';
 import type { Context } from '../support/context';
-import { copyEnvironment, isSwitchedOn } from '../support/environment';
+import { copyEnvironment, isSwitchedOn, parseSize } from '../support/environment';
 import { RgpuError } from '../support/errors';
 import { TEMPLATES, TEMPLATE_RELEASES } from '../template/choices';
 import type { ProjectRequest } from '../template/create';
@@ -24,8 +24,9 @@ import type {
   WatchOptions,
 } from './options';
 
-export function createContext(options: CommonOptions): Context {
+export function createContext(options: CommonOptions & { jobs?: number }): Context {
   const env = copyEnvironment(options.env ?? process.env);
+  if (options.jobs !== undefined) env.CARGO_BUILD_JOBS = String(options.jobs);
   const cwd = resolve(options.cwd ?? '.');
   const home = options.home || env.RGPU_HOME || envPaths('rgpu-toolchain', { suffix: '' }).cache;
   const warned = new Set<string>();
@@ -115,7 +116,7 @@ function listOf(given: string[] | undefined, variable: string | undefined): stri
 }
 
 export function toRequest(options: InstallOptions, context: Context): Request {
-  const { dir, workspace, exclude, features, defaultFeatures } = options;
+  const { dir, workspace, exclude, features, defaultFeatures, allFeatures } = options;
   if (exclude?.length && !workspace)
     throw new RgpuError('usage', '--exclude has nothing to exclude from', 'add --workspace');
   const source = sourceOf(options);
@@ -127,6 +128,7 @@ export function toRequest(options: InstallOptions, context: Context): Request {
       exclude,
       features,
       defaultFeatures,
+      allFeatures,
     },
     isAboutCrate: source === null || dir !== undefined,
     source,
@@ -150,6 +152,17 @@ function bindingsOf(
   return bindingsDir === undefined ? null : { folder: resolve(cwd, bindingsDir) };
 }
 
+function dependencyCacheSizeOf({ dependencyCache }: WatchOptions, { env }: Context): number {
+  const text = env.RGPU_DEPENDENCY_CACHE || '2GB';
+  const size = dependencyCache === false || text === 'off' ? 0 : parseSize(text);
+  if (size !== null) return size;
+  throw new RgpuError(
+    'usage',
+    `RGPU_DEPENDENCY_CACHE is "${text}"`,
+    'set it to a size such as 500MB, or to off',
+  );
+}
+
 export function toShaderRequest(options: WatchOptions, context: Context): ShaderRequest {
   const {
     mode = 'build',
@@ -170,7 +183,9 @@ export function toShaderRequest(options: WatchOptions, context: Context): Shader
     bindings: bindingsOf(options, context),
     clippyArgs,
     watchPaths: watchPaths.map((path) => resolve(context.cwd, path)),
-    display: { colour, quiet, onMessage },
+    isLocked: options.locked ?? false,
+    dependencyCacheSize: dependencyCacheSizeOf(options, context),
+    display: { colour, quiet, isShort: options.shortMessages ?? false, onMessage },
   };
 }
 

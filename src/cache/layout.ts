@@ -9,6 +9,7 @@ const RELEASE = String.raw`\d+\.\d+\.\d+[\w.-]*`;
 const KEY = `(path|git-[0-9a-f]{8}|${RELEASE})-[0-9a-f]{16}`;
 const OWNER_ID = String.raw`[0-9a-f]{6}-\d+-[0-9a-z]+-[0-9a-z]*`;
 const LIBRARY = `spirv-tools-${RELEASE}-[0-9a-f]{16}`;
+const DEPENDENCIES = String.raw`${KEY}\.[0-9a-f]{16}-[0-9a-f]{16}`;
 const COMPILER = `${RELEASE}-[0-9a-f]{8}`;
 
 /**
@@ -19,10 +20,12 @@ const NAMES = {
   backends: COMPILER,
   cores: KEY,
   libraries: LIBRARY,
+  dependencies: DEPENDENCIES,
+  outputs: String.raw`[0-9a-f]{16}\.json`,
   notes: String.raw`[0-9a-f]{16}\.json`,
   build: COMPILER,
   logs: String.raw`${KEY}\.log`,
-  locks: String.raw`${KEY}(\..+-[0-9a-f]{10})?|${LIBRARY}`,
+  locks: String.raw`${KEY}(\..+-[0-9a-f]{10})?|${LIBRARY}|${DEPENDENCIES}|outputs-[0-9a-f]{16}`,
   leases: OWNER_ID,
   // Temporaries, which any folder may have, carry their owner's name.
   tmp: '',

@@ -30,6 +30,7 @@ export interface InstallFlags extends BackendFlags {
   build: boolean;
   sysroot: boolean;
   fromSource?: boolean;
+  jobs?: number;
   fromFile?: string;
   rebuildCodegen?: boolean;
   autoInstallRustToolchain?: boolean;
@@ -103,6 +104,7 @@ export function withInstallFlags(command: Command): Command {
     .option('--no-build', 'only download')
     .option('--from-source', 'only build')
     .option('--from-file <DYLIB>', 'adopt a backend built elsewhere', nonEmpty)
+    .option('-j, --jobs <N>', 'the most jobs at once, as in cargo', Number)
     .option('--no-sysroot', "leave the toolchain's folder alone")
     .option('--push <LOCATION>', 'share what that registry lacks', nonEmpty)
     .option('--sign <SECRET_KEY_FILE>', 'sign what is shared, with minisign', nonEmpty)
@@ -149,6 +151,7 @@ export function installOptions(
     noBuild: !flags.build,
     noSysroot: !flags.sysroot,
     fromSource: flags.fromSource,
+    jobs: flags.jobs,
     fromFile: flags.fromFile,
     rebuild: flags.rebuildCodegen,
     push: flags.push,

@@ -65,7 +65,8 @@ function entryPointRows(entry: EntryPoint): string[][] {
   return [[name, sized, first, formatPath(wgslPath ?? path)], ...others.map((it) => ['', '', it])];
 }
 
-export function builtSummary({ entryPoints, manifest }: BuildResult): string {
+export function builtSummary({ entryPoints, manifest, packages }: BuildResult): string {
+  if (packages) return packages.map((it) => `${it.package}\n${builtSummary(it)}`).join('\n');
   return table([
     ['entry point', 'stage', 'bindings', 'file'],
     ...entryPoints.flatMap(entryPointRows),

@@ -22,7 +22,12 @@ export interface CodegenFlags
     Partial<
       Pick<
         ShaderSettings,
-        keyof typeof SWITCHES | 'target' | 'spirvMetadata' | 'capabilities' | 'extensions'
+        | keyof typeof SWITCHES
+        | 'target'
+        | 'profile'
+        | 'spirvMetadata'
+        | 'capabilities'
+        | 'extensions'
       >
     > {
   debug?: boolean;
@@ -41,7 +46,11 @@ export interface CompileFlags
   targetDir?: string;
   watch?: boolean;
   watchPath?: string[];
-  messageFormat?: 'human' | 'json';
+  messageFormat?: string;
+  allFeatures?: boolean;
+  locked?: boolean;
+  frozen?: boolean;
+  dependencyCache: boolean;
 }
 
 function commaList(value: string, earlier: string[] = []): string[] {
@@ -55,6 +64,9 @@ export function withCodegenFlags(command: Command): Command {
     .option('--target <TARGET>', 'default: spirv-unknown-vulkan1.2', nonEmpty)
     .option('--debug', "cargo's dev profile")
     .addOption(new Option('--release', 'the default, over the settings').conflicts('debug'))
+    .addOption(
+      new Option('--profile <NAME>', 'another cargo profile').conflicts(['debug', 'release']),
+    )
     .option('--capabilities <NAME>', 'a SPIR-V capability; repeatable', commaList)
     .option('--extensions <NAME>', 'a SPIR-V extension; repeatable', commaList)
     .addOption(
@@ -81,13 +93,23 @@ export function withCompileFlags(command: Command): Command {
     .option('-m, --manifest-file <NAME>', 'default: manifest.json', nonEmpty)
     .addOption(new Option('--format <FORMAT>', 'what to write').choices(['spirv', 'bevy']))
     .option('--bindings <FILE>', 'also write the entry points as Rust', nonEmpty)
-    .option('--features <FEATURES>', 'cargo features; repeatable', repeatable)
+    .option('-F, --features <FEATURES>', 'cargo features; repeatable', repeatable)
+    .option('--all-features', "all of the crate's features")
     .option('--no-default-features', "without the crate's default features")
     .option('--target-dir <DIR>', "cargo's folder (default: target/rgpu)", nonEmpty)
+    .option('--locked', 'fail if Cargo.lock would change')
+    .option('--frozen', '--locked and --offline')
+    .option('--no-dependency-cache', 'compile dependencies anew, and keep none')
     .option('--build-std', 'build `core` with the crate, not cached')
     .addOption(
       new Option('--message-format <FORMAT>', 'diagnostics; json is for editors')
-        .choices(['human', 'json'])
+        .choices([
+          'human',
+          'short',
+          'json',
+          'json-diagnostic-short',
+          'json-diagnostic-rendered-ansi',
+        ])
         .conflicts('json'),
     )
     .option('-w, --watch', 'go on after each change')
@@ -100,12 +122,12 @@ export function codegenOptions(
   flags: CodegenFlags,
   session: Session,
 ): BuildOptions {
-  const { target, spirvMetadata, capabilities, extensions, relaxBlockLayout } = flags;
+  const { target, profile, spirvMetadata, capabilities, extensions, relaxBlockLayout } = flags;
   const switches = Object.keys(SWITCHES) as (keyof typeof SWITCHES)[];
   return {
     ...installOptions(dir, flags, session),
     ...Object.fromEntries(switches.map((key) => [key, flags[key]])),
-    ...{ target, spirvMetadata, capabilities, extensions },
+    ...{ target, profile, spirvMetadata, capabilities, extensions },
     release: flags.debug ? false : flags.release,
     relaxBlockLayout: relaxBlockLayout && relaxBlockLayout === 'true',
   };
@@ -117,16 +139,25 @@ export function compileOptions(
   session: Session,
 ): BuildOptions {
   const { features, outputDir, manifestFile, format, buildStd, bindings } = flags;
+  const { allFeatures, dependencyCache, frozen, messageFormat = 'human' } = flags;
   return {
     ...codegenOptions(dir, flags, session),
+    ...{ allFeatures, dependencyCache },
+    ...(frozen && { offline: true }),
+    locked: flags.locked ?? frozen,
+    shortMessages: messageFormat.endsWith('short'),
     ...{ features, outputDir, manifestFile, format, buildStd, bindings },
     // Left undefined, the crate's setting decides.
     defaultFeatures: flags.defaultFeatures ? undefined : false,
     targetDirPath: flags.targetDir && resolve(flags.targetDir),
     watchPaths: flags.watchPath,
-    colour: session.terminal.hasColour || process.env.CARGO_TERM_COLOR === 'always',
+    colour:
+      messageFormat.endsWith('ansi') ||
+      session.terminal.hasColour ||
+      process.env.CARGO_TERM_COLOR === 'always',
     quiet: session.flags.quiet,
-    onMessage:
-      flags.messageFormat === 'json' ? (line) => process.stdout.write(`${line}\n`) : undefined,
+    onMessage: messageFormat.startsWith('json')
+      ? (line) => process.stdout.write(`${line}\n`)
+      : undefined,
   };
 }

@@ -14,6 +14,7 @@ export interface ProjectQuery {
   /** The build's flags, over the package's settings. They decide between optional spirv-std. */
   features?: string[];
   defaultFeatures?: boolean;
+  allFeatures?: boolean;
 }
 
 /** cargo-gpu's version: a git revision if the crate's settings name a repository, else a release. */

@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import { isFile, isFolder } from '../support/read';
 import { type Surroundings, cargoHome } from '../toolchain/locate';
@@ -56,4 +57,12 @@ function withIncludes(path: string, seen: Set<string>): ConfigFile[] {
 /** What a cargo started in `dir` would obey, without the cost of starting it. */
 export function cargoConfigsAt(dir: string, context: Surroundings): ConfigFile[] {
   return new CargoConfigs(cargoHome(context)).seenFrom(dir);
+}
+
+/** As a cargo started in `dir` works it out. */
+export function jobLimit(dir: string, context: Surroundings): number {
+  const configs = cargoConfigsAt(dir, context);
+  const configured = configs.map(({ toml }) => tableAt(toml, 'build').jobs).find(Boolean);
+  const jobs = Math.trunc(Number(context.env.CARGO_BUILD_JOBS || configured)) || 0;
+  return jobs > 0 ? jobs : Math.max(1, availableParallelism() + jobs);
 }

@@ -69,8 +69,15 @@ function movedLockfile(configs: ConfigFile[]): string | null {
   return null;
 }
 
-function featuresOf(query: ProjectQuery, { settings }: ShaderPackage): FeatureChoice {
-  const features = query.features ?? textsOf(settings.build.features);
+function featuresOf(
+  query: ProjectQuery,
+  { settings }: ShaderPackage,
+  local: LocalPackage,
+): FeatureChoice {
+  const optional = local.dependencies.flatMap((it) => (it.optional ? it.key : []));
+  const features = query.allFeatures
+    ? [...Object.keys(tableAt(local.toml, 'features')), ...optional]
+    : (query.features ?? textsOf(settings.build.features));
   return {
     features: features.flatMap((list) => list.split(/[\s,]+/)),
     defaultFeatures: query.defaultFeatures ?? settings.build['default-features'] !== false,
@@ -84,6 +91,6 @@ export function chooseIn(graph: Graph, group: Group, selection: Selection): Memb
   );
   return group.members.map((local) => {
     const member = describePackage(local, selection.workspace.root, selection.pointer);
-    return { member, ...chooser.choose(local, featuresOf(selection.query, member)) };
+    return { member, ...chooser.choose(local, featuresOf(selection.query, member, local)) };
   });
 }

@@ -1,133 +1,137 @@
-// lockfile ▶ backend ▶ plan ▶ lease ▶ core ▶ cargo ▶ outputs
-import { join } from 'node:path';
+// packages ▶ for each source: lockfile ▶ backend ▶ plan ▶ lease ▶ core ▶ cargo ▶ outputs
+import { readMembers, splitBySource } from '../backend/by-source';
 import { installBackend } from '../backend/install';
-import { warnOfResolution } from '../backend/resolve';
-import { shareBackend } from '../backend/share';
-import type { Core } from '../cache/core';
+import { requireProject, warnOfResolution } from '../backend/resolve';
 import { takeLease } from '../cache/lease';
-import { revisionOf } from '../model/source';
-import { readProject } from '../project/project';
-import { type Context, warn } from '../support/context';
-import { type RgpuError, diagnosed, isDenied, toRgpuError } from '../support/errors';
-import { takeLock } from '../support/lock';
-import { readText } from '../support/read';
-import { ensureComponents } from '../toolchain/rustup';
-import { compileShader } from './compile';
-import { ensureCore } from './core';
-import { withoutEntryPoints } from './diagnose/after';
+import type { ShaderPackage } from '../project/project';
+import type { Context } from '../support/context';
+import { type RgpuError, hasCode, toRgpuError } from '../support/errors';
+import { isFile } from '../support/read';
 import { outsideCargoHome } from './downloaded-crate';
 import { resolveWithLockfile } from './first-lockfile';
-import { type Compilation, readCompilation } from './modules';
-import { type Outputs, writeOutputs } from './outputs';
-import { type ShaderPlan, type ShaderRequest, checkCrate, planShader } from './plan';
-import { writesWgsl } from './target';
+import { chooseShaders, featuresByPackage } from './members';
+import { type ShaderRequest, checkCrate, planShader } from './plan';
+import { type ShaderBuild, runPlans } from './run-plans';
 
-/** A build that got as far as a plan. A watcher needs its inputs also when it failed. */
-export interface ShaderBuild {
-  plan: ShaderPlan;
-  /** The files and folders whose change calls for another build, as far as they are known. */
-  inputs: string[];
-  /** Empty for `check` and `clippy`. */
-  outcome: Outputs | RgpuError;
+/** The backends stay leased until this is disposed of. */
+export interface ShaderRun extends AsyncDisposable {
+  /** When false there is one build, and what failed before it had a plan was thrown. */
+  isSeveral: boolean;
+  /** All that were selected, in order. */
+  packages: ShaderPackage[];
+  /** Of those that were wanted. */
+  builds: ShaderBuild[];
 }
 
-/** The backend stays leased until the result is disposed of. */
-export async function buildShader(
-  asked: ShaderRequest,
+interface Group {
+  request: ShaderRequest;
+  packages: ShaderPackage[];
+}
+
+/** One group for each source. */
+async function groupsOf(asked: ShaderRequest, context: Context): Promise<Group[]> {
+  const members = readMembers(asked, context);
+  const shaders = chooseShaders(members, asked, context);
+  const packages = shaders.map(({ member }) => member);
+  const isSeveral = shaders.length > 1 || (shaders.length > 0 && asked.crate.workspace === true);
+  if (!isSeveral && members.choices.length <= 1) return [{ request: asked, packages }];
+
+  const featuresOf = featuresByPackage(asked.settings.features, members, packages);
+  const groups = splitBySource({ ...asked, isSeveral, featuresOf }, shaders).map((request) => {
+    const names = new Set(request.crate.packages);
+    return { request, packages: packages.filter(({ name }) => names.has(name)) };
+  });
+  if (!groups[0] || isFile(members.selection.lockPath)) return groups;
+  // Only a lockfile tells which packages share a source.
+  await resolveWithLockfile(groups[0].request, context);
+  return isFile(members.selection.lockPath) ? groupsOf(asked, context) : groups;
+}
+
+/** With several packages, one's failure is its outcome, and the others go on. */
+function asOutcome(thrown: unknown, { isSeveral }: ShaderRequest): RgpuError {
+  const error = toRgpuError(thrown);
+  if (!isSeveral || hasCode(error, 'cancelled')) throw thrown;
+  return error;
+}
+
+async function buildGroup(
+  { request, packages }: Group,
+  isWanted: (name: string) => boolean,
+  leases: AsyncDisposable[],
   context: Context,
-): Promise<ShaderBuild & AsyncDisposable> {
-  const request = await outsideCargoHome(asked, context);
+): Promise<ShaderBuild[]> {
   for (;;) {
     const open = await resolveWithLockfile(request, context);
     warnOfResolution(open, request, context);
-    await checkCrate(open, request, context);
+    const refused: ShaderBuild[] = [];
+    const passing = async <T>(
+      shaders: ShaderPackage[],
+      step: (shader: ShaderPackage) => Promise<T>,
+    ): Promise<T[]> => {
+      const passed: T[] = [];
+      for (const shader of shaders) {
+        await step(shader).then(
+          (it) => passed.push(it),
+          (error) =>
+            refused.push({ shader, plan: null, inputs: [], outcome: asOutcome(error, request) }),
+        );
+      }
+      return passed;
+    };
+    const project = requireProject(open, request, context);
+    const wanted = request.isSeveral
+      ? packages.filter(({ name }) => isWanted(name))
+      : project.packages;
+    const sound = await passing(wanted, (it) =>
+      checkCrate(it, project, open.source, request, context).then(() => it),
+    );
+    if (sound.length === 0) return refused;
+
     const backend = await installBackend(open, request, context);
-    const plan = await planShader(backend, request, context);
+    const plans = await passing(sound, (it) =>
+      planShader(it, backend.project ?? project, backend, request, context),
+    );
     const lease = await takeLease(
       backend.entry,
       `${request.mode} in ${request.crate.dir}`,
       context,
     );
     if (!lease) continue;
-    const build = await runPlan(plan, context).catch((error) => failedBuild(plan, error));
-    if (build) return { ...build, ...lease };
-    await lease[Symbol.asyncDispose]();
+    leases.push(lease);
+    const builds = await runPlans(plans, request.isSeveral ? packages : wanted, context);
+    if (builds) return [...refused, ...builds];
   }
 }
 
-function failedBuild(plan: ShaderPlan, error: unknown): ShaderBuild {
-  return { plan, inputs: inputsOf(plan), outcome: toRgpuError(error) };
-}
-
-/** Null when cargo has locked another spirv-std than was foreseen, so that all must start again. */
-async function runPlan(plan: ShaderPlan, context: Context): Promise<ShaderBuild | null> {
-  const { request, backend, project, shader } = plan;
-  const core = await coreFor(plan, context);
-  await shareBackend(backend.entry, request, context);
-
-  // cargo's own lock ends before we have read its results, which another build could overwrite.
-  const path = join(plan.targetFolder, '.rgpu-lock');
-  await using _lock = await takeLock({ path, purpose: `compiling ${shader.name}` }, context);
-  const lockfile = readText(project.lockfile.path);
-  const compiled = await compileShader(plan, core, context);
-  if (readText(project.lockfile.path) !== lockfile && isOtherSourceLocked(plan, context))
-    return null;
-  const outcome =
-    compiled.failure ?? (await outputsOf(plan, compiled.result, context).catch(toRgpuError));
-  return { plan, inputs: [...inputsOf(plan), ...compiled.inputs], outcome };
-}
-
-/** Null has cargo build `core` with the crate. */
-async function coreFor({ backend, settings }: ShaderPlan, context: Context): Promise<Core | null> {
-  try {
-    if (!settings.buildStd) return await ensureCore(backend, settings, context);
-  } catch (error) {
-    if (!isDenied(error)) throw error;
-    warn(
-      context,
-      'the cache is read-only, so core is built with the crate; `install --target` caches it',
-    );
-  }
-  await ensureComponents(backend.toolchain, ['rust-src'], context);
-  return null;
-}
-
-function inputsOf({ project, backend, extraInputs }: ShaderPlan): string[] {
-  const checkout = backend.source.kind === 'path' ? [join(backend.source.path, 'crates')] : [];
-  return [...project.inputs, backend.entry.path, ...extraInputs, ...checkout];
-}
-
-/** cargo mends a stale lockfile as it builds. */
-function isOtherSourceLocked({ backend, request }: ShaderPlan, context: Context): boolean {
-  const source = backend.override === null && readProject(request.crate, context).source;
-  return source ? revisionOf(source) !== revisionOf(backend.source) : false;
-}
-
-async function outputsOf(
-  { request, shader, settings, destination }: ShaderPlan,
-  result: string | null,
+/** `isWanted` chooses among several packages. */
+export async function buildShaders(
+  asked: ShaderRequest,
   context: Context,
-): Promise<Outputs> {
-  if (request.mode !== 'build') return { entryPoints: [], manifest: null, files: [] };
-  const compilation = await readCompilation(result, shader.name, writesWgsl(settings.target));
-  checkEntryPoints(compilation, shader.name, context);
-  return writeOutputs(compilation, destination);
-}
-
-function checkEntryPoints({ modules }: Compilation, crate: string, context: Context): void {
-  const entryPoints = modules.flatMap((it) => it.entryPoints);
-  const { diagnosis, message: problem, hint } = withoutEntryPoints(crate);
-  if (modules.length === 0) throw diagnosed(diagnosis, problem, hint);
-  // The backend lets a single module go without only when it is a library for linking.
-  if (entryPoints.length === 0) warn(context, `${problem}; ${hint}`);
-  const seen = new Set<string>();
-  for (const { name, stage } of entryPoints) {
-    const twins = `several ${stage} entry points are named ${name}`;
-    if (seen.has(twins))
-      warn(
-        context,
-        `${twins}, so their files are numbered and may swap; give them different names`,
-      );
-    seen.add(twins);
+  isWanted: (name: string) => boolean = () => true,
+): Promise<ShaderRun> {
+  const leases: AsyncDisposable[] = [];
+  const release = async (): Promise<void> => {
+    for (const lease of leases) await lease[Symbol.asyncDispose]();
+  };
+  try {
+    const groups = await groupsOf(await outsideCargoHome(asked, context), context);
+    const builds: ShaderBuild[] = [];
+    for (const group of groups) {
+      const failAll = (thrown: unknown): ShaderBuild[] => {
+        const outcome = asOutcome(thrown, group.request);
+        const wanted = group.packages.filter(({ name }) => isWanted(name));
+        return wanted.map((shader) => ({ shader, plan: null, inputs: [], outcome }));
+      };
+      builds.push(...(await buildGroup(group, isWanted, leases, context).catch(failAll)));
+    }
+    return {
+      isSeveral: groups.some(({ request }) => request.isSeveral),
+      packages: groups.flatMap(({ packages }) => packages),
+      builds: builds.sort((a, b) => (a.shader.name < b.shader.name ? -1 : 1)),
+      [Symbol.asyncDispose]: release,
+    };
+  } catch (error) {
+    await release();
+    throw error;
   }
 }

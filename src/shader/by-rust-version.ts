@@ -11,8 +11,11 @@ export function isWithin(minor: number, { since = 0, before = Infinity }: Span):
   return minor >= since && minor < before;
 }
 
+/** Has cargo notice a new backend at an old path. */
+export const DEPINFO_FLAG = '-Zbinary-dep-depinfo';
+
 export const RUSTC_FLAGS: (Span & { flags: string[] })[] = [
-  { flags: ['-Zbinary-dep-depinfo'] },
+  { flags: [DEPINFO_FLAG] },
   // With more units, rustc joins them by ThinLTO, which crashes the backend. As a profile setting
   // this would not reach plain rustc, and a package's own profile could overrule it.
   { flags: ['-Ccodegen-units=1'] },
@@ -29,6 +32,14 @@ export const RUSTC_FLAGS: (Span & { flags: string[] })[] = [
   { since: 76, before: 98, flags: ['-Zcross-crate-inline-threshold=never'] },
 ];
 
+/**
+ * Whether `core` and dependencies serve all capabilities, extensions and arguments for linking.
+ * A version is listed once the real tier has shown that its backend gives the same bytes either way.
+ */
+export function sharesLibraries(minor: number): boolean {
+  return [96, 99].includes(minor);
+}
+
 /** Before this, `--target` is a bare name. */
 export const TARGET_SPEC_FILES: Span = { since: 76 };
 /** cargo needs `-Zjson-target-spec` from here on, and rejects it before. */
@@ -37,9 +48,12 @@ export const UNSTABLE_TARGET_SPECS: Span = { since: 94 };
 export const CARGO_CRATE_TYPE: Span = { since: 64 };
 /**
  * The backend's linker reads through the metadata in each rlib, 60 MB at every edit, so it is kept
- * out of them. Earlier backends are untried with this, and later cargos rename the switch.
+ * out of them. As variables, since cargo ignores one that it does not know and refuses such a flag.
  */
-export const SEPARATE_METADATA: Span = { since: 96, before: 99 };
+export const SEPARATE_METADATA: (Span & { variables: Record<string, string> })[] = [
+  { since: 96, before: 99, variables: { CARGO_UNSTABLE_NO_EMBED_METADATA: 'true' } },
+  { since: 99, variables: { CARGO_UNSTABLE_EMBED_METADATA: 'false' } },
+];
 
 /** Some backends compare the spec with their own, so each key has to be exact. */
 export const TARGET_SPEC_KEYS: (Span & { keys: Record<string, unknown> })[] = [

@@ -7,60 +7,63 @@ import type { Backend } from '../backend/find';
 import { type Core, findCore, storeCore } from '../cache/core';
 import { lockPath, withCacheScratch } from '../cache/layout';
 import { minorOf } from '../model/compiler';
-import type { Project } from '../project/project';
-import { readToml, tableAt } from '../project/toml';
+
 import { type Context, step } from '../support/context';
 import { shortHash } from '../support/hash';
 import { withLock } from '../support/lock';
 import { Cargo } from '../toolchain/cargo';
 import { ensureComponents } from '../toolchain/rustup';
 import { explainCoreFailure } from './diagnose/after';
-import { BUILD_STD, cargoVariables, rustflagsFor } from './flags';
-import { type ShaderSettings, mergeSettings } from './settings';
+import { sharesLibraries } from './by-rust-version';
+import { BUILD_STD, cargoVariables, rustflagsFor, splitRustflags } from './flags';
+import { type CoreProfile, coreProfile } from './profile';
+import { type ShaderSettings, mergeSettings, profileName } from './settings';
 import { cargoTargetArguments, targetSpec, writeTargetSpec } from './target';
 import { lacksCrates, notVendored, projectSources } from './vendored';
 
 const STUB = 'stub';
-/** Of a profile, these reach `core`; the rest is overruled by our flags or concerns linking. */
-const PROFILE_KEYS = ['opt-level', 'debug'];
 
 interface Recipe {
-  settings: ShaderSettings;
-  profile: Record<string, unknown>;
+  target: string;
+  profile: CoreProfile;
+  /** But for the backend's path. */
+  rustflags: string[];
   /** All that decides the result, free of paths, so that a core can move between machines. */
   text: string;
   name: string;
 }
 
-/** What `-Zbuild-std` would apply to `core` from the workspace's profile. */
-function profileOf(project: Project | null, name: string): Record<string, unknown> {
-  const root = project && readToml(join(project.workspaceRoot, 'Cargo.toml'), 'manifest-invalid');
-  const base = tableAt(root, 'profile', name);
-  const merged = { ...base, ...tableAt(base, 'package', '*'), ...tableAt(base, 'package', 'core') };
-  return Object.fromEntries(
-    PROFILE_KEYS.filter((key) => key in merged).map((key) => [key, merged[key]]),
-  );
-}
-
-function recipeFor(
+/** First the recipe to build by. A core with all the flags, as earlier releases made it, serves too. */
+function recipesFor(
   { entry, toolchain, project }: Backend,
   wanted: ShaderSettings,
   context: Context,
-): Recipe {
+): [Recipe, ...Recipe[]] {
   // Neither changes a library: one is a lint level, the other splits the linked result.
   const settings = { ...wanted, denyWarnings: false, multimodule: false };
+  const { target } = settings;
   const minor = minorOf(toolchain.compiler);
-  const profile = profileOf(project, settings.release ? 'release' : 'dev');
-  const rustflags = rustflagsFor('', minor, settings, context.env).slice(1);
-  const spec = shortHash(targetSpec(settings.target, minor) ?? '');
-  const text = JSON.stringify({ release: settings.release, profile, rustflags, spec });
-  const hash = shortHash(entry.digest.sha256, settings.target, text).slice(0, 10);
-  return {
-    settings,
-    profile,
-    text,
-    name: `${settings.target.replace('spirv-unknown-', '')}-${hash}`,
+  const profile = coreProfile(project, profileName(settings), context);
+  const spec = shortHash(targetSpec(target, minor) ?? '');
+  const recipeWith = (rustflags: string[]): Recipe => {
+    const text = JSON.stringify({
+      release: profile.release,
+      profile: profile.keys,
+      rustflags,
+      spec,
+    });
+    const hash = shortHash(entry.digest.sha256, target, text).slice(0, 10);
+    return {
+      target,
+      profile,
+      rustflags,
+      text,
+      name: `${target.replace('spirv-unknown-', '')}-${hash}`,
+    };
   };
+  const exact = recipeWith(rustflagsFor('', minor, settings, context.env).slice(1));
+  if (!sharesLibraries(minor)) return [exact];
+  return [recipeWith(splitRustflags(minor, settings, context.env).libraries), exact];
 }
 
 export function findCoreFor(
@@ -68,9 +71,11 @@ export function findCoreFor(
   settings: ShaderSettings,
   context: Context,
 ): Core | null {
-  const recipe = recipeFor(backend, settings, context);
-  const core = findCore(context.home, backend.entry, recipe.name);
-  return core?.receipt.recipe === recipe.text ? core : null;
+  for (const { name, text } of recipesFor(backend, settings, context)) {
+    const core = findCore(context.home, backend.entry, name);
+    if (core?.receipt.recipe === text) return core;
+  }
+  return null;
 }
 
 /** The settings of the cores for `targets` that the crate's builds will ask for, and not find. */
@@ -96,7 +101,7 @@ export async function ensureCore(
   if (hit) return hit;
 
   await ensureComponents(toolchain, ['rust-src'], context);
-  const recipe = recipeFor(backend, settings, context);
+  const [recipe] = recipesFor(backend, settings, context);
   const { target } = settings;
   const lock = {
     path: lockPath(context.home, `${entry.key}.${recipe.name}`),
@@ -119,11 +124,11 @@ async function buildInto(
   sysroot: string,
   scratch: string,
   backend: Backend,
-  { settings, profile }: Recipe,
+  { target, profile: { release, keys }, rustflags }: Recipe,
   context: Context,
 ): Promise<void> {
   const { entry, toolchain } = backend;
-  const { target, release } = settings;
+
   const minor = minorOf(toolchain.compiler);
   step(context, `building core for ${target}, once for this backend`);
   const manifest = join(scratch, 'Cargo.toml');
@@ -134,13 +139,13 @@ async function buildInto(
   };
   await writeFile(
     manifest,
-    stringify({ ...stub, profile: { [release ? 'release' : 'dev']: profile } }),
+    stringify({ ...stub, profile: { [release ? 'release' : 'dev']: keys } }),
   );
   await writeFile(join(scratch, 'lib.rs'), '#![no_std]\n');
 
-  const rustflags = rustflagsFor(entry.path, minor, settings, context.env);
+  const flags = [`-Zcodegen-backend=${entry.path}`, ...rustflags];
   const cargo = Cargo.of(toolchain, context).with(
-    cargoVariables(minor, rustflags, join(scratch, 't')),
+    cargoVariables(minor, flags, join(scratch, 't'), context.env),
   );
   const args = [
     ...['build', '--message-format=json-render-diagnostics', '--manifest-path', manifest],

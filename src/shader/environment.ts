@@ -7,7 +7,7 @@ import { toRgpuError } from '../support/errors';
 import { selectToolchain } from '../toolchain/environment';
 import { hasComponent } from '../toolchain/rustup';
 import { UNSTABLE_TARGET_SPECS, isWithin } from './by-rust-version';
-import { rustflagsOf } from './compile';
+import { rustflagsOf } from './command';
 import { ensureCore, findCoreFor } from './core';
 import { RUSTFLAGS_SEPARATOR } from './flags';
 import { type ShaderSettings, mergeSettings } from './settings';

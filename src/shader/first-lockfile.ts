@@ -33,12 +33,20 @@ export function asVersion3(lockfile: string): string {
 
 /** Resolves from the files, after writing the lockfile if there is none. */
 export async function resolveWithLockfile(
-  request: Request,
+  request: Request & { isLocked?: boolean },
   context: Context,
 ): Promise<Resolution<Source | null>> {
   const open = resolveFromFiles(request, context);
   const { lockfile } = requireProject(open, request, context);
   if (lockfile.version !== null) return open;
+  if (request.isLocked) {
+    const message = `there is no ${lockfile.path}, and --locked forbids writing it`;
+    throw new RgpuError(
+      'unresolved',
+      message,
+      'run this once without --locked, and commit that file',
+    );
+  }
   // These would be warnings of the very lockfile that is being written.
   await writeLockfile(lockfile.path, open, request, holdingWarnings(context).context);
   return resolveFromFiles(request, context);

@@ -15,6 +15,14 @@ const BACKEND_SWITCHES: [keyof ShaderSettings, string][] = [
   ['preserveBindings', '--preserve-bindings'],
 ];
 
+/** The backend reads these only when it links, optimises and validates the last crate. */
+const LINKING_ARGUMENTS = new Set([
+  ...BACKEND_SWITCHES.map(([, argument]) => argument),
+  ...['--module-output=multiple', '--no-spirv-opt', '--no-spirv-val'],
+]);
+/** Large shaders overflow rustc's own 8 MiB in the backend. */
+const STACK_BYTES = 32 * 2 ** 20;
+
 export function words(text: string | undefined): string[] {
   return text?.split(/\s+/).filter(Boolean) ?? [];
 }
@@ -39,15 +47,39 @@ function backendArguments(settings: ShaderSettings, env: Environment): string[] 
   ];
 }
 
-function targetFeatures({
+/** As `cfg(target_feature)` names them. */
+export function targetFeatures({
   shaderPanicStrategy,
   capabilities,
   extensions,
 }: ShaderSettings): string[] {
   return [
-    ...(typeof shaderPanicStrategy === 'object' ? ['+ext:SPV_KHR_non_semantic_info'] : []),
-    ...capabilities.map((name) => `+${name}`),
-    ...extensions.map((name) => `+ext:${name}`),
+    ...(typeof shaderPanicStrategy === 'object' ? ['ext:SPV_KHR_non_semantic_info'] : []),
+    ...capabilities,
+    ...extensions.map((name) => `ext:${name}`),
+  ];
+}
+
+function argumentFlags(args: string[]): string[] {
+  return args.length > 0 ? [`-Cllvm-args=${args.join(' ')}`] : [];
+}
+
+function featureFlags(settings: ShaderSettings): string[] {
+  const features = targetFeatures(settings).map((name) => `+${name}`);
+  return features.length > 0 ? [`-Ctarget-feature=${features.join(',')}`] : [];
+}
+
+function flagsAround(
+  own: string[],
+  minor: number,
+  settings: ShaderSettings,
+  env: Environment,
+): string[] {
+  return [
+    ...RUSTC_FLAGS.filter((span) => isWithin(minor, span)).flatMap(({ flags }) => flags),
+    ...own,
+    ...(settings.denyWarnings ? ['-Dwarnings'] : []),
+    ...words(env.RUSTGPU_RUSTFLAGS),
   ];
 }
 
@@ -57,15 +89,23 @@ export function rustflagsFor(
   settings: ShaderSettings,
   env: Environment,
 ): string[] {
-  const [args, features] = [backendArguments(settings, env), targetFeatures(settings)];
-  return [
-    `-Zcodegen-backend=${backend}`,
-    ...RUSTC_FLAGS.filter((span) => isWithin(minor, span)).flatMap(({ flags }) => flags),
-    ...(args.length > 0 ? [`-Cllvm-args=${args.join(' ')}`] : []),
-    ...(features.length > 0 ? [`-Ctarget-feature=${features.join(',')}`] : []),
-    ...(settings.denyWarnings ? ['-Dwarnings'] : []),
-    ...words(env.RUSTGPU_RUSTFLAGS),
-  ];
+  const own = [...argumentFlags(backendArguments(settings, env)), ...featureFlags(settings)];
+  return [`-Zcodegen-backend=${backend}`, ...flagsAround(own, minor, settings, env)];
+}
+
+/** The same flags but for the backend's path, by what they concern. */
+export function splitRustflags(
+  minor: number,
+  settings: ShaderSettings,
+  env: Environment,
+): Record<'libraries' | 'features' | 'linking', string[]> {
+  const args = backendArguments(settings, env);
+  const forAll = argumentFlags(args.filter((it) => !LINKING_ARGUMENTS.has(it)));
+  return {
+    libraries: flagsAround(forAll, minor, settings, env),
+    features: featureFlags(settings),
+    linking: argumentFlags(args.filter((it) => LINKING_ARGUMENTS.has(it))),
+  };
 }
 
 /** For every cargo that compiles to SPIR-V, so that `core` and the crate are built alike. */
@@ -73,10 +113,11 @@ export function cargoVariables(
   minor: number,
   rustflags: string[],
   targetFolder: string,
+  env: Environment,
 ): Environment {
   return {
-    // As a variable, since cargo ignores one that it does not know and refuses such a flag.
-    ...(isWithin(minor, SEPARATE_METADATA) && { CARGO_UNSTABLE_NO_EMBED_METADATA: 'true' }),
+    RUST_MIN_STACK: env.RUST_MIN_STACK || String(STACK_BYTES),
+    ...SEPARATE_METADATA.find((span) => isWithin(minor, span))?.variables,
     CARGO_ENCODED_RUSTFLAGS: rustflags.join(RUSTFLAGS_SEPARATOR),
     CARGO_TARGET_DIR: targetFolder,
     CARGO_BUILD_BUILD_DIR: targetFolder,

@@ -1,12 +1,11 @@
 // From the compiled modules to the files that other tools read. All refusals come before any write.
-import { mkdir } from 'node:fs/promises';
-import { readFileSync } from 'node:fs';
 import { basename, dirname, join, relative, resolve, sep } from 'node:path';
+import type { Context } from '../support/context';
 import { RgpuError } from '../support/errors';
-import { isFile, isFolder, readText, realPath, statOf } from '../support/read';
-import { sweepTemporaries, writeAtomically } from '../support/write';
+import { isFolder, isRecord, parseRecord, readText, realPath, statOf } from '../support/read';
 import { type BindingsPlace, bindingsFile, bindingsPath } from './bindings';
 import type { Compilation, Module } from './modules';
+import { type OutputOwner, deliver } from './output-folder';
 import type { EntryInterface } from './reflect/interface';
 
 export interface EntryPoint extends EntryInterface {
@@ -34,6 +33,7 @@ export interface OutputPlace {
   bindings: BindingsPlace | null;
   /** Where the manifest's paths start. */
   crateDir: string;
+  owner: OutputOwner;
 }
 
 const MODULE_NAME = /\.(spv|wgsl)$/i;
@@ -95,8 +95,20 @@ function bevyFile({ modules, isMultimodule }: Compilation): string {
   });
 }
 
-function manifestFile(entryPoints: EntryPoint[], crateDir: string): string {
-  const rows = entryPoints.map(({ name, path, wgslName }) => ({
+interface ManifestRow {
+  source_path: string;
+  entry_point: string;
+}
+
+function rowsIn(manifest: string): ManifestRow[] {
+  const rows = parseRecord(`{"rows":${readText(manifest)}}`)?.rows;
+  const isRow = (it: unknown): it is ManifestRow =>
+    isRecord(it) && typeof it.source_path === 'string' && typeof it.entry_point === 'string';
+  return Array.isArray(rows) ? rows.filter(isRow) : [];
+}
+
+function manifestFile(entryPoints: EntryPoint[], crateDir: string, kept: ManifestRow[]): string {
+  const own = entryPoints.map(({ name, path, wgslName }) => ({
     source_path: relative(
       realPath(crateDir),
       join(realPath(dirname(path)), basename(path)),
@@ -104,18 +116,18 @@ function manifestFile(entryPoints: EntryPoint[], crateDir: string): string {
     entry_point: name,
     wgsl_entry_point: wgslName,
   }));
-  rows.sort(
+  const rows = [...kept, ...own].sort(
     (a, b) => compare(a.source_path, b.source_path) || compare(a.entry_point, b.entry_point),
   );
   return JSON.stringify(rows, null, 2);
 }
 
-/** Each file is replaced at one stroke, and only if it changed, so that a game can hot-reload it. */
 export async function writeOutputs(
   compilation: Compilation,
   destination: OutputPlace,
+  context: Context,
 ): Promise<Outputs> {
-  const { folder, manifest, crateDir } = destination;
+  const { folder, manifest, crateDir, owner } = destination;
   checkManifestPath(destination);
   const contents = new Map<string, Buffer>();
   const place = (name: string, content: Buffer | string): string => {
@@ -153,13 +165,18 @@ export async function writeOutputs(
     .flatMap(placeModule)
     .sort((a, b) => compare(a.name, b.name) || compare(a.path, b.path));
 
-  if (destination.bindings)
+  const modules = new Map([...contents].map(([path, content]) => [basename(path), content]));
+  const bindings =
+    destination.bindings &&
     place(bindingsPath(destination.bindings, compilation.stem), bindingsFile(compilation));
-  await mkdir(folder, { recursive: true });
-  if (manifest !== null) place(manifest, manifestFile(entryPoints, crateDir));
-  await sweepTemporaries(folder);
-  for (const [path, content] of contents) {
-    if (!isFile(path) || !readFileSync(path).equals(content)) await writeAtomically(path, content);
-  }
+  if (manifest !== null) place(manifest, '');
+  const listings = (isAnothers: (name: string) => boolean): Map<string, Buffer> => {
+    if (manifest !== null) {
+      const kept = rowsIn(manifest).filter((row) => isAnothers(basename(row.source_path)));
+      contents.set(manifest, Buffer.from(manifestFile(entryPoints, crateDir, kept)));
+    }
+    return new Map([...contents].filter(([path]) => path === bindings || path === manifest));
+  };
+  await deliver({ folder, owner, modules, listings }, context);
   return { entryPoints, manifest, files: [...contents.keys()] };
 }

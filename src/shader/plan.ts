@@ -1,7 +1,7 @@
 // Decides what to compile, how and where to, and refuses what cannot work before any long step.
-import { isAbsolute, join, resolve } from 'node:path';
+import { basename, dirname, isAbsolute, join, relative, resolve } from 'node:path';
 import type { Backend } from '../backend/find';
-import { type Resolution, requireProject } from '../backend/resolve';
+
 import { SPIRV_TOOLS_ADVICE, hasSpirvTools } from '../backend/tools';
 import { minorOf } from '../model/compiler';
 import type { Request } from '../model/request';
@@ -12,10 +12,12 @@ import { tableAt, textOf } from '../project/toml';
 import { refuseTooNew } from '../project/too-new';
 import type { Context } from '../support/context';
 import { RgpuError } from '../support/errors';
+import { isInside } from '../support/read';
 import { ensureComponents } from '../toolchain/rustup';
 import { type BindingsPlace, checkBindingsPlace } from './bindings';
 import { checkBeforeBuild } from './diagnose/before';
 import { type OutputPlace, bevyNeedsSpirv, checkManifestPath } from './outputs';
+import { coreProfile } from './profile';
 import { type ShaderSettings, mergeSettings } from './settings';
 import { writesOnlyWgsl } from './target';
 
@@ -25,12 +27,25 @@ export interface ShaderRequest extends Request {
   settings: Partial<ShaderSettings>;
   bindings: BindingsPlace | null;
   clippyArgs: string[];
+  /** cargo's `--locked`. */
+  isLocked: boolean;
+  /** The most bytes that the cache keeps of compiled dependencies. With 0 it is not used. */
+  dependencyCacheSize: number;
+  /** Set when there are several packages, each with an output folder and a result of its own. */
+  isSeveral?: boolean;
+  /** Of the features that were asked for, those that concern a package. */
+  featuresOf?: (shader: ShaderPackage) => string[] | undefined;
   /** Absolute. Inputs that cargo does not know. */
   watchPaths: string[];
   /** Set when a copy is compiled in place of the crate: leads from its folders to the crate's own. */
   originalOf?: (dir: string) => string;
   /** How cargo's output is to be shown. */
-  display: { colour: boolean; quiet: boolean; onMessage: ((line: string) => void) | undefined };
+  display: {
+    colour: boolean;
+    quiet: boolean;
+    isShort: boolean;
+    onMessage: ((line: string) => void) | undefined;
+  };
 }
 
 /** What follows from the crate alone. */
@@ -51,29 +66,61 @@ export interface ShaderPlan extends CratePlan {
   extraInputs: string[];
 }
 
-function onlyPackage({ packages }: Project): ShaderPackage {
-  const [first, ...others] = packages;
-  if (first && others.length === 0) return first;
-  const message = `several packages here use spirv-std: ${packages.map((it) => it.name).join(', ')}`;
-  throw new RgpuError('ambiguous-source', message, 'choose the one to compile with -p NAME');
+/** Among several, a package gets a folder of its name, unless its own settings name one. */
+function destinationOf(
+  shader: ShaderPackage,
+  settings: ShaderSettings,
+  request: ShaderRequest,
+  { cwd }: Context,
+): OutputPlace {
+  const { isSeveral, bindings } = request;
+  const own =
+    shader.ownSettings.includes('output-dir') && textOf(shader.settings.build['output-dir']);
+  const folder = isSeveral
+    ? own || resolve(cwd, settings.outputDir, shader.name)
+    : resolve(cwd, settings.outputDir);
+  const manifest = settings.format === 'bevy' ? null : resolve(folder, settings.manifestFile);
+  const crateDir = request.originalOf?.(shader.dir) ?? shader.dir;
+  if (isSeveral && manifest && !own && !isInside(manifest, folder)) {
+    const message = `several packages would write the manifest ${manifest}`;
+    throw new RgpuError(
+      'usage',
+      message,
+      'give --manifest-file a plain name, such as shaders.json',
+    );
+  }
+  const apart = isSeveral && bindings && 'file' in bindings;
+  return {
+    folder,
+    manifest,
+    bindings: apart
+      ? { file: join(dirname(bindings.file), shader.name, basename(bindings.file)) }
+      : bindings,
+    crateDir,
+    owner: {
+      package: shader.name,
+      manifestPath: join(crateDir, 'Cargo.toml'),
+      variant: `${settings.target} ${manifest && relative(folder, manifest)}`,
+    },
+  };
 }
 
 function planCrate(
+  shader: ShaderPackage,
   project: Project,
   source: Source | null,
   request: ShaderRequest,
   context: Context,
 ): CratePlan {
-  const shader = onlyPackage(project);
-  const settings = mergeSettings(request.settings, shader, context);
-  const folder = resolve(context.cwd, settings.outputDir);
-  const manifest = settings.format === 'bevy' ? null : resolve(folder, settings.manifestFile);
-  const destination = {
-    folder,
-    manifest,
-    bindings: request.bindings,
-    crateDir: request.originalOf?.(shader.dir) ?? shader.dir,
-  };
+  const features = request.featuresOf?.(shader);
+  const settings = mergeSettings(
+    { ...request.settings, ...(features && { features }) },
+    shader,
+    context,
+  );
+  const destination = destinationOf(shader, settings, request, context);
+  const { manifest } = destination;
+  if (settings.profile !== undefined) coreProfile(project, settings.profile, context);
   if (request.mode === 'build') {
     checkManifestPath(destination);
     checkBindingsPlace(destination);
@@ -87,32 +134,25 @@ function planCrate(
 
 /** Finds the mistakes that need no backend to show, since installing one may take many minutes. */
 export async function checkCrate(
-  open: Resolution<Source | null>,
+  shader: ShaderPackage,
+  project: Project,
+  source: Source | null,
   request: ShaderRequest,
   context: Context,
 ): Promise<void> {
-  const project = requireProject(open, request, context);
-  // Until cargo has been asked, several packages may yet turn out to be one.
-  if (!project.source && project.packages.length > 1) return;
-  const { source } = open;
-  await checkBeforeBuild(
-    { ...planCrate(project, source, request, context), request, source },
-    context,
-  );
+  const crate = planCrate(shader, project, source, request, context);
+  await checkBeforeBuild({ ...crate, request, source }, context);
 }
 
 export async function planShader(
+  shader: ShaderPackage,
+  project: Project,
   backend: Backend,
   request: ShaderRequest,
   context: Context,
 ): Promise<ShaderPlan> {
-  const crate = planCrate(
-    requireProject(backend, request, context),
-    backend.source,
-    request,
-    context,
-  );
-  const { project, shader, settings } = crate;
+  const crate = planCrate(shader, project, backend.source, request, context);
+  const { settings } = crate;
   const { toolchain, entry } = backend;
   refuseTooNew(project, minorOf(toolchain.compiler), toolchain.name ?? toolchain.sysroot);
   if (request.mode === 'clippy') await ensureComponents(toolchain, ['clippy'], context);

@@ -17,6 +17,8 @@ export interface ShaderSettings {
   target: string;
   /** Default: true. */
   release: boolean;
+  /** A cargo profile, in place of `release`. */
+  profile?: string;
   features: string[];
   /** Default: true. */
   defaultFeatures: boolean;
@@ -50,6 +52,7 @@ export interface ShaderSettings {
 export const DEFAULT_SETTINGS: ShaderSettings = {
   target: 'spirv-unknown-vulkan1.2',
   release: true,
+  profile: undefined,
   features: [],
   defaultFeatures: true,
   denyWarnings: false,
@@ -94,7 +97,7 @@ export function warnOfIgnoredSettings(shader: ShaderPackage, context: Context): 
 const camelCase = (name: string): string =>
   name.replace(/[-_](.)/g, (_, it: string) => it.toUpperCase());
 
-type Schemas = { [Key in keyof ShaderSettings]: v.GenericSchema<unknown, ShaderSettings[Key]> };
+type Schemas = { [Key in keyof ShaderSettings]-?: v.GenericSchema<unknown, ShaderSettings[Key]> };
 
 function schemas(): Schemas {
   const flag = v.boolean('must be true or false');
@@ -115,6 +118,7 @@ function schemas(): Schemas {
   return {
     target: v.pipe(text, v.transform(parseTarget)),
     release: flag,
+    profile: v.pipe(text, v.regex(/^[\w-]+$/, 'must be the name of a cargo profile')),
     features: list(text),
     defaultFeatures: flag,
     denyWarnings: flag,
@@ -184,5 +188,10 @@ export function mergeSettings(
     const message = `metadata.rust-gpu.build.${name} for ${shader?.manifestPath} ${problem}`;
     return new RgpuError('settings-invalid', message, 'correct it there, or in the workspace');
   });
+  if (asked.release !== undefined) delete own.profile;
   return { ...DEFAULT_SETTINGS, ...own, ...asked };
+}
+
+export function profileName({ profile, release }: ShaderSettings): string {
+  return profile ?? (release ? 'release' : 'dev');
 }

@@ -35,3 +35,10 @@ export function findProgram(name: string, env: Environment): string | null {
 export function isSwitchedOn(value: string | undefined): boolean {
   return ['1', 'true', 'yes', 'on'].includes(value?.toLowerCase() ?? '');
 }
+
+/** Reads a size such as `500MB` or `2GiB` as bytes. */
+export function parseSize(text: string): number | null {
+  const [, count, prefix = '', binary] = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(i)?)?b?$/i.exec(text) ?? [];
+  const power = prefix ? 'kmgt'.indexOf(prefix.toLowerCase()) + 1 : 0;
+  return count === undefined ? null : Number(count) * (binary ? 1024 : 1000) ** power;
+}

@@ -61,6 +61,7 @@ export const ERROR_CODES = {
   'publish-failed': 'The backend could not be packed or pushed.',
 
   'target-invalid': 'The target is not a SPIR-V target.',
+  'output-clash': 'Two crates would write a module of one name into one folder.',
   'compile-failed': 'The shader crate does not compile.',
 } as const;
 

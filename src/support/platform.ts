@@ -14,6 +14,8 @@ export interface Platform {
   loadsStrippedDylibs: boolean;
   /** The folder of a Rust sysroot that holds the compiler's own dylibs. */
   dylibFolder: string;
+  /** Whether a process can become another program, as with `exec`. */
+  replacesProcesses: boolean;
   pathDelimiter: string;
   /** Where cargo and rustup look for the user's folder. */
   homeVariable: string;
@@ -40,6 +42,7 @@ const LINUX: Platform = {
   defaultLibraryPath: null,
   loadsStrippedDylibs: true,
   dylibFolder: 'lib',
+  replacesProcesses: true,
   pathDelimiter: ':',
   homeVariable: 'HOME',
   cacheVariable: 'XDG_CACHE_HOME',
@@ -75,6 +78,7 @@ const WINDOWS: Platform = {
   defaultLibraryPath: null,
   loadsStrippedDylibs: true,
   dylibFolder: 'bin',
+  replacesProcesses: false,
   pathDelimiter: ';',
   homeVariable: 'USERPROFILE',
   cacheVariable: 'LOCALAPPDATA',

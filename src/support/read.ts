@@ -39,6 +39,12 @@ export function isFolder(path: string): boolean {
   return statOf(path)?.isDirectory() ?? false;
 }
 
+/** Changes whenever the file is written or replaced. */
+export function fileStamp(path: string): string {
+  const stats = statOf(path);
+  return stats ? `${stats.ino} ${stats.size} ${stats.mtimeMs} ${stats.ctimeMs}` : 'absent';
+}
+
 export function listFolder(path: string): string[] {
   return orNull(() => readdirSync(path).sort()) ?? [];
 }

@@ -27,6 +27,8 @@ interface CargoMessage {
   target?: { name: string; src_path?: string };
   message?: { level: string; rendered: string | null };
   filenames?: string[];
+  fresh?: boolean;
+  out_dir?: string;
 }
 
 /** The artifacts that a JSON message names. Null for other lines, which a procedural macro may print. */
@@ -73,6 +75,43 @@ export function parseCompilerMessage(line: string): CompilerMessage | null {
       rootFile: target?.src_path ?? '',
     },
   };
+}
+
+/** A library, macro or build script that cargo compiled, or a script's run. */
+export interface CargoUnit {
+  /** Of its package. */
+  name: string;
+  version: string;
+  packageDir: string;
+  isLocal: boolean;
+  isScriptRun: boolean;
+  isFresh: boolean;
+  files: string[];
+}
+
+export function parseUnits(lines: string[]): CargoUnit[] {
+  const folders = new Map<string, string>();
+  return lines.flatMap((line) => {
+    const message: CargoMessage = parseRecord(line) ?? {};
+    const { package_id: id = '', manifest_path, filenames, out_dir, fresh = true } = message;
+    if (manifest_path) folders.set(id, dirname(manifest_path));
+    const [packageDir, files] = [folders.get(id), out_dir ? [out_dir] : filenames];
+    if (packageDir === undefined || !files) return [];
+    const kind = { isLocal: id.includes('path+file:'), isScriptRun: Boolean(out_dir) };
+    return { ...parsePackageId(id), packageDir, ...kind, isFresh: fresh, files };
+  });
+}
+
+/** The prerequisites in the Makefile rule that cargo writes beside an artifact. */
+export function parseDepInfo(text: string): string[] {
+  return text.split(/\r?\n/).flatMap((line) => {
+    const prerequisites = line.startsWith('#') ? '' : (/:\s(.*)/.exec(line)?.[1] ?? '');
+    return (prerequisites.match(/(?:\\ |\S)+/g) ?? []).map((path) => path.replaceAll('\\ ', ' '));
+  });
+}
+
+export function isStatusLine(line: string): boolean {
+  return STATUS.test(line);
 }
 
 /** Makes cargo draw its progress bar into a pipe: nothing else tells how many crates there are. */

@@ -2,6 +2,7 @@ import { lstatSync } from 'node:fs';
 import { join } from 'node:path';
 import { clearSlot, slotOf } from '../backend/slot';
 import { discardFolder } from '../cache/commit';
+import { dependencyFolder, dependencyKeys } from '../cache/dependencies';
 import { type Entry, coresFolder, findEntry, probedByReceipt, readEntry } from '../cache/entry';
 import { area, checkLayout, listArea, listKeys } from '../cache/layout';
 import { type Library, readLibrary } from '../cache/library';
@@ -98,11 +99,21 @@ export interface Removal {
   reason: string;
 }
 
-export function itemSize(item: Item, context: Context): number {
-  return diskUsage(item.folder) + diskUsage(coresFolder(context.home, item.key));
+function dependencyFolders(key: string, { home }: Context): string[] {
+  return dependencyKeys(home, `${key}.`).map((it) => dependencyFolder(home, it));
 }
 
-/** Removes an entry with its cores and its copies. The caller holds its lock. */
+export function dependenciesSize(key: string, context: Context): number {
+  return dependencyFolders(key, context).reduce((total, it) => total + diskUsage(it), 0);
+}
+
+export function itemSize({ key, folder }: Item, context: Context): number {
+  return (
+    diskUsage(folder) + diskUsage(coresFolder(context.home, key)) + dependenciesSize(key, context)
+  );
+}
+
+/** Removes an entry with its cores, dependencies and copies. The caller holds its lock. */
 export async function removeItem(
   item: Item,
   toolchains: ProbedToolchain[],
@@ -114,5 +125,6 @@ export async function removeItem(
   await removeCopies(item.key, item.entry, context);
   await discardFolder(item.folder);
   await discardFolder(coresFolder(context.home, item.key));
+  for (const folder of dependencyFolders(item.key, context)) await discardFolder(folder);
   await remove(area(context.home, 'logs', `${item.key}.log`));
 }

@@ -1,6 +1,13 @@
 // What a cache holds beside its entries, and can do without.
+import { claimsOfLostFolders } from '../cache/claims';
 import { discardFolder } from '../cache/commit';
 import { coreFolder, coreNames, findCore } from '../cache/core';
+import {
+  dependencyFolder,
+  dependencyKeys,
+  entryKeyOf,
+  readDependencies,
+} from '../cache/dependencies';
 import { coresFolder } from '../cache/entry';
 import { AREAS, area, listArea } from '../cache/layout';
 import { leaseHolder, listLeases } from '../cache/lease';
@@ -67,5 +74,10 @@ export function findLeftovers(items: Item[], context: Context): Leftover[] {
       .map(as('build log', remove)),
     ...obsoleteNotes(home).map(as('note of an earlier release', remove)),
     ...uselessCores.map(as('core without its backend', discardFolder)),
+    ...dependencyKeys(home)
+      .filter((key) => !entries.has(entryKeyOf(key)) || !readDependencies(home, key))
+      .map((key) => dependencyFolder(home, key))
+      .map(as('unusable dependencies', discardFolder)),
+    ...claimsOfLostFolders(home).map(as('record of a deleted output folder', remove)),
   ];
 }

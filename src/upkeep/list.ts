@@ -6,7 +6,7 @@ import type { Origin, Tools } from '../model/backend-id';
 import type { Request } from '../model/request';
 import { type SourceReport, reportSource } from '../model/source';
 import { type Context, warn } from '../support/context';
-import { listItems, listLibraries, toolchainFinder } from './inventory';
+import { dependenciesSize, listItems, listLibraries, toolchainFinder } from './inventory';
 
 export interface ListedEntry {
   key: string;
@@ -25,6 +25,8 @@ export interface ListedEntry {
   installedAt: string;
   /** The targets that have a cached `core`. */
   targets: string[];
+  /** The bytes of the shader dependencies that it has compiled. They are not part of `size`. */
+  dependenciesSize: number;
   /** Where a sysroot slot holds it. */
   sysrootPath: string | null;
   /** Its copies in cargo-gpu's cache. */
@@ -72,6 +74,7 @@ export function listEntries(request: Request, context: Context): Listing {
       ...{ origin, sourceIsClaimed, tools, installedAt },
       signer: entry.receipt.signer ?? null,
       size: [entry, ...cores].reduce((total, { receipt }) => total + sizeOf(receipt), 0),
+      dependenciesSize: dependenciesSize(key, context),
       targets: [...new Set(cores.map((core) => core.receipt.target))],
       sysrootPath: toolchains.map(slotOf).find((slot) => slotHolds(slot, entry))?.path ?? null,
       cargoGpuPaths: copiesOf(key, context)

@@ -1,4 +1,6 @@
 import { knownFacts } from '../backend/source/read-pin';
+import { discardFolder } from '../cache/commit';
+import { dependencyFolder, dependencyKeys, entryKeyOf, lastUsed } from '../cache/dependencies';
 import type { Entry } from '../cache/entry';
 import { lockPath } from '../cache/layout';
 import { leaseHolder } from '../cache/lease';
@@ -107,11 +109,26 @@ export async function pruneCache(
           : null;
     if (reason === null || !(await tryRemove(item, reason))) kept.push(item);
   }
-  const sizes = kept.map((item) => itemSize(item, context));
-  let total = sizes.reduce((sum, size) => sum + size, 0);
-  for (const [index, item] of kept.entries()) {
-    if (total > maxSize && (await tryRemove(item, 'over the size limit')))
-      total -= sizes[index] ?? 0;
+  const sizes = new Map(kept.map((item) => [item.key, itemSize(item, context)]));
+  const total = (): number => [...sizes.values()].reduce((sum, size) => sum + size, 0);
+  // Dependencies first, since they take seconds to compile again and a backend minutes.
+  for (const key of dependencyKeys(context.home).reverse()) {
+    const [path, entrySize] = [dependencyFolder(context.home, key), sizes.get(entryKeyOf(key))];
+    const reason =
+      lastUsed(context.home, key) < cutoff
+        ? 'too old'
+        : total() > maxSize
+          ? 'over the size limit'
+          : null;
+    if (reason === null || entrySize === undefined || removed.some((it) => it.path === path))
+      continue;
+    const size = diskUsage(path);
+    if (!dryRun) await discardFolder(path);
+    removed.push({ path, key: null, size, reason });
+    sizes.set(entryKeyOf(key), entrySize - size);
+  }
+  for (const item of kept) {
+    if (total() > maxSize && (await tryRemove(item, 'over the size limit'))) sizes.delete(item.key);
   }
   return { dryRun, removed, freed: removed.reduce((sum, { size }) => sum + size, 0) };
 }

@@ -3,6 +3,7 @@ import { fillSlot, readMarker, slotOf } from '../backend/slot';
 import { isForOtherCompiler } from '../backend/supply';
 import { discardFolder } from '../cache/commit';
 import { coreFolder, coreNames, findCore } from '../cache/core';
+import { dependencyFolder, dependencyKeys, readDependencies } from '../cache/dependencies';
 import type { Entry } from '../cache/entry';
 import { lockPath } from '../cache/layout';
 import { readLibrary } from '../cache/library';
@@ -84,6 +85,19 @@ async function lesserProblems(
     const mend = (): Promise<string> =>
       discardFolder(folder).then(() => 'removed the core, to be built on next use');
     problems.push({ text: `its core ${name} is damaged`, mend });
+  }
+  for (const key of dependencyKeys(context.home, `${entry.key}.`)) {
+    const [folder, set] = [
+      dependencyFolder(context.home, key),
+      readDependencies(context.home, key),
+    ];
+    if (set && (await damagedFiles(folder, set.receipt)).length === 0) continue;
+    // A build may have dropped or replaced them meanwhile, which is no damage.
+    const now = readDependencies(context.home, key);
+    if (!statOf(folder) || now?.receipt.installedAt !== set?.receipt.installedAt) continue;
+    const mend = (): Promise<string> =>
+      discardFolder(folder).then(() => 'removed the dependencies, to be compiled on next use');
+    problems.push({ text: `its compiled dependencies ${folder} are damaged`, mend });
   }
   for (const slot of toolchains.map(slotOf)) {
     const isClaimed = (): boolean =>

@@ -70,7 +70,7 @@ test.each([58, 71, 96, 99])('1.%i compiles each crate as one unit', (minor) => {
 
 test('metadata is kept out of rlibs from 1.96 to 1.98', () => {
   const values = [95, 96, 98, 99].map(
-    (it) => cargoVariables(it, [], 'target').CARGO_UNSTABLE_NO_EMBED_METADATA,
+    (it) => cargoVariables(it, [], 'target', {}).CARGO_UNSTABLE_NO_EMBED_METADATA,
   );
   expect(values).toEqual([undefined, 'true', 'true', undefined]);
 });

@@ -1,9 +1,8 @@
 // workspace ▶ SPIRV-Tools' library, beside the dependencies ▶ the backend's own crate
-import { availableParallelism } from 'node:os';
+
 import { join } from 'node:path';
 import { describeSource } from '../../model/source';
-import { cargoConfigsAt } from '../../project/cargo-config';
-import { tableAt } from '../../project/toml';
+import { jobLimit } from '../../project/cargo-config';
 import { type Context, step } from '../../support/context';
 import { hasCode, messageOf } from '../../support/errors';
 import { readText } from '../../support/read';
@@ -49,7 +48,7 @@ export async function compileBackend(
 ): Promise<CompiledBackend> {
   const { checkout, toolchain, tools } = build;
   const workspace = await prepareWorkspace(checkout, folder.source, toolchain, context);
-  using progress = new BuildProgress(jobLimit(context), context);
+  using progress = new BuildProgress(jobLimit(neutralFolder(context), context), context);
   const rust = new RustBuild(build, workspace, folder, progress.context);
   await rust.prepare();
   step(context, `building ${describeSource(checkout.source)} with ${tools} tools`);
@@ -66,12 +65,4 @@ export async function compileBackend(
     }
   }
   return await rust.compileAll([]);
-}
-
-/** As cargo works it out for a build that starts in no project. */
-function jobLimit(context: Context): number {
-  const configs = cargoConfigsAt(neutralFolder(context), context);
-  const configured = configs.map(({ toml }) => tableAt(toml, 'build').jobs).find(Boolean);
-  const jobs = Math.trunc(Number(context.env.CARGO_BUILD_JOBS || configured)) || 0;
-  return jobs > 0 ? jobs : Math.max(1, availableParallelism() + jobs);
 }

@@ -33,7 +33,7 @@ export function addInstall(program: Command, session: Session): void {
         targets: flags.target,
         for: flags.for,
       });
-      session.summarise(report, installedSummary(report));
+      session.summarise(report, (report.backends ?? [report]).map(installedSummary).join('\n'));
     });
   examples(
     command,

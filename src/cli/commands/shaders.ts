@@ -2,6 +2,7 @@
 import { basename } from 'node:path';
 import { type Command, Option } from 'commander';
 import {
+  type BuildFailure,
   type BuildOptions,
   type BuildResult,
   type ProgressEvent,
@@ -64,14 +65,25 @@ function directive(name: string, value: string): string {
   throw new RgpuError('io', message, 'rename that file or folder');
 }
 
-function directivesFor({ files, inputs, manifest }: BuildResult): string {
+/** The variables that name the files. Among several packages, each is also `PACKAGE/FILE`. */
+function fileVariables({ files, manifest, packages = [] }: BuildResult): [string, string][] {
+  const named = files
+    .filter((path) => path !== manifest)
+    .map((path): [string, string] => [basename(path), path]);
   return [
-    ...inputs.map((path) => directive('rerun-if-changed', path)),
+    ...named.filter(([name]) => named.filter(([other]) => other === name).length === 1),
+    ...packages.flatMap((it) =>
+      it.files.map((path): [string, string] => [`${it.package}/${basename(path)}`, path]),
+    ),
+    ...(manifest ? [['RGPU_MANIFEST', manifest] as [string, string]] : []),
+  ];
+}
+
+function directivesFor(result: BuildResult): string {
+  return [
+    ...result.inputs.map((path) => directive('rerun-if-changed', path)),
     ...BUILD_SCRIPT_VARIABLES.map((name) => directive('rerun-if-env-changed', name)),
-    ...files
-      .filter((path) => path !== manifest)
-      .map((path) => directive('rustc-env', `${basename(path)}=${path}`)),
-    ...(manifest ? [directive('rustc-env', `RGPU_MANIFEST=${manifest}`)] : []),
+    ...fileVariables(result).map(([name, path]) => directive('rustc-env', `${name}=${path}`)),
   ].join('');
 }
 
@@ -100,9 +112,19 @@ async function runAsBuildScript(options: BuildOptions, session: Session): Promis
   process.stdout.write(warnings + directivesFor(result));
 }
 
+/** One package's failure does not hide what became of the others. */
+function showPackages(error: unknown, session: Session, describe?: typeof builtSummary): never {
+  const { packages } = error as Partial<BuildFailure>;
+  if (packages) session.failureDetails = { packages };
+  const built = packages?.filter((it) => 'files' in it) ?? [];
+  if (describe && built[0] && !session.flags.json && !session.flags.quiet)
+    process.stdout.write(describe({ ...built[0], packages: built }));
+  throw error;
+}
+
 export function addBuild(program: Command, session: Session): void {
   const command = withCompileFlags(program.command('build'))
-    .description('Compile a shader crate to SPIR-V, installing what is missing')
+    .description('Compile shader crates to SPIR-V, installing what is missing')
     .addOption(
       new Option('--build-script', "print cargo's directives; write to OUT_DIR").conflicts([
         'watch',
@@ -114,12 +136,15 @@ export function addBuild(program: Command, session: Session): void {
       if (flags.watch) return runWatch(options, session);
       if (flags.buildScript && !session.flags.json)
         return runAsBuildScript(options, session).catch(keepLastBuildForEditor);
-      const result = await build(options);
+      const result = await build(options).catch((error) =>
+        showPackages(error, session, options.onMessage ? undefined : builtSummary),
+      );
       if (!options.onMessage) session.summarise(result, builtSummary(result));
     });
   examples(
     command,
     '$0 build shaders --output-dir assets/shaders',
+    '$0 build --workspace --exclude sea',
     '$0 build -p sky --multimodule --capabilities Int8',
     '$0 build --target spirv-unknown-naga-wgsl',
   );
@@ -129,7 +154,9 @@ function addChecker(command: Command, mode: 'check' | 'clippy', session: Session
   return withCompileFlags(command).action(async (dir: string | undefined, flags: CompileFlags) => {
     const options = { ...compileOptions(dir, flags, session), clippyArgs: session.trailing };
     if (flags.watch) return runWatch({ ...options, mode }, session);
-    const result = await (mode === 'check' ? check : clippy)(options);
+    const result = await (mode === 'check' ? check : clippy)(options).catch((error) =>
+      showPackages(error, session),
+    );
     if (!options.onMessage) session.summarise(result, '');
   });
 }

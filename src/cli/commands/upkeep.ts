@@ -12,6 +12,7 @@ import {
   uninstall,
   verify,
 } from '../../index';
+import { parseSize } from '../../support/environment';
 import {
   type BackendFlags,
   type InstallFlags,
@@ -45,6 +46,7 @@ function describeEntries({ entries, home }: Listing): string {
         ['origin:', `${origin}, ${tools} tools, ${formatBytes(size)}`],
         ['signer:', signer],
         ['core:', targets.length > 0 ? targets.join(', ') : null],
+        ['dependencies:', entry.dependenciesSize > 0 ? formatBytes(entry.dependenciesSize) : null],
         ...entry.cargoGpuPaths.map((path) => ['cargo-gpu:', path]),
       ];
       return `${shown}  ${key}${sysrootPath ? ' (in the sysroot slot)' : ''}\n${table(rows, '    ')}`;
@@ -99,13 +101,10 @@ function parseAge(text: string): Date {
   return new Date(time);
 }
 
-function parseSize(text: string): number {
-  const [, count, prefix = '', binary] = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(i)?)?b?$/i.exec(text) ?? [];
-  if (count === undefined) throw new InvalidArgumentError('Give a size such as 500MB or 2GiB.');
-  return (
-    Number(count) *
-    (binary ? 1024 : 1000) ** (prefix ? 'kmgt'.indexOf(prefix.toLowerCase()) + 1 : 0)
-  );
+function sizeArgument(text: string): number {
+  const size = parseSize(text);
+  if (size === null) throw new InvalidArgumentError('Give a size such as 500MB or 2GiB.');
+  return size;
 }
 
 export function addPrune(program: Command, session: Session): void {
@@ -113,7 +112,7 @@ export function addPrune(program: Command, session: Session): void {
     .description('Remove leftovers, build folders and unusable entries')
     .option('-n, --dry-run', 'only say what would go')
     .option('--older-than <AGE>', 'also entries installed before: 30d, 2026-01-31', parseAge)
-    .option('--max-size <SIZE>', 'also the oldest entries past a total: 2GB', parseSize)
+    .option('--max-size <SIZE>', 'also the oldest entries past a total: 2GB', sizeArgument)
     .action(async ({ olderThan, ...flags }: PruneFlags) => {
       const result = await prune({ ...session.options, ...flags, installedBefore: olderThan });
       session.summarise(

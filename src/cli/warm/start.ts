@@ -68,6 +68,8 @@ function findIfWarm(command: 'which' | 'install', options: InstallOptions): Back
     if (
       !open.source ||
       open.source.kind === 'path' ||
+      // Packages without that setting may need another backend.
+      (request.source === null && open.override && open.project?.packages.length !== 1) ||
       lackingToUse(toolchain, pin, request).length > 0
     )
       return null;

@@ -1,0 +1,100 @@
+// Which packages of a workspace are shaders. Many reach spirv-std without being one: the program
+// that shows them, and the libraries that they share.
+import { dirname, join, resolve } from 'node:path';
+import { type Members, isNamed } from '../backend/by-source';
+import type { Request } from '../model/request';
+import { expandFolders } from '../project/glob';
+import type { LocalPackage } from '../project/manifests';
+import type { ShaderPackage } from '../project/project';
+import type { MemberChoice } from '../project/selection';
+import { tableAt, textOf, textsOf } from '../project/toml';
+import type { Workspace } from '../project/workspace';
+import { type Context, detail } from '../support/context';
+import { filesUnder, isFile, readText } from '../support/read';
+
+const ENTRY_POINT =
+  /^(?!\s*\/\/).*\bspirv(_v\w+)?\s*\(\s*(vertex|fragment|compute|geometry|tessellation_|task_|mesh_|ray_generation|intersection|any_hit|closest_hit|miss|callable)/m;
+
+function hasEntryPoints(rootFile: string): boolean {
+  const declaresOne = (file: string): boolean =>
+    file.endsWith('.rs') && ENTRY_POINT.test(readText(file) ?? '');
+  return declaresOne(rootFile) || filesUnder(dirname(rootFile)).some(declaresOne);
+}
+
+/** In doubt it is one, since a failure is seen and a shader that was passed over is not. */
+function isShader(
+  { member, route, rivals }: MemberChoice,
+  local: LocalPackage,
+  shared: Set<string>,
+): boolean {
+  const library = tableAt(local.toml, 'lib');
+  const rootFile = resolve(local.dir, textOf(library.path) ?? join('src', 'lib.rs'));
+  if (!isFile(rootFile) || library['proc-macro'] === true) return false;
+  if (member.ownSettings.length > 0 || hasEntryPoints(rootFile)) return true;
+  if (!route && rivals.length === 0) return false;
+  const isForGpu = /\bno_std\b/.test(readText(rootFile) ?? '');
+  return isForGpu && (textsOf(library['crate-type']).includes('dylib') || !shared.has(local.dir));
+}
+
+/** The folders of the members that cargo builds at the root. Null means all. */
+function defaultFolders({ root }: Workspace): Set<string> | null {
+  const listed = tableAt(root.toml, 'workspace')['default-members'];
+  if (listed === undefined) return root.toml.package ? new Set([root.dir]) : null;
+  return new Set(
+    textsOf(listed).flatMap((it) => expandFolders(root.dir, it).map((dir) => resolve(dir))),
+  );
+}
+
+/** A package that is named, or has no rival, is compiled whatever it looks like. */
+export function chooseShaders(
+  { selection: { workspace }, choices }: Members,
+  request: Request,
+  context: Context,
+): MemberChoice[] {
+  if (choices.length <= 1) return choices;
+  const shared = new Set(
+    [...workspace.members()].flatMap(({ dependencies }) =>
+      dependencies.flatMap(({ origin, kind }) => {
+        const isOfHost = kind === 'dev' || kind === 'build';
+        return origin.kind === 'path' && !isOfHost ? origin.dir : [];
+      }),
+    ),
+  );
+  const shaders = choices.filter((choice) => {
+    const local = workspace.manifests.packageAt(choice.member.dir);
+    const isOne =
+      isNamed(choice, request) ||
+      (local !== null && !choice.isForHost && isShader(choice, local, shared));
+    if (!isOne) detail(context, `${choice.member.name} is no shader; -p compiles it all the same`);
+    return isOne;
+  });
+  const isAsked = request.crate.workspace || request.crate.packages?.length;
+  const defaults = isAsked ? null : defaultFolders(workspace);
+  const usual = shaders.filter(({ member }) => defaults?.has(member.dir) ?? true);
+  // Default members are often only the program, and then the shaders are what is meant.
+  return [usual, shaders].find((it) => it.length > 0) ?? choices;
+}
+
+/** As in cargo, a feature goes to the packages that have it. One that none has goes to all, and fails. */
+export function featuresByPackage(
+  asked: string[] | undefined,
+  { selection: { workspace } }: Members,
+  packages: ShaderPackage[],
+): (shader: ShaderPackage) => string[] | undefined {
+  const ownName = (feature: string, { name, dir }: ShaderPackage): string | null => {
+    const local = workspace.manifests.packageAt(dir);
+    const [first = '', second] = feature.split(/\??\//);
+    if (second !== undefined && first === name) return second;
+    const isDependency = local?.dependencies.some(
+      (it) => it.key === first && (it.optional || second !== undefined),
+    );
+    return isDependency || Object.hasOwn(tableAt(local?.toml, 'features'), feature)
+      ? feature
+      : null;
+  };
+  const features = asked?.flatMap((list) => list.match(/[^\s,]+/g) ?? []);
+  const unknown =
+    features?.filter((it) => packages.every((shader) => ownName(it, shader) === null)) ?? [];
+  return (shader) =>
+    features && [...features.flatMap((it) => ownName(it, shader) ?? []), ...unknown];
+}

@@ -1,0 +1,116 @@
+// Puts one build's files into a folder that other crates, and the user, may write to as well.
+import { readFileSync } from 'node:fs';
+import { mkdir } from 'node:fs/promises';
+import { basename, join } from 'node:path';
+import { type Claim, claimsLock, readClaims, writeClaims } from '../cache/claims';
+import type { Context } from '../support/context';
+import { RgpuError, isDenied, isDiskFull } from '../support/errors';
+import { shortHash } from '../support/hash';
+import { takeLock } from '../support/lock';
+import { isFile, realPath } from '../support/read';
+import { remove, sweepTemporaries, writeAtomically } from '../support/write';
+
+export type OutputOwner = Omit<Claim, 'files'>;
+
+export interface Delivery {
+  folder: string;
+  owner: OutputOwner;
+  /** By file name. */
+  modules: Map<string, Buffer>;
+  /** By path, the manifest last. They may list the modules for which `isAnothers` is true. */
+  listings: (isAnothers: (name: string) => boolean) => Map<string, Buffer>;
+}
+
+interface Changes {
+  writes: [string, Buffer][];
+  removals: string[];
+  /** Null when they are as recorded. */
+  claims: Claim[] | null;
+}
+
+const hashOf = (content: Buffer): string => shortHash(content.toString('latin1'));
+
+/** A file that somebody has changed since is no longer the one that we wrote. */
+function stillHolds(folder: string, { files }: Claim, name: string): boolean {
+  const path = join(folder, name);
+  return Object.hasOwn(files, name) && isFile(path) && hashOf(readFileSync(path)) === files[name];
+}
+
+function refuseClash({ folder, owner, modules }: Delivery, others: Claim[]): void {
+  for (const other of others.filter(({ manifestPath }) => isFile(manifestPath))) {
+    const name = [...modules.keys()].find((it) => stillHolds(folder, other, it));
+    if (name === undefined) continue;
+    throw new RgpuError(
+      'output-clash',
+      `${join(folder, name)} belongs to ${other.package}, and ${owner.package} would replace it`,
+      'give each crate its own --output-dir, or delete that file',
+    );
+  }
+}
+
+function planChanges(delivery: Delivery, home: string): Changes {
+  const { folder, owner, modules } = delivery;
+  const files = Object.fromEntries([...modules].map(([name, content]) => [name, hashOf(content)]));
+  const claim = { ...owner, files };
+  const recorded = readClaims(home, realPath(folder));
+  // A crate stays the same when it is renamed, and when it is built from another checkout.
+  const own = recorded.filter(
+    (it) => it.manifestPath === owner.manifestPath || it.package === owner.package,
+  );
+  const earlier = own.find(({ variant }) => variant === owner.variant);
+  const rest = recorded.filter((it) => it !== earlier);
+  refuseClash(
+    delivery,
+    rest.filter((it) => !own.includes(it)),
+  );
+
+  const isClaimed = (name: string, claims: Claim[]): boolean =>
+    claims.some((it) => Object.hasOwn(it.files, name));
+  const removals = Object.keys(earlier?.files ?? {}).filter(
+    (name) =>
+      earlier &&
+      name === basename(name) &&
+      !isClaimed(name, [claim, ...rest]) &&
+      stillHolds(folder, earlier, name),
+  );
+  const listings = delivery.listings(
+    (name) => !isClaimed(name, [claim, ...own]) && isFile(join(folder, name)),
+  );
+  const contents = [...modules].map(([name, content]): [string, Buffer] => [
+    join(folder, name),
+    content,
+  ]);
+  return {
+    writes: [...contents, ...listings].filter(
+      ([path, content]) => !isFile(path) || !readFileSync(path).equals(content),
+    ),
+    removals: removals.map((name) => join(folder, name)),
+    claims:
+      JSON.stringify(earlier) === JSON.stringify(claim)
+        ? null
+        : [...rest.filter((it) => isFile(it.manifestPath)), claim],
+  };
+}
+
+/** Outputs are worth having also when the cache cannot be written to. */
+function unlessCacheRefuses(error: unknown): null {
+  if (isDenied(error) || isDiskFull(error)) return null;
+  throw error;
+}
+
+/** Each file is replaced at one stroke, and only if it changed, so that a game can hot-reload it. */
+export async function deliver(delivery: Delivery, context: Context): Promise<void> {
+  const { home } = context;
+  const foreseen = planChanges(delivery, home);
+  if (foreseen.writes.length === 0 && !foreseen.claims) return;
+
+  await mkdir(delivery.folder, { recursive: true });
+  const folder = realPath(delivery.folder);
+  const lock = { path: claimsLock(home, folder), purpose: `writing to ${folder}` };
+  await using _lock = await takeLock(lock, context).catch(unlessCacheRefuses);
+  const { writes, removals, claims } = planChanges(delivery, home);
+  await sweepTemporaries(folder);
+  for (const [path, content] of writes) await writeAtomically(path, content);
+  for (const path of removals) await remove(path);
+  if (claims) await writeClaims(home, folder, claims).catch(unlessCacheRefuses);
+}
