@@ -129,6 +129,7 @@ export function reportBuild({ plan, inputs, outcome }: ShaderBuild): BuildResult
   if (plan === null || outcome instanceof Error) return outcome as RgpuError;
   return {
     ...reportBackend(plan.backend),
+    ...(plan.shader.chain && { chain: plan.shader.chain }),
     package: plan.shader.name,
     target: plan.settings.target,
     ...outcome,

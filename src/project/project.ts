@@ -20,6 +20,8 @@ export interface ShaderPackage {
   settings: { build: Record<string, unknown>; install: Record<string, unknown> };
   /** The `build` keys that the package sets itself. */
   ownSettings: string[];
+  /** Its own way to spirv-std, where the project's may be another package's. */
+  chain?: string[];
 }
 
 export interface Project {

@@ -3,7 +3,9 @@ import { readMembers, splitBySource } from '../backend/by-source';
 import { installBackend } from '../backend/install';
 import { requireProject, warnOfResolution } from '../backend/resolve';
 import { takeLease } from '../cache/lease';
+import { labelOf } from '../project/graph';
 import type { ShaderPackage } from '../project/project';
+import { cratesAlong } from '../project/routes';
 import type { Context } from '../support/context';
 import { type RgpuError, hasCode, toRgpuError } from '../support/errors';
 import { isFile } from '../support/read';
@@ -32,7 +34,10 @@ interface Group {
 async function groupsOf(asked: ShaderRequest, context: Context): Promise<Group[]> {
   const members = readMembers(asked, context);
   const shaders = chooseShaders(members, asked, context);
-  const packages = shaders.map(({ member }) => member);
+  const packages = shaders.map(({ member, route }) => ({
+    ...member,
+    chain: route ? cratesAlong(route).map(labelOf) : undefined,
+  }));
   const isSeveral = shaders.length > 1 || (shaders.length > 0 && asked.crate.workspace === true);
   if (!isSeveral && members.choices.length <= 1) return [{ request: asked, packages }];
 

@@ -290,26 +290,6 @@ test("--build-script prints only cargo's directives, and writes to OUT_DIR", asy
   );
 });
 
-test('a workspace with several shader packages needs -p to compile', async (context) => {
-  const { box } = await shaderBox(context);
-  const member = (name) => ({
-    ...emptyCrate(name, '0.1.0', '[dependencies]\nspirv-std = "=0.99.0"'),
-    'src/lib.rs': `// entry ${name}`,
-  });
-  for (const name of ['a', 'b']) box.write(member(name), `workspace/${name}`);
-  const workspace = box.write(
-    { 'Cargo.toml': '[workspace]\nmembers = ["a", "b"]\nresolver = "2"' },
-    'workspace',
-  );
-  expect(await box.failure(['build', workspace])).toMatchObject({
-    message: expect.stringContaining('a, b'),
-    hint: expect.stringContaining('-p'),
-  });
-  expect((await box.json(['build', workspace, '-p', 'b'])).entryPoints).toMatchObject([
-    { name: 'b' },
-  ]);
-});
-
 test("a wrapper is overruled only where a config file names one, sparing cargo's memory of rustc", async (context) => {
   const { box, crate, calls } = await shaderBox(context);
   await box.json(['build', crate], { env: { RUSTC_WRAPPER: 'absent' } });

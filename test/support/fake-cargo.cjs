@@ -16,6 +16,7 @@ if (!target.startsWith('spirv-')) {
 const rustflags = process.env.CARGO_ENCODED_RUSTFLAGS.split('\x1f');
 fs.appendFileSync(log, `${JSON.stringify({ args, rustflags, env: process.env })}\n`);
 const manifest = valueOf('--manifest-path');
+const crate = /^name = "(.*)"/m.exec(fs.readFileSync(manifest, 'utf8'))[1].replaceAll('-', '_');
 const out = join(process.env.CARGO_TARGET_DIR, target);
 const write = (name, content) => {
   fs.mkdirSync(dirname(join(out, name)), { recursive: true });
@@ -54,10 +55,10 @@ const spirvOf = (entries, text) =>
 function wgslOf(entries) {
   const uses = {};
   const declare = ({ name, stage }) => {
-    const stem = name.replace(/\W+/g, '_');
-    const count = (uses[stem] = (uses[stem] ?? -1) + 1);
-    const suffix = count > 0 ? `_${count}` : /\d$|^filter$/.test(stem) ? '_' : '';
-    return `@${stage} \nfn ${stem}${suffix}() {\n    function_();\n}\n`;
+    const plain = name.replace(/\W+/g, '_');
+    const count = (uses[plain] = (uses[plain] ?? -1) + 1);
+    const suffix = count > 0 ? `_${count}` : /\d$|^filter$/.test(plain) ? '_' : '';
+    return `@${stage} \nfn ${plain}${suffix}() {\n    function_();\n}\n`;
   };
   return `fn function_() {\n}\n${entries.map(declare).join('')}`;
 }
@@ -81,7 +82,7 @@ function writeSplit(entries, text) {
   });
   const written = [...byStem.keys()].sort().map((stem) => {
     const entry = byStem.get(stem);
-    return [entry.name, writeModule(`shader.spvs/${stem}.spv`, [entry], text)];
+    return [entry.name, writeModule(`${crate}.spvs/${stem}.spv`, [entry], text)];
   });
   return Object.fromEntries(written);
 }
@@ -94,6 +95,14 @@ function replayProbes() {
   if (!failed) return;
   console.error(failed.stderr);
   process.exit(101);
+}
+
+/** So that real cargo compiles the dependencies, and checks those that it was supplied with. */
+function compileForHost() {
+  const build = ['build', '--manifest-path', manifest, '--message-format=json', '--color=never'];
+  const env = { ...process.env, CARGO_ENCODED_RUSTFLAGS: '' };
+  const { status } = spawnSync(realCargo, build, { env, stdio: 'inherit' });
+  if (status !== 0) process.exit(status);
 }
 
 function buildShader() {
@@ -109,21 +118,22 @@ function buildShader() {
     console.error('error: the shader is broken');
     process.exit(101);
   }
-  if (args[0] !== 'rustc') return report('shader');
+  if (text.includes('COMPILE_FOR_HOST')) compileForHost();
+  if (args[0] !== 'rustc') return report(crate);
   const entries = [...text.matchAll(/entry (\S+)(?: (vertex|compute))?/g)].map(
     ([, name, stage = 'fragment']) => ({ name, stage }),
   );
   const isMultimodule = rustflags.join().includes('--module-output=multiple');
   const module = isMultimodule
     ? writeSplit(entries, text)
-    : writeModule(`shader.${writesOnlyWgsl(text) ? 'wgsl' : 'spv'}`, entries, text);
+    : writeModule(`${crate}.${writesOnlyWgsl(text) ? 'wgsl' : 'spv'}`, entries, text);
   const names = isMultimodule ? Object.keys(module).sort() : entries.map(({ name }) => name);
-  const result = write('shader.spv.json', JSON.stringify({ entry_points: names, module }));
+  const result = write(`${crate}.spv.json`, JSON.stringify({ entry_points: names, module }));
   write(
-    'shader.spv.d',
+    `${crate}.spv.d`,
     `${result}: ${sources.map((file) => file.replaceAll(' ', '\\ ')).join(' ')}\n`,
   );
-  report('shader', result);
+  report(crate, result);
 }
 
 function buildCore() {

@@ -1,9 +1,11 @@
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import type { TestContext } from 'vitest';
 import { machineRust, programOf } from './rust';
-import { sandbox } from './sandbox';
+import { type Sandbox, sandbox } from './sandbox';
 import { adopt, isWindows, writeScript } from './scenes';
+import { STAND_IN_VERSION, emptyCrate } from './stand-in';
 
 export interface CargoCall {
   args: string[];
@@ -39,4 +41,36 @@ export async function shaderBox({ skip }: Pick<TestContext, 'skip'>, manifestTai
       .map((line) => JSON.parse(line))
       .filter(({ args }) => args[0] === command);
   return { box, crate, backend, calls };
+}
+
+/** A dependency whose build script writes a file that its library includes. */
+function generatedDependency(word: string) {
+  return {
+    ...emptyCrate('words', '1.0.0'),
+    'build.rs': `fn main() {
+      let path = std::env::var("OUT_DIR").unwrap() + "/word.rs";
+      std::fs::write(path, "pub const WORD: u32 = ${word};").unwrap();
+    }`,
+    'src/lib.rs': 'include!(concat!(env!("OUT_DIR"), "/word.rs"));',
+  };
+}
+
+/** Commits that dependency, and returns a function that writes a crate which demands its word. */
+export function gitDependency(box: Sandbox, word = '1') {
+  const repository = box.write(generatedDependency(word), `words-${word}`);
+  box.git(repository, 'init', '--quiet');
+  box.git(repository, 'add', '--all');
+  box.git(repository, 'commit', '--quiet', '--message=words');
+  box.write(emptyCrate('spirv-std', STAND_IN_VERSION), 'spirv-std');
+  const manifest = `[dependencies]
+    spirv-std = { path = ${JSON.stringify(box.path('spirv-std'))} }
+    words = { git = "${pathToFileURL(repository)}" }`;
+  return (folder: string, expected = word, name = 'shader') =>
+    box.write(
+      {
+        ...emptyCrate(name, '0.1.0', manifest),
+        'src/lib.rs': `// COMPILE_FOR_HOST entry main\nconst _: () = assert!(words::WORD == ${expected});`,
+      },
+      folder,
+    );
 }
