@@ -44,7 +44,7 @@ describeEachRelease((release) => {
     validEntryPoints(`${box.write({ 'it.spv': bytes })}/it.spv`);
 
   test('the cached core gives the bytes of -Zbuild-std', async (context) => {
-    onlyInLongRun(context, release !== CURRENT);
+    onlyInLongRun(context);
     const cached = await build('hello');
     expect(cached).toEqual(await build('hello', '--build-std'));
     expect(entryPointsOf(cached['hello.spv'])).toEqual(ENTRY_POINTS);

@@ -4,17 +4,17 @@ import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { testData } from '../../scripts/bench/releases.mjs';
 import { requireThat } from '../support/programs';
-import { CURRENT, describeRelease, disassemble, realBackend, realSandbox } from '../support/real';
+import {
+  CURRENT,
+  EVERY_STAGE_FLAGS,
+  adoptedSandbox,
+  describeRelease,
+  disassemble,
+  realSandbox,
+} from '../support/real';
 import type { Sandbox } from '../support/sandbox';
 
-const CAPABILITIES = [
-  ...['Geometry', 'Tessellation', 'MeshShadingEXT', 'RayTracingKHR'],
-  ...['GroupNonUniform', 'GroupNonUniformArithmetic', 'GroupNonUniformShuffle'],
-];
-const BUILD = [
-  ...['build', 'hello', '-o', 'out', '--capabilities', CAPABILITIES.join()],
-  ...['--extensions', 'SPV_EXT_mesh_shader,SPV_KHR_ray_tracing'],
-];
+const BUILD = ['build', 'hello', '-o', 'out', ...EVERY_STAGE_FLAGS];
 
 /** Only the validator minds that a uniform's floats are not 16 bytes apart. */
 const INVALID = `#![no_std]
@@ -30,7 +30,7 @@ describeRelease(CURRENT, () => {
     let stderr: string;
 
     beforeAll(async () => {
-      [joined, ordinary] = [realSandbox(), realSandbox()];
+      joined = realSandbox();
       const install = await joined.run(['install', 'hello', '--from-source']);
       expect(install.status, install.stderr).toBe(0);
       stderr = install.stderr;
@@ -41,8 +41,7 @@ describeRelease(CURRENT, () => {
     /** The same command with each backend. */
     async function withBoth<T>(context, use: (box: Sandbox) => Promise<T>) {
       requireThat(context, testData('toolchain'), 'needs the ready-made backend of RGPU_TEST_DATA');
-      if (ordinary.entries().length === 0)
-        await ordinary.json(['install', 'hello', '--from-file', realBackend()]);
+      ordinary ??= await adoptedSandbox();
       return Promise.all([joined, ordinary].map(use));
     }
 

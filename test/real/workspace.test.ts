@@ -1,5 +1,13 @@
 // Sharing `core`, dependencies and a run with other crates must change no crate's bytes.
-import { appendFileSync, cpSync, mkdirSync, readFileSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
+import {
+  appendFileSync,
+  cpSync,
+  mkdirSync,
+  readFileSync,
+  readdirSync,
+  rmSync,
+  symlinkSync,
+} from 'node:fs';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, expect, test } from 'vitest';
@@ -12,16 +20,21 @@ import {
   describeEachRelease,
   disassemble,
   onlyInLongRun,
-  realBackend,
 } from '../support/real';
 import type { Sandbox } from '../support/sandbox';
 import { emptyCrate } from '../support/stand-in';
 
 const NO_CACHES = ['--build-std', '--no-dependency-cache'];
-const WIDE = '[package.metadata.rust-gpu.build]\ncapabilities = ["Int8", "Int64"]\nmultimodule = true';
-const compiledBy = (stderr: string) => [...stderr.matchAll(/Compiling (\S+)/g)].map(([, name]) => name);
+const WIDE =
+  '[package.metadata.rust-gpu.build]\ncapabilities = ["Int8", "Int64"]\nmultimodule = true';
+const compiledBy = (stderr: string) =>
+  [...stderr.matchAll(/Compiling (\S+)/g)].map(([, name]) => name);
 const modulesIn = (folder: string) =>
-  Object.fromEntries(readdirSync(folder).filter((it) => it.endsWith('.spv')).map((it) => [it, readFileSync(join(folder, it))]));
+  Object.fromEntries(
+    readdirSync(folder)
+      .filter((it) => it.endsWith('.spv'))
+      .map((it) => [it, readFileSync(join(folder, it))]),
+  );
 
 describeEachRelease((release) => {
   let box: Sandbox;
@@ -33,19 +46,39 @@ describeEachRelease((release) => {
     const shapes = (version: number, more = '') =>
       `shapes = { git = "${pathToFileURL(box.path('shapes'))}", rev = "${revisions[version]}"${more} }`;
     const shader = (body: string) =>
-      bareShader(`#[spirv(fragment)] pub fn paint(#[spirv(flat)] n: u32, out: &mut u32) { *out = ${body}; }`, release);
+      bareShader(
+        `#[spirv(fragment)] pub fn paint(#[spirv(flat)] n: u32, out: &mut u32) { *out = ${body}; }`,
+        release,
+      );
     const library = (source: string) => `#![no_std]\n${source}`;
     const members = {
-      sky: [`${shapes(0, ', features = ["double"]')}\ncommon = { path = "../common", features = ["loud"] }\n${WIDE}`, shader('shapes::wide(common::tint(n))')],
-      sea: [`${shapes(0)}\ncommon = { path = "../common" }`, shader('shapes::scale(common::tint(n))')],
+      sky: [
+        `${shapes(0, ', features = ["double"]')}\ncommon = { path = "../common", features = ["loud"] }\n${WIDE}`,
+        shader('shapes::wide(common::tint(n))'),
+      ],
+      sea: [
+        `${shapes(0)}\ncommon = { path = "../common" }`,
+        shader('shapes::scale(common::tint(n))'),
+      ],
       land: [shapes(1), shader(`shapes::scale(n) + ${seed}`)],
       cave: [`probe = { path = "../probe" }\n${WIDE}`, shader('probe::bits() + n')],
-      common: ['[features]\nloud = []', library(`pub fn tint(n: u32) -> u32 { n + ${seed} + cfg!(feature = "loud") as u32 }`)],
-      probe: ['', library('pub fn bits() -> u32 { if cfg!(target_feature = "Int64") { 6464 } else { 3232 } }')],
+      common: [
+        '[features]\nloud = []',
+        library(`pub fn tint(n: u32) -> u32 { n + ${seed} + cfg!(feature = "loud") as u32 }`),
+      ],
+      probe: [
+        '',
+        library(
+          'pub fn bits() -> u32 { if cfg!(target_feature = "Int64") { 6464 } else { 3232 } }',
+        ),
+      ],
     };
     for (const [name, [tail, source]] of Object.entries(members)) {
       const manifest = `[dependencies]\nspirv-std = { path = "../../spirv-std" }\n${tail}\n[lints.rust]\nunexpected_cfgs = "allow"`;
-      box.write({ ...emptyCrate(name, '0.1.0', manifest), 'src/lib.rs': source }, `${folder}/${name}`);
+      box.write(
+        { ...emptyCrate(name, '0.1.0', manifest), 'src/lib.rs': source },
+        `${folder}/${name}`,
+      );
     }
     const root = `[workspace]\nresolver = "2"\nmembers = ${JSON.stringify(Object.keys(members))}
       [profile.release.package.land]\nopt-level = 1`;
@@ -53,7 +86,10 @@ describeEachRelease((release) => {
   }
 
   async function build(folder: string, out: string, ...flags: string[]) {
-    const run = await box.run(['build', folder, '--rust-gpu', release.version, '-o', join(folder, out), ...flags], { env });
+    const run = await box.run(
+      ['build', folder, '--rust-gpu', release.version, '-o', join(folder, out), ...flags],
+      { env },
+    );
     expect(run.status, run.stderr).toBe(0);
     return run.stderr;
   }
@@ -62,7 +98,16 @@ describeEachRelease((release) => {
     const names = ['cave', 'land', 'sea', 'sky'];
     expect(readdirSync(join(folder, 'all'))).toEqual(names);
     for (const name of names) {
-      await build(folder, `alone/${name}`, '-p', name, '--target-dir', join(folder, 'own'), ...off, ...flags);
+      await build(
+        folder,
+        `alone/${name}`,
+        '-p',
+        name,
+        '--target-dir',
+        join(folder, 'own'),
+        ...off,
+        ...flags,
+      );
       const alone = modulesIn(join(folder, 'alone', name));
       expect(Object.keys(alone)).toHaveLength(1);
       expect(modulesIn(join(folder, 'all', name)), name).toEqual(alone);
@@ -74,15 +119,27 @@ describeEachRelease((release) => {
     // git dependencies are checked out in cargo's home, so only its downloads are shared.
     env = { CARGO_HOME: box.path('cargo-home') };
     mkdirSync(env.CARGO_HOME);
-    for (const name of readdirSync(box.env.CARGO_HOME!).filter((it) => /^(registry|config)/.test(it)))
+    for (const name of readdirSync(box.env.CARGO_HOME!).filter((it) =>
+      /^(registry|config)/.test(it),
+    ))
       symlinkSync(join(box.env.CARGO_HOME!, name), join(env.CARGO_HOME, name));
-    box.write({ ...emptyCrate('spirv-std', release.version), 'src/lib.rs': '#![no_std]' }, 'spirv-std');
+    box.write(
+      { ...emptyCrate('spirv-std', release.version), 'src/lib.rs': '#![no_std]' },
+      'spirv-std',
+    );
     for (const version of [1, 2]) {
       const source = `#![no_std]
         pub fn scale(n: u32) -> u32 { n.rotate_left(${version}) * if cfg!(feature = "double") { 2 } else { 3 } }
         pub fn wide(n: u32) -> u32 { (u64::from(scale(n)).wrapping_mul(u64::from(n as u8)) >> 9) as u32 }`;
-      const folder = box.write({ ...emptyCrate('shapes', `${version}.0.0`, '[features]\ndouble = []'), 'src/lib.rs': source }, 'shapes');
-      for (const args of [['init'], ['add', '--all'], ['commit', '--message=shapes']]) box.git(folder, ...args);
+      const folder = box.write(
+        {
+          ...emptyCrate('shapes', `${version}.0.0`, '[features]\ndouble = []'),
+          'src/lib.rs': source,
+        },
+        'shapes',
+      );
+      for (const args of [['init'], ['add', '--all'], ['commit', '--message=shapes']])
+        box.git(folder, ...args);
       revisions.push(box.git(folder, 'rev-parse', 'HEAD'));
     }
   });
@@ -100,23 +157,31 @@ describeEachRelease((release) => {
     // Its packages have the same names, and other code.
     const second = project('second', 200);
     expect(compiledBy(await build(second, 'all'))).not.toContain('shapes');
-    await expectSameAlone(second, process.env.RGPU_TEST_LONG ? NO_CACHES : ['--no-dependency-cache']);
+    await expectSameAlone(
+      second,
+      process.env.RGPU_TEST_LONG ? NO_CACHES : ['--no-dependency-cache'],
+    );
     expect(modulesIn(join(second, 'all/sea'))).not.toEqual(modulesIn(join(first, 'all/sea')));
 
     // An edit to a shared library reaches its users in every lane, and only them.
     appendFileSync(join(second, 'common/src/lib.rs'), '\npub fn unused() {}');
-    expect(new Set(compiledBy(await build(second, 'all')))).toEqual(new Set(['common', 'sky', 'sea']));
+    expect(new Set(compiledBy(await build(second, 'all')))).toEqual(
+      new Set(['common', 'sky', 'sea']),
+    );
   });
 
   test('it also does with another profile', async (context) => {
     onlyInLongRun(context);
     const folder = project('profiled', 300);
-    appendFileSync(join(folder, 'Cargo.toml'), '\n[profile.small]\ninherits = "release"\nopt-level = "s"');
+    appendFileSync(
+      join(folder, 'Cargo.toml'),
+      '\n[profile.small]\ninherits = "release"\nopt-level = "s"',
+    );
     await build(folder, 'all', '--profile', 'small');
     await expectSameAlone(folder, NO_CACHES, '--profile', 'small');
   });
 
-  test("capabilities need no core and no spirv-std of their own, and give cargo-gpu's flags' bytes", async (context) => {
+  test('capabilities need no core and no spirv-std of their own, and change no bytes for that', async (context) => {
     onlyInLongRun(context);
     const folder = copyExample(box.path('stages'), release);
     cpSync(join(import.meta.dirname, 'every-stage.rs'), join(folder, 'src/lib.rs'));
@@ -131,15 +196,30 @@ describeEachRelease((release) => {
   test("a cache that was restored elsewhere, with new file times, supplies spirv-std, also under a project's build-std", async () => {
     const { backend, variables } = await box.json(['env', 'hello']);
     const restored = box.path('restored');
-    const sets = readdirSync(join(box.home, 'dependencies')).filter((it) => !it.startsWith('.')).map((it) => join(box.home, 'dependencies', it));
+    const sets = readdirSync(join(box.home, 'dependencies'))
+      .filter((it) => !it.startsWith('.'))
+      .map((it) => join(box.home, 'dependencies', it));
     for (const folder of [dirname(backend.path), dirname(variables.RGPU_TARGET), ...sets])
       cpSync(folder, folder.replace(box.home, restored), { recursive: true });
     const folder = copyExample(box.path('elsewhere'), release);
-    const config = '[unstable]\nbuild-std = ["core"]\n[env]\nPLACE = { value = "src", relative = true }';
+    const config =
+      '[unstable]\nbuild-std = ["core"]\n[env]\nPLACE = { value = "src", relative = true }';
     box.write({ 'elsewhere/.cargo/config.toml': config });
-    appendFileSync(join(folder, 'src/lib.rs'), 'pub const TEXT: &str = include_str!(concat!(env!("PLACE"), "/lib.rs"));');
+    appendFileSync(
+      join(folder, 'src/lib.rs'),
+      'pub const TEXT: &str = include_str!(concat!(env!("PLACE"), "/lib.rs"));',
+    );
 
-    const args = ['build', folder, '-o', 'moved', '--capabilities', 'Int8', '--message-format', 'short'];
+    const args = [
+      'build',
+      folder,
+      '-o',
+      'moved',
+      '--capabilities',
+      'Int8',
+      '--message-format',
+      'short',
+    ];
     const { status, stderr } = await box.run(args, { env: { RGPU_HOME: restored } });
     expect([status, compiledBy(stderr)], stderr).toEqual([0, ['hello']]);
     await box.json(['build', 'hello', '-o', 'here', '--capabilities', 'Int8']);

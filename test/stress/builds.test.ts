@@ -25,7 +25,7 @@ test(`${WORKERS} projects, ${ROUNDS} rounds, seed ${SEED}`, { timeout: 0 }, asyn
   const writers = ['1', '2'].map((word) => gitDependency(box, word));
   const names = Array.from({ length: WORKERS }, (_, worker) => `shader${worker}`);
   const crates = names.map((name, worker) => writers[worker % 2](name, undefined, name));
-  
+
   const build = (crate: string) => ['build', crate, ...RELEASE_FLAGS, '-o', 'out', '-v'];
   for (const crate of crates.slice(0, 2)) await box.json(build(crate));
   const room = String((await box.json(['list'])).entries[0].dependenciesSize * 0.75);
@@ -42,8 +42,13 @@ test(`${WORKERS} projects, ${ROUNDS} rounds, seed ${SEED}`, { timeout: 0 }, asyn
           counts.killed += Number(run.child.kill('SIGKILL'));
           await run.done;
         }
-        const [built, other] = await Promise.all([box.run(build(crate), { env }), box.run(plan.other)]);
-        expect([built.status, other.status], built.stderr + other.stdout + other.stderr).toEqual([0, 0]);
+        const [built, other] = await Promise.all([
+          box.run(build(crate), { env }),
+          box.run(plan.other),
+        ]);
+        expect([built.status, other.status], built.stderr + other.stdout + other.stderr).toEqual([
+          0, 0,
+        ]);
         counts.builds++;
         counts.supplied += Number(built.stderr.includes('are supplied'));
       }
@@ -51,7 +56,9 @@ test(`${WORKERS} projects, ${ROUNDS} rounds, seed ${SEED}`, { timeout: 0 }, asyn
   );
   console.table(counts);
   expect(counts.supplied).toBeGreaterThan(0);
-  expect(readdirSync(box.path('out')).filter((it) => it.endsWith('.spv'))).toEqual(names.map((it) => `${it}.spv`));
+  expect(readdirSync(box.path('out')).filter((it) => it.endsWith('.spv'))).toEqual(
+    names.map((it) => `${it}.spv`),
+  );
   expect(JSON.parse(readFileSync(box.path('out/manifest.json'), 'utf8'))).toHaveLength(WORKERS);
   await box.json(['verify']);
 });

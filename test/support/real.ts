@@ -26,6 +26,13 @@ export type Release = typeof CURRENT;
 export const TARGET = 'spirv-unknown-vulkan1.2';
 export const ENTRY_POINTS = ['main_cs', 'main_fs', 'main_vs'];
 
+/** What test/real/every-stage.rs needs. */
+export const EVERY_STAGE_FLAGS = [
+  ...['--capabilities', 'Geometry,Tessellation,MeshShadingEXT,RayTracingKHR,GroupNonUniform'],
+  ...['--capabilities', 'GroupNonUniformArithmetic,GroupNonUniformShuffle'],
+  ...['--extensions', 'SPV_EXT_mesh_shader,SPV_KHR_ray_tracing'],
+];
+
 type Suite = (release: Release) => void;
 
 /** A suite on one release. Where that or one of `programs` is missing, one skipped test says so. */
@@ -68,7 +75,7 @@ export function realSandbox(release = CURRENT, { rustcDev = true } = {}) {
 
 /**
  * A real sandbox whose cache holds the real backend. The cache is shared between test files and
- * runs, and `hello/target/rgpu` starts with the example's dependencies compiled. A test that
+ * runs, and holds `core` and the example's dependencies. A test that
  * changes or counts what is cached passes `shared: false`, and gets the backend alone.
  */
 export async function adoptedSandbox(release = CURRENT, { shared = true } = {}) {
@@ -82,18 +89,14 @@ export async function adoptedSandbox(release = CURRENT, { shared = true } = {}) 
   const retries = { forever: true, minTimeout: 500, maxTimeout: 500 };
   const unlock = await lock(warm, { stale: 120_000, retries });
   try {
-    // Adopting again would have cargo compile everything again.
+    // Adopting again would replace the backend under other tests.
     const isAdopted = (await box.run(['which', 'hello'])).status === 0;
     await box.json(isAdopted ? ['install', 'hello'] : adopt);
     const seed = copyExample(join(warm, 'hello'), release);
     await box.json(['build', seed, '-o', join(seed, 'out')]);
-    // With the files' exact times, which cargo goes by.
-    await box.program('cp', ['-a', join(seed, 'target'), box.path('hello')]);
   } finally {
     await unlock();
   }
-  // Newer than the seed's module, so that the sandbox compiles its own.
-  copyExample(box.path('hello'), release);
   return box;
 }
 
