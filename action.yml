@@ -94,6 +94,12 @@ runs:
       with:
         key: ${{ steps.key.outputs.key }}
         path: ${{ env.RGPU_HOME }}
+    # The job's builds come later, and this action saves at the job's end.
+    - uses: actions/cache@v5
+      with:
+        key: ${{ steps.key.outputs.key }}-dependencies-${{ hashFiles('**/Cargo.lock') }}
+        restore-keys: ${{ steps.key.outputs.key }}-dependencies-
+        path: ${{ env.RGPU_HOME }}/dependencies
     # A step of its own, so that the key is nowhere on disk while other people's code is compiled.
     - name: Share the backend
       if: inputs.push != ''
