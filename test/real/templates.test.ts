@@ -113,6 +113,10 @@ describeRelease(CURRENT, () => {
     }
   });
 
+  test.for(['julia', 'collatz'])('%s is as rustfmt would have it', async (project) => {
+    expect(await cargo(project, 'fmt', '--check')).toBe('');
+  });
+
   test("graphics draws the right pixels, which are those of the manual's picture", async () => {
     expect(machineRust.release).toMatch(/^[\d.]+$/);
     await box.json(['install'], { cwd: box.path('julia') });

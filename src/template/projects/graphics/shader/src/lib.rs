@@ -1,6 +1,6 @@
 #![no_std]
 
-use spirv_std::glam::{Vec2, Vec4, Vec4Swizzles, vec2, vec4};
+use spirv_std::glam::{Vec2, Vec4, Vec4Swizzles, vec2, vec3, vec4};
 use spirv_std::spirv;
 
 /// What the host tells the shader. Both use this one definition.
@@ -27,7 +27,7 @@ pub fn main_fs(
         point = (point.rotate(point) + seed).clamp_length_max(1000.0);
         glow += 0.012 / (1.0 + point.length_squared());
     }
-    *colour = vec4(12.0 * glow * glow * glow, 2.4 * glow * glow, 0.8 * glow, 1.0);
+    *colour = (glow * vec3(12.0 * glow * glow, 2.4 * glow, 0.8)).extend(1.0);
 }
 
 /// One triangle that covers the whole picture.
