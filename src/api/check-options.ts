@@ -72,7 +72,15 @@ const install: Shape<InstallOptions> = {
 const build: Shape<BuildOptions> = {
   ...all('a setting', ...(Object.keys(DEFAULT_SETTINGS) as (keyof ShaderSettings)[])),
   ...install,
-  ...all('true or false', 'colour', 'quiet', 'locked', 'dependencyCache', 'shortMessages'),
+  ...all(
+    'true or false',
+    'noOutputs',
+    'colour',
+    'quiet',
+    'locked',
+    'dependencyCache',
+    'shortMessages',
+  ),
   ...all('a string', 'bindings', 'bindingsDir'),
   watchPaths: 'a list of strings',
   onMessage: 'a function',

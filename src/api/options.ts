@@ -78,6 +78,8 @@ export interface BuildOptions extends InstallOptions, Partial<ShaderSettings> {
   bindings?: string;
   /** In place of `bindings`, a folder that gets them as `CRATE.bindings.rs`. */
   bindingsDir?: string;
+  /** `build` compiles, for the diagnostics alone, and writes nothing. */
+  noOutputs?: boolean;
   /** Files and folders that count as inputs although cargo does not know them. */
   watchPaths?: string[];
   /** Fail where cargo would write Cargo.lock. */

@@ -180,6 +180,7 @@ export function toShaderRequest(options: WatchOptions, context: Context): Shader
     slot: options.noSysroot ? 'leave' : 'fill-if-new',
     mode,
     settings,
+    writesOutputs: mode === 'build' && !options.noOutputs,
     bindings: bindingsOf(options, context),
     clippyArgs,
     watchPaths: watchPaths.map((path) => resolve(context.cwd, path)),

@@ -1,5 +1,5 @@
 // The Rust constants that hold a crate's modules and describe their entry points.
-import { join, sep } from 'node:path';
+import { basename, dirname, join, sep } from 'node:path';
 import { RgpuError } from '../support/errors';
 import { readText, statOf } from '../support/read';
 import type { Compilation, Module } from './modules';
@@ -24,6 +24,13 @@ const RESERVED = new Set(
   Self static struct super trait true try type typeof unsafe unsized use virtual where while yield
   Aligned Binding BindingKind Stage core rustfmt clippy std`.split(/\s+/),
 );
+
+/** Among several packages, each has a folder of its name, as for its modules. */
+export function bindingsOfPackage(place: BindingsPlace, name: string): BindingsPlace {
+  return 'file' in place
+    ? { file: join(dirname(place.file), name, basename(place.file)) }
+    : { folder: join(place.folder, name) };
+}
 
 function refuseForeignFile(path: string): void {
   const stats = statOf(path);

@@ -1,5 +1,5 @@
 // Decides what to compile, how and where to, and refuses what cannot work before any long step.
-import { basename, dirname, isAbsolute, join, relative, resolve } from 'node:path';
+import { isAbsolute, join, relative, resolve } from 'node:path';
 import type { Backend } from '../backend/find';
 
 import { SPIRV_TOOLS_ADVICE, hasSpirvTools } from '../backend/tools';
@@ -14,7 +14,7 @@ import type { Context } from '../support/context';
 import { RgpuError } from '../support/errors';
 import { isInside } from '../support/read';
 import { ensureComponents } from '../toolchain/rustup';
-import { type BindingsPlace, checkBindingsPlace } from './bindings';
+import { type BindingsPlace, bindingsOfPackage, checkBindingsPlace } from './bindings';
 import { checkBeforeBuild } from './diagnose/before';
 import { type OutputPlace, bevyNeedsSpirv, checkManifestPath } from './outputs';
 import { coreProfile } from './profile';
@@ -25,6 +25,7 @@ export interface ShaderRequest extends Request {
   mode: 'build' | 'check' | 'clippy';
   /** Those that were asked for, which beat the crate's own. */
   settings: Partial<ShaderSettings>;
+  writesOutputs: boolean;
   bindings: BindingsPlace | null;
   clippyArgs: string[];
   /** cargo's `--locked`. */
@@ -89,13 +90,10 @@ function destinationOf(
       'give --manifest-file a plain name, such as shaders.json',
     );
   }
-  const apart = isSeveral && bindings && 'file' in bindings;
   return {
     folder,
     manifest,
-    bindings: apart
-      ? { file: join(dirname(bindings.file), shader.name, basename(bindings.file)) }
-      : bindings,
+    bindings: isSeveral && bindings ? bindingsOfPackage(bindings, shader.name) : bindings,
     crateDir,
     owner: {
       package: shader.name,
@@ -121,7 +119,7 @@ function planCrate(
   const destination = destinationOf(shader, settings, request, context);
   const { manifest } = destination;
   if (settings.profile !== undefined) coreProfile(project, settings.profile, context);
-  if (request.mode === 'build') {
+  if (request.writesOutputs) {
     checkManifestPath(destination);
     checkBindingsPlace(destination);
     // A git revision's version number says little, so there the compiled module decides.

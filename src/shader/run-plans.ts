@@ -137,7 +137,7 @@ async function outputsOf(
   result: string | null,
   context: Context,
 ): Promise<Outputs> {
-  if (request.mode !== 'build') return { entryPoints: [], manifest: null, files: [] };
+  if (!request.writesOutputs) return { entryPoints: [], manifest: null, files: [] };
   const compilation = await readCompilation(result, shader.name, writesWgsl(settings.target));
   checkEntryPoints(compilation, shader.name, context);
   return writeOutputs(compilation, destination, context);

@@ -1,14 +1,7 @@
 // From `new` through `cargo run` on Mesa's software Vulkan device, and into an editor.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import {
-  appendFileSync,
-  mkdirSync,
-  readFileSync,
-  readdirSync,
-  rmSync,
-  writeFileSync,
-} from 'node:fs';
+import { appendFileSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PNG } from 'pngjs';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
@@ -78,9 +71,7 @@ describeRelease(CURRENT, () => {
 
   beforeAll(async () => {
     box = await adoptedSandbox();
-    mkdirSync(TARGET, { recursive: true });
     rmSync(join(TARGET, 'rgpu'), { recursive: true, force: true });
-    await box.program('cp', ['-a', box.path('hello/target/rgpu'), TARGET]);
     writeScript(box.path('bin/rgpu-toolchain'), `exec '${process.execPath}' '${CLI}' "$@"`);
     const software = readdirSync(DRIVERS).find((name) => name.startsWith('lvp_'));
     env = {
@@ -222,12 +213,7 @@ describeRelease(ALPHA, () => {
     const box = await adoptedSandbox(ALPHA);
     onTestFinished(() => box.dispose());
     await box.json(['new', 'old', '--template', template, '--rust-gpu', ALPHA.version]);
-    const { entryPoints } = await box.json([
-      'build',
-      'old/shader',
-      '--target-dir',
-      'hello/target/rgpu',
-    ]);
+    const { entryPoints } = await box.json(['build', 'old']);
     expect(validEntryPoints(entryPoints[0].path)).toEqual(
       template === 'compute' ? ['main_cs'] : ['main_fs', 'main_vs'],
     );

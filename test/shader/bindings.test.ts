@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { machineRust, programOf } from '../support/rust';
 import { type Sandbox, snapshot } from '../support/sandbox';
 import { shaderBox } from '../support/shader-box';
+import { emptyCrate } from '../support/stand-in';
 
 async function scene(context) {
   const { box, calls } = await shaderBox(context);
@@ -92,6 +93,30 @@ test('are written to OUT_DIR for a build script, whatever else it keeps there', 
   expect(stdout).toContain(`cargo:rustc-env=shader.bindings.rs=${path}\n`);
   const module = `mod shader { include!(${JSON.stringify(path)}); }`;
   expect(await runHost(box, 'print!("{}", shader::main_fs::NAME)', module)).toBe('main_fs');
+});
+
+test('of several packages go into a folder each', async (context) => {
+  const { box } = await scene(context);
+  box.write({ 'ws/Cargo.toml': '[workspace]\nresolver = "2"\nmembers = ["sea", "sky"]' });
+  for (const name of ['sea', 'sky']) {
+    const crate = emptyCrate(name, '0.1.0', '[dependencies]\nspirv-std = "=0.99.0"');
+    box.write({ ...crate, 'src/lib.rs': `// entry ${name}_fs` }, `ws/${name}`);
+  }
+  const script = (RGPU_EDITOR_CHECK?: string) =>
+    box.run(['build', 'ws', '--build-script'], {
+      env: { OUT_DIR: box.path('script'), RGPU_EDITOR_CHECK },
+    });
+  await box.json(['build', 'ws', '-o', 'out', '--bindings', 'host/shader.rs']);
+  const built = await script();
+  box.write({ 'ws/sky/src/lib.rs': 'BROKEN' });
+  const kept = await script('1');
+  for (const name of ['sea', 'sky']) {
+    const path = box.path('script', name, `${name}.bindings.rs`);
+    for (const { stdout } of [built, kept])
+      expect(stdout).toContain(`rustc-env=${name}/${name}.bindings.rs=${path}\n`);
+    for (const file of [path, box.path('host', name, 'shader.rs')])
+      expect(readFileSync(file, 'utf8')).toContain(`pub mod ${name}_fs`);
+  }
 });
 
 test("replace no file of the user's and no other output, and say so before compiling", async (context) => {

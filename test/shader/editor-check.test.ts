@@ -1,22 +1,18 @@
 // test/real/templates.test.ts runs this command under a real rust-analyzer.
-import { existsSync, mkdirSync, readdirSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { shaderBox } from '../support/shader-box';
 
 test("runs the host's check whether or not the shader compiles, and leaves no outputs", async (context) => {
-  const { box } = await shaderBox(context);
-  mkdirSync(box.path('temp'));
-  const check = (host: string) =>
-    box.run(['editor-check', 'shader', '--', 'sh', '-c', host], {
-      env: { TMPDIR: box.path('temp') },
-    });
+  const { box } = await shaderBox(
+    context,
+    '[package.metadata.rust-gpu.build]\noutput-dir = "../out"',
+  );
+  const check = (host: string) => box.run(['editor-check', 'shader', '--', 'sh', '-c', host]);
   const sound = await check('echo host');
   expect([sound.status, sound.stdout]).toEqual([0, expect.stringMatching(/^(\{.*\n)+host\n$/)]);
   expect((await check('exit 101')).status).toBe(101);
-  expect([readdirSync(box.path('temp')), existsSync(box.path('manifest.json'))]).toEqual([
-    [],
-    false,
-  ]);
+  expect(existsSync(box.path('out'))).toBe(false);
 
   box.write({ 'shader/src/lib.rs': 'BROKEN' });
   const { status, stdout } = await check('echo host');

@@ -1,11 +1,8 @@
 // The command that rust-analyzer runs on each save. It has room for only one, so this does two jobs.
-import { randomUUID } from 'node:crypto';
-import { rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join, resolve } from 'node:path';
+import { basename, join, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { type BuildOptions, RgpuError, build, toRgpuError } from '../../index';
-import { isFile, listFolder } from '../../support/read';
+import { isFile, isFolder, listFolder } from '../../support/read';
 import { type RustcDiagnostic, errorAtStartOf, placeMessage } from '../editor-diagnostics';
 import { examples, repeatable } from '../flags';
 import type { Session } from '../session';
@@ -25,7 +22,6 @@ const HOST_CHECK = [
 
 /** A whole build, since the backend finds most of its errors only while it generates code. */
 async function diagnoseShaders(options: BuildOptions, session: Session): Promise<boolean> {
-  const outputDir = join(tmpdir(), `rgpu-editor-${randomUUID()}`);
   const errors: RustcDiagnostic[] = [];
   const onMessage = (original: string): void => {
     const { line, error } = placeMessage(original);
@@ -33,7 +29,7 @@ async function diagnoseShaders(options: BuildOptions, session: Session): Promise
     process.stdout.write(`${line}\n`);
   };
   try {
-    await build({ ...options, outputDir, manifestFile: 'manifest.json', quiet: true, onMessage });
+    await build({ ...options, noOutputs: true, quiet: true, onMessage });
     return true;
   } catch (thrown) {
     const error = toRgpuError(thrown);
@@ -46,8 +42,6 @@ async function diagnoseShaders(options: BuildOptions, session: Session): Promise
       process.stdout.write(`${errorAtStartOf(file, lines.join('\n'))}\n`);
     }
     return false;
-  } finally {
-    await rm(outputDir, { recursive: true, force: true });
   }
 }
 
@@ -57,14 +51,21 @@ async function diagnoseShaders(options: BuildOptions, session: Session): Promise
  */
 export function keepLastBuildForEditor(error: unknown): void {
   const { OUT_DIR: folder = '', RGPU_EDITOR_CHECK: isForEditor } = process.env;
-  const names = isForEditor === '1' && folder ? listFolder(folder) : [];
-  const modules = names.filter((it) => /\.(spv|wgsl|rust-gpu\.json)$/.test(it));
-  if (modules.length === 0 || toRgpuError(error).code === 'cancelled') throw error;
+  if (isForEditor !== '1' || folder === '' || toRgpuError(error).code === 'cancelled') throw error;
+  // Several packages have a folder each.
+  const outputs = listFolder(folder)
+    .flatMap((name) =>
+      isFolder(join(folder, name))
+        ? listFolder(join(folder, name)).map((it) => `${name}/${it}`)
+        : name,
+    )
+    .filter((name) => /\.(spv|wgsl|json|bindings\.rs)$/.test(name));
+  if (!outputs.some((name) => /\.(spv|wgsl|rust-gpu\.json)$/.test(name))) throw error;
   const directives = [
     // A missing input has cargo run the script again each time, so no program gets the old shader.
     `rerun-if-changed=${join(folder, 'the shader did not compile')}`,
-    ...[...modules, ...names.filter((it) => it.endsWith('.bindings.rs'))].map(
-      (name) => `rustc-env=${name}=${join(folder, name)}`,
+    ...outputs.flatMap((name) =>
+      [...new Set([name, basename(name)])].map((it) => `rustc-env=${it}=${join(folder, name)}`),
     ),
     `rustc-env=RGPU_MANIFEST=${join(folder, 'manifest.json')}`,
   ];
