@@ -1,10 +1,18 @@
-import { cpSync, existsSync, readFileSync, readdirSync, renameSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  readFileSync,
+  readdirSync,
+  renameSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { basename, delimiter, dirname, join } from 'node:path';
 import { type TestContext, describe, expect, test } from 'vitest';
 import { version } from '../../package.json';
 import { runProgram } from '../support/daemons';
 import { standInExecutable } from '../support/executable';
-import { archiveIn, editManifest, readManifest, usePacked } from '../support/packed';
+import { RELEASE, archiveIn, editManifest, readManifest, usePacked } from '../support/packed';
 import { requirePrograms, requireThat } from '../support/programs';
 import { type Env, ROOT } from '../support/sandbox';
 import { writeScript } from '../support/scenes';
@@ -20,6 +28,8 @@ const JOBS: Record<string, string> = {
   'x86_64-apple-darwin': 'macos-x64',
   'x86_64-pc-windows-msvc': 'windows-x64',
 };
+
+const NO_PREBUILTS = '{ "formatVersion": 1, "artifacts": [] }';
 
 function script(name: string, args: string[], env: Env = {}, cwd?: string) {
   return packed.box.run(args, { cli: join(ROOT, 'scripts', `release-${name}.mjs`), env, cwd });
@@ -59,7 +69,7 @@ async function signedRun(t: TestContext) {
   expect((await script('sign', [packs, packed.newFolder()], mismatched)).status).toBe(1);
   expect((await script('sign', [packs, signed], keys)).status).toBe(0);
 
-  const empty = { 'registry/manifest.json': '{ "formatVersion": 1, "artifacts": [] }' };
+  const empty = { 'registry/manifest.json': NO_PREBUILTS };
   const commit = box.commit(join(basename(folder), 'origin'), {}, empty);
   box.git(folder, 'clone', '--quiet', 'origin', 'checkout');
   writeScript(join(folder, 'bin', 'gh'), `printf '%s\\n' "$@" > "${folder}/gh-$1"`);
@@ -186,6 +196,28 @@ describe.concurrent('the release workflow', () => {
     expect(github.requests.at(-1)!.url).toBe(
       `/owner/fork/releases/download/prebuilts-1/${archive}`,
     );
+  });
+
+  test('what is built after the pinning finds the prebuilts unasked', async (t) => {
+    const { step, signed, folder, key } = await signedRun(t);
+    const checkout = join(folder, 'checkout');
+    const isSource = (name: string) =>
+      !/^(\.|(dist|docs|examples|node_modules|target|test)$)/.test(name);
+    for (const name of readdirSync(ROOT).filter(isSource))
+      cpSync(join(ROOT, name), join(checkout, name), { recursive: true });
+    // The real releases are out of reach.
+    writeFileSync(join(checkout, 'registry', 'manifest.json'), NO_PREBUILTS);
+    symlinkSync(join(ROOT, 'node_modules'), join(checkout, 'node_modules'));
+    expect(await step('pin', signed, 'v1.0.0')).toMatchObject({ status: 0 });
+    await packed.box.program(process.execPath, ['scripts/build.mjs', '--no-types'], {
+      cwd: checkout,
+    });
+    const args = ['install', ...RELEASE, '--no-build', '--no-sysroot', '--trusted-key', key.text];
+    const { backend } = await packed.box.json(args, {
+      cli: join(checkout, 'dist', 'cli.cjs'),
+      env: { RGPU_HOME: packed.newFolder() },
+    });
+    expect(backend).toMatchObject({ origin: 'prebuilt', signer: expect.any(String) });
   });
 
   test('on a tag, attaches everything with signed checksums and an installer for it', async (t) => {
