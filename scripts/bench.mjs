@@ -5,10 +5,18 @@ import { backendSpeedRows } from './bench/backend-speed.mjs';
 import { CURRENT, whyUnavailable } from './bench/releases.mjs';
 import { Bench } from './bench/setting.mjs';
 import { shaderRows } from './bench/shader.mjs';
-import { slowRows } from './bench/slow.mjs';
+import { sourceRows } from './bench/source.mjs';
 import { warmRows } from './bench/warm.mjs';
+import { growthRows, workspaceRows } from './bench/workspace.mjs';
 
-const PARTS = { warm: warmRows, shader: shaderRows, slow: slowRows, backend: backendSpeedRows };
+const PARTS = {
+  warm: warmRows,
+  shader: shaderRows,
+  workspace: workspaceRows,
+  growth: growthRows,
+  source: sourceRows,
+  backend: backendSpeedRows,
+};
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
@@ -21,10 +29,11 @@ const { values, positionals } = parseArgs({
   },
 });
 const parts = positionals.length > 0 ? positionals : ['warm', 'shader'];
-if (values.slow) parts.push('slow', 'backend');
+if (values.slow) parts.push('workspace', 'growth', 'source', 'backend');
 if (!parts.every((name) => name in PARTS)) {
   console.error(
-    'usage: bench.mjs [warm] [shader] [slow] [backend [--ours DYLIB]] [--slow]\n' +
+    'usage: bench.mjs [warm] [shader] [workspace] [growth] [source]\n' +
+      '  [backend [--ours DYLIB]] [--slow]\n' +
       '  [--rustup-home DIR --backend DYLIB] [--keep DIR]',
   );
   process.exit(2);

@@ -1,7 +1,7 @@
 // What it costs shaders that we leave some of the backend's crates unoptimised: one rustc command,
 // with a backend of ours and with the bench's own, which has to be an ordinary build.
 import { appendFileSync, readFileSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { interleave, ratioRow } from './measure.mjs';
 import { ours } from './setting.mjs';
 
@@ -19,17 +19,22 @@ pub fn kernel_${index}(
     }
 }`;
 
-/** The shell command with which cargo compiles the crate itself. */
+/** Gives a function that times cargo's command for the crate itself, with a backend. */
 function rustcCommand(bench, target) {
   appendFileSync(bench.path('speed/src/lib.rs'), '\n');
   const build = ours('build', 'speed', '--output-dir', 'speed/out', '--target', target);
   const { stderr } = bench.run(build, { RUSTGPU_CARGOFLAGS: '-v' });
-  return /Running `(.* --crate-name hello .*)`/.exec(stderr)[1];
+  const command = /Running `(.* --crate-name hello .*)`/.exec(stderr)[1];
+  const { variables } = JSON.parse(
+    bench.run(ours('env', 'speed', '--target', target, '--json')).stdout,
+  );
+  const launched = { RGPU_RUSTC: variables.RUSTC, RGPU_CORE: dirname(variables.RGPU_TARGET) };
+  return (backend) => processorMs(bench, command, { ...launched, RGPU_BACKEND: backend });
 }
 
 /** Processor time, which other work on the machine disturbs least. */
-function processorMs(bench, command) {
-  bench.run(['time', '-f', '%U %S', '-o', 'used', 'sh', '-c', `cd speed && ${command}`]);
+function processorMs(bench, command, env) {
+  bench.run(['time', '-f', '%U %S', '-o', 'used', 'sh', '-c', `cd speed && ${command}`], env);
   return readFileSync(bench.path('used'), 'utf8')
     .split(' ')
     .reduce((sum, it) => sum + it * 1000, 0);
@@ -43,11 +48,10 @@ export function backendSpeedRows(bench) {
   bench.copyExample('speed');
   const compare = (size, runs) =>
     ['vulkan1.2', 'naga-wgsl'].map((target) => {
-      const command = rustcCommand(bench, target);
-      if (!command.includes(ordinary)) throw new Error(`no backend in: ${command}`);
+      const timeWith = rustcCommand(bench, target);
       const ms = interleave(runs, {
-        tuned: () => processorMs(bench, command.replaceAll(ordinary, tuned)),
-        ordinary: () => processorMs(bench, command),
+        tuned: () => timeWith(tuned),
+        ordinary: () => timeWith(ordinary),
       });
       return ratioRow(`${size}, ${target}`, ms.tuned, 'ordinary', ms.ordinary, 1.03);
     });

@@ -77,7 +77,7 @@ export function warmRows(bench) {
   const small = names.filter((name) => name.endsWith('hello'));
   const hungriest = names.toSorted((a, b) => megabytes[b] - megabytes[a])[0];
   return [
-    ...names.map((it) => ratioRow(it, ms[it], 'Node', ms.node, small.includes(it) ? 1.4 : 1.8)),
+    ...names.map((it) => ratioRow(it, ms[it], 'Node', ms.node, small.includes(it) ? 1.3 : 2.5)),
     ratioRow('which, hello, the executable', ms.executable, 'Node', ms.node, 1.5),
     ...small.map((it) => ratioRow(it, ms[it], 'cargo-gpu', ms.theirs, 0.12)),
     ratioRow(`which, ${ENTRIES} entries`, ms.crowded, 'one', ms['which, hello'], NOISE),

@@ -1,0 +1,103 @@
+// Generated workspaces whose crates are copies of the example, with eight sets of capabilities.
+import * as fs from 'node:fs';
+import { dirname, join } from 'node:path';
+import { interleave, ratioRow } from './measure.mjs';
+import { ours, theirs } from './setting.mjs';
+
+const CRATES = 40;
+const CAPABILITIES = ['Int8', 'Int16', 'Int64'];
+/** Longer than the time within which a build distrusts a file's age. */
+const SETTLE_MS = 2100;
+
+/** Returns the members' names. */
+function generate(bench, folder, count) {
+  const example = bench.path(bench.copyExample('example'));
+  const [manifest, source] = ['Cargo.toml', 'src/lib.rs'].map((it) =>
+    fs.readFileSync(join(example, it), 'utf8'),
+  );
+  const names = Array.from({ length: count }, (_, index) => `shader${index}`);
+  const write = (path, text) => {
+    fs.mkdirSync(dirname(bench.path(folder, path)), { recursive: true });
+    fs.writeFileSync(bench.path(folder, path), text);
+  };
+  bench.remove(folder);
+  write('Cargo.toml', '[workspace]\nresolver = "2"\nmembers = ["shader*"]\n');
+  write('Cargo.lock', fs.readFileSync(join(example, 'Cargo.lock')));
+  names.forEach((name, index) => {
+    const capabilities = CAPABILITIES.filter((_, bit) => index & (1 << bit));
+    const own = manifest.replace('"hello"', `"${name}"`).replace('[workspace]', '');
+    write(
+      `${name}/Cargo.toml`,
+      `${own}\n[package.metadata.rust-gpu.build]\ncapabilities = ${JSON.stringify(capabilities)}\n`,
+    );
+    write(`${name}/src/lib.rs`, `${source}pub const INDEX: u32 = ${index};\n`);
+  });
+  bench.run(['cargo', 'update', '--workspace', '--manifest-path', `${folder}/Cargo.toml`]);
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, SETTLE_MS);
+  return names;
+}
+
+/** With its time, and the memory of the largest process, be that Node, cargo or rustc. */
+function buildAll(bench, folder, env) {
+  const { ms } = bench.run(
+    ['time', '-f', '%M', '-o', 'peak', ...ours('build', folder, '-o', `${folder}/out`)],
+    env,
+  );
+  return { ms, megabytes: Number(fs.readFileSync(bench.path('peak'), 'utf8')) / 1000 };
+}
+
+export function workspaceRows(bench) {
+  const env = { RGPU_HOME: bench.path('workspace-cache') };
+  bench.remove('workspace-cache');
+  bench.run(ours('install', 'hello', '--from-file', bench.backend), env);
+  const [names] = ['our-workspace', 'their-workspace'].map((it) => generate(bench, it, CRATES));
+  const loop = () =>
+    names.reduce((ms, name) => {
+      const output = ['--output-dir', `their-workspace/out/${name}`];
+      return ms + bench.run(theirs('build', `their-workspace/${name}`, ...output)).ms;
+    }, 0);
+
+  const first = [buildAll(bench, 'our-workspace', env).ms, loop()];
+  for (const module of names.map((name) => `out/${name}/${name}.spv`)) {
+    const [a, b] = ['our', 'their'].map((it) =>
+      fs.readFileSync(bench.path(`${it}-workspace`, module)),
+    );
+    if (!a.equals(b)) throw new Error(`${module} differs from cargo-gpu's`);
+  }
+  const again = interleave(1, {
+    ours: () => buildAll(bench, 'our-workspace', env).ms,
+    theirs: loop,
+  });
+  return [
+    ratioRow(`${CRATES} crates, from no core`, first[0], 'cargo-gpu', first[1], 0.2),
+    ratioRow(`${CRATES} crates, nothing changed`, again.ours, 'cargo-gpu', again.theirs, 0.03),
+  ];
+}
+
+/** With `core` and the dependencies cached, so that no fixed cost hides the growth. */
+export function growthRows(bench) {
+  bench.run(ours('build', bench.copyExample('ours'), '-o', 'ours/out'));
+  const [few, many] = [CRATES / 2, CRATES * 5].map((count) => {
+    generate(bench, 'growing', count);
+    return { first: buildAll(bench, 'growing'), again: buildAll(bench, 'growing') };
+  });
+  const against = `${CRATES / 2} crates`;
+  const memoryRow = (work, key) => {
+    const [megabytes, before] = [many, few].map((it) => Math.round(it[key].megabytes));
+    const result = Number((megabytes / before).toFixed(2));
+    return {
+      work,
+      ours: `${megabytes} MB`,
+      against: `${against}, ${before} MB`,
+      result,
+      target: 1.5,
+      met: result <= 1.5,
+    };
+  };
+  return [
+    ratioRow('ten times the crates', many.first.ms, against, few.first.ms, 10),
+    ratioRow('the same, nothing changed', many.again.ms, against, few.again.ms, 10),
+    memoryRow('the largest process', 'first'),
+    memoryRow('the same, nothing changed', 'again'),
+  ];
+}
