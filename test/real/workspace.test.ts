@@ -12,6 +12,7 @@ import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import {
+  ALPHA,
   CURRENT,
   EVERY_STAGE_FLAGS,
   adoptedSandbox,
@@ -151,7 +152,7 @@ describeEachRelease((release) => {
     const first = project('first', 100);
     expect(await build(first, 'all')).not.toContain('building core');
     await expectSameAlone(first, NO_CACHES);
-    expect(disassemble(join(first, 'all/cave/paint.spv'))).toContain('6464');
+
     expect(disassemble(join(first, 'all/sky/paint.spv'))).toContain('OpTypeInt 64');
 
     // Its packages have the same names, and other code.
@@ -169,6 +170,14 @@ describeEachRelease((release) => {
       new Set(['common', 'sky', 'sea']),
     );
   });
+
+  // Rust 1.99 sets that `cfg` for no SPIR-V capability, whatever the flags.
+  if (release === ALPHA)
+    test('a dependency that tests a capability sees it', async () => {
+      const folder = project('probed', 1);
+      await build(folder, 'all');
+      expect(disassemble(join(folder, 'all/cave/paint.spv'))).toContain('6464');
+    });
 
   test('it also does with another profile', async (context) => {
     onlyInLongRun(context);
