@@ -136,7 +136,7 @@ describe('the build', () => {
         for name in ["CLIPPY_ARGS", "MIRI_SYSROOT", "CARGO_FEATURE_OUTER", "RGPU_REGISTRY_TOKEN"] {
             assert!(std::env::var(name).is_err(), "{name}");
         }
-        assert_eq!(std::env::var("OPT_LEVEL").unwrap(), "3");
+        assert_eq!(std::env::var("OPT_LEVEL").unwrap(), "2");
         assert_eq!(std::env::var("TARGET"), std::env::var("HOST"));`,
     });
     const hostile = `\n[build]\ntarget = "wasm32-unknown-unknown"\nrustflags = ["--no-such-flag"]

@@ -16,6 +16,7 @@ import { leaseLibrary, warnOfOrdinaryBuild } from '../spirv-tools/provide';
 import type { BuildFolder } from './build-folder';
 import { BuildProgress } from './progress';
 import { type BackendBuild, type CompiledBackend, RustBuild } from './rust-build';
+import { withLargePages } from './tuning';
 import { prepareWorkspace } from './workspace';
 
 /** A mistake in the Rust code, or a want of disk or memory, would only come again many minutes later. */
@@ -44,12 +45,13 @@ export async function ensureBuildComponents(
 export async function compileBackend(
   build: BackendBuild,
   folder: BuildFolder,
-  context: Context,
+  outer: Context,
 ): Promise<CompiledBackend> {
+  const context = { ...outer, env: withLargePages(outer.env) };
   const { checkout, toolchain, tools } = build;
   const workspace = await prepareWorkspace(checkout, folder.source, toolchain, context);
   using progress = new BuildProgress(jobLimit(neutralFolder(context), context), context);
-  const rust = new RustBuild(build, workspace, folder, progress.context);
+  const rust = new RustBuild(build, workspace, folder, progress.jobs, progress.context);
   await rust.prepare();
   step(context, `building ${describeSource(checkout.source)} with ${tools} tools`);
 

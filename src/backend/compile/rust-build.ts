@@ -17,44 +17,8 @@ import { type CargoArtifact, buildFailure } from '../../toolchain/cargo-output';
 import type { ProbedToolchain } from '../../toolchain/identify';
 import type { Checkout } from '../source/checkouts';
 import type { BuildFolder } from './build-folder';
+import { PROFILE, type Tuning, tuningFor } from './tuning';
 import type { BackendWorkspace } from './workspace';
-
-/** Spelled out, so that no config file changes the backend and all revisions share dependencies. */
-const PROFILE = {
-  CARGO_PROFILE_RELEASE_OPT_LEVEL: '3',
-  CARGO_PROFILE_RELEASE_DEBUG: 'false',
-  CARGO_PROFILE_RELEASE_DEBUG_ASSERTIONS: 'false',
-  CARGO_PROFILE_RELEASE_OVERFLOW_CHECKS: 'false',
-  CARGO_PROFILE_RELEASE_LTO: 'false',
-  CARGO_PROFILE_RELEASE_PANIC: 'unwind',
-  CARGO_PROFILE_RELEASE_CODEGEN_UNITS: '16',
-};
-
-/**
- * Crates that compiling a shader hardly runs, and that are slow to optimise. docs/benchmarks.md has
- * what leaving them unoptimised costs a shader.
- */
-const UNOPTIMISED = [
-  // For the log filter.
-  ...['regex', 'regex-automata', 'regex-syntax', 'aho-corasick', 'matchers', 'sharded-slab'],
-  ...['tracing-subscriber', 'tracing-tree', 'tracing-log', 'tracing-serde', 'nu-ansi-term'],
-  // For rustc's native linking, of which the backend holds a copy.
-  ...['thorin-dwp', 'gimli', 'object', 'wasmparser', 'rustix', 'linux-raw-sys', 'tempfile'],
-  ...['flate2', 'miniz_oxide', 'zlib-rs', 'ruzstd', 'twox-hash'],
-  // For disassembly on request, and one small JSON file.
-  ...['rspirv2', 'rspirv2-types', 'serde', 'serde_core', 'serde_json', 'semver'],
-  // For the last step to WGSL.
-  ...[
-    'naga',
-    'naga-types',
-    'petgraph',
-    'codespan-reporting',
-    'half',
-    'zerocopy',
-    'libm',
-    'num-traits',
-  ],
-];
 
 /** What would stop any build of the workspace. */
 const CANNOT_FETCH = /failed to (download|get|load source)|no matching package|--locked|--offline/;
@@ -84,16 +48,23 @@ export interface CompiledBackend {
 export class RustBuild {
   private readonly cargo: Cargo;
   private readonly log: string;
+  private readonly tuning: Tuning;
 
   constructor(
     readonly build: BackendBuild,
     readonly workspace: BackendWorkspace,
     private readonly folder: BuildFolder,
+    jobs: number,
     private readonly context: Context,
   ) {
     const { checkout, toolchain, tools } = build;
     const key = keyOf({ source: checkout.source, compiler: toolchain.compiler, tools });
     this.log = area(context.home, 'logs', `${key}.log`);
+    const machine = { host: toolchain.host, minor: minorOf(toolchain.compiler), jobs };
+    this.tuning = tuningFor(
+      workspace.locked.map(({ name }) => name),
+      machine,
+    );
     this.cargo = Cargo.of(toolchain, context)
       .writingTo(folder.target)
       .with({
@@ -144,7 +115,7 @@ export class RustBuild {
     // Those who work on Rust-GPU want their backtraces.
     const isKeptWhole = this.build.checkout.source.kind === 'path' || !platform.loadsStrippedDylibs;
     const strip = isKeptWhole ? [] : ['-Cstrip=symbols'];
-    const artifacts = await this.compile(this.cargo, config, strip);
+    const artifacts = await this.compile(this.cargo, config, [...strip, ...this.tuning.lastCrate]);
     const dylib = artifacts
       .flatMap(({ name, files }) => (name === BACKEND_CRATE ? files : []))
       .findLast((file) => file.endsWith(platform.dylibSuffix));
@@ -186,16 +157,12 @@ export class RustBuild {
   }
 
   private compileArguments(config: string[]): string[] {
-    // cargo warns of a profile for a crate that is not there.
-    const unoptimised = UNOPTIMISED.filter((name) =>
-      this.workspace.locked.some((it) => it.name === name),
-    );
-    const profiles = unoptimised.map((name) => `profile.release.package.${name}.opt-level=0`);
     const isStable = minorOf(this.build.toolchain.compiler) >= STABLE_CONFIG_SINCE;
     return [
       ...['--message-format=json-render-diagnostics', ...this.commonArguments()],
       ...(isStable ? [] : ['-Zunstable-options']),
-      ...[...profiles, ...config].flatMap((setting) => ['--config', setting]),
+      ...this.tuning.args,
+      ...config.flatMap((setting) => ['--config', setting]),
     ];
   }
 

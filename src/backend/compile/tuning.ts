@@ -1,0 +1,87 @@
+// How the backend's crates are optimised: as little as costs shaders no more than 3% of their time.
+import type { Environment } from '../../support/context';
+import { platformOfHost } from '../../support/platform';
+
+/** Spelled out, so that no config file changes the backend and all revisions share dependencies. */
+export const PROFILE = {
+  CARGO_PROFILE_RELEASE_OPT_LEVEL: '2',
+  CARGO_PROFILE_RELEASE_DEBUG: 'false',
+  CARGO_PROFILE_RELEASE_DEBUG_ASSERTIONS: 'false',
+  CARGO_PROFILE_RELEASE_OVERFLOW_CHECKS: 'false',
+  CARGO_PROFILE_RELEASE_LTO: 'false',
+  CARGO_PROFILE_RELEASE_PANIC: 'unwind',
+  CARGO_PROFILE_RELEASE_CODEGEN_UNITS: '16',
+};
+
+/**
+ * Crates that compiling a shader hardly runs, and that are slow to optimise. docs/benchmarks.md has
+ * what leaving them unoptimised costs a shader.
+ */
+const UNOPTIMISED = [
+  // For the log filter.
+  ...['regex', 'regex-automata', 'regex-syntax', 'aho-corasick', 'matchers', 'sharded-slab'],
+  ...['tracing-subscriber', 'tracing-tree', 'tracing-log', 'tracing-serde', 'nu-ansi-term'],
+  // For rustc's native linking, of which the backend holds a copy.
+  ...['thorin-dwp', 'gimli', 'object', 'wasmparser', 'rustix', 'linux-raw-sys', 'tempfile'],
+  ...['flate2', 'miniz_oxide', 'zlib-rs', 'ruzstd', 'twox-hash'],
+  // For disassembly on request, and one small JSON file.
+  ...['rspirv2', 'rspirv2-types', 'serde', 'serde_core', 'serde_json', 'semver'],
+  // For the last step to WGSL.
+  ...[
+    'naga',
+    'naga-types',
+    'petgraph',
+    'codespan-reporting',
+    'half',
+    'zerocopy',
+    'libm',
+    'num-traits',
+  ],
+];
+
+/** Dependencies of which the backend calls little, so that only that is worth compiling. */
+const MOSTLY_UNUSED = ['rspirv'];
+/** The first Rust on which that hint was measured. */
+const HINT_SINCE = 99;
+
+/** Splitting a crate and joining it again by ThinLTO is more work, and pays only with idle cores. */
+const FEW_JOBS = 4;
+
+export interface Tuning {
+  /** For cargo. */
+  args: string[];
+  /** For the rustc of the backend's own crate. */
+  lastCrate: string[];
+}
+
+export function tuningFor(
+  locked: string[],
+  { host, minor, jobs }: { host: string; minor: number; jobs: number },
+): Tuning {
+  // cargo warns of a profile for a crate that is not there.
+  const settingFor = (names: string[], setting: string): string[] =>
+    names.filter((name) => locked.includes(name)).map((name) => `${name}.${setting}`);
+  const hints = minor >= HINT_SINCE ? settingFor(MOSTLY_UNUSED, 'hint-mostly-unused=true') : [];
+  const hasFewJobs = jobs <= FEW_JOBS;
+  const settings = [
+    ...settingFor(UNOPTIMISED, 'opt-level=0'),
+    ...hints,
+    ...(hasFewJobs ? ['"*".codegen-units=1'] : []),
+  ];
+  return {
+    args: [
+      ...(hints.length > 0 ? ['-Zprofile-hint-mostly-unused'] : []),
+      ...settings.flatMap((setting) => ['--config', `profile.release.package.${setting}`]),
+    ],
+    lastCrate: [
+      ...(hasFewJobs ? [`-Ccodegen-units=${FEW_JOBS}`, '-Clto=off'] : []),
+      // Else each run of rustc spends a tenth of a small shader's time finding the backend's own functions.
+      ...(platformOfHost(host).name === 'linux' ? ['-Clink-arg=-Wl,-Bsymbolic-functions'] : []),
+    ],
+  };
+}
+
+/** Compilers touch gigabytes, and glibc's allocator asks for them in small pages unless it is told otherwise. */
+export function withLargePages(env: Environment): Environment {
+  return { GLIBC_TUNABLES: 'glibc.malloc.hugetlb=1:glibc.malloc.top_pad=67108864', ...env };
+}
