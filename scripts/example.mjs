@@ -17,7 +17,7 @@ function must(result) {
 }
 
 console.error(`The first run installs a Rust nightly with rustup and compiles Rust-GPU's backend.
-On 2 cores that takes under 10 minutes.
+On 2 cores that takes about 10 minutes.
 Later runs take seconds.
 `);
 await import('./set-up.mjs');
