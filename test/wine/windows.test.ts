@@ -218,6 +218,25 @@ describeOnWindows('on Windows', (booted) => {
     expect(fs.existsSync(windows.toUnix(shim))).toBe(false);
   });
 
+  test('cargo-gpu is supplied once its lock file is closed, and uninstall takes that back', async () => {
+    const user = new Developer(asCli());
+    // Wine sets LOCALAPPDATA itself.
+    const folder = '../user/AppData/Local/rust-gpu/codegen/0_9_0';
+    user.write({ 'Cargo.lock': 'name = "khal-builder"\r\n', [`${folder}/lockfile`]: '' });
+    const hold = `fs.openSync('${folder}/lockfile', 'w'); console.log('open'); setInterval(() => {}, 1e3)`;
+    const holder = user.start([windows.node, '-e', hold]);
+    await eventually(() => holder.output().stdout);
+    const { output, done } = user.rgpu(adopt(parts.backend));
+    const waiting = "waiting for cargo-gpu's build";
+    await Promise.race([done, eventually(() => output().stderr.includes(waiting))]);
+    expect(output().stderr).toContain(waiting);
+    holder.child.kill('SIGKILL');
+    expect(await done).toMatchObject({ status: 0 });
+    expect(bytesOf(user.path(folder, 'rustc_codegen_spirv.dll'))).toBe(bytesOf(parts.backend));
+    await user.json(['uninstall', '--all']);
+    expect(fs.existsSync(user.path(folder))).toBe(false);
+  });
+
   test('the executable ignores the options that are meant for Node', async () => {
     const user = new User(windows);
     const env = { NODE_OPTIONS: '--require ./of-another-project.js' };
