@@ -1,6 +1,5 @@
 // Puts one build's files into a folder that other crates, and the user, may write to as well.
 import { readFileSync } from 'node:fs';
-import { mkdir } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { type Claim, claimsLock, readClaims, writeClaims } from '../cache/claims';
 import type { Context } from '../support/context';
@@ -8,7 +7,7 @@ import { RgpuError, isDenied, isDiskFull } from '../support/errors';
 import { shortHash } from '../support/hash';
 import { takeLock } from '../support/lock';
 import { isFile, realPath } from '../support/read';
-import { remove, sweepTemporaries, writeAtomically } from '../support/write';
+import { makeFolder, remove, sweepTemporaries, writeAtomically } from '../support/write';
 
 export type OutputOwner = Omit<Claim, 'files'>;
 
@@ -104,7 +103,7 @@ export async function deliver(delivery: Delivery, context: Context): Promise<voi
   const foreseen = planChanges(delivery, home);
   if (foreseen.writes.length === 0 && !foreseen.claims) return;
 
-  await mkdir(delivery.folder, { recursive: true });
+  makeFolder(delivery.folder);
   const folder = realPath(delivery.folder);
   const lock = { path: claimsLock(home, folder), purpose: `writing to ${folder}` };
   await using _lock = await takeLock(lock, context).catch(unlessCacheRefuses);

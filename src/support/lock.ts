@@ -10,7 +10,7 @@ import { type Context, detail, step, throwIfCancelled } from './context';
 import { RgpuError, hasCode, isDiskFull } from './errors';
 import { livenessOf, newOwnerId, pidOf } from './owner';
 import { listFolder, readText, statOf } from './read';
-import { changePatiently, renamePatientlySync, temporaryIn } from './write';
+import { changePatiently, makeFolder, renamePatientlySync, temporaryIn } from './write';
 
 const DEFAULT_TIMEOUT_SECONDS = 4 * 3600;
 const DEFAULT_STALE_SECONDS = 20;
@@ -181,7 +181,7 @@ async function tryLock(request: LockRequest, context: Context): Promise<Release 
 function createLock(path: string, owner: string, description: string): void {
   const staged = temporaryIn(dirname(path));
   try {
-    fs.mkdirSync(staged, { recursive: true });
+    makeFolder(staged);
     fs.writeFileSync(join(staged, owner), description);
     renamePatientlySync(staged, path);
   } catch (error) {

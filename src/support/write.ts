@@ -1,5 +1,5 @@
-import { renameSync } from 'node:fs';
-import { cp, mkdir, rename, rm, writeFile } from 'node:fs/promises';
+import { mkdirSync, renameSync } from 'node:fs';
+import { cp, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join, relative, toNamespacedPath } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { hasCode } from './errors';
@@ -65,6 +65,17 @@ export async function copyFolder(
   await cp(from, to, { recursive: true, preserveTimestamps, filter });
 }
 
+/** With its parents. Node's own recursion reports a read-only disk as a missing folder. */
+export function makeFolder(path: string): void {
+  if (isFolder(path)) return;
+  if (dirname(path) !== path) makeFolder(dirname(path));
+  try {
+    mkdirSync(path);
+  } catch (error) {
+    if (!isFolder(path)) throw error;
+  }
+}
+
 /** An unused name on the same file system, which tells who made it in case they die. */
 export function temporaryIn(folder: string): string {
   return join(folder, TEMPORARY_PREFIX + newOwnerId());
@@ -98,7 +109,7 @@ export async function replaceFile(
   path: string,
   produce: (temporary: string) => Promise<void>,
 ): Promise<void> {
-  await mkdir(dirname(path), { recursive: true });
+  makeFolder(dirname(path));
   const temporary = temporaryIn(dirname(path));
   try {
     await produce(temporary);
@@ -122,7 +133,7 @@ export async function withScratch<T>(
   use: (folder: string) => Promise<T>,
 ): Promise<T> {
   const folder = temporaryIn(parent);
-  await mkdir(folder, { recursive: true });
+  makeFolder(folder);
   const stop = keepFresh(folder);
   try {
     return await use(folder);

@@ -80,6 +80,8 @@ test('the cache, the temp folder and the sysroot may be on three file systems', 
 test('a read-only cache serves what it has, and says why it can take no more', async (context) => {
   const { box, crate, calls } = await shaderBox(context);
   await box.json(['install', crate, '--target', 'vulkan1.2']);
+  // Some ways of restoring a cache leave out its empty folders.
+  for (const name of ['locks', 'leases']) rmSync(join(box.home, name), { recursive: true });
   mountReadOnly(context, box.home);
   for (const command of ['install', 'which', 'build', 'env']) await box.json([command, crate]);
   for (const command of ['list', 'verify']) await box.json([command]);
