@@ -1,15 +1,25 @@
 // Runs cargo on one shader crate, with the dependencies that the cache can supply.
-import { resolve } from 'node:path';
+import { basename, join, relative, resolve } from 'node:path';
 import type { Core } from '../cache/core';
+import { readToml, tableAt, textOf } from '../project/toml';
 import type { Context } from '../support/context';
 import type { RgpuError } from '../support/errors';
+import { shortHash } from '../support/hash';
 import { isInside, readText } from '../support/read';
+import { remove, writeAtomically } from '../support/write';
 import { type CargoUnit, parseDepInfo, parseUnits } from '../toolchain/cargo-output';
 import { shaderCommand } from './command';
 import { explainFailure } from './diagnose/after';
 import { Transcript } from './diagnose/transcript';
 import type { ShaderPlan } from './plan';
 import { keepDependencies, supplyDependencies } from './reuse/dependency-cache';
+import { profileName } from './settings';
+
+const PROFILE_FOLDERS = new Map([
+  ['dev', 'debug'],
+  ['test', 'debug'],
+  ['bench', 'release'],
+]);
 
 export interface CompiledShader {
   failure: RgpuError | null;
@@ -39,6 +49,21 @@ function sourcesOf(
     .filter((path) => !ours.some((folder) => isInside(path, folder)));
 }
 
+/**
+ * cargo puts no hash into a dylib's name. So libraries of one name overwrite each other's module,
+ * and each would pass for fresh with the other's. Without the result, cargo compiles again.
+ */
+async function evictNamesake({ shader, settings }: ShaderPlan, folder: string): Promise<void> {
+  const library = tableAt(readToml(shader.manifestPath, 'manifest-invalid'), 'lib');
+  const name = (textOf(library.name) ?? shader.name).replaceAll('-', '_');
+  const profile = profileName(settings);
+  const parent = join(folder, settings.target, PROFILE_FOLDERS.get(profile) ?? profile);
+  const occupant = join(folder, 'occupants', shortHash(relative(folder, parent), name));
+  if (readText(occupant) === shader.manifestPath) return;
+  await remove(join(parent, 'deps', `${basename(name)}.spv.json`));
+  await writeAtomically(occupant, shader.manifestPath);
+}
+
 export async function compileShader(
   plan: ShaderPlan,
   core: Core | null,
@@ -54,6 +79,8 @@ export async function compileShader(
   );
   const cached = core && request.dependencyCacheSize > 0 ? { path: lane.folder, scope } : null;
   if (cached) await supplyDependencies(plan, cached, context);
+
+  if (request.mode === 'build') await evictNamesake(plan, lane.folder);
 
   const messages: string[] = [];
   const transcript = new Transcript(request.display.onMessage, context);

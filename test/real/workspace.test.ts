@@ -171,6 +171,18 @@ describeEachRelease((release) => {
     );
   });
 
+  test('packages whose libraries have one name each get their own module', async () => {
+    const folder = project('namesakes', 1);
+    for (const name of ['sea', 'land'])
+      appendFileSync(join(folder, name, 'Cargo.toml'), '\n[lib]\nname = "shader"');
+    for (const round of ['first', 'second']) {
+      await build(folder, round, '-p', 'sea', '-p', 'land', '--jobs', '1');
+      expect(modulesIn(join(folder, round, 'sea'))).not.toEqual(
+        modulesIn(join(folder, round, 'land')),
+      );
+    }
+  });
+
   // Rust 1.99 sets that `cfg` for no SPIR-V capability, whatever the flags.
   if (release === ALPHA)
     test('a dependency that tests a capability sees it', async () => {
