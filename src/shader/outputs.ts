@@ -101,7 +101,7 @@ interface ManifestRow {
 }
 
 function rowsIn(manifest: string): ManifestRow[] {
-  const rows = parseRecord(`{"rows":${readText(manifest)}}`)?.rows;
+  const rows = parseRecord(`{"rows":${readText(manifest)?.trim()}}`)?.rows;
   const isRow = (it: unknown): it is ManifestRow =>
     isRecord(it) && typeof it.source_path === 'string' && typeof it.entry_point === 'string';
   return Array.isArray(rows) ? rows.filter(isRow) : [];
