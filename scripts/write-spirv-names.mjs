@@ -38,12 +38,24 @@ const blockOf = (start) => codeOf('spirv').split(start)[1].split('\n}')[0];
 const capabilities = blockOf('pub enum Capability {').match(/\w+(?= = )/g);
 const parsed = blockOf('FromStr for Capability {').match(/(?<=")\w+(?=")/g);
 const extensions = [...new Set(codeOf('rspirv').match(/(?<=")SPV_\w+(?=")/g))];
+const matchArms = codeOf('rspirv')
+  .split('pub fn required_extensions')[1]
+  .split('Self::Capability(v)')[1]
+  .split('Self::')[0]
+  .split(']');
+const capabilitiesOf = (extension) =>
+  matchArms.flatMap((arm) =>
+    arm.includes(`"${extension}"`) ? arm.match(/(?<=Capability::)\w+/g) : [],
+  );
 
 const list = JSON.parse(readFileSync(LIST, 'utf8'));
 const others = new Set([...list.otherSpellings, ...list.capabilities, ...parsed]);
 Object.assign(list, {
   capabilities,
-  extensions: [...new Set([...list.extensions, ...extensions])].sort(),
+  // Each with the capabilities that it brings.
+  extensions: Object.fromEntries(
+    [...Object.keys(list.extensions), ...extensions].sort().map((it) => [it, capabilitiesOf(it)]),
+  ),
   otherSpellings: [...others].filter((name) => !capabilities.includes(name)).sort(),
 });
 const style = await prettier.resolveConfig(LIST);

@@ -272,7 +272,7 @@ export function verify(options: VerifyOptions = {}): Promise<Verified> {
 export function doctor(options: InstallOptions = {}): Promise<Diagnosis> {
   return call(options, 'install', async (options, context) => {
     const { diagnose } = await import('./upkeep/doctor/diagnose');
-    return diagnose(toRequest(options, context), context);
+    return diagnose(toShaderRequest(options, context), context);
   });
 }
 

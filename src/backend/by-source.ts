@@ -5,6 +5,7 @@ import { readGroup } from '../project/project';
 import { type MemberChoice, type Selection, select } from '../project/selection';
 import { overrideOf } from '../project/settings';
 import { type Context, warn } from '../support/context';
+import { pointingBelow } from './crates-below';
 
 export interface Members {
   selection: Selection;
@@ -17,7 +18,7 @@ export function isNamed({ member }: MemberChoice, { crate }: Request): boolean {
 }
 
 export function readMembers(request: Request, context: Context): Members {
-  const selection = select(request.crate, context);
+  const selection = pointingBelow(request.crate.dir, context, () => select(request.crate, context));
   const { workspace, groups, lockPath } = selection;
   for (const name of request.crate.exclude ?? []) {
     if (workspace.matching(name).length === 0)

@@ -30,7 +30,7 @@ function shaderCratesBelow(top: string): string[] {
 }
 
 /** The same error, with a better hint where there is one. */
-export function pointingBelow(error: unknown, dir: string, { cwd }: Context): unknown {
+function withCratesBelow(error: unknown, dir: string, { cwd }: Context): unknown {
   if (!(error instanceof RgpuError) || !hasCode(error, 'no-crate', 'no-spirv-std')) return error;
   const found = shaderCratesBelow(dir).map((it) => (isInside(it, cwd) ? relative(cwd, it) : it));
   if (found.length === 0) return error;
@@ -38,4 +38,13 @@ export function pointingBelow(error: unknown, dir: string, { cwd }: Context): un
   const which = found.length === 1 ? 'this shader crate' : 'one of these shader crates';
   const hint = `name ${which} after the command, or run it there:\n  ${names.join('\n  ')}`;
   return new RgpuError(error.code, error.message, hint, { diagnosis: 'crate-below' });
+}
+
+/** `read` looks for a shader crate at or above `dir`. */
+export function pointingBelow<T>(dir: string, context: Context, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    throw withCratesBelow(error, dir, context);
+  }
 }

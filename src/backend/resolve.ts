@@ -55,14 +55,20 @@ function normalised(named: NamedSource, context: Context): NamedSource {
   return isFolder(local) ? { ...named, url: local } : named;
 }
 
-function projectOf({ crate, source }: Request, context: Context): Project | null {
+function readOrPoint({ crate }: Request, context: Context): Project {
+  return pointingBelow(crate.dir, context, () => readProject(crate, context));
+}
+
+function projectOf(request: Request, context: Context): Project | null {
+  const { crate, source } = request;
   try {
-    return readProject(crate, context);
+    // With a source named there need be no crate, so none is looked for.
+    return source === null ? readOrPoint(request, context) : readProject(crate, context);
   } catch (error) {
     // With a source named, the crate matters only for warnings.
     const isOptional = source !== null && !crate.packages?.length && isFolder(crate.dir);
     if (isOptional && error instanceof RgpuError) return null;
-    throw pointingBelow(error, crate.dir, context);
+    throw error;
   }
 }
 
@@ -173,11 +179,7 @@ export function requireProject(
   request: Request,
   context: Context,
 ): Project {
-  try {
-    return project ?? readProject(request.crate, context);
-  } catch (error) {
-    throw pointingBelow(error, request.crate.dir, context);
-  }
+  return project ?? readOrPoint(request, context);
 }
 
 export async function requirePin(

@@ -12,7 +12,9 @@ interface Rule {
   rustGpu: string | null;
   use: string;
   problem: string;
-  /** spirv-std fails to compile with it, unless some crate turns on all of these. */
+  /** It matters only as spirv-std's own dependency, and there it is sure to stop the build. */
+  breaksSpirvStd?: boolean;
+  /** It is sound when some crate turns on all of these. */
   unlessFeatures?: string[];
 }
 

@@ -206,7 +206,7 @@ describe('doctor', () => {
     const before = [snapshot(box.home), snapshot(crate)];
     const diagnosis = await box.json(['doctor', crate]);
     expect(flagged(diagnosis)).toEqual({});
-    expect(diagnosis.findings).toHaveLength(12);
+    expect(diagnosis.findings).toHaveLength(13);
     expect([snapshot(box.home), snapshot(crate)]).toEqual(before);
   });
 

@@ -5,6 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { releases } from '../../registry/releases.json';
 import { build } from '../../src/index';
 import { minorOfChannel } from '../../src/model/compiler';
+import { explainCoreFailure } from '../../src/shader/diagnose/after';
 import { Transcript } from '../../src/shader/diagnose/transcript';
 import { platformNamed } from '../../src/support/platform';
 import { parseCompilerMessage } from '../../src/toolchain/cargo-output';
@@ -16,6 +17,17 @@ import { shaderBox } from '../support/shader-box';
 import { emptyCrate, lockfileText, standInCrate, under } from '../support/stand-in';
 
 describe('a name', () => {
+  test('that the backend refuses as a target is named when core fails', async () => {
+    const lines = [
+      'error: target `spirv-unknown-vulkan1.9` not supported by `rustc_codegen_spirv`',
+    ];
+    expect(await explainCoreFailure('spirv-unknown-vulkan1.9', lines, null, null)).toMatchObject({
+      code: 'build-failed',
+      diagnosis: 'unknown-name',
+      hint: expect.stringContaining('`vulkan1.4`'),
+    });
+  });
+
   test.for([
     [['build', '--capabilities', 'Int88'], '`Int8`'],
     [['check', '--capabilities', 'int64'], '`Int64`'],
@@ -109,6 +121,7 @@ test('above several crates, or in a host that has its shader inside, they are li
     return [code, ...hint.split('\n  ').slice(1)];
   };
   expect(await listed('all')).toEqual(['no-crate', 'sea', join('game', 'gpu', 'sky')]);
+  await diagnosed(box, ['build', 'all', ...RELEASE_FLAGS], 'crate-below');
   expect(await listed('all/game')).toEqual(['no-spirv-std', join('gpu', 'sky')]);
 });
 

@@ -91,7 +91,7 @@ export async function findingOf(
   options?: RunOptions,
 ) {
   const { status, stdout } = await box.run(['doctor', ...args, '--json'], options);
-  const finding = JSON.parse(stdout).findings.find((it) => it.diagnosis === diagnosis);
+  const finding = JSON.parse(stdout).findings.findLast((it) => it.diagnosis === diagnosis);
   expect(finding, stdout).toBeDefined();
   expect(status).toBe(finding.status === 'error' ? 1 : 0);
   return finding;

@@ -22,7 +22,7 @@ import { lockedVersions } from './versions';
 
 /** For a dependency's errors, once their cause is known. */
 const LINES_SHOWN = 16;
-const TWO_GLAMS = /(multiple|two) different versions of crate `glam|glam-\d[^]*glam-\d/;
+const TWO_GLAMS = /(multiple|two) different versions of crate `glam/;
 
 export interface FailedCompile {
   backend: Backend;
@@ -57,9 +57,7 @@ async function unloadableBackend(
 
 function refusedName(output: string): Cause | null {
   const capability = /Invalid Capability: `(\w+)`/.exec(output)?.[1];
-  const target = /(?:(?:Unknown|Invalid version in) target|Invalid target:?) `?([\w.-]+)/.exec(
-    output,
-  )?.[1];
+  const target = /target `([\w.-]+)` not supported by/.exec(output)?.[1];
   const name = capability ?? target;
   if (name === undefined) return null;
   const list = capability ? 'capabilities' : 'targets';
@@ -108,7 +106,7 @@ const newerRust: Recogniser = (failed, { own, context }) => {
   const update = ['cargo', 'update', '-p', `${name}@${version}`, '--precise', 'VERSION', ...place];
   return {
     diagnosis: 'manifest-too-new',
-    message: `${name} ${version} needs Rust ${wanted}, but this Rust-GPU needs Rust 1.${minor}`,
+    message: `${name} ${version} needs Rust ${wanted}, but shaders are compiled with Rust 1.${minor}`,
     hint: `move to a newer Rust-GPU, or choose an older VERSION of it and ${runThis(update)}`,
   };
 };

@@ -11,11 +11,14 @@ import { readsEdition, whyTooNew } from '../../project/too-new';
 import { hasCode, nearest } from '../../support/errors';
 import { isFile, statOf } from '../../support/read';
 import { chooseToolchain } from '../../toolchain/choose';
-import { setThis, shown } from './advice';
+import { inTurn, setThis, shown } from './advice';
 import { type Patient, type Problem, isSurelyCompiled } from './patient';
 
 /** The first Rust that reads `resolver = "3"`. */
 const THIRD_RESOLVER_SINCE = 84;
+/** From here there is no need to read all of a workspace's manifests. */
+const EVERY_EDITION_SINCE = 85;
+const MAX_MANIFESTS = 10;
 
 /** The root file of a package's library; null when it has none. */
 export function libraryOf({ dir, toml }: Pick<LocalPackage, 'dir' | 'toml'>): string | null {
@@ -117,8 +120,33 @@ async function comingRust({
   return minor === null ? null : { name: choice.name, minor };
 }
 
+type Lowering = Record<'path' | 'table' | 'key' | 'from' | 'to', string>;
+
+/** cargo reads every member's manifest, but minds `rust-version` only in what it compiles. */
+function lowerings(patient: Patient, minor: number): Lowering[] {
+  const { workspace, context } = patient;
+  const found: Lowering[] = [];
+  const { table, value } = namedResolver(patient);
+  if (value === '3' && minor < THIRD_RESOLVER_SINCE)
+    found.push({ path: workspace.root.path, table, key: 'resolver', from: value, to: '2' });
+  for (const { path, edition } of minor < EVERY_EDITION_SINCE ? workspace.localPackages([]) : [])
+    if (!readsEdition(minor, edition, path))
+      found.push({ path, table: 'package', key: 'edition', from: edition, to: '2021' });
+  if (context.env.RUSTGPU_CARGOFLAGS?.includes('--ignore-rust-version')) return found;
+
+  for (const crate of patient.localCrates(isSurelyCompiled)) {
+    const key = 'rust-version';
+    const own = packageTable(crate)?.[key];
+    const shared = tableAt(workspace.manifests.rootOf(crate).toml, 'workspace', 'package');
+    const from = textOf(tableAt(own).workspace ? shared[key] : own);
+    if (from !== null && Number(from.split('.')[1]) > minor)
+      found.push({ path: crate.path, table: 'package', key, from, to: `1.${minor}` });
+  }
+  return found;
+}
+
 export async function tooNewManifests(patient: Patient): Promise<Problem[]> {
-  const { workspace, subject, context } = patient;
+  const { subject, context } = patient;
   // The install reports a source or a toolchain that cannot be had.
   const rust = await comingRust(patient).catch((error: unknown) => {
     if (hasCode(error, 'cancelled')) throw error;
@@ -127,31 +155,20 @@ export async function tooNewManifests(patient: Patient): Promise<Problem[]> {
   // So does it for the lockfile and the shader's own edition.
   if (!rust || whyTooNew(subject.project, rust.minor, rust.name)) return [];
   const { minor } = rust;
-  const lower = (path: string, table: string, key: string, from: string, to: string): Problem => ({
-    diagnosis: 'manifest-too-new',
-    message: `${shown(path, context)} has ${key} = "${from}", but this Rust-GPU needs Rust 1.${minor}`,
-    hint: `move to a newer Rust-GPU, or ${setThis(path, table, { [key]: to }, context)}`,
-    failure: 'certain',
-  });
-
-  const resolver = namedResolver(patient);
-  const problems =
-    resolver.value === '3' && minor < THIRD_RESOLVER_SINCE
-      ? [lower(workspace.root.path, resolver.table, 'resolver', '3', '2')]
-      : [];
-  // cargo reads every member's manifest, but minds `rust-version` only in what it compiles.
-  for (const { path, edition } of readsEdition(minor, '2024', '')
-    ? []
-    : workspace.localPackages([]))
-    if (!readsEdition(minor, edition, path))
-      problems.push(lower(path, 'package', 'edition', edition, '2021'));
-  if (context.env.RUSTGPU_CARGOFLAGS?.includes('--ignore-rust-version')) return problems;
-  for (const crate of patient.localCrates(isSurelyCompiled)) {
-    const own = packageTable(crate)?.['rust-version'];
-    const shared = tableAt(workspace.manifests.rootOf(crate).toml, 'workspace', 'package');
-    const wanted = textOf(tableAt(own).workspace ? shared['rust-version'] : own);
-    if (wanted !== null && Number(wanted.split('.')[1]) > minor)
-      problems.push(lower(crate.path, 'package', 'rust-version', wanted, `1.${minor}`));
-  }
-  return problems;
+  const fixes = lowerings(patient, minor).slice(0, MAX_MANIFESTS);
+  if (fixes.length === 0) return [];
+  const found = fixes.map(
+    ({ path, key, from }) => `\n  ${shown(path, context)} has ${key} = "${from}"`,
+  );
+  const steps = fixes.map(({ path, table, key, to }) =>
+    setThis(path, table, { [key]: to }, context),
+  );
+  return [
+    {
+      diagnosis: 'manifest-too-new',
+      message: `the project is too new for Rust 1.${minor}, which compiles its shaders${found.join('')}`,
+      hint: `move to a newer Rust-GPU, or ${inTurn(steps)}`,
+      failure: 'certain',
+    },
+  ];
 }

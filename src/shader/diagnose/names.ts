@@ -11,7 +11,7 @@ import type { Problem } from './patient';
 export const SPIRV_NAMES: Record<'targets' | 'capabilities' | 'extensions', string[]> = {
   targets: names.targets,
   capabilities: names.capabilities,
-  extensions: names.extensions,
+  extensions: Object.keys(names.extensions),
 };
 
 const PREFIX = 'spirv-unknown-';

@@ -15,6 +15,9 @@ import type { Patient, Problem, Use } from './patient';
 /** From here spirv-std has a feature for each glam from `OLDEST_BY_FEATURE` to its default. */
 const GLAM_FEATURES_SINCE = '>=0.10.0';
 const OLDEST_BY_FEATURE = 30;
+/** From this glam, its number types are features. */
+const TYPE_FEATURES_SINCE = 33;
+const TYPE_FEATURE = /^([iuf](\d+|size)|\w+-types)$/;
 
 /** A change to the lockfile. */
 export interface Move {
@@ -67,10 +70,13 @@ function glamOfSpirvStd(patient: Patient): string | null {
     .flatMap((it) => (it?.name === 'glam' ? it.version : []))
     .sort((a, b) => minorOfGlam(b) - minorOfGlam(a));
   const uses = patient.usesOf(SPIRV_STD).map(({ dependency }) => dependency);
-  const isChosen = (version: string): boolean =>
-    uses.some(({ features }) => features.includes(`glam_0_${minorOfGlam(version)}`));
-  const chosen = uses.some((it) => it.defaultFeatures) ? undefined : locked.find(isChosen);
-  return chosen ?? locked[0] ?? null;
+  const chosen = uses.flatMap(({ features }) => features.filter((it) => it.startsWith('glam_')));
+  if (chosen.length === 0 || uses.some((it) => it.defaultFeatures)) return locked[0] ?? null;
+  // Right after that choice, the lockfile still has spirv-std on its default.
+  const newest = Math.max(...chosen.map((it) => Number(it.split('_')[2])));
+  return (
+    patient.lock?.named('glam').find((it) => minorOfGlam(it.version) === newest)?.version ?? null
+  );
 }
 
 function usesOfVersion(name: string, version: string, patient: Patient): Use[] {
@@ -79,6 +85,7 @@ function usesOfVersion(name: string, version: string, patient: Patient): Use[] {
 
 /** Whether some crate may turn on the features with which a bad version works. */
 function mayBeMended({ name, version, rule }: BadVersion, patient: Patient): boolean {
+  if (!rule.unlessFeatures) return false;
   const { subject, lock, own, context } = patient;
   const uses = usesOfVersion(name, version, patient);
   const named = uses.flatMap(({ user, dependency }) => [
@@ -98,7 +105,7 @@ function mayBeMended({ name, version, rule }: BadVersion, patient: Patient): boo
     uses.some(({ dependency }) => dependency.defaultFeatures) ||
     // glam has features such as `all-types` that stand for several.
     named.some((it) => it.endsWith('-types')) ||
-    (rule.unlessFeatures ?? []).every((it) => named.includes(it))
+    rule.unlessFeatures.every((it) => named.includes(it))
   );
 }
 
@@ -109,7 +116,7 @@ function badVersions(patient: Patient, hasFailed: boolean): BadVersion[] {
   const found = source ? findBadVersions(subject.project, own.name, source, context) : [];
   const real = found.filter(
     (bad) =>
-      !bad.rule.unlessFeatures ||
+      !bad.rule.breaksSpirvStd ||
       (bad.version === glamOfSpirvStd(patient) && (hasFailed || !mayBeMended(bad, patient))),
   );
   // One remedy for each locked package.
@@ -162,6 +169,13 @@ function mayLeaveWorkspace(patient: Patient): boolean {
   return !inherits && patient.own.dir !== patient.workspace.root.dir;
 }
 
+function takeSeries(use: Use, version: string, patient: Patient): string {
+  const { name, features } = use.dependency;
+  const hasNoTypes = name === 'glam' && minorOfGlam(version) < TYPE_FEATURES_SINCE;
+  const kept = features.filter((it) => !hasNoTypes || !TYPE_FEATURE.test(it));
+  return changeDependency(use, { version: seriesOf(version), features: kept }, patient);
+}
+
 async function adviseOnBadVersion(bad: BadVersion, patient: Patient): Promise<string> {
   const { name, version, rule } = bad;
   const move = { name, from: version, to: rule.use };
@@ -170,12 +184,17 @@ async function adviseOnBadVersion(bad: BadVersion, patient: Patient): Promise<st
 
   const uses = usesOfVersion(name, version, patient);
   const [use] = uses;
-  if (use && rule.unlessFeatures) {
-    const features = [...use.dependency.features, ...rule.unlessFeatures];
-    return changeDependency(use, { features }, patient);
+  const lacking = rule.unlessFeatures?.filter((it) => !use?.dependency.features.includes(it)) ?? [];
+  if (use && lacking.length > 0)
+    return changeDependency(use, { features: [...use.dependency.features, ...lacking] }, patient);
+  if (uses.some(({ user }) => user.name === forbidder)) {
+    if (seriesOf(version) === seriesOf(rule.use))
+      return inTurn(uses.map((it) => changeDependency(it, { version: `=${rule.use}` }, patient)));
+    return inTurn([
+      ...uses.map((it) => takeSeries(it, rule.use, patient)),
+      runUpdate(move, patient),
+    ]);
   }
-  if (uses.some(({ user }) => user.name === forbidder))
-    return inTurn(uses.map((it) => changeDependency(it, { version: `=${rule.use}` }, patient)));
 
   const why = `${forbidder} needs that ${name} too, and shares the lockfile, so cargo will not move it.`;
   const isMember = [...patient.workspace.members()].some((it) => it.name === forbidder);
@@ -211,12 +230,10 @@ async function adviseOnGlams(
   if (!hasFeatures && isSound(mixed, patient) && (await whoForbids(mixed, patient)) === null)
     return runUpdate(mixed, patient);
 
-  const version = seriesOf(bad?.rule.use ?? mixed.from);
+  const version = bad?.rule.use ?? mixed.from;
   return inTurn([
     ...(bad ? [await adviseOnBadVersion(bad, patient)] : []),
-    ...usesOfVersion('glam', mixed.to, patient).map((use) =>
-      changeDependency(use, { version }, patient),
-    ),
+    ...usesOfVersion('glam', mixed.to, patient).map((use) => takeSeries(use, version, patient)),
   ]);
 }
 
@@ -238,7 +255,7 @@ export async function lockedVersions(
       hint: await (mixed && it === badGlam
         ? adviseOnGlams(mixed, it, patient)
         : adviseOnBadVersion(it, patient)),
-      failure: it.rule.unlessFeatures ? ('certain' as const) : ('possible' as const),
+      failure: it.rule.breaksSpirvStd ? ('certain' as const) : ('possible' as const),
       breaks: [it.name, SPIRV_STD],
     });
   }

@@ -1,11 +1,13 @@
-// Why does this project not build? Each check only reads, and one that fails stops no other.
-import type { Request } from '../../model/request';
+// Why does this project not build? No check changes a source or an output, and one that fails stops
+// no other but the last.
+import type { ShaderRequest } from '../../shader/plan';
 import { type Context, throwIfCancelled } from '../../support/context';
 import { cargoGpu } from './cargo-gpu';
 import { type Case, type Finding, verdictOn } from './check';
 import { cache, node, registries, rustup, variables } from './machine';
 import { backend, components, project, slot, toolchain, tools } from './project';
 import { dependencies } from './shaders';
+import { compile } from './trial';
 
 export interface Diagnosis {
   ok: boolean;
@@ -26,10 +28,11 @@ const CHECKS = {
   'cargo-gpu': cargoGpu,
   variables,
   registries,
+  compile,
 };
 
-export async function diagnose(request: Request, context: Context): Promise<Diagnosis> {
-  const known: Case = { request, context };
+export async function diagnose(request: ShaderRequest, context: Context): Promise<Diagnosis> {
+  const known: Case = { request, context, isSound: true };
   const findings: Finding[] = [];
   for (const [check, examine] of Object.entries(CHECKS)) {
     try {
@@ -37,7 +40,8 @@ export async function diagnose(request: Request, context: Context): Promise<Diag
     } catch (cause) {
       findings.push({ check, ...verdictOn(cause) });
     }
+    known.isSound = findings.every(({ status }) => status !== 'error');
     throwIfCancelled(context);
   }
-  return { ok: findings.every(({ status }) => status !== 'error'), findings };
+  return { ok: known.isSound, findings };
 }

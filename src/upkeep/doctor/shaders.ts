@@ -39,7 +39,7 @@ export const dependencies: Check = async (known) => {
   const verdicts: Verdict[] = [];
   for (const shader of project.packages) {
     try {
-      const settings = mergeSettings({}, shader, context);
+      const settings = mergeSettings(request.settings, shader, context);
       const unfetched = await fetchDependencies(shader, project, known);
       const problems = await findProblems({ request, project, shader, settings, source }, context);
       verdicts.push(...[...unfetched, ...problems].map(asVerdict));

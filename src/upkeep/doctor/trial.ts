@@ -1,0 +1,60 @@
+// Some mistakes show only when the backend links the shader, so `doctor` has it try.
+import { mkdtemp } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { findBackend } from '../../backend/find';
+import { findCoreFor } from '../../shader/core';
+import { type ShaderPlan, planShader } from '../../shader/plan';
+import { runPlans } from '../../shader/run-plans';
+import { type Context, step } from '../../support/context';
+import { isFolder } from '../../support/read';
+import { remove } from '../../support/write';
+import { type Check, ok, verdictOn } from './check';
+
+/** Leaves the outputs alone, and makes no target folder in a project that has none. */
+function aside(plan: ShaderPlan, scratch: string): ShaderPlan {
+  const folder = join(scratch, 'out', plan.shader.name);
+  const manifest = plan.destination.manifest && join(folder, 'manifest.json');
+  return {
+    ...plan,
+    destination: { ...plan.destination, folder, manifest, bindings: null },
+    targetFolder: isFolder(plan.targetFolder) ? plan.targetFolder : join(scratch, 'target'),
+  };
+}
+
+export const compile: Check = async ({ request: asked, context, resolution, entry, isSound }) => {
+  const { project, source } = resolution ?? {};
+  if (!resolution || !project || !source || !entry || !isSound) return [];
+  if (project.lockfile.version === null) return [ok('not tried, since there is no Cargo.lock yet')];
+
+  const silent: Context = {
+    ...context,
+    report: (event) => ['output', 'warning'].includes(event.type) || context.report(event),
+  };
+  const request = { ...asked, isLocked: true, push: null };
+  const backend = findBackend({ ...resolution, source }, request, silent);
+  const plans: ShaderPlan[] = [];
+  for (const shader of project.packages)
+    plans.push(await planShader(shader, project, backend, request, silent));
+  if (plans.some(({ settings }) => settings.buildStd || !findCoreFor(backend, settings, silent)))
+    return [ok('not tried, since `core` is not compiled yet')];
+
+  step(context, `trying to compile ${project.packages.map(({ name }) => name).join(', ')}`);
+  const scratch = await mkdtemp(join(tmpdir(), 'rgpu-'));
+  try {
+    const builds = await runPlans(
+      plans.map((it) => aside(it, scratch)),
+      project.packages,
+      silent,
+    );
+    return (builds ?? []).map(({ shader, outcome }) => {
+      if (!(outcome instanceof Error)) return ok(`${shader.name} compiles`);
+      const verdict = verdictOn(outcome);
+      return outcome.diagnosis || outcome.code !== 'compile-failed'
+        ? verdict
+        : { ...verdict, remedy: 'run `rgpu-toolchain build` to see the errors' };
+    });
+  } finally {
+    await remove(scratch).catch(() => undefined);
+  }
+};
