@@ -8,6 +8,7 @@ import { RgpuError, excerpt } from '../support/errors';
 import { realPath } from '../support/read';
 import { remove } from '../support/write';
 import type { Cargo } from '../toolchain/cargo';
+import { unavailableDependency } from '../toolchain/unavailable';
 import { conclude } from './conclude';
 import { readLockfile } from './lockfile';
 import { type Metadata, metadataGraph } from './metadata-graph';
@@ -104,8 +105,10 @@ async function prepare(
     if (ok) return stdout;
     const reason = withoutCredentials(shadow.restorePaths(stderr));
     const message = `cargo cannot resolve the dependencies of ${selection.workspace.root.path}\n${excerpt(reason, 30)}`;
-    const remedy = context.offline ? 'run this without --offline' : 'mend what cargo reports';
-    throw new RgpuError('unresolved', message, `${remedy}, ${NAME_A_SOURCE}`);
+    const { hint = 'mend what cargo reports', diagnosis } =
+      unavailableDependency(stderr, context) ?? {};
+    const remedy = context.offline ? 'run this without --offline' : hint;
+    throw new RgpuError('unresolved', message, `${remedy}, ${NAME_A_SOURCE}`, { diagnosis });
   }
   return { group, shadow, lockPath, run: runCargo };
 }

@@ -17,8 +17,8 @@ import { RgpuError, excerpt } from '../support/errors';
 import { isInside, readText, realPath } from '../support/read';
 import { remove, writeAtomically } from '../support/write';
 import { Cargo } from '../toolchain/cargo';
+import { unavailableDependency } from '../toolchain/unavailable';
 import { lockfileRemedies } from './diagnose/before';
-import { unavailableDependency } from './diagnose/unavailable';
 import { DEFAULT_SETTINGS as settings } from './settings';
 
 /** Version 4 differs from 3 only in percent-encoding the branch or tag of a git source. */

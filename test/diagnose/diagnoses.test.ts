@@ -1,6 +1,7 @@
 // What needs no real backend. test/real/remedies.test.ts follows the remedies to a real module.
 import { readFileSync, rmSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { describe, expect, test } from 'vitest';
 import { releases } from '../../registry/releases.json';
 import { build } from '../../src/index';
@@ -80,6 +81,21 @@ test('doctor fails for settings that a build refuses, and goes on with the other
     'shader/Cargo.toml': manifest.replace('multimodule = "yes"', 'capabilities = ["int8"]'),
   });
   expect(await findingOf(box, [crate], 'unknown-name')).toMatchObject({ status: 'error' });
+});
+
+test('before there is a lockfile, a git dependency out of reach fails build and doctor alike', async (context) => {
+  const { box } = await shaderBox(context);
+  const far = `far = { git = "${pathToFileURL(box.path('absent'))}" }`;
+  const options = { env: { CARGO_NET_RETRY: '0' } };
+  for (const [name, requirement] of Object.entries({ exact: '=0.99.0', open: '0.99' })) {
+    box.write(
+      emptyCrate(name, '0.1.0', `[dependencies]\nspirv-std = "${requirement}"\n${far}`),
+      name,
+    );
+    const { code } = await diagnosed(box, ['build', name], 'dependency-unavailable', options);
+    const { status } = await findingOf(box, [name], 'dependency-unavailable', options);
+    expect([code, status]).toEqual(['unresolved', 'error']);
+  }
 });
 
 test("the library's errors and warnings carry the diagnosis beside the code", async (context) => {

@@ -9,6 +9,7 @@ import { writeAtomically } from '../../support/write';
 import type { Cargo } from '../../toolchain/cargo';
 import { buildFailure } from '../../toolchain/cargo-output';
 import { verifyBackend } from '../../toolchain/rustc';
+import { unavailableDependency } from '../../toolchain/unavailable';
 import { runThis, shown } from './advice';
 import { missingCapabilities } from './capabilities';
 import { firstResolver } from './manifests';
@@ -17,7 +18,6 @@ import { Patient, type Problem, type Subject } from './patient';
 import { lacksNoStd, privateModules } from './sources';
 import { explainStd } from './std-feature';
 import { MISSING_STD, type Transcript } from './transcript';
-import { unavailableDependency } from './unavailable';
 import { lockedVersions } from './versions';
 
 /** For a dependency's errors, once their cause is known. */

@@ -1,5 +1,6 @@
 // A dependency wants `std`: which one, who turns that on, and the line that turns it off.
 import { dirname, join } from 'node:path';
+import { SPIRV_STD } from '../../project/graph';
 import { type Table, readToml, tableAt, textsOf } from '../../project/toml';
 import { isFolder, listFolder, readText } from '../../support/read';
 import type { CompilerMessage } from '../../toolchain/cargo-output';
@@ -70,7 +71,9 @@ function turnsOn(who: string, name: string, feature: string): string {
 /** The plainest case, which a direct dependency's own files show once cargo has them. */
 export function stdByFeature(patient: Patient): Problem[] {
   return patient.uses(isSurelyCompiled).flatMap((use) => {
-    const dir = askedOf(use).length > 0 ? folderOf(use, patient) : null;
+    // This runs before every build, so it reads no manifest that cannot matter.
+    if (use.dependency.name === SPIRV_STD || askedOf(use).length === 0) return [];
+    const dir = folderOf(use, patient);
     const toml = manifestIn(dir);
     const features = tableAt(toml, 'features');
     const culprit = askedOf(use).find((it) => closureOf([it], features).includes('std'));

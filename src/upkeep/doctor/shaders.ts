@@ -1,12 +1,13 @@
 // The checks of the shader packages themselves, with the diagnoses that a build would give.
+import { askCargo } from '../../project/ask-cargo';
 import type { Project, ShaderPackage } from '../../project/project';
 import { findProblems } from '../../shader/diagnose/before';
 import type { Problem } from '../../shader/diagnose/patient';
-import { unavailableDependency } from '../../shader/diagnose/unavailable';
 import { mergeSettings } from '../../shader/settings';
 import { holdingWarnings } from '../../support/context';
 import { Cargo } from '../../toolchain/cargo';
 import { namedToolchain } from '../../toolchain/choose';
+import { unavailableDependency } from '../../toolchain/unavailable';
 import { type Case, type Check, type Verdict, error, ok, verdictOn, warning } from './check';
 
 function asVerdict({ diagnosis, message, hint, failure }: Problem): Verdict {
@@ -27,7 +28,7 @@ async function fetchDependencies(
   const args = ['tree', '--locked', '--edges=normal', '--target=all'];
   const { ok, stderr } = await cargo.run(args, shader.dir);
   const problem = ok ? null : unavailableDependency(stderr, context);
-  return problem ? [problem] : [];
+  return problem ? [{ ...problem, failure: 'certain' }] : [];
 }
 
 export const dependencies: Check = async (known) => {
@@ -37,6 +38,13 @@ export const dependencies: Check = async (known) => {
   // The check of the project has reported the settings that are ignored.
   const { context } = holdingWarnings(known.context);
   const verdicts: Verdict[] = [];
+  if (project.lockfile.version === null) {
+    // This locks a copy of the project, as the first build would lock the project.
+    const cargo = Cargo.modern(namedToolchain(request, context), context);
+    await askCargo(request.crate, project, cargo, context).catch((cause) =>
+      verdicts.push(verdictOn(cause)),
+    );
+  }
   for (const shader of project.packages) {
     try {
       const settings = mergeSettings(request.settings, shader, context);

@@ -1,9 +1,11 @@
 // A dependency that cargo could not fetch, whichever of its commands found that out.
-import { withoutCredentials } from '../../model/source';
-import type { Context } from '../../support/context';
-import type { Problem } from './patient';
+import { withoutCredentials } from '../model/source';
+import type { Context } from '../support/context';
 
-export function unavailableDependency(output: string, context: Context): Problem | null {
+export function unavailableDependency(
+  output: string,
+  context: Context,
+): { diagnosis: 'dependency-unavailable'; message: string; hint: string } | null {
   const name =
     /failed to (?:load source for dependency|get|download(?: from)?) `([^`]+)`/.exec(output)?.[1] ??
     (/offline mode|--offline/.test(output)
@@ -25,6 +27,5 @@ export function unavailableDependency(output: string, context: Context): Problem
     diagnosis: 'dependency-unavailable',
     message: withoutCredentials(message),
     hint,
-    failure: 'certain',
   };
 }
