@@ -26,7 +26,7 @@ const TARGET = join(WORK, 'templates');
 const DRIVERS = '/usr/share/vulkan/icd.d';
 
 const read = (path: string) => readFileSync(path, 'utf8');
-const until = (check: () => unknown) => vi.waitFor(check, { timeout: 1_200_000, interval: 100 });
+const until = (check: () => unknown) => vi.waitFor(check, { timeout: 600_000, interval: 100 });
 
 /** The graphics template's shader at its first frame, as sRGB bytes. */
 function juliaAt(column: number, row: number, width: number, height: number) {
@@ -173,7 +173,7 @@ describeRelease(CURRENT, () => {
     /** Each check must end with the errors that are expected of it. */
     const check = async (expected: unknown[]) => {
       const before = editor.checks();
-      editor.save('shader/src/lib.rs');
+      editor.startCheck();
       await until(() => expect(editor.checks()).toBeGreaterThan(before));
       await vi.waitFor(() => expect(errors()).toEqual(expected), { timeout: 120_000 });
     };

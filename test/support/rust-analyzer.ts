@@ -88,9 +88,7 @@ export function startRustAnalyzer(root: string, settings: object, env: Env) {
     errorsIn: (file: string) => diagnostics.get(file) ?? [],
     /** How many checks have run to their end. */
     checks: () => checks,
-    save(file: string) {
-      const textDocument = { uri: pathToFileURL(join(root, file)).href };
-      send({ method: 'textDocument/didSave', params: { textDocument } });
-    },
+    /** The check of a save. A save itself is dropped when it meets the news of a changed file. */
+    startCheck: () => send({ method: 'rust-analyzer/runFlycheck', params: { textDocument: null } }),
   };
 }

@@ -48,13 +48,23 @@ function onlyEntryPoint(module: Buffer, name: string) {
   return pipe('spirv-opt', [...passes, '-o', '-'], assembled);
 }
 
+/** Debian 12's spirv-cross prints `???` for task and mesh shaders, so there spirv-dis answers. */
+function fromListing(module: Buffer) {
+  const listing = pipe('spirv-dis', [], module).toString();
+  return {
+    stage: /OpEntryPoint (Task|Mesh)EXT/.exec(listing)[1].toLowerCase(),
+    workgroupSize: /LocalSize (.+)/.exec(listing)[1].split(' ').map(Number),
+  };
+}
+
 /** What `spirv-cross --reflect` says of a module's entry points, in our words and sorted by name. */
 export function reflectWithSpirvCross(module: Buffer) {
   const ask = (bytes: Buffer) =>
     JSON.parse(execFileSync('spirv-cross', ['-', '--reflect'], { input: bytes, encoding: 'utf8' }));
   return ask(module)
     .entryPoints.map(({ name, mode, workgroup_size }) => {
-      const used = ask(onlyEntryPoint(module, name));
+      const alone = onlyEntryPoint(module, name);
+      const used = ask(alone);
       const bindings = Object.entries(KINDS).flatMap(([list, kinds]) =>
         (used[list] ?? []).map(({ set, binding, type }) => ({
           set,
@@ -66,6 +76,7 @@ export function reflectWithSpirvCross(module: Buffer) {
         name,
         stage: STAGES[mode] ?? mode,
         workgroupSize: workgroup_size ?? null,
+        ...(mode === '???' && fromListing(alone)),
         bindings: bindings.sort((a, b) => a.set - b.set || a.binding - b.binding),
       };
     })
