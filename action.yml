@@ -81,7 +81,8 @@ runs:
         which=("$IN_DIR" ${IN_PACKAGE:+"--package=$IN_PACKAGE"} ${IN_TOOLS:+"--tools=$IN_TOOLS"})
         rgpu-toolchain install "${which[@]}" --yes ${IN_TARGET:+"--target=$IN_TARGET"}
         rgpu-toolchain prune --quiet
-        backend=$(rgpu-toolchain which "${which[@]}")
+        # A workspace on several Rust-GPUs has no one backend to name.
+        backend=$(rgpu-toolchain which "${which[@]}" 2>/dev/null) || backend=
         echo "backend=$backend" >> "$GITHUB_OUTPUT"
       env:
         IN_DIR: ${{ inputs.dir }}

@@ -8,7 +8,8 @@ import { takeLease } from '../cache/lease';
 import { warnOfInstallSettings } from '../cargo-gpu/passed-over';
 import type { Request } from '../model/request';
 import { ensureCore, missingCores } from '../shader/core';
-import type { Context } from '../support/context';
+import { type Context, throwIfCancelled } from '../support/context';
+import { RgpuError, toRgpuError } from '../support/errors';
 import { type InstalledReport, reportBackend } from './reports';
 
 async function installOne(
@@ -40,9 +41,25 @@ export async function installAll(
   targets: string[],
   context: Context,
 ): Promise<InstalledReport> {
-  const [first = request, ...others] = requestsToInstall(request, context);
-  const report = await installOne(first, targets, context);
-  const backends = [report];
-  for (const other of others) backends.push(await installOne(other, targets, context));
-  return others.length === 0 ? report : { ...report, backends };
+  const requests = requestsToInstall(request, context);
+  if (requests.length === 1) return installOne(request, targets, context);
+  const backends: InstalledReport[] = [];
+  const failures: RgpuError[] = [];
+  for (const each of requests) {
+    try {
+      backends.push(await installOne(each, targets, context));
+    } catch (thrown) {
+      throwIfCancelled(context);
+      const { code, message, hint } = toRgpuError(thrown);
+      failures.push(new RgpuError(code, `${each.crate.packages?.join(', ')}: ${message}`, hint));
+    }
+  }
+  const [failure] = failures;
+  if (!failure) return { ...(backends[0] as InstalledReport), backends };
+  const count = `${failures.length} of ${requests.length} backends could not be installed`;
+  throw new RgpuError(
+    failure.code,
+    [count, ...failures.map((it) => it.message)].join('\n  '),
+    failure.hint,
+  );
 }

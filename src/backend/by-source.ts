@@ -1,10 +1,11 @@
 // Each package of a workspace keeps its own Rust-GPU, so a request for several may need several backends.
-import type { Request } from '../model/request';
+import { type Request, dylibToAdopt } from '../model/request';
 import { readLockfile } from '../project/lockfile';
 import { readGroup } from '../project/project';
 import { type MemberChoice, type Selection, select } from '../project/selection';
 import { overrideOf } from '../project/settings';
 import { type Context, warn } from '../support/context';
+import { RgpuError } from '../support/errors';
 import { pointingBelow } from './crates-below';
 
 export interface Members {
@@ -50,6 +51,16 @@ export function splitBySource<R extends Request>(request: R, choices: MemberChoi
       .set(key, names.get(key) ?? [])
       .get(key)
       ?.push(choice.member.name);
+  }
+  const dylib = dylibToAdopt(request.policy);
+  if (
+    dylib &&
+    !request.source &&
+    new Set(choices.flatMap(({ route }) => (route?.candidate.source ? route.candidate.key : [])))
+      .size > 1
+  ) {
+    const message = `these packages use different Rust-GPUs, and ${dylib} is the backend of only one`;
+    throw new RgpuError('ambiguous-source', message, 'choose its packages with -p NAME');
   }
   return [...names.values()].map((packages) => ({
     ...request,

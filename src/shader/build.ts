@@ -65,7 +65,7 @@ async function buildGroup(
   leases: AsyncDisposable[],
   context: Context,
 ): Promise<ShaderBuild[]> {
-  for (;;) {
+  for (let isFirstTry = true; ; isFirstTry = false) {
     const open = await resolveWithLockfile(request, context);
     warnOfResolution(open, request, context);
     const refused: ShaderBuild[] = [];
@@ -103,7 +103,12 @@ async function buildGroup(
     );
     if (!lease) continue;
     leases.push(lease);
-    const builds = await runPlans(plans, request.isSeveral ? packages : wanted, context);
+    const builds = await runPlans(
+      plans,
+      request.isSeveral ? packages : wanted,
+      isFirstTry,
+      context,
+    );
     if (builds) return [...refused, ...builds];
   }
 }

@@ -25,7 +25,7 @@ import {
 import type { ShaderPlan } from './plan';
 import { withoutBuildStd } from './project-config';
 import { launcherFor } from './reuse/launcher';
-import { areFeaturesTested } from './reuse/tested-features';
+import { flagsConcernDependencies } from './reuse/survey';
 import { type ShaderSettings, profileName } from './settings';
 import { cargoTargetArguments, targetArgument, writeTargetSpec } from './target';
 
@@ -96,7 +96,7 @@ interface RustcCall {
 async function rustcCallFor(
   plan: ShaderPlan,
   core: Core | null,
-  isTested: (features: string[]) => Promise<boolean>,
+  concernsOthers: (features: string[]) => Promise<boolean>,
   context: Context,
 ): Promise<RustcCall> {
   const { backend, settings, request } = plan;
@@ -105,9 +105,9 @@ async function rustcCallFor(
     return { everyCrate: rustflagsOf(backend, settings, core, context), lastCrate: [] };
 
   const { libraries, features, linking } = splitRustflags(minorOf(compiler), settings, context.env);
-  const reachesAll = await isTested(targetFeatures(settings));
-  const shared = [...(reachesAll ? features : []), ...libraries];
-  const lastCrate = [...(reachesAll ? [] : features), ...linking];
+  const own = [...features, ...linking];
+  const reachesAll = own.length > 0 && (await concernsOthers(targetFeatures(settings)));
+  const [shared, lastCrate] = reachesAll ? [[...own, ...libraries], []] : [libraries, own];
   // clippy takes rustc's place, and so would go round the launcher.
   const launcher =
     request.mode === 'clippy' ? null : await launcherFor(backend, core, plan.targetFolder, context);
@@ -161,6 +161,8 @@ export async function shaderCommand(
       ...needlessWrappers(shader, context),
       ...cargoVariables(minor, everyCrate, folder, context.env),
       ...variables,
+      // Else a config file could decide where the paths of a build's inputs start.
+      CARGO_BUILD_DEP_INFO_BASEDIR: plan.project.workspaceRoot,
     });
   const unitGraph = async (): Promise<string> => {
     const cargo = cargoWith(await rustcCallFor(plan, core, () => Promise.resolve(false), context));
@@ -171,7 +173,7 @@ export async function shaderCommand(
   const call = await rustcCallFor(
     plan,
     core,
-    (features) => areFeaturesTested(features, plan, subject, unitGraph),
+    (features) => flagsConcernDependencies(features, plan, subject, unitGraph),
     context,
   );
   const crateType = isWithin(minor, CARGO_CRATE_TYPE) ? ['--crate-type', 'dylib'] : [];

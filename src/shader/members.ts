@@ -13,12 +13,24 @@ import { type Context, detail } from '../support/context';
 import { filesUnder, isFile, readText } from '../support/read';
 
 const ENTRY_POINT =
-  /^(?!\s*\/\/).*\bspirv(_v\w+)?\s*\(\s*(vertex|fragment|compute|geometry|tessellation_|task_|mesh_|ray_generation|intersection|any_hit|closest_hit|miss|callable)/m;
+  /^(?!\s*\/\/).*\bspirv(_v\w+)?\s*\(\s*(\$|vertex|fragment|compute|geometry|tessellation_|task_|mesh_|ray_generation|intersection|any_hit|closest_hit|miss|callable)/m;
 
 function hasEntryPoints(rootFile: string): boolean {
   const declaresOne = (file: string): boolean =>
     file.endsWith('.rs') && ENTRY_POINT.test(readText(file) ?? '');
   return declaresOne(rootFile) || filesUnder(dirname(rootFile)).some(declaresOne);
+}
+
+/** Null for a program or a macro. */
+function libraryRoot(local: LocalPackage): string | null {
+  const library = tableAt(local.toml, 'lib');
+  const rootFile = resolve(local.dir, textOf(library.path) ?? join('src', 'lib.rs'));
+  return isFile(rootFile) && library['proc-macro'] !== true ? rootFile : null;
+}
+
+function isForGpu(local: LocalPackage): boolean {
+  const rootFile = libraryRoot(local);
+  return rootFile !== null && /\bno_std\b/.test(readText(rootFile) ?? '');
 }
 
 /** In doubt it is one, since a failure is seen and a shader that was passed over is not. */
@@ -27,13 +39,12 @@ function isShader(
   local: LocalPackage,
   shared: Set<string>,
 ): boolean {
-  const library = tableAt(local.toml, 'lib');
-  const rootFile = resolve(local.dir, textOf(library.path) ?? join('src', 'lib.rs'));
-  if (!isFile(rootFile) || library['proc-macro'] === true) return false;
+  const rootFile = libraryRoot(local);
+  if (rootFile === null) return false;
   if (member.ownSettings.length > 0 || hasEntryPoints(rootFile)) return true;
   if (!route && rivals.length === 0) return false;
-  const isForGpu = /\bno_std\b/.test(readText(rootFile) ?? '');
-  return isForGpu && (textsOf(library['crate-type']).includes('dylib') || !shared.has(local.dir));
+  const isDylib = textsOf(tableAt(local.toml, 'lib')['crate-type']).includes('dylib');
+  return isForGpu(local) && (isDylib || !shared.has(local.dir));
 }
 
 /** The folders of the members that cargo builds at the root. Null means all. */
@@ -53,7 +64,7 @@ export function chooseShaders(
 ): MemberChoice[] {
   if (choices.length <= 1) return choices;
   const shared = new Set(
-    [...workspace.members()].flatMap(({ dependencies }) =>
+    [...workspace.members()].filter(isForGpu).flatMap(({ dependencies }) =>
       dependencies.flatMap(({ origin, kind }) => {
         const isOfHost = kind === 'dev' || kind === 'build';
         return origin.kind === 'path' && !isOfHost ? origin.dir : [];

@@ -6,18 +6,21 @@ import type { Context } from '../support/context';
 import { RgpuError, isDenied, isDiskFull } from '../support/errors';
 import { shortHash } from '../support/hash';
 import { takeLock } from '../support/lock';
-import { isFile, realPath } from '../support/read';
+import { fileStamp, isFile, realPath } from '../support/read';
 import { makeFolder, remove, sweepTemporaries, writeAtomically } from '../support/write';
 
 export type OutputOwner = Omit<Claim, 'files'>;
+
+/** `unknown` when there is no record, as for a file from another machine. */
+export type ModuleOwner = 'this crate' | 'another crate' | 'unknown' | 'nobody';
 
 export interface Delivery {
   folder: string;
   owner: OutputOwner;
   /** By file name. */
   modules: Map<string, Buffer>;
-  /** By path, the manifest last. They may list the modules for which `isAnothers` is true. */
-  listings: (isAnothers: (name: string) => boolean) => Map<string, Buffer>;
+  /** By path, the manifest last. `ownerOf` tells whose another module in the folder is. */
+  listings: (ownerOf: (name: string) => ModuleOwner) => Map<string, Buffer>;
 }
 
 interface Changes {
@@ -65,16 +68,25 @@ function planChanges(delivery: Delivery, home: string): Changes {
 
   const isClaimed = (name: string, claims: Claim[]): boolean =>
     claims.some((it) => Object.hasOwn(it.files, name));
-  const removals = Object.keys(earlier?.files ?? {}).filter(
+  const isSameFile = (a: string, b: string): boolean =>
+    a.toLowerCase() === b.toLowerCase() &&
+    fileStamp(join(folder, a)) === fileStamp(join(folder, b));
+  // While the other checkout exists, it may as well be another project's crate of that name.
+  const mayRemove =
+    earlier && (earlier.manifestPath === owner.manifestPath || !isFile(earlier.manifestPath));
+  const removals = Object.keys(mayRemove ? earlier.files : {}).filter(
     (name) =>
       earlier &&
       name === basename(name) &&
-      !isClaimed(name, [claim, ...rest]) &&
+      !isClaimed(name, rest) &&
+      ![...modules.keys()].some((it) => isSameFile(it, name)) &&
       stillHolds(folder, earlier, name),
   );
-  const listings = delivery.listings(
-    (name) => !isClaimed(name, [claim, ...own]) && isFile(join(folder, name)),
-  );
+  const listings = delivery.listings((name) => {
+    if (!isFile(join(folder, name))) return 'nobody';
+    if (isClaimed(name, [claim, ...own])) return 'this crate';
+    return isClaimed(name, rest) ? 'another crate' : 'unknown';
+  });
   const contents = [...modules].map(([name, content]): [string, Buffer] => [
     join(folder, name),
     content,

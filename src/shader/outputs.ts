@@ -1,11 +1,11 @@
 // From the compiled modules to the files that other tools read. All refusals come before any write.
-import { basename, dirname, join, relative, resolve, sep } from 'node:path';
+import { basename, dirname, join, parse, relative, resolve, sep } from 'node:path';
 import type { Context } from '../support/context';
 import { RgpuError } from '../support/errors';
 import { isFolder, isRecord, parseRecord, readText, realPath, statOf } from '../support/read';
 import { type BindingsPlace, bindingsFile, bindingsPath } from './bindings';
 import type { Compilation, Module } from './modules';
-import { type OutputOwner, deliver } from './output-folder';
+import { type ModuleOwner, type OutputOwner, deliver } from './output-folder';
 import type { EntryInterface } from './reflect/interface';
 
 export interface EntryPoint extends EntryInterface {
@@ -170,9 +170,15 @@ export async function writeOutputs(
     destination.bindings &&
     place(bindingsPath(destination.bindings, compilation.stem), bindingsFile(compilation));
   if (manifest !== null) place(manifest, '');
-  const listings = (isAnothers: (name: string) => boolean): Map<string, Buffer> => {
+  const listings = (ownerOf: (name: string) => ModuleOwner): Map<string, Buffer> => {
     if (manifest !== null) {
-      const kept = rowsIn(manifest).filter((row) => isAnothers(basename(row.source_path)));
+      const kept = rowsIn(manifest).filter(({ source_path, entry_point }) => {
+        const name = basename(source_path);
+        const looksOurs =
+          parse(name).name === compilation.stem ||
+          entryPoints.some((it) => it.name === entry_point);
+        return ownerOf(name) === 'another crate' || (ownerOf(name) === 'unknown' && !looksOurs);
+      });
       contents.set(manifest, Buffer.from(manifestFile(entryPoints, crateDir, kept)));
     }
     return new Map([...contents].filter(([path]) => path === bindings || path === manifest));

@@ -110,12 +110,12 @@ function planCrate(
   request: ShaderRequest,
   context: Context,
 ): CratePlan {
+  const asked = { ...request.settings };
   const features = request.featuresOf?.(shader);
-  const settings = mergeSettings(
-    { ...request.settings, ...(features && { features }) },
-    shader,
-    context,
-  );
+  // Features that are all meant for other packages leave this one's own setting in force.
+  if (features?.length) asked.features = features;
+  else if (features && asked.features?.length) delete asked.features;
+  const settings = mergeSettings(asked, shader, context);
   const destination = destinationOf(shader, settings, request, context);
   const { manifest } = destination;
   if (settings.profile !== undefined) coreProfile(project, settings.profile, context);

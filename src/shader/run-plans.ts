@@ -32,6 +32,7 @@ export type ShaderBuild = {
 export async function runPlans(
   plans: ShaderPlan[],
   packages: ShaderPackage[],
+  isFirstTry: boolean,
   context: Context,
 ): Promise<ShaderBuild[] | null> {
   const [first] = plans;
@@ -60,9 +61,10 @@ export async function runPlans(
     plan: ShaderPlan,
     { failure, result, inputs }: CompiledShader,
   ): Promise<void> => {
-    // cargo mends a stale lockfile as it builds.
+    // cargo mends a stale lockfile as it builds, which may concern packages that were passed over.
+    // Members with configs of their own can rewrite it in turn for ever, hence only once.
     if (readText(project.lockfile.path) !== lockfile)
-      isOutdated ||= request.isSeveral || isOtherSourceLocked(plan, context);
+      isOutdated ||= (request.isSeveral && isFirstTry) || isOtherSourceLocked(plan, context);
     if (!isOutdated)
       conclude(
         plan,

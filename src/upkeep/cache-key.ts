@@ -1,3 +1,4 @@
+import { requestsToInstall } from '../backend/by-source';
 import { resolveExactly, resolveFromFiles } from '../backend/resolve';
 import { contentOf } from '../backend/source/checkout-content';
 import { Checkouts } from '../backend/source/checkouts';
@@ -12,7 +13,7 @@ import { shortHash } from '../support/hash';
 import { namedToolchain } from '../toolchain/choose';
 
 /** The source implies the pinned nightly, so the key is the same before and after installing. */
-export async function computeCacheKey(request: Request, context: Context): Promise<string> {
+async function keyFor(request: Request, context: Context): Promise<string> {
   await using checkouts = new Checkouts(context);
   const { source } = await resolveExactly(
     resolveFromFiles(request, context),
@@ -29,4 +30,11 @@ export async function computeCacheKey(request: Request, context: Context): Promi
       : revisionOf(source);
   const hash = shortHash(revision, toolchain, request.tools[0], ...systemVersions());
   return `rgpu-${LAYOUT_VERSION}-${process.platform}-${process.arch}-${sourceLabel(source)}-${hash}`;
+}
+
+export async function computeCacheKey(request: Request, context: Context): Promise<string> {
+  const keys: string[] = [];
+  for (const each of requestsToInstall(request, context)) keys.push(await keyFor(each, context));
+  const [first = '', ...others] = [...new Set(keys)].sort();
+  return others.length === 0 ? first : `${first}-${shortHash(...others)}`;
 }

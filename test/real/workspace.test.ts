@@ -183,6 +183,43 @@ describeEachRelease((release) => {
     }
   });
 
+  test('a dependency that is linked too gets the capabilities, whatever config files the members have', async (context) => {
+    context.skip(release !== CURRENT, 'one release shows it');
+    const folder = project('linked', 1);
+    const wide =
+      '#[spirv(fragment)] pub fn wide(#[spirv(flat)] n: u64, out: &mut u32) { *out = (n >> 9) as u32; }';
+    const sky = readFileSync(join(folder, 'sky/Cargo.toml'), 'utf8');
+    box.write(
+      {
+        'land/src/lib.rs': bareShader(wide, release),
+        'sky/src/lib.rs': '#![no_std]\npub use land::wide;',
+        'sky/Cargo.toml': sky.replace(
+          '[dependencies]',
+          '[dependencies]\nland = { path = "../land" }',
+        ),
+        'sea/.cargo/config.toml': `[build]\ndep-info-basedir = "."\n[patch.crates-io]\nunused = { path = "../../unused" }`,
+      },
+      'linked',
+    );
+    box.write(emptyCrate('unused', '1.0.0'), 'unused');
+    appendFileSync(join(folder, 'land/Cargo.toml'), '\n[lib]\ncrate-type = ["lib", "dylib"]');
+    const args = [
+      'build',
+      folder,
+      '--rust-gpu',
+      release.version,
+      '-o',
+      'linked/out',
+      '-p',
+      'sky',
+      '-p',
+      'sea',
+    ];
+    const { packages } = await box.json(args, { env });
+    expect(packages[0].inputs).toContain(join(folder, 'sea/src/lib.rs'));
+    expect(packages[1].entryPoints).toMatchObject([{ name: 'wide' }]);
+  });
+
   // Rust 1.99 sets that `cfg` for no SPIR-V capability, whatever the flags.
   if (release === ALPHA)
     test('a dependency that tests a capability sees it', async () => {

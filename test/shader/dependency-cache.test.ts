@@ -5,6 +5,7 @@ import {
   readFileSync,
   readdirSync,
   rmSync,
+  utimesSync,
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
@@ -58,6 +59,10 @@ test('an edit to a downloaded package counts after a clean, and so does taking i
   writeFileSync(script, text.replace('= 1;', '= 7;'));
   expect(await compiled(box, crate('edited', '7'))).toContain('words');
   writeFileSync(script, text);
+  // cargo keeps its build of the edit, which must not be stored under the hash of these sources.
+  utimesSync(script, new Date(), new Date(Date.now() + 5000));
+  rmSync(box.path('cache/dependencies'), { recursive: true });
+  expect(await compiled(box, box.path('edited'))).toEqual([]);
   expect(await compiled(box, crate('restored'))).toContain('words');
 });
 

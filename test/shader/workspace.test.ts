@@ -10,7 +10,7 @@ import { basename, dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type TestContext, describe, expect, test } from 'vitest';
 import { build } from '../../src/index';
-import { adopt, eventually } from '../support/scenes';
+import { eventually } from '../support/scenes';
 import { type CargoCall, shaderBox } from '../support/shader-box';
 import { emptyCrate } from '../support/stand-in';
 import { startWatch } from '../support/watcher';
@@ -95,10 +95,7 @@ describe('which packages are built', () => {
       app: '[dependencies]\nsky = { path = "../sky" }',
     });
     rmSync(box.path('ws/app/src/lib.rs'));
-    box.write({
-      'ws/app/src/main.rs': '',
-      'ws/sky/src/lib.rs': '#![no_std]\n#[spirv(fragment)] // entry sky_fs',
-    });
+    box.write({ 'ws/app/src/main.rs': '' });
     const result = await box.json(['build', 'ws', '-o', 'out']);
     expect([result.package, result.packages, result.files[0]]).toEqual([
       'sky',
@@ -113,9 +110,19 @@ test('each package keeps its own settings, features and backend', async (context
   const { box, calls } = await workspace(context, {
     sky: `${SPIRV_STD}\n[features]\nclouds = []\n[package.metadata.rust-gpu.build]\ncapabilities = ["Int8"]\noutput-dir = "own"`,
     sea: `${SPIRV_STD}\n[features]\nwaves = []`,
-    old: '[dependencies]\nspirv-std = "=0.98.0"',
+    old: '[dependencies]\nspirv-std = "=0.98.0"\n[features]\nown = []\n[package.metadata.rust-gpu.build]\nfeatures = ["own"]',
   });
-  await adopt(box.publish({ version: '0.98.0' }), '0.98.0');
+  box.publish({ version: '0.98.0' });
+  expect((await box.failure(['install', 'ws', '--no-build'])).message).toMatch(
+    /^1 of 2 backends .*\n {2}old: /,
+  );
+  const fromFile = ['--from-file', box.standInDylib('0.98.0')];
+  expect((await box.failure(['install', 'ws', ...fromFile])).hint).toContain('-p NAME');
+  await box.json(['install', 'ws', ...fromFile, '-p', 'old']);
+  const keys = [];
+  for (const flags of [[], ['-p', 'old'], ['-p', 'sky']])
+    keys.push((await box.json(['cache-key', 'ws', ...flags])).key);
+  expect(new Set(keys).size).toBe(3);
   const { packages } = await box.json(['build', 'ws', '-o', 'out', '-F', 'clouds,sea/waves']);
   expect(packages.map(({ source, files }) => [source.version, files[0]])).toEqual([
     ['0.98.0', box.path('out/old/old.spv')],
@@ -125,7 +132,7 @@ test('each package keeps its own settings, features and backend', async (context
   const own = (call: CargoCall) =>
     [...call.args, ...call.rustflags].filter((it) => /^--features|target-feature/.test(it));
   expect(Object.fromEntries(calls('rustc').map((call) => [crateOf(call), own(call)]))).toEqual({
-    old: [],
+    old: ['--features=own'],
     sea: ['--features=waves'],
     sky: ['--features=clouds', '-Ctarget-feature=+Int8'],
   });
@@ -240,6 +247,14 @@ describe('an output folder', () => {
     rmSync(box.path('out/sky_fs.spv'));
     await box.json(args('land'));
     expect(rowsIn(box.path('out/manifest.json'))).toEqual(['land_fs', 'sea_fs', 'sky_fs']);
+  });
+
+  test('that came from another machine lists no entry point twice', async (context) => {
+    const { box } = await workspace(context, THREE);
+    for (const name of ['sky', 'sea']) await box.json(['build', `ws/${name}`, '-o', 'out']);
+    rmSync(box.path('cache/outputs'), { recursive: true });
+    await box.json(['build', 'ws/sky', '-o', 'out', '--multimodule']);
+    expect(rowsIn(box.path('out/manifest.json'))).toEqual(['sea_fs', 'sky_fs']);
   });
 
   test('loses the modules that a crate no longer makes, and nothing else', async (context) => {

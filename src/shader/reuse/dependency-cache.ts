@@ -139,6 +139,20 @@ function downloadedUnitFiles(
   return [...files].every(isDownloaded) ? [...files.values()].flat() : null;
 }
 
+/** Then a downloaded package was edited since, and its hash would not be that of what was compiled. */
+function isOlderThanItsSources({
+  packageDir,
+  files: [file = ''],
+  isFresh,
+  isScriptRun,
+}: CargoUnit): boolean {
+  if (!isFresh || isScriptRun) return false;
+  const compiledAt = statOf(file)?.mtimeMs ?? 0;
+  return filesUnder(packageDir).some(
+    (source) => (statOf(source)?.mtimeMs ?? 0) > compiledAt + 1000,
+  );
+}
+
 export function keepDependencies(
   used: CargoUnit[],
   plan: ShaderPlan,
@@ -155,7 +169,8 @@ export function keepDependencies(
     const lock = readLockfile(plan.project.lockfile.path);
     const isPatched = !lock || units.some((unit) => dependsOnLocal(unit, lock));
     const files = isPatched ? null : downloadedUnitFiles(units, plan, folder.path, context);
-    if (!files) return detail(context, 'not caching dependencies that rest on local files');
+    if (!files || units.some(isOlderThanItsSources))
+      return detail(context, 'not caching dependencies that rest on local files');
     const size = files.reduce((sum, it) => sum + (statOf(join(folder.path, it))?.size ?? 0), 0);
     if (size > limit) return trimDependencies(context.home, limit);
 

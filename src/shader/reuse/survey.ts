@@ -1,5 +1,6 @@
-// Capabilities and extensions need to reach only the shader crate, unless other code asks for them
-// with `cfg(target_feature)`. This looks through the sources that cargo would compile for such code.
+// Capabilities, extensions and arguments for linking need to reach only the shader crate, unless
+// other code asks for them with `cfg(target_feature)`, or is a dylib and so is linked too. This looks
+// for those among the crates that cargo would compile.
 import { dirname, join } from 'node:path';
 import { ancestorsOf } from '../../project/manifests';
 import { hasCode } from '../../support/errors';
@@ -15,8 +16,10 @@ import {
 import { writeAtomically } from '../../support/write';
 import type { ShaderPlan } from '../plan';
 
+const REACHES_OUT = /(#\[path\s*=|include!\s*\()\s*"\.\./;
+
 interface UnitGraph {
-  units: { pkg_id: string; target: { src_path: string } }[];
+  units: { pkg_id: string; target: { src_path: string; crate_types: string[] } }[];
   roots: number[];
 }
 
@@ -26,11 +29,13 @@ interface Survey {
   signature: string;
   /** The folders of the user's own sources, which are read anew each time. */
   local: string[];
-  isTestedByDownload: boolean;
+  /** Whether a dylib or a downloaded package needs the flags. */
+  isNeededAnyway: boolean;
 }
 
 /** A dependency tests a feature if it has both the word and the feature's name as a string. */
 function testsFeatures(folder: string, features: string[], isLocal: boolean): boolean {
+  if (features.length === 0) return false;
   let sources: string[];
   try {
     sources = filesUnder(folder).flatMap((file) => (file.endsWith('.rs') && readText(file)) || []);
@@ -41,7 +46,10 @@ function testsFeatures(folder: string, features: string[], isLocal: boolean): bo
   const has = (text: string): boolean => sources.some((it) => it.includes(text));
   const namesOne = (): boolean => features.some((name) => has(`"${name}"`));
   // The user's own code gets the benefit of more doubt: a macro or a build script may do the asking.
-  if (isLocal) return has('CARGO_CFG_TARGET_FEATURE') || namesOne();
+  if (isLocal)
+    return (
+      has('CARGO_CFG_TARGET_FEATURE') || sources.some((it) => REACHES_OUT.test(it)) || namesOne()
+    );
   return (has('target_feature') || has('TARGET_FEATURE')) && namesOne();
 }
 
@@ -73,18 +81,19 @@ function surveyOf({ units, roots }: UnitGraph, features: string[], plan: ShaderP
     ),
   ];
   const local = foldersOf(true);
-  const isTestedByDownload = foldersOf(false).some((it) => testsFeatures(it, features, false));
-  return { format: 1, signature: signatureOf(plan, local), local, isTestedByDownload };
+  const isNeededAnyway =
+    others.some(({ target }) => target.crate_types.includes('dylib')) ||
+    foldersOf(false).some((it) => testsFeatures(it, features, false));
+  return { format: 1, signature: signatureOf(plan, local), local, isNeededAnyway };
 }
 
 /** `selection` is cargo's arguments, and `askCargo` gives its unit graph for them. In doubt, true. */
-export async function areFeaturesTested(
+export async function flagsConcernDependencies(
   features: string[],
   plan: ShaderPlan,
   selection: string[],
   askCargo: () => Promise<string>,
 ): Promise<boolean> {
-  if (features.length === 0) return false;
   const hasBuildScript = isFile(join(plan.shader.dir, 'build.rs'));
   const name = shortHash(plan.request.mode, String(hasBuildScript), ...features, ...selection);
   const path = join(plan.targetFolder, 'surveys', `${name}.json`);
@@ -95,5 +104,5 @@ export async function areFeaturesTested(
     survey = surveyOf(graph, features, plan);
     await writeAtomically(path, JSON.stringify(survey));
   }
-  return survey.isTestedByDownload || survey.local.some((it) => testsFeatures(it, features, true));
+  return survey.isNeededAnyway || survey.local.some((it) => testsFeatures(it, features, true));
 }
