@@ -63,7 +63,7 @@ export function withCodegenFlags(command: Command): Command {
     .optionsGroup('Code generation:')
     .option('--target <TARGET>', 'default: spirv-unknown-vulkan1.2', nonEmpty)
     .option('--debug', "cargo's dev profile")
-    .addOption(new Option('--release', 'the default, over the settings').conflicts('debug'))
+    .addOption(new Option('--release', "cargo's release profile (the default)").conflicts('debug'))
     .addOption(
       new Option('--profile <NAME>', 'another cargo profile').conflicts(['debug', 'release']),
     )

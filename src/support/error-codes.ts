@@ -40,7 +40,7 @@ export const ERROR_CODES = {
   'not-installed': 'The backend is not in the cache.',
   'cache-too-new': 'A newer rgpu-toolchain laid out the cache.',
   'lock-timeout': 'Another process held a lock for longer than `RGPU_LOCK_TIMEOUT`.',
-  'in-use': 'A running command is using the entry.',
+  'in-use': 'A running command is using the backend.',
   'cache-damaged': '`verify` found damage.',
   unhealthy: '`doctor` found something that stops a build.',
 

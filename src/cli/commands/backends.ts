@@ -22,10 +22,7 @@ export function addInstall(program: Command, session: Session): void {
     .description('Make the backend ready: from the cache, a registry or source')
     .option('--target <TARGET>', 'also build `core` for it; repeatable', repeatable)
     .addOption(
-      new Option('--for <TOOL>', 'also supply it; default: by the lockfile').choices([
-        'cargo-gpu',
-        'none',
-      ]),
+      new Option('--for <TOOL>', 'also give that tool the backend').choices(['cargo-gpu', 'none']),
     )
     .action(async (dir: string | undefined, flags: OwnInstallFlags) => {
       const report = await install({

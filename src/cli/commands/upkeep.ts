@@ -109,10 +109,10 @@ function sizeArgument(text: string): number {
 
 export function addPrune(program: Command, session: Session): void {
   const command = withToolchainHint(program.command('prune'))
-    .description('Remove leftovers, build folders and unusable entries')
+    .description('Remove leftovers, build folders and unusable backends')
     .option('-n, --dry-run', 'only say what would go')
-    .option('--older-than <AGE>', 'also entries installed before: 30d, 2026-01-31', parseAge)
-    .option('--max-size <SIZE>', 'also the oldest entries past a total: 2GB', sizeArgument)
+    .option('--older-than <AGE>', 'also backends older than: 30d, 2026-01-31', parseAge)
+    .option('--max-size <SIZE>', 'also the oldest backends past a total: 2GB', sizeArgument)
     .action(async ({ olderThan, ...flags }: PruneFlags) => {
       const result = await prune({ ...session.options, ...flags, installedBefore: olderThan });
       session.summarise(

@@ -45,6 +45,7 @@ export const compile: Check = async ({ request: asked, context, resolution, entr
     const builds = await runPlans(
       plans.map((it) => aside(it, scratch)),
       project.packages,
+      false,
       silent,
     );
     return (builds ?? []).map(({ shader, outcome }) => {
