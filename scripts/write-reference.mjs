@@ -17,7 +17,7 @@ const VARIABLES_READ = {
   RGPU_TRUSTED_KEYS: 'As `--trusted-key`, separated by commas.',
   RGPU_OFFLINE: '`1` is `--offline`.',
   RGPU_YES: '`1` is `--yes`.',
-  RGPU_ANY_NAME: '`1` lets through a target or capability that looks like a slip for a known one.',
+  RGPU_ANY_NAME: '`1` lets through a target or capability that looks like a typo for a known one.',
   RGPU_DEPENDENCY_CACHE:
     'The room for [compiled dependencies](shaders.md#cached-dependencies), or `off`. Default: `2GB`.',
   RUST_MIN_STACK: "rustc's stack in a shader build, in bytes. Default: 32 MiB.",

@@ -14,7 +14,7 @@ export type OutputOwner = Omit<Claim, 'files'>;
 /** `unknown` when there is no record, as for a file from another machine. */
 export type ModuleOwner = 'this crate' | 'another crate' | 'unknown' | 'nobody';
 
-export interface Delivery {
+export interface OutputFiles {
   folder: string;
   owner: OutputOwner;
   /** By file name. */
@@ -38,7 +38,7 @@ function stillHolds(folder: string, { files }: Claim, name: string): boolean {
   return Object.hasOwn(files, name) && isFile(path) && hashOf(readFileSync(path)) === files[name];
 }
 
-function refuseClash({ folder, owner, modules }: Delivery, others: Claim[]): void {
+function refuseClash({ folder, owner, modules }: OutputFiles, others: Claim[]): void {
   for (const other of others.filter(({ manifestPath }) => isFile(manifestPath))) {
     const name = [...modules.keys()].find((it) => stillHolds(folder, other, it));
     if (name === undefined) continue;
@@ -50,7 +50,7 @@ function refuseClash({ folder, owner, modules }: Delivery, others: Claim[]): voi
   }
 }
 
-function planChanges(delivery: Delivery, home: string): Changes {
+function planChanges(delivery: OutputFiles, home: string): Changes {
   const { folder, owner, modules } = delivery;
   const files = Object.fromEntries([...modules].map(([name, content]) => [name, hashOf(content)]));
   const claim = { ...owner, files };
@@ -110,7 +110,7 @@ function unlessCacheRefuses(error: unknown): null {
 }
 
 /** Each file is replaced at one stroke, and only if it changed, so that a game can hot-reload it. */
-export async function deliver(delivery: Delivery, context: Context): Promise<void> {
+export async function deliver(delivery: OutputFiles, context: Context): Promise<void> {
   const { home } = context;
   const foreseen = planChanges(delivery, home);
   if (foreseen.writes.length === 0 && !foreseen.claims) return;
