@@ -17,7 +17,13 @@ export default defineConfig({
         include: ['test/**/*.test.ts'],
         exclude: SLOW_TIERS.map((name) => `test/${name}/**`),
       }),
-      ...SLOW_TIERS.map((name) => tier(name, 60, { include: [`test/${name}/**/*.test.ts`] })),
+      ...SLOW_TIERS.map((name) =>
+        tier(name, 60, {
+          include: [`test/${name}/**/*.test.ts`],
+          // A program under Wine has been seen not to get going, once in some hundred starts.
+          retry: name === 'wine' ? 1 : 0,
+        }),
+      ),
     ],
   },
 });

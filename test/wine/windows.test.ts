@@ -73,6 +73,13 @@ class Developer extends User {
       env: { STAND_IN_GATE: this.windowsPath('gate') },
       pids,
       reached: (count = 1) => eventually(() => pids().length >= count),
+      /** Fails with the run's output if that ends first. */
+      async reachedBy(run: ReturnType<User['start']>) {
+        await eventually(
+          () => pids().length > 0 || (run.child.exitCode ?? run.child.signalCode) !== null,
+        );
+        expect(pids(), JSON.stringify(run.output())).toHaveLength(1);
+      },
       open: () => this.write({ 'gate-open': '' }),
     };
   }
@@ -164,7 +171,7 @@ function behaves(program: () => string[]) {
     // With a stale limit of a day, only seeing the death can free the lock.
     const start = () => user.rgpu(install(), { ...gate.env, RGPU_LOCK_STALE: '86400' });
     const first = start();
-    await gate.reached();
+    await gate.reachedBy(first);
     const others = [start(), start(), start()];
     await eventually(() => others.every((it) => /waiting for process/.test(it.output().stderr)));
     expect(gate.pids()).toHaveLength(1);
@@ -183,7 +190,7 @@ function behaves(program: () => string[]) {
     const user = new Developer(program());
     const gate = user.gate();
     const run = user.rgpu(install(), gate.env);
-    await gate.reached();
+    await gate.reachedBy(run);
     run.child.kill('SIGINT');
     expect(await run.done).toMatchObject({ status: 130 });
     const probe = [windows.node, '-e', `process.kill(${gate.pids()[0]}, 0)`];
