@@ -68,6 +68,7 @@ async function publishShader(context: TestContext, box: Sandbox) {
 
 describeRelease(CURRENT, () => {
   test('a crate that uses khal-builder on a published shader crate builds through the shim', async (context) => {
+    onlyInLongRun(context);
     const box = await adoptedSandbox();
     onTestFinished(() => box.dispose());
     const mirrors = join(box.env.CARGO_HOME!, 'config.toml');

@@ -74,7 +74,7 @@ describeEachRelease((release) => {
     [[], 2],
     [['--multimodule'], 4],
   ] as const)("modules and manifest equal cargo-gpu's with %j", async ([flags, files], context) => {
-    onlyInLongRun(context, flags.length > 0);
+    onlyInLongRun(context);
     requirePrograms(context, 'cargo-gpu', 'rustup');
     const env = cargoGpuEnvironment(makeRustupHome(box.path('nightly')), box.path('theirs'));
     await box.json(['install', 'hello', '--for', 'cargo-gpu'], { env });

@@ -28,6 +28,7 @@ describeRelease(CURRENT, () => {
   afterAll(() => box?.dispose());
 
   test("the compute shader gives the CPU's numbers on a software Vulkan device", async (context) => {
+    onlyInLongRun(context);
     requirePrograms(context, 'cc');
     const numbers = [
       0,

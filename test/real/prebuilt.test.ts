@@ -19,6 +19,7 @@ import {
   describeEachRelease,
   realSandbox,
   validEntryPoints,
+  onlyInLongRun,
 } from '../support/real';
 import { type Env, ROOT, type Sandbox } from '../support/sandbox';
 
@@ -95,7 +96,8 @@ function sharesTheBackend(release: Release) {
     await installFrom(folder);
   });
 
-  test('a prebuilt brings core, gives the same module, and can be looked after', async () => {
+  test('a prebuilt brings core, gives the same module, and can be looked after', async (context) => {
+    onlyInLongRun(context, release !== CURRENT);
     await installFrom(folder);
     const build = async (box: Sandbox) => {
       const { status, stderr } = await box.run([

@@ -1,5 +1,5 @@
-// Each set of code generation settings costs a `core`, so a build carries as many as can be told
-// apart in its module. The crates do without the real spirv-std, which each set would compile too.
+// Each panic strategy and level of metadata costs a `core`, so a build carries as many settings as
+// can be told apart in its module. The crates do without the real spirv-std, for the same reason.
 import { writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import {
@@ -74,7 +74,8 @@ describeEachRelease((release) => {
     expect(stderr).toMatch(/layout rules.*stride (4|12) not satisfying alignment to 16/);
   });
 
-  test('printing panics, full metadata, the scalar layout and preserved bindings', async () => {
+  test('printing panics, full metadata, the scalar layout and preserved bindings', async (context) => {
+    onlyInLongRun(context, release === ALPHA);
     const strategy = '{ DebugPrintfThenExit = { print_inputs = true, print_backtrace = true } }';
     const module = await build(
       ...crate('printing', PLAIN + PACKED_VECTORS, `shader-panic-strategy = ${strategy}`),
@@ -92,7 +93,7 @@ describeEachRelease((release) => {
   });
 
   test('unreachable panics, named variables, and the standard layout for uniforms', async (context) => {
-    onlyInLongRun(context, release === ALPHA);
+    onlyInLongRun(context);
     const strategy = '"UNSOUND_DO_NOT_USE_UndefinedBehaviorViaUnreachable"';
     const standard = '--uniform-buffer-standard-layout';
     const module = await build(
@@ -111,8 +112,7 @@ describeEachRelease((release) => {
     expect(listing).not.toContain('OpLine');
   });
 
-  test('--skip-block-layout lets any layout through', async (context) => {
-    onlyInLongRun(context, release === ALPHA);
+  test('--skip-block-layout lets any layout through', async () => {
     const module = await build(...crate('skipped', PACKED_VECTORS), '--skip-block-layout');
     expect(validEntryPoints(module, '--skip-block-layout')).toEqual(['packed']);
     expect(() => validEntryPoints(module)).toThrow(/stride 12/);

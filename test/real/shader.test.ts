@@ -12,6 +12,7 @@ import {
   describeEachRelease,
   fragment,
   validEntryPoints,
+  onlyInLongRun,
 } from '../support/real';
 import { programOf } from '../support/rust';
 import type { Sandbox } from '../support/sandbox';
@@ -68,6 +69,7 @@ describeEachRelease((release) => {
   // The test data's Rust 1.99 has no clippy.
   if (release === ALPHA)
     test('clippy finds what check lets pass', async (context) => {
+      onlyInLongRun(context);
       requireThat(context, existsSync(programOf(box.toolchain, 'cargo-clippy')), 'needs clippy');
       restoreSourceAfter(context);
       appendFileSync(source, 'pub fn wordy() -> u32 { return 1; }\n');
