@@ -10,7 +10,14 @@ const root = join(import.meta.dirname, '..');
 const dist = join(root, 'dist');
 
 /** Node parses all of a file before running it, so what is needed late gets a file of its own. */
-const LATE_PACKAGES = ['undici', 'tar', 'yauzl', 'yazl', 'wgsl_reflect/wgsl_reflect.module.js'];
+const LATE_PACKAGES = [
+  'undici',
+  'semver',
+  'tar',
+  'yauzl',
+  'yazl',
+  'wgsl_reflect/wgsl_reflect.module.js',
+];
 const vendorFile = (name) => `vendor/${name.split('/')[0]}.js`;
 
 const separately = (files) => ({
@@ -81,6 +88,8 @@ const program = (name) => ({
 });
 /** The installer replaces only a file that holds this text. */
 const executable = { banner: { js: '// rgpu-toolchain as one executable' }, minify: true };
+/** Less to read at each start, with names left for stack traces. */
+const compact = { minifyWhitespace: true, minifySyntax: true };
 const start = {
   minify: true,
   plugins: [separately({ '../main': './commands.js' }), onlyWhatIsUsed],
@@ -97,13 +106,12 @@ const bundles = await Promise.all([
   bundle('src/cli/warm/launch.ts', 'build/launch.js'),
   bundle('src/cli/warm/executable.ts', 'build/executable.js', executable),
   bundle('src/cli/warm/start.ts', 'start.js', start),
-  bundle('src/cli/main.ts', 'commands.js', { plugins: [separately(library)] }),
+  bundle('src/cli/main.ts', 'commands.js', { ...compact, plugins: [separately(library)] }),
   bundle('src/index.ts', 'index.js', {
+    ...compact,
     plugins: [separately({ ...late, './texts': './templates.js' })],
   }),
-  ...LATE_PACKAGES.map((name) =>
-    bundle(name, vendorFile(name), { minifyWhitespace: true, minifySyntax: true }),
-  ),
+  ...LATE_PACKAGES.map((name) => bundle(name, vendorFile(name), compact)),
 ]);
 const inputs = bundles.flatMap(({ metafile }) => Object.keys(metafile.inputs));
 writeFileSync(join(dist, 'LICENSE-BUNDLED'), licencesOf(inputs, root));

@@ -53,15 +53,23 @@ export function warmRows(bench) {
   const executable = bench.run([process.execPath, script, 'executable']).stdout.trim();
   const commands = { node: BARE_NODE, theirs: theirs('install', 'hello') };
   for (const command of ['which', 'install']) {
+    // These projects pin other nightlies, so their cargo-gpu could not use this backend.
+    const own = command === 'install' ? ['--for', 'none'] : [];
     commands[`${command}, hello`] = ours(command, 'hello');
     for (const { name, dir } of projects)
-      commands[`${command}, ${name}`] = ours(command, dir, '--toolchain', CHANNEL);
+      commands[`${command}, ${name}`] = ours(command, dir, '--toolchain', CHANNEL, ...own);
   }
   const each = (measure) =>
     Object.fromEntries(Object.entries(commands).map(([name, it]) => [name, () => measure(it)]));
 
+  /** cargo-gpu drives Node out of the processor's caches, which would cost whoever comes next. */
+  const timed = (command) => {
+    const { ms } = bench.run(command);
+    if (command === commands.theirs) bench.run(BARE_NODE);
+    return ms;
+  };
   const ms = interleave(RUNS, {
-    ...each((command) => bench.run(command).ms),
+    ...each(timed),
     executable: () => bench.run([executable, 'which', 'hello']).ms,
     crowded: () => bench.run(ours('which', 'hello'), crowded).ms,
   });

@@ -19,6 +19,8 @@ export interface CompiledPackage {
 interface DependencyReceipt extends Receipt {
   /** All that the packages were compiled with, compared as text. */
   scope: string;
+  /** A hash of the C libraries that its macros and build scripts were linked with. */
+  system: string;
   packages: CompiledPackage[];
   installedAt: string;
 }
@@ -72,7 +74,7 @@ export function readDependencies(home: string, key: string): DependencySet | nul
 /** Replaces any set of that key. While another run stores one, this stores nothing. */
 export async function storeDependencies(
   key: string,
-  fields: Pick<DependencyReceipt, 'scope' | 'packages'>,
+  fields: Pick<DependencyReceipt, 'scope' | 'system' | 'packages'>,
   context: Context,
   fill: (stage: string) => Promise<void>,
 ): Promise<void> {

@@ -3,13 +3,13 @@
 import { dirname } from 'node:path';
 import type { Backend } from '../backend/find';
 import type { Core } from '../cache/core';
-import { systemVersions } from '../dylib/system-libraries';
+
 import { minorOf } from '../model/compiler';
 import { cargoConfigsAt } from '../project/cargo-config';
 import type { ShaderPackage } from '../project/project';
 import { tableAt } from '../project/toml';
 import type { Context, Environment } from '../support/context';
-import { shortHash } from '../support/hash';
+
 import { contentSignature, filesUnder } from '../support/read';
 import { Cargo } from '../toolchain/cargo';
 import { cargoHome } from '../toolchain/locate';
@@ -178,7 +178,7 @@ export async function shaderCommand(
   );
   const crateType = isWithin(minor, CARGO_CRATE_TYPE) ? ['--crate-type', 'dylib'] : [];
   const trailing = trailingArguments(plan, call.lastCrate);
-  const machine = [cargoHome(context), systemVersions()];
+
   return {
     cargo: cargoWith(call),
     cwd: config.cwd,
@@ -189,12 +189,6 @@ export async function shaderCommand(
       ...(trailing.length > 0 ? ['--', ...trailing] : []),
     ],
     selection,
-    scope: JSON.stringify([
-      mode,
-      profile,
-      call.everyCrate,
-      core?.name,
-      shortHash(JSON.stringify(machine)),
-    ]),
+    scope: JSON.stringify([mode, profile, call.everyCrate, core?.name, cargoHome(context)]),
   };
 }

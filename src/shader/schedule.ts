@@ -68,6 +68,7 @@ async function shareDependencies(
   { units }: CompiledShader,
   followers: Task[],
 ): Promise<void> {
+  if (followers.length === 0) return;
   const folder = laneFolder(leader);
   const dependencies = units.filter(({ packageDir }) => packageDir !== leader.plan.shader.dir);
   const files = [...unitFiles(dependencies, folder).values()].flat();

@@ -1,6 +1,7 @@
 // Compiling the program takes as long as running it, so the build leaves its bytecode beside it.
 import { readFileSync, statSync } from 'node:fs';
 import { Script } from 'node:vm';
+import type * as Main from '../main';
 import type * as Start from './start';
 
 type Load = (name: string) => unknown;
@@ -50,5 +51,8 @@ export function launch(programName: string, compile: (name: string) => Script | 
   };
   // `cargo rgpu build` starts us as `cargo-rgpu rgpu build`, and `cargo gpu` likewise.
   const args = process.argv.slice(programName === `cargo-${process.argv[2]}` ? 3 : 2);
-  (load(STAGES[0]) as typeof Start).start(args, programName);
+  // The shortcut answers only these, and any other command would load it for nothing.
+  if (args[0] === 'which' || args[0] === 'install')
+    (load(STAGES[0]) as typeof Start).start(args, programName);
+  else void (load(STAGES[1]) as typeof Main).main(args, programName);
 }

@@ -46,6 +46,8 @@ function parsePlainly(command: string, args: string[]): WarmOptions | null {
       options.dir = arg;
     } else if (SWITCHES[command]?.[arg]) {
       options[SWITCHES[command][arg]] = true;
+    } else if (command === 'install' && arg === '--for' && args[index + 1] === 'none') {
+      options.for = args[++index];
     } else if (VALUES[arg] && /^[^-]/.test(args[index + 1] ?? '')) {
       if (options[VALUES[arg]] !== undefined) return null;
       options[VALUES[arg]] = args[++index];

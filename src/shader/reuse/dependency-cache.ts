@@ -13,6 +13,7 @@ import {
   storeDependencies,
   trimDependencies,
 } from '../../cache/dependencies';
+import { systemVersions } from '../../dylib/system-libraries';
 import { type Lockfile, readLockfile } from '../../project/lockfile';
 import { type Context, detail } from '../../support/context';
 import { hasCode, messageOf } from '../../support/errors';
@@ -43,6 +44,10 @@ export interface CargoFolder {
 
 function keyPrefix({ backend }: ShaderPlan, { scope }: CargoFolder): string {
   return `${backend.entry.key}.${shortHash(scope)}-`;
+}
+
+function thisSystem(): string {
+  return shortHash(...systemVersions());
 }
 
 /** A build needs no cache, so a full disk or a rival's `prune` only costs time. */
@@ -93,7 +98,7 @@ export function supplyDependencies(
     if (!lock) return;
     const sets = dependencyKeys(context.home, keyPrefix(plan, folder))
       .flatMap((key) => readDependencies(context.home, key) ?? [])
-      .filter(({ receipt }) => receipt.scope === folder.scope);
+      .filter(({ receipt }) => receipt.scope === folder.scope && receipt.system === thisSystem());
     for (const set of fittingSets(sets, lock)) {
       if (!(await hasSameSources(set))) continue;
       const digests = set.receipt.files;
@@ -177,8 +182,11 @@ export function keepDependencies(
     const packages: CompiledPackage[] = [];
     for (const [dir, { name, version }] of new Map(units.map((it) => [it.packageDir, it])))
       packages.push({ name, version, folder: dir, sha256: await digestSources(dir) });
-    await storeDependencies(key, { scope: folder.scope, packages }, context, (stage) =>
-      copyFiles(files, folder.path, stage),
+    await storeDependencies(
+      key,
+      { scope: folder.scope, system: thisSystem(), packages },
+      context,
+      (stage) => copyFiles(files, folder.path, stage),
     );
     await trimDependencies(context.home, limit);
   });
