@@ -248,7 +248,7 @@ names a log that has them all. Errors in your own code are printed whole.`,
     '### Names that we do not know',
     `\`show targets\`, \`show capabilities\` and \`show extensions\` list the names that Rust-GPU
 0.11.0 knows. A target or capability that is within two letters of a listed one is refused as a
-slip, unless \`RGPU_ANY_NAME=1\` is set. Any other name gets a warning, and the backend decides.`,
+typo, unless \`RGPU_ANY_NAME=1\` is set. Any other name gets a warning, and the backend decides.`,
     '## `doctor`',
     `\`doctor\` runs a build's early checks, and lets cargo download the shaders' dependencies. If it
 finds no error, it compiles each shader without writing any output, and fails if that fails. It
