@@ -102,6 +102,10 @@ describe('which packages are built', () => {
       undefined,
       box.path('out/sky.spv'),
     ]);
+    const { findings } = JSON.parse((await box.run(['doctor', 'ws', '--json'])).stdout);
+    expect(findings.filter(({ check }) => check === 'dependencies')).toMatchObject([
+      { status: 'ok' },
+    ]);
     expect((await box.json(['check', 'ws', '-p', 'common'])).package).toBe('common');
   });
 });

@@ -153,7 +153,7 @@ function failureOf({ entries, libraries }: Verified): RgpuError {
 
 export function addVerify(program: Command, session: Session): void {
   const command = withRegistryFlags(withToolchainHint(program.command('verify')))
-    .description("Check every entry's digests and version, and load it")
+    .description("Check each backend's digests and version, and load it")
     .option('--repair', 'remove what is damaged, and get it again')
     .option('--no-build', 'repair only by downloading')
     .action(async (flags: InstallFlags & { repair?: boolean }) => {
