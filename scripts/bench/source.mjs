@@ -24,7 +24,8 @@ function downloadCrates(bench) {
 export function sourceRows(bench) {
   downloadCrates(bench);
   for (const name of ['built-cache', 'their-cold']) bench.remove(name);
-  const env = { RGPU_HOME: bench.path('built-cache') };
+  // With cargo-gpu's cache out of sight, since we would take the backend from there.
+  const env = { RGPU_HOME: bench.path('built-cache'), XDG_CACHE_HOME: bench.path('nothing') };
   const theirEnv = { XDG_CACHE_HOME: bench.path('their-cold') };
   const cold = timed(bench, 'an empty cache', ours('install', 'hello'), env);
   const rival = timed(bench, 'cargo gpu install', theirs('install', 'hello'), theirEnv);

@@ -1,5 +1,5 @@
 import type { Environment } from '../support/context';
-import { largePages } from '../toolchain/environment';
+
 import { RUSTC_FLAGS, SEPARATE_METADATA, isWithin } from './by-rust-version';
 import type { PanicStrategy, ShaderSettings } from './settings';
 
@@ -117,7 +117,6 @@ export function cargoVariables(
   env: Environment,
 ): Environment {
   return {
-    ...largePages(env),
     RUST_MIN_STACK: env.RUST_MIN_STACK || String(STACK_BYTES),
     ...SEPARATE_METADATA.find((span) => isWithin(minor, span))?.variables,
     CARGO_ENCODED_RUSTFLAGS: rustflags.join(RUSTFLAGS_SEPARATOR),

@@ -130,10 +130,3 @@ export function toolchainEnvironment(
 export function neutralFolder(context: Context): string {
   return parse(context.home).root;
 }
-
-/** Compilers touch much memory, which glibc's allocator takes in small pages unless it is told otherwise. */
-export function largePages(env: Environment): Environment {
-  return {
-    GLIBC_TUNABLES: env.GLIBC_TUNABLES ?? 'glibc.malloc.hugetlb=1:glibc.malloc.top_pad=67108864',
-  };
-}

@@ -6,7 +6,7 @@ import { jobLimit } from '../../project/cargo-config';
 import { type Context, step } from '../../support/context';
 import { hasCode, messageOf } from '../../support/errors';
 import { readText } from '../../support/read';
-import { largePages, neutralFolder } from '../../toolchain/environment';
+import { neutralFolder } from '../../toolchain/environment';
 import type { Toolchain } from '../../toolchain/identify';
 import { verifyBackend } from '../../toolchain/rustc';
 import { componentsToBuild, ensureComponents } from '../../toolchain/rustup';
@@ -17,6 +17,7 @@ import type { BuildFolder } from './build-folder';
 import { BuildProgress } from './progress';
 import { type BackendBuild, type CompiledBackend, RustBuild } from './rust-build';
 
+import { withLargePages } from './tuning';
 import { prepareWorkspace } from './workspace';
 
 /** A mistake in the Rust code, or a want of disk or memory, would only come again many minutes later. */
@@ -47,7 +48,7 @@ export async function compileBackend(
   folder: BuildFolder,
   outer: Context,
 ): Promise<CompiledBackend> {
-  const context = { ...outer, env: { ...outer.env, ...largePages(outer.env) } };
+  const context = { ...outer, env: withLargePages(outer.env) };
   const { checkout, toolchain, tools } = build;
   const workspace = await prepareWorkspace(checkout, folder.source, toolchain, context);
   using progress = new BuildProgress(jobLimit(neutralFolder(context), context), context);

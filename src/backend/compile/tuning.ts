@@ -1,5 +1,6 @@
 // How the backend's crates are optimised: as little as costs shaders no more than 3% of their time.
 
+import type { Environment } from '../../support/context';
 import { platformOfHost } from '../../support/platform';
 
 /** Spelled out, so that no config file changes the backend and all revisions share dependencies. */
@@ -79,4 +80,9 @@ export function tuningFor(
       ...(platformOfHost(host).name === 'linux' ? ['-Clink-arg=-Wl,-Bsymbolic-functions'] : []),
     ],
   };
+}
+
+/** Compilers touch gigabytes here, which glibc's allocator takes in small pages unless it is told otherwise. */
+export function withLargePages(env: Environment): Environment {
+  return { GLIBC_TUNABLES: 'glibc.malloc.hugetlb=1:glibc.malloc.top_pad=67108864', ...env };
 }
