@@ -60,7 +60,7 @@ export class RustBuild {
     const { checkout, toolchain, tools } = build;
     const key = keyOf({ source: checkout.source, compiler: toolchain.compiler, tools });
     this.log = area(context.home, 'logs', `${key}.log`);
-    const machine = { host: toolchain.host, minor: minorOf(toolchain.compiler), jobs };
+    const machine = { host: toolchain.host, jobs };
     this.tuning = tuningFor(
       workspace.locked.map(({ name }) => name),
       machine,

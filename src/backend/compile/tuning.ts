@@ -40,11 +40,6 @@ const UNOPTIMISED = [
   ],
 ];
 
-/** Dependencies of which the backend calls little, so that only that is worth compiling. */
-const MOSTLY_UNUSED = ['rspirv'];
-/** The first Rust on which that hint was measured. */
-const HINT_SINCE = 99;
-
 /** Splitting a crate and joining it again by ThinLTO is more work, and pays only with idle cores. */
 const FEW_JOBS = 4;
 
@@ -57,26 +52,20 @@ export interface Tuning {
 
 export function tuningFor(
   locked: string[],
-  { host, minor, jobs }: { host: string; minor: number; jobs: number },
+  { host, jobs }: { host: string; jobs: number },
 ): Tuning {
   // cargo warns of a profile for a crate that is not there.
-  const settingFor = (names: string[], setting: string): string[] =>
-    names.filter((name) => locked.includes(name)).map((name) => `${name}.${setting}`);
-  const hints = minor >= HINT_SINCE ? settingFor(MOSTLY_UNUSED, 'hint-mostly-unused=true') : [];
+  const unoptimised = UNOPTIMISED.filter((name) => locked.includes(name));
   const hasFewJobs = jobs <= FEW_JOBS;
   const settings = [
-    ...settingFor(UNOPTIMISED, 'opt-level=0'),
-    ...hints,
+    ...unoptimised.map((name) => `${name}.opt-level=0`),
     ...(hasFewJobs ? ['"*".codegen-units=1'] : []),
   ];
   return {
-    args: [
-      ...(hints.length > 0 ? ['-Zprofile-hint-mostly-unused'] : []),
-      ...settings.flatMap((setting) => ['--config', `profile.release.package.${setting}`]),
-    ],
+    args: settings.flatMap((setting) => ['--config', `profile.release.package.${setting}`]),
     lastCrate: [
       ...(hasFewJobs ? [`-Ccodegen-units=${FEW_JOBS}`, '-Clto=off'] : []),
-      // Else each run of rustc spends a tenth of a small shader's time finding the backend's own functions.
+      // Else each run of rustc spends time on finding the backend's own functions.
       ...(platformOfHost(host).name === 'linux' ? ['-Clink-arg=-Wl,-Bsymbolic-functions'] : []),
     ],
   };
