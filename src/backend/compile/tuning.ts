@@ -1,4 +1,4 @@
-// How the backend's crates are optimised: as little as costs shaders no more than 3% of their time.
+// How the backend's crates are optimised: less than usual. docs/benchmarks.md has the cost to shaders.
 
 import type { Environment } from '../../support/context';
 import { platformOfHost } from '../../support/platform';
