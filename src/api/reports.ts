@@ -12,6 +12,7 @@ import type { Outputs } from '../shader/outputs';
 import type { ShaderBuild } from '../shader/run-plans';
 import { type Context, warn } from '../support/context';
 import { RgpuError } from '../support/errors';
+import { groupBy } from '../support/group';
 import { statOf } from '../support/read';
 import { findPinnedToolchain } from '../toolchain/choose';
 
@@ -142,15 +143,17 @@ function reportFailures(
   packages: BuildFailure['packages'],
   first: RgpuError,
 ): BuildFailure {
-  const names = new Map<RgpuError, string[]>();
-  for (const { shader, outcome } of builds)
-    if (outcome instanceof Error) names.set(outcome, [...(names.get(outcome) ?? []), shader.name]);
-  const isOneHint = [...names.keys()].every(({ hint }) => hint === first.hint);
-  const lines = [...names].flatMap(([{ message, hint }, failed]) => [
-    ...`${failed.join(', ')}: ${message}`.split('\n'),
-    ...(isOneHint ? [] : [`  hint: ${hint}`]),
-  ]);
-  const count = `${[...names.values()].flat().length} of ${builds.length} packages failed`;
+  const failures = builds.flatMap(({ shader: { name }, outcome }) =>
+    outcome instanceof Error ? { name, outcome } : [],
+  );
+  const isOneHint = failures.every(({ outcome }) => outcome.hint === first.hint);
+  const lines = [...groupBy(failures, (it) => it.outcome)].flatMap(
+    ([{ message, hint }, failed]) => [
+      ...`${failed.map(({ name }) => name).join(', ')}: ${message}`.split('\n'),
+      ...(isOneHint ? [] : [`  hint: ${hint}`]),
+    ],
+  );
+  const count = `${failures.length} of ${builds.length} packages failed`;
   const hint = isOneHint ? first.hint : 'follow the hints above';
   const error = new RgpuError(first.code, [count, ...lines].join('\n  '), hint, {
     diagnosis: first.diagnosis,

@@ -6,6 +6,7 @@ import { type MemberChoice, type Selection, select } from '../project/selection'
 import { overrideOf } from '../project/settings';
 import { type Context, warn } from '../support/context';
 import { RgpuError } from '../support/errors';
+import { groupBy } from '../support/group';
 import { pointingBelow } from './crates-below';
 
 export interface Members {
@@ -44,14 +45,6 @@ function sourceKey(
 
 /** One request for each source, which names its packages. */
 export function splitBySource<R extends Request>(request: R, choices: MemberChoice[]): R[] {
-  const names = new Map<string, string[]>();
-  for (const choice of choices) {
-    const key = sourceKey(choice, request);
-    names
-      .set(key, names.get(key) ?? [])
-      .get(key)
-      ?.push(choice.member.name);
-  }
   const dylib = dylibToAdopt(request.policy);
   if (
     dylib &&
@@ -62,10 +55,10 @@ export function splitBySource<R extends Request>(request: R, choices: MemberChoi
     const message = `these packages use different Rust-GPUs, and ${dylib} is the backend of only one`;
     throw new RgpuError('ambiguous-source', message, 'choose its packages with -p NAME');
   }
-  return [...names.values()].map((packages) => ({
-    ...request,
-    crate: { ...request.crate, packages, workspace: false, exclude: [] },
-  }));
+  return [...groupBy(choices, (it) => sourceKey(it, request)).values()].map((group) => {
+    const packages = group.map(({ member }) => member.name);
+    return { ...request, crate: { ...request.crate, packages, workspace: false, exclude: [] } };
+  });
 }
 
 /** What `install` gets a backend for. Where one will do, the request stays as it is. */

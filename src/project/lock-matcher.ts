@@ -1,4 +1,5 @@
 // Pairs what the manifests ask for with what the lockfile holds, and notices where they differ.
+import { groupBy } from '../support/group';
 import type { Dependency } from './dependency';
 import { once } from './graph';
 import type { LockedPackage, Lockfile } from './lockfile';
@@ -102,11 +103,9 @@ export class LockMatcher {
   private lockedDependencies(owner: LocalPackage): Map<string, LockedPackage[]> {
     let byName = this.dependencyLists.get(owner);
     if (!byName) {
-      this.dependencyLists.set(owner, (byName = new Map<string, LockedPackage[]>()));
       const entry = this.entryOf(owner);
-      for (const locked of entry ? this.lock.dependenciesOf(entry) : []) {
-        if (locked) byName.set(locked.name, byName.get(locked.name)?.concat(locked) ?? [locked]);
-      }
+      const locked = entry ? this.lock.dependenciesOf(entry).flatMap((it) => it ?? []) : [];
+      this.dependencyLists.set(owner, (byName = groupBy(locked, ({ name }) => name)));
     }
     return byName;
   }

@@ -1,4 +1,5 @@
 import { RgpuError } from '../support/errors';
+import { groupBy } from '../support/group';
 import { isRecord } from '../support/read';
 import { parseToml, readTomlText, tableAt, textOf, textsOf } from './toml';
 
@@ -30,7 +31,7 @@ export class Lockfile {
   readonly version: number;
   readonly packages: LockedPackage[];
   readonly unusedPatches: LockedPackage[];
-  private readonly byName = new Map<string, LockedPackage[]>();
+  private readonly byName: Map<string, LockedPackage[]>;
 
   constructor(
     readonly path: string,
@@ -45,11 +46,7 @@ export class Lockfile {
       const message = `${path} has format version ${this.version}; the newest known is ${NEWEST_VERSION}`;
       throw new RgpuError('lockfile-invalid', message, `upgrade rgpu-toolchain, or ${REGENERATE}`);
     }
-    for (const locked of this.packages) {
-      const namesakes = this.byName.get(locked.name);
-      if (namesakes) namesakes.push(locked);
-      else this.byName.set(locked.name, [locked]);
-    }
+    this.byName = groupBy(this.packages, ({ name }) => name);
   }
 
   named(name: string): LockedPackage[] {

@@ -1,16 +1,18 @@
 // Which packages of a workspace are shaders. Many reach spirv-std without being one: the program
 // that shows them, and the libraries that they share.
-import { dirname, join, resolve } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { type Members, isNamed } from '../backend/by-source';
 import type { Request } from '../model/request';
 import { expandFolders } from '../project/glob';
 import type { LocalPackage } from '../project/manifests';
 import type { ShaderPackage } from '../project/project';
 import type { MemberChoice } from '../project/selection';
-import { tableAt, textOf, textsOf } from '../project/toml';
+import { tableAt, textsOf } from '../project/toml';
 import type { Workspace } from '../project/workspace';
 import { type Context, detail } from '../support/context';
-import { filesUnder, isFile, readText } from '../support/read';
+import { filesUnder, readText } from '../support/read';
+import { libraryOf } from './diagnose/manifests';
+import { isProcMacro } from './diagnose/patient';
 
 const ENTRY_POINT =
   /^(?!\s*\/\/).*\bspirv(_v\w+)?\s*\(\s*(\$|vertex|fragment|compute|geometry|tessellation_|task_|mesh_|ray_generation|intersection|any_hit|closest_hit|miss|callable)/m;
@@ -23,9 +25,7 @@ function hasEntryPoints(rootFile: string): boolean {
 
 /** Null for a program or a macro. */
 function libraryRoot(local: LocalPackage): string | null {
-  const library = tableAt(local.toml, 'lib');
-  const rootFile = resolve(local.dir, textOf(library.path) ?? join('src', 'lib.rs'));
-  return isFile(rootFile) && library['proc-macro'] !== true ? rootFile : null;
+  return isProcMacro(local.toml) ? null : libraryOf(local);
 }
 
 function isForGpu(local: LocalPackage): boolean {

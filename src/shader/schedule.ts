@@ -7,6 +7,7 @@ import type { Core } from '../cache/core';
 import { jobLimit } from '../project/cargo-config';
 import { type Context, type ProgressEvent, throwIfCancelled } from '../support/context';
 import { toRgpuError } from '../support/errors';
+import { groupBy } from '../support/group';
 import { fileStamp } from '../support/read';
 import { isStatusLine } from '../toolchain/cargo-output';
 import { type CompiledShader, type Lane, compileShader } from './compile';
@@ -76,16 +77,6 @@ async function shareDependencies(
     if (other !== folder) await supplyUnits({ folder, files }, other);
 }
 
-function groupBy<T>(items: T[], keyOf: (item: T) => string): T[][] {
-  const groups = new Map<string, T[]>();
-  for (const item of items)
-    groups
-      .set(keyOf(item), groups.get(keyOf(item)) ?? [])
-      .get(keyOf(item))
-      ?.push(item);
-  return [...groups.values()];
-}
-
 /** `total` counts the backend's packages, also those that have no job. The caller locks the target folders. */
 export async function compileAll(
   all: Job[],
@@ -105,17 +96,15 @@ export async function compileAll(
   }
 
   const waiting: Task[] = [];
-  for (const [leader, ...followers] of groupBy(
-    tasks,
-    ({ plan, core }) => `${plan.targetFolder} ${core?.name}`,
-  )) {
+  const alike = groupBy(tasks, ({ plan, core }) => `${plan.targetFolder} ${core?.name}`);
+  for (const [leader, ...followers] of alike.values()) {
     if (!leader) continue;
     const compiled = await runTask(leader, undefined, context);
     throwIfCancelled(context);
     await shareDependencies(leader, compiled, followers);
     waiting.push(...followers);
   }
-  const queues = groupBy(waiting, ({ lane }) => String(lane));
+  const queues = [...groupBy(waiting, ({ lane }) => lane).values()];
   const work = async (queue: Task[]): Promise<void> => {
     const share = Math.floor(jobs / queues.length);
     for (const task of queue) if (!context.signal?.aborted) await runTask(task, share, context);
