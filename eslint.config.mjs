@@ -18,6 +18,11 @@ const LAYERS = [
   ['support'],
 ];
 
+const RECURSIVE_MKDIR = {
+  selector: 'CallExpression[callee.name=/^mkdir/] Property[key.name="recursive"]',
+  message: 'Use makeFolder, which reports a read-only disk as such.',
+};
+
 function importDirection(folder, row) {
   const others = LAYERS.slice(0, row + 1)
     .flat()
@@ -30,7 +35,7 @@ function importDirection(folder, row) {
   const message = `${folder} imports only from the layers below it: see docs/architecture.md.`;
   return {
     files: [`src/${folder}.ts`, `src/${folder}/**`],
-    rules: { 'no-restricted-syntax': ['error', { selector, message }] },
+    rules: { 'no-restricted-syntax': ['error', { selector, message }, RECURSIVE_MKDIR] },
   };
 }
 

@@ -1,5 +1,5 @@
 // The sysroot slot is the one file that `-Zcodegen-backend=spirv` loads.
-import { constants, copyFile, lstat, mkdir } from 'node:fs/promises';
+import { constants, copyFile, lstat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { releaseOf } from '../model/compiler';
 import { BACKEND_CRATE } from '../model/source';
@@ -9,7 +9,13 @@ import { type Digest, digestFile } from '../support/hash';
 import { type LockRequest, withLock } from '../support/lock';
 import { dylibName } from '../support/platform';
 import { isFile, readRecord, startsAlike, statOf } from '../support/read';
-import { remove, replaceFile, sweepTemporaries, writeAtomically } from '../support/write';
+import {
+  makeFolder,
+  remove,
+  replaceFile,
+  sweepTemporaries,
+  writeAtomically,
+} from '../support/write';
 import type { ProbedToolchain } from '../toolchain/identify';
 
 const MARKER_FORMAT = 1;
@@ -114,7 +120,7 @@ export async function fillSlot(
 ): Promise<string | null> {
   if (!force && slotHolds(slot, backend)) return slot.path;
   try {
-    await mkdir(slot.folder, { recursive: true });
+    makeFolder(slot.folder);
     const foreign = await withLock(lockOf(slot), context, async () =>
       !force && slotHolds(slot, backend) ? null : fillUnlessTaken(slot, backend),
     );

@@ -1,6 +1,6 @@
 // cargo-gpu and cargo lock files through the system: flock on Unix, LockFileEx on Windows. Node has
 // no call for either, but on some systems opening a file can lock it.
-import { type FileHandle, constants, mkdir, open } from 'node:fs/promises';
+import { type FileHandle, constants, open } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Context, detail, step, throwIfCancelled } from '../support/context';
@@ -10,6 +10,7 @@ import { gaveUpWaiting, lockTimeout } from '../support/lock';
 import { platform } from '../support/platform';
 import { run } from '../support/process';
 import { isFile, statOf } from '../support/read';
+import { makeFolder } from '../support/write';
 
 export const LOCK_FILE = 'lockfile';
 const POLL_MS = 250;
@@ -28,7 +29,7 @@ async function lockOpenFile({ fd }: FileHandle, context: Context): Promise<boole
 }
 
 async function tryLock(path: string, context: Context): Promise<FileHandle | null> {
-  await mkdir(dirname(path), { recursive: true });
+  makeFolder(dirname(path));
   const flags = constants.O_RDWR | constants.O_CREAT | (platform.lockingOpenFlags ?? 0);
   const file = await open(path, flags).catch((error) => {
     if (hasCode(error, 'EAGAIN', 'EBUSY', 'ENOENT')) return null;

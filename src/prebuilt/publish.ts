@@ -1,11 +1,11 @@
 // From one registry to another, with the signatures as they are or made anew.
-import { mkdir, writeFile } from 'node:fs/promises';
+import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { compareGlibc } from '../dylib/system-libraries';
 import { type Context, step, throwIfCancelled, warn } from '../support/context';
 import { RgpuError, hasCode } from '../support/errors';
-import { withScratch } from '../support/write';
+import { makeFolder, withScratch } from '../support/write';
 import { unpackBackend } from './archive/unpack';
 import {
   type Delivery,
@@ -149,7 +149,7 @@ async function stage(
 ): Promise<LocalArchive> {
   const artifact = { ...offer.artifact, url: archiveName(offer.artifact) };
   const path = join(scratch, 'staged', artifact.url);
-  await mkdir(join(scratch, 'staged'), { recursive: true });
+  makeFolder(join(scratch, 'staged'));
   const old = await offer.readSignature();
   const readSignature = (): Promise<string | null> => Promise.resolve(old);
   await saveOffer({ ...offer, readSignature }, keys, path, context).catch((cause: unknown) => {

@@ -1,12 +1,17 @@
 // Writing to a registry folder, which others may be reading and writing at the same time.
-import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Context } from '../support/context';
 import { RgpuError, hasCode } from '../support/errors';
 import { withLock } from '../support/lock';
 import { isAbandoned } from '../support/owner';
 import { isFile, listFolder } from '../support/read';
-import { ownerOfTemporary, remove, renamePatiently, writeAtomically } from '../support/write';
+import {
+  makeFolder,
+  ownerOfTemporary,
+  remove,
+  renamePatiently,
+  writeAtomically,
+} from '../support/write';
 import { archiveSuffix } from './archive/layout';
 import { type Artifact, FORMAT_VERSION, toJson } from './formats';
 import { type PrebuiltId, nameOf } from './identity';
@@ -22,11 +27,13 @@ export function archiveName(artifact: PrebuiltId & { sha256: string }): string {
 
 /** Makes the folder, clears what killed writers left, and fails if its manifest cannot be merged. */
 export async function prepareFolder(folder: string): Promise<void> {
-  await mkdir(folder, { recursive: true }).catch((cause: unknown) => {
+  try {
+    makeFolder(folder);
+  } catch (cause) {
     if (!hasCode(cause, 'EEXIST', 'ENOTDIR')) throw cause;
     const hint = 'name a folder, or a path where one can be made';
     throw new RgpuError('publish-failed', `${folder} is not a folder`, hint, { cause });
-  });
+  }
   await readFolderManifest(folder);
   for (const name of listFolder(folder)) {
     const owner = ownerOfTemporary(name);

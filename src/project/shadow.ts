@@ -1,9 +1,10 @@
 // Stable cargo cannot be told to keep its lockfile elsewhere. So it gets a copy of the manifests,
 // with no sources, at the same paths below a scratch folder.
-import { mkdir, readFile, writeFile } from 'node:fs/promises';
+import { readFile, writeFile } from 'node:fs/promises';
 import { dirname, isAbsolute, join, resolve, sep } from 'node:path';
 import { stringify } from 'smol-toml';
 import { isFile, isRecord } from '../support/read';
+import { makeFolder } from '../support/write';
 import { dependencyTables } from './dependency';
 import { type CargoManifest, packageTable } from './manifests';
 import { listOverrides } from './overrides';
@@ -35,7 +36,7 @@ export class Shadow {
   /** Gives the path of the copy's root manifest. */
   async write(selection: Selection, group: Group): Promise<string> {
     for (const manifest of manifestsNeeded(selection, group)) {
-      await mkdir(this.pathOf(manifest.dir), { recursive: true });
+      makeFolder(this.pathOf(manifest.dir));
       await writeFile(this.pathOf(manifest.path), stringify(this.withoutSources(manifest)));
     }
     const root = this.pathOf(selection.workspace.root.path);

@@ -1,6 +1,6 @@
 // Builds `core` once per backend, target and flags, where cargo would build it once per project.
 import { readFileSync } from 'node:fs';
-import { copyFile, mkdir, writeFile } from 'node:fs/promises';
+import { copyFile, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { stringify } from 'smol-toml';
 import type { Backend } from '../backend/find';
@@ -11,6 +11,7 @@ import { minorOf } from '../model/compiler';
 import { type Context, step } from '../support/context';
 import { shortHash } from '../support/hash';
 import { withLock } from '../support/lock';
+import { makeFolder } from '../support/write';
 import { Cargo } from '../toolchain/cargo';
 import { ensureComponents } from '../toolchain/rustup';
 import { explainCoreFailure } from './diagnose/after';
@@ -167,7 +168,7 @@ async function buildInto(
   if (!ok || libraries.length === 0)
     throw await explainCoreFailure(target, lines, backend, context);
   const folder = join(sysroot, 'lib', 'rustlib', target, 'lib');
-  await mkdir(folder, { recursive: true });
+  makeFolder(folder);
   for (const library of libraries) await copyFile(library, join(folder, basename(library)));
 }
 

@@ -1,7 +1,7 @@
 // A build script may name a shader crate that cargo downloaded. Every project shares that folder,
 // and cargo would write a lockfile and a target folder there, so a copy is compiled instead.
 import { lstatSync } from 'node:fs';
-import { copyFile, mkdir, readFile, readlink, symlink, utimes } from 'node:fs/promises';
+import { copyFile, readFile, readlink, symlink, utimes } from 'node:fs/promises';
 import { basename, dirname, join, relative, resolve, sep } from 'node:path';
 import { Manifests, ancestorsOf, isWorkspaceRoot } from '../project/manifests';
 import { Workspace } from '../project/workspace';
@@ -10,7 +10,7 @@ import { RgpuError } from '../support/errors';
 import { shortHash } from '../support/hash';
 import { withLock } from '../support/lock';
 import { isFile, isInside, listFolder, readText, realPath } from '../support/read';
-import { replaceFile, writeAtomically } from '../support/write';
+import { makeFolder, replaceFile, writeAtomically } from '../support/write';
 import { cargoHome } from '../toolchain/locate';
 import type { ShaderRequest } from './plan';
 
@@ -39,7 +39,7 @@ async function mirror(from: string, to: string, skipped: Set<string>): Promise<v
   const [original, copy] = [from, to].map((it) => lstatSync(it, { throwIfNoEntry: false }));
   if (!original || skipped.has(from)) return;
   if (original.isDirectory()) {
-    await mkdir(to, { recursive: true });
+    makeFolder(to);
     for (const name of listFolder(from)) await mirror(join(from, name), join(to, name), skipped);
   } else if (original.isSymbolicLink()) {
     if (!copy) await symlink(await readlink(from), to);
@@ -86,7 +86,7 @@ export async function outsideCargoHome(
     throw new RgpuError('usage', message, hint);
   }
   const copies = join(target, 'rgpu-crates', shortHash(download).slice(0, 8));
-  await mkdir(copies, { recursive: true });
+  makeFolder(copies);
   const copy = join(realPath(copies), basename(download));
   const lock = { path: join(dirname(copy), '.lock'), purpose: `copying ${download}` };
   await withLock(lock, context, () => copyDownload(download, copy, dir, context));

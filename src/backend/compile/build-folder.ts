@@ -1,14 +1,20 @@
 // Build folders are kept, so that the next revision reuses the compiled dependencies.
 // A build takes an idle folder by renaming it to a name of its own, and gives it back only
 // after its cargo has ended. So builds never share one, and a killed run's orphan spoils nothing.
-import { cp, mkdir } from 'node:fs/promises';
+import { cp } from 'node:fs/promises';
 import { join } from 'node:path';
 import { BUILD_PARTS, area } from '../../cache/layout';
 import { type BackendId, compilerId } from '../../model/backend-id';
 import type { Context } from '../../support/context';
 import { shortHash } from '../../support/hash';
 import { keepFresh } from '../../support/owner';
-import { remove, renamePatiently, sweepTemporaries, temporaryIn } from '../../support/write';
+import {
+  makeFolder,
+  remove,
+  renamePatiently,
+  sweepTemporaries,
+  temporaryIn,
+} from '../../support/write';
 
 export interface BuildFolder extends AsyncDisposable {
   /** For a copy of the source. */
@@ -45,7 +51,7 @@ export async function takeBuildFolder(
 ): Promise<BuildFolder> {
   const root = area(context.home, 'build');
   await sweepTemporaries(root);
-  await mkdir(root, { recursive: true });
+  makeFolder(root);
   const shared = join(root, compilerId(compiler));
   // A checkout has its own, so that other revisions do not cost it its incremental state.
   const idle = source.kind === 'path' ? `${shared}-${shortHash(source.path).slice(0, 8)}` : shared;
@@ -53,7 +59,7 @@ export async function takeBuildFolder(
   const stop = keepFresh(folder);
   try {
     if (!(await tryRename(idle, folder)) && idle !== shared) await copyOfIdle(shared, folder, root);
-    await mkdir(folder, { recursive: true });
+    makeFolder(folder);
   } catch (error) {
     stop();
     await remove(folder);

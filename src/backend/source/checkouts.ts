@@ -1,4 +1,3 @@
-import { mkdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { area, prepareCache } from '../../cache/layout';
 import { writeNote } from '../../cache/notes';
@@ -6,7 +5,7 @@ import { BACKEND_CRATE, type Source, describeSource, revisionOf } from '../../mo
 import type { Context } from '../../support/context';
 import { RgpuError, hasCode } from '../../support/errors';
 import { keepFresh } from '../../support/owner';
-import { remove, sweepTemporaries, temporaryIn } from '../../support/write';
+import { makeFolder, remove, sweepTemporaries, temporaryIn } from '../../support/write';
 import { Cargo } from '../../toolchain/cargo';
 import type { Toolchain } from '../../toolchain/identify';
 import { fetchCrate } from './fetch-crate';
@@ -74,7 +73,7 @@ export class Checkouts implements AsyncDisposable {
     await prepareCache(home);
     await sweepTemporaries(area(home, 'tmp'));
     const folder = temporaryIn(area(home, 'tmp'));
-    await mkdir(folder, { recursive: true });
+    makeFolder(folder);
     const stop = keepFresh(folder);
     this.cleanUps.push(() => (stop(), remove(folder)));
     return folder;

@@ -1,9 +1,10 @@
-import { cp, mkdir, writeFile } from 'node:fs/promises';
+import { cp, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { BACKEND_CRATE } from '../../model/source';
 import { type Context, step } from '../../support/context';
 import { RgpuError, excerpt } from '../../support/errors';
 import { shippedText } from '../../support/installation';
+import { makeFolder } from '../../support/write';
 import { type Cargo, NEWER_CARGO_ADVICE } from '../../toolchain/cargo';
 
 const FIRST_PUBLISHED = '0.4.0-alpha.13';
@@ -78,7 +79,7 @@ export async function fetchCrate(
   }
   step(context, `fetching ${BACKEND_CRATE} ${version}`);
   const manifest = join(scratch, 'downloader', 'Cargo.toml');
-  await mkdir(dirname(manifest), { recursive: true });
+  makeFolder(dirname(manifest));
   await writeFile(manifest, downloaderManifest(version));
   await writeFile(join(dirname(manifest), 'lib.rs'), '');
   await writeFile(join(dirname(manifest), 'Cargo.lock'), downloaderLockfile(version));

@@ -1,11 +1,10 @@
-import { mkdir } from 'node:fs/promises';
 import { isAbsolute, join } from 'node:path';
 import { withoutCredentials } from '../../model/source';
 import { type Context, step } from '../../support/context';
 import { RgpuError, excerpt } from '../../support/errors';
 import { type Outcome, run } from '../../support/process';
 import { isFile, listFolder } from '../../support/read';
-import { remove } from '../../support/write';
+import { makeFolder, remove } from '../../support/write';
 import { cleanEnvironment } from '../../toolchain/environment';
 import { cargoHome } from '../../toolchain/locate';
 
@@ -81,7 +80,7 @@ export async function fetchGit(
 ): Promise<string> {
   const wanted = rev ?? 'HEAD';
   step(context, `fetching ${wanted} from ${withoutCredentials(url)}`);
-  await mkdir(root, { recursive: true });
+  makeFolder(root);
   const git = gitIn(root, context);
   const must = async (...args: string[]): Promise<string> => {
     const { ok, stdout, stderr } = await git(...args);

@@ -1,6 +1,7 @@
-import { closeSync, mkdirSync, openSync, writeFileSync } from 'node:fs';
+import { closeSync, openSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { hasCode } from '../../support/errors';
+import { makeFolder } from '../../support/write';
 import { LIMITS } from '../integrity';
 import { isSafeName } from './layout';
 
@@ -40,7 +41,7 @@ export class Extraction {
     if ((this.announced += size) > this.statedSize) throw this.overflow();
     const path = join(this.folder, name);
     try {
-      mkdirSync(dirname(path), { recursive: true });
+      makeFolder(dirname(path));
       this.file = openSync(path, 'wx');
     } catch (error) {
       if (!hasCode(error, 'EEXIST', 'ENOTDIR', 'EISDIR')) throw error;

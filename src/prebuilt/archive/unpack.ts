@@ -1,8 +1,9 @@
-import { mkdir, open, readFile } from 'node:fs/promises';
+import { open, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { type Context, throwIfCancelled } from '../../support/context';
 import { RgpuError, messageOf } from '../../support/errors';
 import { isFile, statOf } from '../../support/read';
+import { makeFolder } from '../../support/write';
 import { type Artifact, LabelSchema, parseDocument } from '../formats';
 import { describePart, difference } from '../identity';
 import { LIMITS } from '../integrity';
@@ -88,7 +89,7 @@ export async function unpackBackend(
     if (!isSafeName(core.name) || isFile(core.folder) || isFile(join(folder, CORES_FOLDER))) {
       throw invalid(`${name} has no folder for its core "${core.name}"`);
     }
-    await mkdir(core.folder, { recursive: true });
+    makeFolder(core.folder);
   }
   const { version, driver, machine } = label.compiler;
   const { host, tools, sourceIsClaimed } = label;

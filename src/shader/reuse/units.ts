@@ -2,11 +2,11 @@
 // This finds a unit's files in cargo's folder, and copies them to another. cargo still checks each
 // one's fingerprint there, and compiles again what does not fit.
 import { constants, readdirSync } from 'node:fs';
-import { copyFile, mkdir, utimes } from 'node:fs/promises';
+import { copyFile, utimes } from 'node:fs/promises';
 import { basename, dirname, join, relative, resolve, sep } from 'node:path';
 import { type Digest, digestFile } from '../../support/hash';
 import { isFolder, isInside, listFolder, readText, statOf } from '../../support/read';
-import { renamePatiently, sweepTemporaries, withScratch } from '../../support/write';
+import { makeFolder, renamePatiently, sweepTemporaries, withScratch } from '../../support/write';
 import { type CargoUnit, parseDepInfo } from '../../toolchain/cargo-output';
 
 /** cargo names all of a unit's files, or their folders, with one hash. */
@@ -79,8 +79,7 @@ export function readsElsewhere(
 }
 
 export async function copyFiles(files: string[], from: string, to: string): Promise<void> {
-  for (const parent of new Set(files.map(dirname)))
-    await mkdir(join(to, parent), { recursive: true });
+  for (const parent of new Set(files.map(dirname))) makeFolder(join(to, parent));
   for (const file of files)
     await copyFile(join(from, file), join(to, file), constants.COPYFILE_FICLONE);
 }
@@ -122,7 +121,7 @@ export async function supplyUnits(
     // Fingerprints last, so that a run that is killed leaves no half unit that looks fresh.
     const rank = (file: string): number => Number(/\/\.?fingerprint\//.test(file));
     for (const file of [...lacking].sort((a, b) => rank(a) - rank(b))) {
-      await mkdir(dirname(join(folder, file)), { recursive: true });
+      makeFolder(dirname(join(folder, file)));
       await renamePatiently(join(stage, file), join(folder, file));
     }
     return 'supplied';
