@@ -3,6 +3,7 @@ import { PASSED_OVER, passedOverSettings } from '../cargo-gpu/passed-over';
 import type { ShaderPackage } from '../project/project';
 import { type Context, warn } from '../support/context';
 import { RgpuError } from '../support/errors';
+import { isRecord } from '../support/read';
 import { type KnownKeys, ignoredSettings, kebabCase } from './ignored-settings';
 import { parseTarget } from './target';
 
@@ -153,17 +154,29 @@ function schemas(): Schemas {
   };
 }
 
+/** A value that `schema` takes in place of a slip such as `"yes"`, or a name without its brackets. */
+function likelyValue(schema: v.GenericSchema, given: unknown): unknown {
+  const text = ['string', 'number'].includes(typeof given) ? String(given).trim() : '';
+  const readings = [
+    /^(true|yes|on|1)$/i.test(text) || (/^(false|no|off|0)$/i.test(text) ? false : undefined),
+    text.match(/[^\s,]+/g),
+    Array.isArray(given) && given.length === 1 ? (given[0] as unknown) : undefined,
+  ];
+  const isFit = (it: unknown): boolean => !isRecord(it) && v.is(schema, it);
+  return readings.find((it) => it !== undefined && isFit(it));
+}
+
 /** The settings among `values`, checked. `refuse` makes the error for a name and its problem. */
 function parseSettings(
   values: object,
-  refuse: (name: string, problem: string) => RgpuError,
+  refuse: (name: string, problem: string, likely: unknown) => RgpuError,
 ): Partial<ShaderSettings> {
   const all = schemas();
   const parsed = Object.entries(values).flatMap(([name, value]) => {
     const key = camelCase(name) as keyof ShaderSettings;
     if (!Object.hasOwn(all, key) || value === undefined) return [];
     const result = v.safeParse(all[key], value);
-    if (!result.success) throw refuse(name, result.issues[0].message);
+    if (!result.success) throw refuse(name, result.issues[0].message, likelyValue(all[key], value));
     return [[key, result.output] as const];
   });
   return Object.fromEntries(parsed);
@@ -184,9 +197,11 @@ export function mergeSettings(
   context: Context,
 ): ShaderSettings {
   if (shader) warnOfIgnoredSettings(shader, context);
-  const own = parseSettings(shader?.settings.build ?? {}, (name, problem) => {
+  const own = parseSettings(shader?.settings.build ?? {}, (name, problem, likely) => {
     const message = `metadata.rust-gpu.build.${name} for ${shader?.manifestPath} ${problem}`;
-    return new RgpuError('settings-invalid', message, 'correct it there, or in the workspace');
+    const change =
+      likely === undefined ? 'correct it' : `write its value as \`${JSON.stringify(likely)}\``;
+    return new RgpuError('settings-invalid', message, `${change} there, or in the workspace`);
   });
   if (asked.release !== undefined) delete own.profile;
   return { ...DEFAULT_SETTINGS, ...own, ...asked };

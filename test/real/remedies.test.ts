@@ -204,6 +204,22 @@ describeRelease(CURRENT, (release) => {
     await scene.builds([above.hint.split('\n  ')[1], ...args.slice(1)], { cwd });
   });
 
+  test.for([
+    ['multimodule', '"yes"', 'true'],
+    ['preserve_bindings', '0', 'false'],
+    ['capabilities', '"Int8, Int16"', '["Int8","Int16"]'],
+    ['target', '["vulkan1.2"]', '"vulkan1.2"'],
+  ])('the setting %s = %s is given the value that was meant', async ([key, slip, meant]) => {
+    const write = (value: string) =>
+      bareCrate(scene.box, release, key, PLAIN, `${key} = ${value}`).slice(0, 3);
+    const args = write(slip);
+    const { code, hint } = await scene.box.failure(['build', ...args]);
+    expect([code, /`(.+)`/.exec(hint)[1]]).toEqual(['settings-invalid', meant]);
+    const { status, stdout } = await scene.box.run(['doctor', ...args]);
+    expect([status, stdout]).toEqual([1, expect.stringContaining(hint)]);
+    await scene.builds(write(meant));
+  });
+
   test('a crate without entry points is told what one looks like', async () => {
     const args = scene.bare('empty', 'pub fn tint() {}');
     const { hint } = await diagnosed(scene.box, ['build', ...args], 'no-entry-points');
