@@ -13,6 +13,7 @@ import {
   realSandbox,
   validEntryPoints,
 } from '../support/real';
+import { diagnosed } from '../support/remedy';
 import type { Sandbox } from '../support/sandbox';
 import { writeScript } from '../support/scenes';
 
@@ -47,8 +48,13 @@ describeRelease(CURRENT, () => {
     return () => box.dispose();
   });
 
-  test('a backend with installed tools runs those on PATH', async () => {
-    expect(await buildExample(box, 'registry', '--tools', 'installed')).toEqual(TOOLS);
+  test('when the C++ does not compile, the hint leads to a backend that runs the tools on PATH', async () => {
+    const header = box.write({ 'broken.h': '#include <cstddef>\nstatic_assert(false, "no");\n' });
+    box.env.CXXFLAGS = `-include ${join(header, 'broken.h')}`;
+    const install = ['install', 'hello', '--from-source', '--tools=compiled', '--rebuild-codegen'];
+    const { hint } = await diagnosed(box, install, 'cxx-failed');
+    const remedy = /`(.+?)`/.exec(hint)[1].split(' ');
+    expect(await buildExample(box, 'registry', ...remedy)).toEqual(TOOLS);
   });
 
   test.for(['git', 'path'])('the backend from a %s source compiles the example', async (kind) => {
