@@ -1,8 +1,8 @@
 // What it costs shaders that we leave some of the backend's crates unoptimised: one rustc command,
 // with a backend of ours and with the bench's own, which has to be an ordinary build.
-import { appendFileSync, readFileSync } from 'node:fs';
+import { appendFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { interleave, ratioRow } from './measure.mjs';
+import { ratioRow } from './measure.mjs';
 import { ours } from './setting.mjs';
 
 const MORE_ENTRY_POINTS = 97;
@@ -19,7 +19,7 @@ pub fn kernel_${index}(
     }
 }`;
 
-/** Gives a function that times cargo's command for the crate itself, with a backend. */
+/** Gives a function that counts the instructions of cargo's command for the crate itself, with a backend. */
 function rustcCommand(bench, target) {
   appendFileSync(bench.path('speed/src/lib.rs'), '\n');
   const build = ours('build', 'speed', '--output-dir', 'speed/out', '--target', target);
@@ -29,15 +29,15 @@ function rustcCommand(bench, target) {
     bench.run(ours('env', 'speed', '--target', target, '--json')).stdout,
   );
   const launched = { RGPU_RUSTC: variables.RUSTC, RGPU_CORE: dirname(variables.RGPU_TARGET) };
-  return (backend) => processorMs(bench, command, { ...launched, RGPU_BACKEND: backend });
+  return (backend) => instructions(bench, command, { ...launched, RGPU_BACKEND: backend });
 }
 
-/** Processor time, which other work on the machine disturbs least. */
-function processorMs(bench, command, env) {
-  bench.run(['time', '-f', '%U %S', '-o', 'used', 'sh', '-c', `cd speed && ${command}`], env);
-  return readFileSync(bench.path('used'), 'utf8')
-    .split(' ')
-    .reduce((sum, it) => sum + it * 1000, 0);
+/** In millions. Times vary by more than the difference that is looked for. */
+function instructions(bench, command, env) {
+  const counter = 'valgrind --tool=cachegrind --cache-sim=no --cachegrind-out-file=/dev/null';
+  const line = `cd speed && exec ${counter} --trace-children=yes ${command}`;
+  const counts = bench.run(['sh', '-c', line], env).stderr.match(/(?<=I +refs: +)[\d,]+/g);
+  return counts.reduce((sum, it) => sum + it.replaceAll(',', '') / 1e6, 0);
 }
 
 export function backendSpeedRows(bench) {
@@ -46,17 +46,13 @@ export function backendSpeedRows(bench) {
   const tuned = bench.options.ours ? resolve(bench.options.ours) : built();
   const ordinary = bench.run(ours('which', 'hello')).stdout.trim();
   bench.copyExample('speed');
-  const compare = (size, runs) =>
+  const compare = (size) =>
     ['vulkan1.2', 'naga-wgsl'].map((target) => {
-      const timeWith = rustcCommand(bench, target);
-      const ms = interleave(runs, {
-        tuned: () => timeWith(tuned),
-        ordinary: () => timeWith(ordinary),
-      });
-      return ratioRow(`${size}, ${target}`, ms.tuned, 'ordinary', ms.ordinary, 1.03);
+      const [our, their] = [tuned, ordinary].map(rustcCommand(bench, target));
+      return ratioRow(`${size}, ${target}`, our, 'ordinary', their, 1.03, 'M instructions');
     });
-  const small = compare('3 entry points', 21);
+  const small = compare('3 entry points');
   for (let index = 0; index < MORE_ENTRY_POINTS; index++)
     appendFileSync(bench.path('speed/src/lib.rs'), kernel(index));
-  return [...small, ...compare('100 entry points', 7)];
+  return [...small, ...compare('100 entry points')];
 }

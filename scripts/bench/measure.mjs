@@ -11,12 +11,12 @@ export function interleave(runs, measures) {
 
 const round = (value) => Number(value.toPrecision(3));
 
-export function ratioRow(work, ms, against, theirMs, target) {
-  const ratio = ms / theirMs;
+export function ratioRow(work, our, against, their, target, unit = 'ms') {
+  const ratio = our / their;
   return {
     work,
-    ours: `${round(ms)} ms`,
-    against: `${against}, ${round(theirMs)} ms`,
+    ours: `${round(our)} ${unit}`,
+    against: `${against}, ${round(their)} ${unit}`,
     result: round(ratio),
     target: round(target),
     met: ratio <= target,
