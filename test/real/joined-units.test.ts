@@ -2,8 +2,8 @@
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { testData } from '../../scripts/bench/releases.mjs';
-import { requireThat } from '../support/programs';
+import { realToolchain, testData } from '../../scripts/bench/releases.mjs';
+import { requirePrograms, requireThat } from '../support/programs';
 import {
   CURRENT,
   EVERY_STAGE_FLAGS,
@@ -12,7 +12,10 @@ import {
   disassemble,
   realSandbox,
 } from '../support/real';
-import type { Sandbox } from '../support/sandbox';
+import { machineRust } from '../support/rust';
+import { type Sandbox, sandbox } from '../support/sandbox';
+import { RELEASE_FLAGS } from '../support/scenes';
+import { emptyCrate } from '../support/stand-in';
 
 const BUILD = ['build', 'hello', '-o', 'out', ...EVERY_STAGE_FLAGS];
 
@@ -23,7 +26,35 @@ pub fn packed(#[spirv(uniform, descriptor_set = 0, binding = 0)] floats: &[f32; 
     *out = floats[1];
 }`;
 
+/** A macro runs inside rustc, and so can crash one that has threads. */
+const CRASH = `#[proc_macro]
+pub fn under_threads(nothing: proc_macro::TokenStream) -> proc_macro::TokenStream {
+    if std::env::args().any(|it| it.starts_with("-Zthreads")) { std::process::abort() }
+    nothing
+}`;
+
 describeRelease(CURRENT, () => {
+  test.for(['rspirv2', 'the backend'])(
+    'a crash of the threads that check %s costs only time',
+    async (crate) => {
+      const box = sandbox({ sysroot: realToolchain(), host: machineRust.host });
+      const sourceOf = (name: string) => (name === crate ? 'crash::under_threads!();' : '');
+      box.publishCrate('crash', '1.0.0', {
+        ...emptyCrate('crash', '1.0.0', '[lib]\nproc-macro = true'),
+        'src/lib.rs': CRASH,
+      });
+      box.publishCrate('rspirv2', '1.0.0', {
+        ...emptyCrate('rspirv2', '1.0.0', '[dependencies]\ncrash = "1"'),
+        'src/lib.rs': sourceOf('rspirv2'),
+      });
+      const dependencies = 'crash = "1"\nrspirv2 = "1"';
+      box.publish({ dependencies, library: sourceOf('the backend'), lockfile: false });
+      const env = { CARGO_BUILD_JOBS: '2' };
+      const { status, stderr } = await box.run(['install', ...RELEASE_FLAGS], { env });
+      expect([status, stderr]).toEqual([0, expect.stringContaining('rustc crashed')]);
+    },
+  );
+
   describe('built from source', () => {
     let joined: Sandbox;
     let ordinary: Sandbox;
@@ -46,10 +77,18 @@ describeRelease(CURRENT, () => {
     }
 
     test('the C++ is compiled as joined units, with progress, and is kept', async () => {
-      expect(stderr).not.toContain('the ordinary way');
+      expect(stderr).not.toMatch(/the ordinary way|as a Rust dylib/);
       expect(stderr).toMatch(/crates, \d+:\d\d, about \d+ min left, C\+\+ \d+\/\d+ units/);
       await joined.json(['prune']);
       expect((await joined.json(['verify'])).libraries).toMatchObject([{ problems: [] }]);
+    });
+
+    test('it exports little but its entry', async (context) => {
+      requirePrograms(context, 'nm');
+      const { backend } = await joined.json(['which', 'hello']);
+      const exported = await joined.program('nm', ['--dynamic', '--defined-only', backend.path]);
+      expect(exported).toContain('__rustc_codegen_backend');
+      expect(exported.split('\n').length).toBeLessThan(100);
     });
 
     test('shaders of every stage have the bytes that the ordinary backend gives', async (context) => {

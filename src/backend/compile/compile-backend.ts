@@ -3,10 +3,10 @@
 import { join } from 'node:path';
 import { describeSource } from '../../model/source';
 import { jobLimit } from '../../project/cargo-config';
-import { type Context, step } from '../../support/context';
+import { type Context, step, warn } from '../../support/context';
 import { hasCode, messageOf } from '../../support/errors';
 import { readText } from '../../support/read';
-import { neutralFolder } from '../../toolchain/environment';
+import { largePages, neutralFolder } from '../../toolchain/environment';
 import type { Toolchain } from '../../toolchain/identify';
 import { verifyBackend } from '../../toolchain/rustc';
 import { componentsToBuild, ensureComponents } from '../../toolchain/rustup';
@@ -16,15 +16,19 @@ import { leaseLibrary, warnOfOrdinaryBuild } from '../spirv-tools/provide';
 import type { BuildFolder } from './build-folder';
 import { BuildProgress } from './progress';
 import { type BackendBuild, type CompiledBackend, RustBuild } from './rust-build';
-
-import { withLargePages } from './tuning';
+import { versionObjectFlags } from './version-object';
 import { prepareWorkspace } from './workspace';
 
+const LINK_FAILED = /linking with `|only shows up once|required to be available in/;
+
 /** A mistake in the Rust code, or a want of disk or memory, would only come again many minutes later. */
-function mayBeLibrarysFault(error: unknown): boolean {
+function mayBeShortcutsFault(error: unknown): boolean {
   const message = messageOf(error);
-  const isLinkFailure = /linking with `/.test(message) && !/SIGKILL|signal 9/.test(message);
-  return hasCode(error, 'load-failed') || (hasCode(error, 'build-failed') && isLinkFailure);
+  const isLinkFailure = LINK_FAILED.test(message) && !/SIGKILL|signal 9/.test(message);
+  return (
+    hasCode(error, 'load-failed', 'not-a-rust-dylib') ||
+    (hasCode(error, 'build-failed') && isLinkFailure)
+  );
 }
 
 export async function ensureBuildComponents(
@@ -48,7 +52,7 @@ export async function compileBackend(
   folder: BuildFolder,
   outer: Context,
 ): Promise<CompiledBackend> {
-  const context = { ...outer, env: withLargePages(outer.env) };
+  const context = { ...outer, env: { ...outer.env, ...largePages(outer.env) } };
   const { checkout, toolchain, tools } = build;
   const workspace = await prepareWorkspace(checkout, folder.source, toolchain, context);
   using progress = new BuildProgress(jobLimit(neutralFolder(context), context), context);
@@ -57,15 +61,20 @@ export async function compileBackend(
   step(context, `building ${describeSource(checkout.source)} with ${tools} tools`);
 
   await using library = tools === 'compiled' ? await leaseLibrary(rust, progress, context) : null;
-  if (library) {
+  const versionObject =
+    checkout.source.kind === 'path'
+      ? null
+      : await versionObjectFlags(toolchain, join(folder.target, 'version'), context);
+  if (library || versionObject) {
     try {
-      const compiled = await rust.compileAll(library.config);
+      const compiled = await rust.compileAll(library?.config ?? [], versionObject);
       await verifyBackend(compiled.dylib, toolchain, context);
       return compiled;
     } catch (error) {
-      if (!mayBeLibrarysFault(error)) throw error;
-      warnOfOrdinaryBuild(error, progress, context);
+      if (!mayBeShortcutsFault(error)) throw error;
+      if (library) warnOfOrdinaryBuild(error, progress, context);
+      else warn(context, `the backend is compiled again, as a Rust dylib: ${messageOf(error)}`);
     }
   }
-  return await rust.compileAll([]);
+  return await rust.compileAll([], null);
 }

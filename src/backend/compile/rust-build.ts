@@ -6,7 +6,7 @@ import { area } from '../../cache/layout';
 import { type Tools, keyOf } from '../../model/backend-id';
 import { minorOf, satisfiesPin } from '../../model/compiler';
 import { BACKEND_CRATE, revisionOf } from '../../model/source';
-import { type Context, detail } from '../../support/context';
+import { type Context, detail, warn } from '../../support/context';
 import { type RgpuError, diagnosed } from '../../support/errors';
 import type { Jobserver } from '../../support/jobserver';
 import { platform } from '../../support/platform';
@@ -17,7 +17,7 @@ import { type CargoArtifact, buildFailure } from '../../toolchain/cargo-output';
 import type { ProbedToolchain } from '../../toolchain/identify';
 import type { Checkout } from '../source/checkouts';
 import type { BuildFolder } from './build-folder';
-import { PROFILE, type Tuning, tuningFor } from './tuning';
+import { type Machine, PROFILE, type Tuning, tuningFor } from './tuning';
 import type { BackendWorkspace } from './workspace';
 
 /** What would stop any build of the workspace. */
@@ -29,6 +29,11 @@ const CXX_ADVICE =
 
 /** Before this, cargo's `--config` is unstable. */
 const STABLE_CONFIG_SINCE = 63;
+
+/** Older compilers' threads have not been tried. */
+const THREADS_SINCE = 99;
+const RUSTC_CRASHED =
+  /internal compiler error|compiler unexpectedly panicked|deadlock|SIGABRT|SIGSEGV/;
 
 export interface BackendBuild {
   checkout: Checkout;
@@ -48,7 +53,7 @@ export interface CompiledBackend {
 export class RustBuild {
   private readonly cargo: Cargo;
   private readonly log: string;
-  private readonly tuning: Tuning;
+  private readonly machine: Machine;
 
   constructor(
     readonly build: BackendBuild,
@@ -60,11 +65,9 @@ export class RustBuild {
     const { checkout, toolchain, tools } = build;
     const key = keyOf({ source: checkout.source, compiler: toolchain.compiler, tools });
     this.log = area(context.home, 'logs', `${key}.log`);
-    const machine = { host: toolchain.host, jobs };
-    this.tuning = tuningFor(
-      workspace.locked.map(({ name }) => name),
-      machine,
-    );
+    const hasThreads =
+      jobs > 1 && checkout.source.kind !== 'path' && minorOf(toolchain.compiler) >= THREADS_SINCE;
+    this.machine = { host: toolchain.host, jobs, hasThreads };
     this.cargo = Cargo.of(toolchain, context)
       .writingTo(folder.target)
       .with({
@@ -108,14 +111,18 @@ export class RustBuild {
 
   /** All but the backend's own crate, for which rustc is told to print something and stop. */
   async compileDependencies(config: string[], jobs: number | Jobserver): Promise<void> {
-    await this.compile(this.cargo.limitedTo(jobs), config, ['--print=sysroot']);
+    await this.compile(this.cargo.limitedTo(jobs), config, ['--', '--print=sysroot']);
   }
 
-  async compileAll(config: string[]): Promise<CompiledBackend> {
-    // Those who work on Rust-GPU want their backtraces.
-    const isKeptWhole = this.build.checkout.source.kind === 'path' || !platform.loadsStrippedDylibs;
-    const strip = isKeptWhole ? [] : ['-Cstrip=symbols'];
-    const artifacts = await this.compile(this.cargo, config, [...strip, ...this.tuning.lastCrate]);
+  /** With the flags of a version object, the backend is a `cdylib`. */
+  async compileAll(config: string[], versionObject: string[] | null): Promise<CompiledBackend> {
+    // Those who work on Rust-GPU want their backtraces and warnings.
+    const isUsers = this.build.checkout.source.kind === 'path';
+    const artifacts = await this.compile(this.cargo, config, [
+      ...(versionObject ? ['--crate-type=cdylib', '--', ...versionObject] : ['--']),
+      ...(isUsers ? [] : ['--cap-lints=allow']),
+      ...(isUsers || !platform.loadsStrippedDylibs ? [] : ['-Cstrip=symbols']),
+    ]);
     const dylib = artifacts
       .flatMap(({ name, files }) => (name === BACKEND_CRATE ? files : []))
       .findLast((file) => file.endsWith(platform.dylibSuffix));
@@ -138,7 +145,8 @@ export class RustBuild {
       ...(this.workspace.features.includes(feature)
         ? ['--no-default-features', '--features', feature]
         : []),
-      ...(forLastCrate.length > 0 ? ['--', ...forLastCrate] : []),
+      ...forLastCrate,
+      ...this.tuning().lastCrate,
     ];
     this.appendToLog(`cargo ${args.join(' ')}`);
     const { ok, artifacts, lines } = await cargo.compileWithProgress(
@@ -147,8 +155,16 @@ export class RustBuild {
       this.workspace.cwd,
       this.appendToLog,
     );
-    if (!ok) throw this.failure(lines);
-    return artifacts;
+    if (ok) return artifacts;
+    if (!this.machine.hasThreads || !RUSTC_CRASHED.test(lines.join())) throw this.failure(lines);
+    warn(this.context, 'rustc crashed, so it starts again with one thread for each crate');
+    this.machine.hasThreads = false;
+    return this.compile(cargo, config, forLastCrate);
+  }
+
+  private tuning(): Tuning {
+    const locked = this.workspace.locked.map(({ name }) => name);
+    return tuningFor(locked, this.machine);
   }
 
   private commonArguments(): string[] {
@@ -161,7 +177,7 @@ export class RustBuild {
     return [
       ...['--message-format=json-render-diagnostics', ...this.commonArguments()],
       ...(isStable ? [] : ['-Zunstable-options']),
-      ...this.tuning.args,
+      ...this.tuning().args,
       ...config.flatMap((setting) => ['--config', setting]),
     ];
   }

@@ -1,6 +1,5 @@
 // How the backend's crates are optimised: less than usual. docs/benchmarks.md has the cost to shaders.
 
-import type { Environment } from '../../support/context';
 import { platformOfHost } from '../../support/platform';
 
 /** Spelled out, so that no config file changes the backend and all revisions share dependencies. */
@@ -43,6 +42,18 @@ const UNOPTIMISED = [
 /** Splitting a crate and joining it again by ThinLTO is more work, and pays only with idle cores. */
 const FEW_JOBS = 4;
 
+/** Most of its time goes to type checking, and cargo starts it last, when other jobs are free. */
+const SLOW_TO_CHECK = 'rspirv2';
+/** rustc starts a thread only for a job that is free. */
+const THREADS = '-Zthreads=4';
+
+export interface Machine {
+  host: string;
+  jobs: number;
+  /** Whether rustc may check one crate with several threads. */
+  hasThreads: boolean;
+}
+
 export interface Tuning {
   /** For cargo. */
   args: string[];
@@ -50,28 +61,27 @@ export interface Tuning {
   lastCrate: string[];
 }
 
-export function tuningFor(
-  locked: string[],
-  { host, jobs }: { host: string; jobs: number },
-): Tuning {
+export function tuningFor(locked: string[], { host, jobs, hasThreads }: Machine): Tuning {
   // cargo warns of a profile for a crate that is not there.
   const unoptimised = UNOPTIMISED.filter((name) => locked.includes(name));
+  const hasCrateFlags = hasThreads && locked.includes(SLOW_TO_CHECK);
   const hasFewJobs = jobs <= FEW_JOBS;
   const settings = [
     ...unoptimised.map((name) => `${name}.opt-level=0`),
+    ...(hasCrateFlags ? [`${SLOW_TO_CHECK}.rustflags=["${THREADS}"]`] : []),
     ...(hasFewJobs ? ['"*".codegen-units=1'] : []),
   ];
   return {
-    args: settings.flatMap((setting) => ['--config', `profile.release.package.${setting}`]),
+    args: [
+      ...(hasCrateFlags ? ['-Zprofile-rustflags'] : []),
+      ...settings.flatMap((setting) => ['--config', `profile.release.package.${setting}`]),
+    ],
     lastCrate: [
       ...(hasFewJobs ? [`-Ccodegen-units=${FEW_JOBS}`, '-Clto=off'] : []),
+      ...(hasThreads ? [THREADS] : []),
+      ...['-Cno-vectorize-loops', '-Cno-vectorize-slp'],
       // Else each run of rustc spends time on finding the backend's own functions.
       ...(platformOfHost(host).name === 'linux' ? ['-Clink-arg=-Wl,-Bsymbolic-functions'] : []),
     ],
   };
-}
-
-/** Compilers touch gigabytes here, which glibc's allocator takes in small pages unless it is told otherwise. */
-export function withLargePages(env: Environment): Environment {
-  return { GLIBC_TUNABLES: 'glibc.malloc.hugetlb=1:glibc.malloc.top_pad=67108864', ...env };
 }

@@ -4,10 +4,10 @@ import { dirname, join } from 'node:path';
 import { parse, stringify } from 'smol-toml';
 import { minorOf } from '../../model/compiler';
 import { CRATES_IO, type Source } from '../../model/source';
-import type { Table } from '../../project/toml';
+import { type Table, tableAt, textOf, textsOf } from '../../project/toml';
 import { type Context, step } from '../../support/context';
 import { RgpuError, excerpt, messageOf } from '../../support/errors';
-import { isFile, isRecord } from '../../support/read';
+import { filesUnder, isFile, isRecord, readText } from '../../support/read';
 import { copyFolder } from '../../support/write';
 import { Cargo } from '../../toolchain/cargo';
 import { neutralFolder } from '../../toolchain/environment';
@@ -68,6 +68,19 @@ async function lockFor(
   throw new RgpuError('build-failed', message, 'use a git revision, which has a lockfile');
 }
 
+/** Rust-GPU asks for all of rustix only so that builds which include it share crates. It is slow to compile. */
+async function dropUnusedFeatures(manifest: string): Promise<void> {
+  const rustixIn = (table: Table): Table => tableAt(table, 'dependencies', 'rustix');
+  // Before version 1 they bring packages, without which the lockfile would be out of date.
+  if (!textOf(rustixIn(await readTable(manifest)).version)?.startsWith('1.')) return;
+  const sources = filesUnder(dirname(manifest)).filter((it) => it.endsWith('.rs'));
+  if (sources.some((it) => readText(it)?.includes('rustix'))) return;
+  await editManifest(manifest, (table) => {
+    const rustix = rustixIn(table);
+    rustix.features = textsOf(rustix.features).filter((it) => it !== 'all-apis');
+  });
+}
+
 /** A user's checkout is built where it is; anything that we have to change is copied to `copy`. */
 export async function prepareWorkspace(
   checkout: Checkout,
@@ -87,6 +100,7 @@ export async function prepareWorkspace(
   if (!isInPlace && dirname(manifest) === root) {
     await editManifest(manifest, (table) => (table.workspace ??= {}));
   }
+  if (!isUsers) await dropUnusedFeatures(manifest);
   if (lockfileOf(root) === undefined) await lockFor(manifest, checkout.source, toolchain, context);
 
   const locked = (await readTable(lockfileOf(root) ?? join(root, 'Cargo.lock'))).package;

@@ -1,0 +1,50 @@
+// As a `dylib`, a backend exports every function that another Rust crate could reach, so rustc
+// optimises much that never runs. As a `cdylib` it exports only its entry, but lacks the section
+// that names its compiler. This has that compiler write the section, as an object to link in.
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { withBytes } from '../../dylib/bytes';
+import { ElfFile } from '../../dylib/elf';
+import { minorOf } from '../../model/compiler';
+import { BACKEND_CRATE } from '../../model/source';
+import { type Context, detail } from '../../support/context';
+import { platformOfHost } from '../../support/platform';
+import { run } from '../../support/process';
+import { makeFolder, remove } from '../../support/write';
+import { toolchainEnvironment } from '../../toolchain/environment';
+import type { ProbedToolchain } from '../../toolchain/identify';
+
+/** rustc's manual asks for a `dylib`, so compilers older than those that were tried get one. */
+const TRIED_SINCE = 95;
+const SYMBOL = 'RGPU_RUSTC_SECTION';
+
+/** rustc's flags for linking it into a `cdylib`. Null where the backend has to be a `dylib`. */
+export async function versionObjectFlags(
+  toolchain: ProbedToolchain,
+  folder: string,
+  context: Context,
+): Promise<string[] | null> {
+  const isElf = platformOfHost(toolchain.host).name === 'linux';
+  if (!isElf || minorOf(toolchain.compiler) < TRIED_SINCE) return null;
+  makeFolder(folder);
+  const compile = async (input: string, args: string[]): Promise<boolean> => {
+    const env = toolchainEnvironment(toolchain, context);
+    const command = { program: toolchain.rustc, args: ['-', ...args], env, cwd: folder, input };
+    const { ok, stderr } = await run(command, context);
+    if (!ok) detail(context, `the backend is linked as a Rust dylib: ${stderr}`);
+    return ok;
+  };
+
+  const empty = ['--crate-type=dylib', `--crate-name=${BACKEND_CRATE}`, '-o', 'empty.so'];
+  if (!(await compile('', empty))) return null;
+  const dylib = join(folder, 'empty.so');
+  const { offset, size } = withBytes(dylib, (bytes) => new ElfFile(bytes).locateMetadata());
+  const section = (await readFile(dylib)).subarray(offset, offset + size);
+  await remove(dylib);
+
+  const source = `#[no_mangle] #[link_section = ".rustc"]
+    pub static ${SYMBOL}: [u8; ${size}] = [${section.join()}];`;
+  if (!(await compile(source, ['--crate-type=lib', '--emit=obj', '-o', 'version.o']))) return null;
+  // Nothing refers to the section, so the linker would drop it.
+  return [`-Clink-arg=${join(folder, 'version.o')}`, `-Clink-arg=-Wl,--undefined=${SYMBOL}`];
+}
