@@ -1,5 +1,5 @@
 import type { Environment } from '../support/context';
-
+import { largePages } from '../toolchain/environment';
 import { RUSTC_FLAGS, SEPARATE_METADATA, isWithin } from './by-rust-version';
 import type { PanicStrategy, ShaderSettings } from './settings';
 
@@ -118,6 +118,7 @@ export function cargoVariables(
 ): Environment {
   return {
     RUST_MIN_STACK: env.RUST_MIN_STACK || String(STACK_BYTES),
+    ...largePages(env),
     ...SEPARATE_METADATA.find((span) => isWithin(minor, span))?.variables,
     CARGO_ENCODED_RUSTFLAGS: rustflags.join(RUSTFLAGS_SEPARATOR),
     CARGO_TARGET_DIR: targetFolder,
