@@ -1,12 +1,13 @@
 // Puts one build's files into a folder that other crates, and the user, may write to as well.
 import { readFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { type Claim, claimsLock, readClaims, writeClaims } from '../cache/claims';
-import type { Context } from '../support/context';
+import { ancestorsOf } from '../project/manifests';
+import { type Context, warn } from '../support/context';
 import { RgpuError, isDenied, isDiskFull } from '../support/errors';
 import { shortHash } from '../support/hash';
 import { takeLock } from '../support/lock';
-import { fileStamp, isFile, realPath } from '../support/read';
+import { fileStamp, isFile, realPath, statOf } from '../support/read';
 import { makeFolder, remove, sweepTemporaries, writeAtomically } from '../support/write';
 
 export type OutputOwner = Omit<Claim, 'files'>;
@@ -28,6 +29,8 @@ interface Changes {
   removals: string[];
   /** Null when they are as recorded. */
   claims: Claim[] | null;
+  /** The manifest of another package of this name, whose modules are replaced. */
+  namesake: string | null;
 }
 
 const hashOf = (content: Buffer): string => shortHash(content.toString('latin1'));
@@ -38,13 +41,29 @@ function stillHolds(folder: string, { files }: Claim, name: string): boolean {
   return Object.hasOwn(files, name) && isFile(path) && hashOf(readFileSync(path)) === files[name];
 }
 
+/** What cargo has unpacked counts as one too, since its home may lie in a repository. */
+function repositoryOf({ manifestPath }: OutputOwner): string | undefined {
+  const isRoot = (dir: string): boolean =>
+    ['.git', '.cargo-ok'].some((it) => statOf(join(dir, it)));
+  return ancestorsOf(dirname(manifestPath)).find(isRoot);
+}
+
+/** A crate stays the same when it is renamed or moved, and when it is built from another checkout. */
+function mayBeOneCrate(recorded: OutputOwner, owner: OutputOwner): boolean {
+  if (recorded.manifestPath === owner.manifestPath) return true;
+  if (recorded.package !== owner.package) return false;
+  const repository = isFile(recorded.manifestPath) && repositoryOf(recorded);
+  return !repository || repository !== repositoryOf(owner);
+}
+
 function refuseClash({ folder, owner, modules }: OutputFiles, others: Claim[]): void {
   for (const other of others.filter(({ manifestPath }) => isFile(manifestPath))) {
     const name = [...modules.keys()].find((it) => stillHolds(folder, other, it));
     if (name === undefined) continue;
+    const key = other.package === owner.package ? 'manifestPath' : 'package';
     throw new RgpuError(
       'output-clash',
-      `${join(folder, name)} belongs to ${other.package}, and ${owner.package} would replace it`,
+      `${join(folder, name)} belongs to ${other[key]}, and ${owner[key]} would replace it`,
       'give each crate its own --output-dir, or delete that file',
     );
   }
@@ -55,10 +74,7 @@ function planChanges(delivery: OutputFiles, home: string): Changes {
   const files = Object.fromEntries([...modules].map(([name, content]) => [name, hashOf(content)]));
   const claim = { ...owner, files };
   const recorded = readClaims(home, realPath(folder));
-  // A crate stays the same when it is renamed, and when it is built from another checkout.
-  const own = recorded.filter(
-    (it) => it.manifestPath === owner.manifestPath || it.package === owner.package,
-  );
+  const own = recorded.filter((it) => mayBeOneCrate(it, owner));
   const earlier = own.find(({ variant }) => variant === owner.variant);
   const rest = recorded.filter((it) => it !== earlier);
   refuseClash(
@@ -91,7 +107,10 @@ function planChanges(delivery: OutputFiles, home: string): Changes {
     join(folder, name),
     content,
   ]);
+  const losesModules = (other: Claim): boolean =>
+    Object.keys(files).some((it) => other.files[it] !== files[it] && stillHolds(folder, other, it));
   return {
+    namesake: earlier && !mayRemove && losesModules(earlier) ? earlier.manifestPath : null,
     writes: [...contents, ...listings].filter(
       ([path, content]) => !isFile(path) || !readFileSync(path).equals(content),
     ),
@@ -119,7 +138,11 @@ export async function deliver(delivery: OutputFiles, context: Context): Promise<
   const folder = realPath(delivery.folder);
   const lock = { path: claimsLock(home, folder), purpose: `writing to ${folder}` };
   await using _lock = await takeLock(lock, context).catch(unlessCacheRefuses);
-  const { writes, removals, claims } = planChanges(delivery, home);
+  const { writes, removals, claims, namesake } = planChanges(delivery, home);
+  if (namesake) {
+    const advice = 'if that is another crate, give each its own --output-dir';
+    warn(context, `replacing what ${namesake} wrote to ${folder}; ${advice}`);
+  }
   await sweepTemporaries(folder);
   for (const [path, content] of writes) await writeAtomically(path, content);
   for (const path of removals) await remove(path);
