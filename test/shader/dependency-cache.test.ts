@@ -24,8 +24,11 @@ const filesIn = (folder: string) =>
 const sets = (box: Sandbox) =>
   existsSync(box.path('cache/dependencies')) ? readdirSync(box.path('cache/dependencies')) : [];
 
-/** The packages that cargo compiled. */
-async function compiled(box: Sandbox, crate: string, flags: string[] = [], env = {}) {
+let builds = 0;
+
+/** The packages that cargo compiled. A new variable each time sees to it that cargo is asked. */
+async function compiled(box: Sandbox, crate: string, flags: string[] = [], more = {}) {
+  const env = { ...more, BUILD_NUMBER: String(++builds) };
   const { status, stderr } = await box.run([...buildArgs(crate), ...flags], { env });
   expect(status, stderr).toBe(0);
   return [...stderr.matchAll(/Compiling (\S+)/g)].map(([, name]) => name).sort();

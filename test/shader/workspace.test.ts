@@ -1,5 +1,6 @@
 import {
   appendFileSync,
+  cpSync,
   existsSync,
   readFileSync,
   readdirSync,
@@ -216,6 +217,33 @@ test('cargo is asked again about a package only when something that concerns it 
   expect(await asked()).toHaveLength(3);
 });
 
+test('a single crate is passed over too, until any of its inputs differs', async (context) => {
+  const { box, crate, calls } = await shaderBox(context);
+  const asksCargo = async (...flags: string[]) => {
+    const before = calls('rustc').length;
+    await box.json(['build', crate, '--watch-path', 'table.txt', ...flags]);
+    return calls('rustc').length > before;
+  };
+  box.write({ 'table.txt': '1' });
+  await asksCargo();
+  await sleep(2100);
+  const changes = [
+    () => box.write({ 'shader/.cargo/config.toml': '[profile.release]\nlto = false' }),
+    () => box.write({ '.cargo/config.toml': '[env]\nSEED = "2"' }),
+    () => box.write({ 'table.txt': '2' }),
+    () => appendFileSync(join(crate, 'Cargo.lock'), '\n'),
+    () => rmSync(join(crate, 'target'), { recursive: true }),
+    () => asksCargo('--multimodule'),
+    () => appendFileSync(join(crate, 'src/lib.rs'), '\n'),
+  ];
+  for (const change of changes) {
+    await asksCargo();
+    expect(await asksCargo(), `before ${change}`).toBe(false);
+    await change();
+    expect(await asksCargo(), `after ${change}`).toBe(true);
+  }
+});
+
 test('watch builds again only the packages that a change reaches', async (context) => {
   const { box, calls, declare } = await workspace(context, THREE);
   const watcher = startWatch(box, ['watch', 'ws', '-o', 'out']);
@@ -251,6 +279,25 @@ describe('an output folder', () => {
     rmSync(box.path('out/sky_fs.spv'));
     await box.json(args('land'));
     expect(rowsIn(box.path('out/manifest.json'))).toEqual(['land_fs', 'sea_fs', 'sky_fs']);
+  });
+
+  test('tells two packages of one name from two checkouts', async (context) => {
+    const { box, declare } = await workspace(context, THREE);
+    cpSync(box.path('ws'), box.path('copy'), { recursive: true });
+    declare('sky', 'dusk_fs');
+    const build = (root: string, out = 'out') => ['build', `${root}/sky`, '-o', out];
+    await box.json(build('copy'));
+    const second = await box.run(build('ws'));
+    expect([second.status, second.stderr]).toEqual([0, expect.stringContaining('replacing what')]);
+    expect(rowsIn(box.path('out/manifest.json'))).toEqual(['dusk_fs']);
+
+    box.git(box.root, 'init');
+    expect(await box.failure(build('copy'))).toMatchObject({
+      code: 'output-clash',
+      message: expect.stringContaining(`belongs to ${box.path('ws/sky/Cargo.toml')}`),
+    });
+    expect(rowsIn(box.path('out/manifest.json'))).toEqual(['dusk_fs']);
+    await box.json(build('copy', 'own'));
   });
 
   test('that came from another machine lists no entry point twice', async (context) => {

@@ -1,8 +1,8 @@
-// Each run of cargo reads the whole workspace, so asking it about every crate of a large one takes
-// time by the square. A crate is passed over when nothing at all differs from cargo's last verdict.
+// A crate is passed over when nothing at all differs from cargo's last verdict. Each run of cargo
+// reads the whole workspace, so asking it about every crate of a large one takes time by the square.
 import { dirname, join } from 'node:path';
 import type { Core } from '../../cache/core';
-import type { Context } from '../../support/context';
+import { type Context, detail } from '../../support/context';
 import { shortHash } from '../../support/hash';
 import { fileStamp, readRecord, statOf } from '../../support/read';
 import { writeAtomically } from '../../support/write';
@@ -37,10 +37,9 @@ export function buildSignature(
   context: Context,
 ): string | null {
   const { request, backend, settings } = plan;
-  if (!request.isSeveral || request.mode !== 'build' || request.display.onMessage || !core)
-    return null;
+  if (request.mode !== 'build' || request.display.onMessage || !core) return null;
   const asked = [settings, request.crate.allFeatures, request.display, context.env];
-  const tools = [backend.toolchain.sysroot, core.folder, core.receipt];
+  const tools = [backend.toolchain.sysroot, backend.entry.digest, core.folder, core.receipt];
   return shortHash(JSON.stringify([asked, tools, projectStamp, extraInputsSignature(plan)]));
 }
 
@@ -52,6 +51,7 @@ export function recallBuild(
   const last = readRecord(recordPath(plan)) as LastBuild | null;
   if (last?.format !== 1 || last.signature !== signature) return null;
   if (Object.entries(last.stamps).some(([path, stamp]) => fileStamp(path) !== stamp)) return null;
+  detail(context, `nothing has changed for ${plan.shader.name}, so cargo is not asked`);
   for (const text of last.output) context.report({ type: 'output', text });
   return { failure: null, result: last.result, inputs: last.inputs, units: [] };
 }
@@ -72,13 +72,6 @@ export async function recordBuild(
   const { signature, result, inputs, units, folder, output } = build;
   // When a build script of the user's must run again, only cargo can tell.
   if (result === null || units.some(({ isLocal, isScriptRun }) => isLocal && isScriptRun)) return;
-  const known = downloadFolders(plan, context);
-  const downloaded = unitFiles(
-    units.filter(({ isLocal }) => !isLocal),
-    folder,
-  );
-  if ([...downloaded].some(([unit, files]) => readsElsewhere(unit, files, folder, known))) return;
-
   const scripts = inputs
     .filter((it) => it.endsWith('Cargo.toml'))
     .map((it) => join(dirname(it), 'build.rs'));
@@ -86,6 +79,13 @@ export async function recordBuild(
   const stamps = Object.fromEntries([...sources, result].map((path) => [path, fileStamp(path)]));
   if (sources.some((path) => (statOf(path)?.ctimeMs ?? 0) > build.startedAt - TIME_GRAIN_MS))
     return;
+
+  const known = downloadFolders(plan, context);
+  const downloaded = unitFiles(
+    units.filter(({ isLocal }) => !isLocal),
+    folder,
+  );
+  if ([...downloaded].some(([unit, files]) => readsElsewhere(unit, files, folder, known))) return;
   const last: LastBuild = { format: 1, signature, stamps, result, inputs, output };
   await writeAtomically(recordPath(plan), JSON.stringify(last));
 }
