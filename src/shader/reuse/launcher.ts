@@ -35,6 +35,8 @@ fn main() {
         if argument.to_string_lossy().starts_with("${PLACEHOLDER}") {
             rustc.arg(setting("-Zcodegen-backend=", "RGPU_BACKEND"));
             rustc.arg(setting("--sysroot=", "RGPU_CORE"));
+            // One thread does the work, and glibc grows a thread's own heap in small steps.
+            rustc.env("MALLOC_ARENA_MAX", env::var_os("MALLOC_ARENA_MAX").unwrap_or("1".into()));
         } else {
             rustc.arg(argument);
         }
