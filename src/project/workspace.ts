@@ -126,11 +126,11 @@ export class Workspace {
 }
 
 function nearestManifest(dir: string, manifests: Manifests): CargoManifest {
-  const hint = "run this in a shader crate's folder, or name a source with --rust-gpu VERSION";
   if (!isFolder(dir)) {
     const problem = statOf(dir) ? 'is not a folder' : 'does not exist';
-    throw new RgpuError('no-crate', `${dir} ${problem}`, hint);
+    throw new RgpuError('no-crate', `${dir} ${problem}`, "name the shader crate's folder");
   }
+  const hint = "run this in a shader crate's folder, or name a source with --rust-gpu VERSION";
   // Without symlinks, as cargo sees its working folder.
   for (const folder of ancestorsOf(realPath(dir))) {
     const manifest = manifests.at(folder);

@@ -83,6 +83,15 @@ test('doctor fails for settings that a build refuses, and goes on with the other
   expect(await findingOf(box, [crate], 'unknown-name')).toMatchObject({ status: 'error' });
 });
 
+test('a folder that does not exist is to be named anew, with a source or without', async (context) => {
+  const { box, crate } = await shaderBox(context);
+  for (const flags of [[], RELEASE_FLAGS]) {
+    const { code, hint } = await box.failure(['build', 'shadre', ...flags]);
+    expect([code, hint]).toEqual(['no-crate', "name the shader crate's folder"]);
+    await box.json(['build', crate, ...flags]);
+  }
+});
+
 test('before there is a lockfile, a git dependency out of reach fails build and doctor alike', async (context) => {
   const { box } = await shaderBox(context);
   const far = `far = { git = "${pathToFileURL(box.path('absent'))}" }`;
