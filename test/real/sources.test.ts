@@ -49,10 +49,10 @@ describeRelease(CURRENT, () => {
   });
 
   test('when the C++ does not compile, the hint leads to a backend that runs the tools on PATH', async () => {
-    const header = box.write({ 'broken.h': '#include <cstddef>\nstatic_assert(false, "no");\n' });
-    box.env.CXXFLAGS = `-include ${join(header, 'broken.h')}`;
+    box.env.CXXFLAGS = '-include absent.h';
     const install = ['install', 'hello', '--from-source', '--tools=compiled', '--rebuild-codegen'];
-    const { hint } = await diagnosed(box, install, 'cxx-failed');
+    // Without the lines of progress, whose number depends on the machine.
+    const { hint } = await diagnosed(box, [...install, '--quiet'], 'cxx-failed');
     const remedy = /`(.+?)`/.exec(hint)[1].split(' ');
     expect(await buildExample(box, 'registry', ...remedy)).toEqual(TOOLS);
   });

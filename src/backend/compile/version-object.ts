@@ -16,7 +16,7 @@ import type { ProbedToolchain } from '../../toolchain/identify';
 
 /** rustc's manual asks for a `dylib`, so compilers older than those that were tried get one. */
 const TRIED_SINCE = 95;
-const SYMBOL = 'RGPU_RUSTC_SECTION';
+const SYMBOL = 'rgpu_rustc_section';
 
 /** rustc's flags for linking it into a `cdylib`. Null where the backend has to be a `dylib`. */
 export async function versionObjectFlags(
