@@ -1,9 +1,8 @@
 // As a `dylib`, a backend exports every function that another Rust crate could reach, so rustc
 // optimises much that never runs. As a `cdylib` it exports only its entry, but lacks the section
 // that names its compiler. This has that compiler write the section, as an object to link in.
-import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { withBytes } from '../../dylib/bytes';
+import { slice, withBytes } from '../../dylib/bytes';
 import { ElfFile } from '../../dylib/elf';
 import { minorOf } from '../../model/compiler';
 import { BACKEND_CRATE } from '../../model/source';
@@ -38,12 +37,14 @@ export async function versionObjectFlags(
   const empty = ['--crate-type=dylib', `--crate-name=${BACKEND_CRATE}`, '-o', 'empty.so'];
   if (!(await compile('', empty))) return null;
   const dylib = join(folder, 'empty.so');
-  const { offset, size } = withBytes(dylib, (bytes) => new ElfFile(bytes).locateMetadata());
-  const section = (await readFile(dylib)).subarray(offset, offset + size);
+  const section = withBytes(dylib, (bytes) => {
+    const { offset, size } = new ElfFile(bytes).locateMetadata();
+    return slice(bytes, offset, size);
+  });
   await remove(dylib);
 
   const source = `#[no_mangle] #[link_section = ".rustc"]
-    pub static ${SYMBOL}: [u8; ${size}] = [${section.join()}];`;
+    pub static ${SYMBOL}: [u8; ${section.length}] = [${section.join()}];`;
   if (!(await compile(source, ['--crate-type=lib', '--emit=obj', '-o', 'version.o']))) return null;
   // Nothing refers to the section, so the linker would drop it.
   return [`-Clink-arg=${join(folder, 'version.o')}`, `-Clink-arg=-Wl,--undefined=${SYMBOL}`];
