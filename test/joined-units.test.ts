@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { chmodSync, existsSync, readFileSync, readdirSync } from 'node:fs';
+import { freemem } from 'node:os';
 import { join } from 'node:path';
 import { parse } from 'smol-toml';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -165,7 +166,28 @@ describe('with a compiler', () => {
     },
   );
 
-  test("a clash fails in the compiler's wordsOf, stops the other units and leaves nothing", async () => {
+  test.for([
+    { jobs: 1, memory: 4 * GIB, times: 3 },
+    { jobs: 2, memory: 4 * GIB, times: 0 },
+  ])(
+    '$jobs jobs with $memory bytes let g++ keep its garbage in $times units',
+    async (row, context) => {
+      requirePrograms(context, 'g++');
+      context.skip(freemem() < row.memory, 'needs 4 GiB of free memory');
+      const { box, compile, script } = scene();
+      vi.spyOn(process, 'constrainedMemory').mockReturnValue(row.memory);
+      vi.spyOn(process, 'availableMemory').mockReturnValue(row.memory);
+      onTestFinished(() => void vi.restoreAllMocks());
+      const log = box.path('log');
+      await compile(
+        { CXX: script('cxx', `echo "$*" >>${log}; exec g++ "$@"`) },
+        { jobs: row.jobs },
+      );
+      expect(readFileSync(log, 'utf8').split('ggc-min-heapsize').length - 1).toBe(row.times);
+    },
+  );
+
+  test("a clash fails in the compiler's words, stops the other units and leaves nothing", async () => {
     const { compile, wrapper, folder } = scene();
     const units = [GROUPING.units[2], { weight: 1, folder: 'source', sources: ['one three'] }];
     const CXX = wrapper('case "$*" in *unit-0*) exec sleep 1000 ;; esac');

@@ -7,6 +7,8 @@ import { fail, run } from '../release-support.mjs';
 const CRATE = 'spirv-tools-sys';
 /** The product adds these for each host. */
 const HOST_FLAG = /^(-fPIC|-m.*|--target=.*|-DSPIRV_LINUX)$/;
+/** Nobody reads the warnings, and g++ spends a fifteenth of its time on finding them, even under -w. */
+const WARNING_FLAG = /^-W(?!no-)[\w-]+$/;
 /** Questions about the compiler go to the real one, since the flags depend on its answers. */
 const LOGGING_COMPILER = `#!/bin/sh
 case " $* " in *" -c "*".cpp "*) ;; *) exec "$REAL_CXX" "$@" ;; esac
@@ -57,6 +59,6 @@ export function recordBuild(folder, compiler) {
     sources: calls.map((call) => call.split(' ').at(-1)).sort(),
     includes: valuesOf('-I').map((it) => it.replace(/\/$/, '')),
     defines: valuesOf('-D'),
-    flags: flags.filter((flag) => !/^-[ID]/.test(flag)),
+    flags: flags.filter((flag) => !/^-[ID]/.test(flag) && !WARNING_FLAG.test(flag)),
   };
 }
