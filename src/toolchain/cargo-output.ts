@@ -186,3 +186,12 @@ export function buildFailure(
         : advice;
   return new RgpuError('build-failed', message, hint);
 }
+
+/** Where the output of `cargo metadata` says that a package's files are. */
+export function packageFolder(metadata: string, name: string): string | undefined {
+  const { packages } = JSON.parse(metadata) as {
+    packages: { name: string; manifest_path: string }[];
+  };
+  const found = packages.find((it) => it.name === name);
+  return found && dirname(found.manifest_path);
+}

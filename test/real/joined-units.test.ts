@@ -1,5 +1,5 @@
 // Builds the real backend from an empty cache on every run, and holds it to one built the ordinary way.
-import { cpSync, readFileSync } from 'node:fs';
+import { cpSync, readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { realToolchain, testData } from '../../scripts/bench/releases.mjs';
@@ -59,12 +59,16 @@ describeRelease(CURRENT, () => {
     let joined: Sandbox;
     let ordinary: Sandbox;
     let stderr: string;
+    let compiled: string[];
 
     beforeAll(async () => {
       joined = realSandbox();
       const install = await joined.run(['install', 'hello', '--from-source']);
       expect(install.status, install.stderr).toBe(0);
       stderr = install.stderr;
+      compiled = (readdirSync(join(joined.home, 'build'), { recursive: true }) as string[]).flatMap(
+        (path) => /lib(\w+)-\w+\.rlib$/.exec(path)?.[1] ?? [],
+      );
     });
 
     afterAll(() => [joined, ordinary].forEach((box) => box?.dispose()));
@@ -77,10 +81,15 @@ describeRelease(CURRENT, () => {
     }
 
     test('the C++ is compiled as joined units, with progress, and is kept', async () => {
-      expect(stderr).not.toMatch(/the ordinary way|as a Rust dylib/);
+      expect(stderr).not.toMatch(/the ordinary way|compiled again/);
       expect(stderr).toMatch(/crates, \d+:\d\d, about \d+ min left, C\+\+ \d+\/\d+ units/);
       await joined.json(['prune']);
       expect((await joined.json(['verify'])).libraries).toMatchObject([{ problems: [] }]);
+    });
+
+    test('the crates that only native linking needs are not compiled', () => {
+      expect(compiled).toContain('rspirv');
+      expect(compiled.filter((it) => /^(object|thorin|gimli|aho_corasick)$/.test(it))).toEqual([]);
     });
 
     test('it exports little but its entry', async (context) => {

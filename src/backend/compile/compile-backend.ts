@@ -57,8 +57,8 @@ export async function compileBackend(
   const workspace = await prepareWorkspace(checkout, folder.source, toolchain, context);
   using progress = new BuildProgress(jobLimit(neutralFolder(context), context), context);
   const rust = new RustBuild(build, workspace, folder, progress.jobs, progress.context);
-  await rust.prepare();
   step(context, `building ${describeSource(checkout.source)} with ${tools} tools`);
+  await rust.prepare();
 
   await using library = tools === 'compiled' ? await leaseLibrary(rust, progress, context) : null;
   const versionObject =
@@ -74,6 +74,7 @@ export async function compileBackend(
       if (!mayBeShortcutsFault(error)) throw error;
       if (library) warnOfOrdinaryBuild(error, progress, context);
       else warn(context, `the backend is compiled again, as a Rust dylib: ${messageOf(error)}`);
+      await rust.dropShortcuts();
     }
   }
   return await rust.compileAll([], null);

@@ -9,14 +9,17 @@ import { BACKEND_CRATE, revisionOf } from '../../model/source';
 import { type Context, detail, warn } from '../../support/context';
 import { type RgpuError, diagnosed } from '../../support/errors';
 import type { Jobserver } from '../../support/jobserver';
-import { platform } from '../../support/platform';
+import { platform, platformOfHost } from '../../support/platform';
 import { isFolder, isInside, readText } from '../../support/read';
 import { remove, writeAtomically } from '../../support/write';
 import { Cargo } from '../../toolchain/cargo';
 import { type CargoArtifact, buildFailure } from '../../toolchain/cargo-output';
 import type { ProbedToolchain } from '../../toolchain/identify';
 import type { Checkout } from '../source/checkouts';
+import { borrowCrates } from './borrowed-crates';
 import type { BuildFolder } from './build-folder';
+import type { Shortcut } from './shortcut';
+import { trimRspirv } from './trimmed-rspirv';
 import { type Machine, PROFILE, type Tuning, tuningFor } from './tuning';
 import type { BackendWorkspace } from './workspace';
 
@@ -30,8 +33,8 @@ const CXX_ADVICE =
 /** Before this, cargo's `--config` is unstable. */
 const STABLE_CONFIG_SINCE = 63;
 
-/** Older compilers' threads have not been tried. */
-const THREADS_SINCE = 99;
+/** Those of `tuning.ts` have not been tried on older compilers. */
+const UNSTABLE_FLAGS_SINCE = 99;
 const RUSTC_CRASHED =
   /internal compiler error|compiler unexpectedly panicked|deadlock|SIGABRT|SIGSEGV/;
 
@@ -54,6 +57,7 @@ export class RustBuild {
   private readonly cargo: Cargo;
   private readonly log: string;
   private readonly machine: Machine;
+  private shortcuts: Shortcut[] = [];
 
   constructor(
     readonly build: BackendBuild,
@@ -65,9 +69,10 @@ export class RustBuild {
     const { checkout, toolchain, tools } = build;
     const key = keyOf({ source: checkout.source, compiler: toolchain.compiler, tools });
     this.log = area(context.home, 'logs', `${key}.log`);
-    const hasThreads =
-      jobs > 1 && checkout.source.kind !== 'path' && minorOf(toolchain.compiler) >= THREADS_SINCE;
-    this.machine = { host: toolchain.host, jobs, hasThreads };
+    const takesUnstableFlags =
+      checkout.source.kind !== 'path' && minorOf(toolchain.compiler) >= UNSTABLE_FLAGS_SINCE;
+    const hasThreads = takesUnstableFlags && jobs > 1;
+    this.machine = { host: toolchain.host, jobs, takesUnstableFlags, hasThreads };
     this.cargo = Cargo.of(toolchain, context)
       .writingTo(folder.target)
       .with({
@@ -93,6 +98,18 @@ export class RustBuild {
     }
     await writeFile(folder.occupantFile, occupant);
     await writeAtomically(this.log, '');
+    if (this.build.checkout.source.kind === 'path') return;
+    const { host, takesUnstableFlags } = this.machine;
+    const canBorrow = takesUnstableFlags && platformOfHost(host).name === 'linux';
+    this.shortcuts = [
+      await trimRspirv(workspace, host, this.cargo, this.context),
+      canBorrow ? await borrowCrates(workspace, this.build.toolchain) : null,
+    ].filter((it) => it !== null);
+  }
+
+  async dropShortcuts(dropped = this.shortcuts): Promise<void> {
+    this.shortcuts = this.shortcuts.filter((it) => !dropped.includes(it));
+    for (const { undo } of dropped) await undo?.();
   }
 
   /** Has cargo download one small crate and nothing else. Null unless it is the published one. */
@@ -147,6 +164,7 @@ export class RustBuild {
         : []),
       ...forLastCrate,
       ...this.tuning().lastCrate,
+      ...this.shortcuts.flatMap((it) => it.lastCrate),
     ];
     this.appendToLog(`cargo ${args.join(' ')}`);
     const { ok, artifacts, lines } = await cargo.compileWithProgress(
@@ -156,10 +174,22 @@ export class RustBuild {
       this.appendToLog,
     );
     if (ok) return artifacts;
-    if (!this.machine.hasThreads || !RUSTC_CRASHED.test(lines.join())) throw this.failure(lines);
-    warn(this.context, 'rustc crashed, so it starts again with one thread for each crate');
-    this.machine.hasThreads = false;
+    if (!(await this.avoid(lines.join('\n')))) throw this.failure(lines);
     return this.compile(cargo, config, forLastCrate);
+  }
+
+  /** Gives up whatever of ours may have caused that output. False if nothing can have. */
+  private async avoid(failure: string): Promise<boolean> {
+    if (this.machine.hasThreads && RUSTC_CRASHED.test(failure)) {
+      warn(this.context, 'rustc crashed, so it starts again with one thread for each crate');
+      this.machine.hasThreads = false;
+      return true;
+    }
+    const suspect = this.shortcuts.find((it) => it.failure.test(failure));
+    if (!suspect) return false;
+    warn(this.context, `the backend is compiled again, ${suspect.instead}`);
+    await this.dropShortcuts([suspect]);
+    return true;
   }
 
   private tuning(): Tuning {
@@ -178,6 +208,7 @@ export class RustBuild {
       ...['--message-format=json-render-diagnostics', ...this.commonArguments()],
       ...(isStable ? [] : ['-Zunstable-options']),
       ...this.tuning().args,
+      ...this.shortcuts.flatMap((it) => it.cargoArgs),
       ...config.flatMap((setting) => ['--config', setting]),
     ];
   }

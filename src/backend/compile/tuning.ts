@@ -41,15 +41,22 @@ const UNOPTIMISED = [
 
 /** Splitting a crate and joining it again by ThinLTO is more work, and pays only with idle cores. */
 const FEW_JOBS = 4;
+/** The last crate has the cores to itself. Without ThinLTO, each further unit slows shaders by 0.7%. */
+const LAST_CRATE_UNITS = 2;
 
-/** Most of its time goes to type checking, and cargo starts it last, when other jobs are free. */
-const SLOW_TO_CHECK = 'rspirv2';
+/** Of the unoptimised crates, naga runs most. These few passes halve that, and take little time. */
+const LIGHTLY_OPTIMISED = [
+  ...['-Zmir-opt-level=2', '-Zinline-mir=yes'],
+  '-Cpasses=function(sroa,simplifycfg) cgscc(inline,function(sroa,early-cse,simplifycfg))',
+];
+
 /** rustc starts a thread only for a job that is free. */
 const THREADS = '-Zthreads=4';
 
 export interface Machine {
   host: string;
   jobs: number;
+  takesUnstableFlags: boolean;
   /** Whether rustc may check one crate with several threads. */
   hasThreads: boolean;
 }
@@ -61,23 +68,26 @@ export interface Tuning {
   lastCrate: string[];
 }
 
-export function tuningFor(locked: string[], { host, jobs, hasThreads }: Machine): Tuning {
-  // cargo warns of a profile for a crate that is not there.
-  const unoptimised = UNOPTIMISED.filter((name) => locked.includes(name));
-  const hasCrateFlags = hasThreads && locked.includes(SLOW_TO_CHECK);
-  const hasFewJobs = jobs <= FEW_JOBS;
+export function tuningFor(locked: string[], machine: Machine): Tuning {
+  const { host, jobs, takesUnstableFlags, hasThreads } = machine;
+  const crateFlags = Object.entries({
+    ...(takesUnstableFlags && { naga: LIGHTLY_OPTIMISED }),
+    // Most of its time goes to type checking, and cargo starts it last, when other jobs are free.
+    ...(hasThreads && { rspirv2: [THREADS] }),
+  }).filter(([name]) => locked.includes(name));
   const settings = [
-    ...unoptimised.map((name) => `${name}.opt-level=0`),
-    ...(hasCrateFlags ? [`${SLOW_TO_CHECK}.rustflags=["${THREADS}"]`] : []),
-    ...(hasFewJobs ? ['"*".codegen-units=1'] : []),
+    // cargo warns of a profile for a crate that is not there.
+    ...UNOPTIMISED.filter((name) => locked.includes(name)).map((name) => `${name}.opt-level=0`),
+    ...crateFlags.map(([name, flags]) => `${name}.rustflags=${JSON.stringify(flags)}`),
+    ...(jobs <= FEW_JOBS ? ['"*".codegen-units=1'] : []),
   ];
   return {
     args: [
-      ...(hasCrateFlags ? ['-Zprofile-rustflags'] : []),
+      ...(crateFlags.length > 0 ? ['-Zprofile-rustflags'] : []),
       ...settings.flatMap((setting) => ['--config', `profile.release.package.${setting}`]),
     ],
     lastCrate: [
-      ...(hasFewJobs ? [`-Ccodegen-units=${FEW_JOBS}`, '-Clto=off'] : []),
+      ...(jobs < FEW_JOBS ? [`-Ccodegen-units=${LAST_CRATE_UNITS}`, '-Clto=off'] : []),
       ...(hasThreads ? [THREADS] : []),
       ...['-Cno-vectorize-loops', '-Cno-vectorize-slp'],
       // Else each run of rustc spends time on finding the backend's own functions.

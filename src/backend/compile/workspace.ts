@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { parse, stringify } from 'smol-toml';
 import { minorOf } from '../../model/compiler';
 import { CRATES_IO, type Source } from '../../model/source';
-import { type Table, tableAt, textOf, textsOf } from '../../project/toml';
+import { type Table, tableAt, textsOf } from '../../project/toml';
 import { type Context, step } from '../../support/context';
 import { RgpuError, excerpt, messageOf } from '../../support/errors';
 import { filesUnder, isFile, isRecord, readText } from '../../support/read';
@@ -17,13 +17,21 @@ import { shippedLockfile } from '../source/fetch-crate';
 import { backendCrateIn } from '../source/read-pin';
 
 export interface BackendWorkspace {
+  /** Holds all of the source. */
+  root: string;
   /** The backend's. */
   manifest: string;
   /** Where cargo runs. */
   cwd: string;
   features: string[];
   /** Those that live in the checkout have no source, and only those from an index a checksum. */
-  locked: { name: string; version: string; source?: string; checksum?: string }[];
+  locked: {
+    name: string;
+    version: string;
+    source?: string;
+    checksum?: string;
+    dependencies?: string[];
+  }[];
 }
 
 async function readTable(path: string): Promise<Table> {
@@ -35,7 +43,7 @@ async function readTable(path: string): Promise<Table> {
   }
 }
 
-async function editManifest(path: string, edit: (manifest: Table) => void): Promise<void> {
+export async function editManifest(path: string, edit: (manifest: Table) => void): Promise<void> {
   const manifest = await readTable(path);
   edit(manifest);
   await writeFile(path, stringify(manifest));
@@ -68,16 +76,29 @@ async function lockFor(
   throw new RgpuError('build-failed', message, 'use a git revision, which has a lockfile');
 }
 
-/** Rust-GPU asks for all of rustix only so that builds which include it share crates. It is slow to compile. */
+/** Rust-GPU asks for these features only so that builds which include it share crates. They are slow to compile. */
 async function dropUnusedFeatures(manifest: string): Promise<void> {
-  const rustixIn = (table: Table): Table => tableAt(table, 'dependencies', 'rustix');
-  // Before version 1 they bring packages, without which the lockfile would be out of date.
-  if (!textOf(rustixIn(await readTable(manifest)).version)?.startsWith('1.')) return;
   const sources = filesUnder(dirname(manifest)).filter((it) => it.endsWith('.rs'));
-  if (sources.some((it) => readText(it)?.includes('rustix'))) return;
+  const usesRustix = sources.some((it) => readText(it)?.includes('rustix'));
   await editManifest(manifest, (table) => {
-    const rustix = rustixIn(table);
-    rustix.features = textsOf(rustix.features).filter((it) => it !== 'all-apis');
+    const [rustix, regex] = ['rustix', 'regex'].map((it) => tableAt(table, 'dependencies', it));
+    const dropped: string[] = [];
+    if (rustix?.version && !usesRustix && textsOf(rustix.features).includes('all-apis')) {
+      rustix.features = textsOf(rustix.features).filter((it) => it !== 'all-apis');
+      dropped.push('rustix/all-apis');
+    }
+    // What regex's defaults add to these two only makes it search faster.
+    if (
+      regex?.version &&
+      textsOf(regex.features).join() === 'perf' &&
+      !('default-features' in regex)
+    ) {
+      Object.assign(regex, { 'default-features': false, features: ['std', 'unicode'] });
+      dropped.push('regex/default');
+    }
+    // A feature that is never turned on keeps their packages in the lockfile, as `--locked` demands.
+    if (dropped.length > 0)
+      table.features = { ...tableAt(table, 'features'), 'rgpu-unused': dropped };
   });
 }
 
@@ -106,6 +127,7 @@ export async function prepareWorkspace(
   const locked = (await readTable(lockfileOf(root) ?? join(root, 'Cargo.lock'))).package;
   const { features } = await readTable(manifest);
   return {
+    root,
     manifest,
     cwd: isInPlace ? root : neutralFolder(context),
     features: isRecord(features) ? Object.keys(features) : [],

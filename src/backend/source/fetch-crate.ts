@@ -6,15 +6,12 @@ import { RgpuError, excerpt } from '../../support/errors';
 import { shippedText } from '../../support/installation';
 import { makeFolder } from '../../support/write';
 import { type Cargo, NEWER_CARGO_ADVICE } from '../../toolchain/cargo';
+import { packageFolder } from '../../toolchain/cargo-output';
 
 const FIRST_PUBLISHED = '0.4.0-alpha.13';
 /** Published with the backend under the same number, and so yanked with it. */
 const BACKEND_PARTS = [`${BACKEND_CRATE}-types`, 'spirv-std-types'];
 const FROM_CRATES_IO = 'source = "registry+https://github.com/rust-lang/crates.io-index"\n';
-
-interface Metadata {
-  packages: { name: string; manifest_path: string }[];
-}
 
 /** A package whose one dependency makes cargo download the backend, by the user's own mirrors. */
 function downloaderManifest(version: string): string {
@@ -90,8 +87,7 @@ export async function fetchCrate(
     '--manifest-path',
     manifest,
   ]);
-  const found =
-    ok && (JSON.parse(stdout) as Metadata).packages.find((it) => it.name === BACKEND_CRATE);
+  const found = ok && packageFolder(stdout, BACKEND_CRATE);
   if (!found) {
     throw new RgpuError(
       context.offline ? 'offline' : 'source-unavailable',
@@ -100,6 +96,6 @@ export async function fetchCrate(
     );
   }
   const root = join(scratch, 'crate');
-  await cp(dirname(found.manifest_path), root, { recursive: true, dereference: true });
+  await cp(found, root, { recursive: true, dereference: true });
   return root;
 }
