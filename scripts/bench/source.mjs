@@ -1,4 +1,5 @@
-// The rows that compile the backend, three times in all. Each is measured once.
+// The rows that compile the backend. Ours are timed before and after cargo-gpu's one run, so that a
+// steady drift in the machine's speed cancels out.
 import { writeFileSync } from 'node:fs';
 import { CHANNEL, RELEASE } from './cargo-gpu.mjs';
 import { publishedBackend } from './checkout.mjs';
@@ -23,17 +24,26 @@ function downloadCrates(bench) {
 /** Leaves the backend in `built-cache`. */
 export function sourceRows(bench) {
   downloadCrates(bench);
-  for (const name of ['built-cache', 'their-cold']) bench.remove(name);
   // With cargo-gpu's cache out of sight, since we would take the backend from there.
   const env = { RGPU_HOME: bench.path('built-cache'), XDG_CACHE_HOME: bench.path('nothing') };
+  const cold = (when) => {
+    bench.remove('built-cache');
+    return timed(bench, `an empty cache, ${when}`, ours('install', 'hello'), env);
+  };
+  const withLibrary = (when) => {
+    bench.run(ours('uninstall', '--all'), env);
+    bench.run(ours('prune'), env);
+    return timed(bench, `only the library cached, ${when}`, ours('install', 'hello'), env);
+  };
+
+  const before = { cold: cold('before'), withLibrary: withLibrary('before') };
+  bench.remove('their-cold');
   const theirEnv = { XDG_CACHE_HOME: bench.path('their-cold') };
-  const cold = timed(bench, 'an empty cache', ours('install', 'hello'), env);
   const rival = timed(bench, 'cargo gpu install', theirs('install', 'hello'), theirEnv);
-  bench.run(ours('uninstall', '--all'), env);
-  bench.run(ours('prune'), env);
-  const withLibrary = timed(bench, 'only the library cached', ours('install', 'hello'), env);
+  const after = { withLibrary: withLibrary('after'), cold: cold('after') };
+  const mean = (row) => (before[row] + after[row]) / 2;
   return [
-    ratioRow('install, empty cache', cold, 'cargo-gpu', rival, 0.4),
-    ratioRow('install, library cached', withLibrary, 'cargo-gpu', rival, 0.33),
+    ratioRow('install, empty cache', mean('cold'), 'cargo-gpu', rival, 0.4),
+    ratioRow('install, library cached', mean('withLibrary'), 'cargo-gpu', rival, 0.33),
   ];
 }
