@@ -1,6 +1,5 @@
 import { execFileSync } from 'node:child_process';
 import { chmodSync, existsSync, readFileSync, readdirSync } from 'node:fs';
-import { freemem } from 'node:os';
 import { join } from 'node:path';
 import { parse } from 'smol-toml';
 import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
@@ -166,26 +165,15 @@ describe('with a compiler', () => {
     },
   );
 
-  test.for([
-    { jobs: 1, memory: 4 * GIB, times: 3 },
-    { jobs: 2, memory: 4 * GIB, times: 0 },
-  ])(
-    '$jobs jobs with $memory bytes let g++ keep its garbage in $times units',
-    async (row, context) => {
-      requirePrograms(context, 'g++');
-      context.skip(freemem() < row.memory, 'needs 4 GiB of free memory');
-      const { box, compile, script } = scene();
-      vi.spyOn(process, 'constrainedMemory').mockReturnValue(row.memory);
-      vi.spyOn(process, 'availableMemory').mockReturnValue(row.memory);
-      onTestFinished(() => void vi.restoreAllMocks());
-      const log = box.path('log');
-      await compile(
-        { CXX: script('cxx', `echo "$*" >>${log}; exec g++ "$@"`) },
-        { jobs: row.jobs },
-      );
-      expect(readFileSync(log, 'utf8').split('ggc-min-heapsize').length - 1).toBe(row.times);
-    },
-  );
+  test("SPIRV-Tools' check of itself is left out, unless CXXFLAGS asks for it", async () => {
+    const { box, compile, sumIn } = scene();
+    const two =
+      '#ifdef SPIRV_CHECK_CONTEXT\nint two() { return 1002; }\n#else\nint two() { return 2; }\n#endif\n';
+    box.write({ 'source/util/two.cpp': two }, 'the crate');
+    const grouping = { ...GROUPING, defines: [...GROUPING.defines, 'SPIRV_CHECK_CONTEXT'] };
+    expect(sumIn(await compile({}, { grouping }))).toBe(106);
+    expect(sumIn(await compile({ CXXFLAGS: '-DSPIRV_CHECK_CONTEXT' }, { grouping }))).toBe(1106);
+  });
 
   test("a clash fails in the compiler's words, stops the other units and leaves nothing", async () => {
     const { compile, wrapper, folder } = scene();

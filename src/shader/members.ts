@@ -13,9 +13,12 @@ import { type Context, detail } from '../support/context';
 import { filesUnder, readText } from '../support/read';
 import { libraryOf } from './diagnose/manifests';
 import { isProcMacro } from './diagnose/patient';
+import { STAGE } from './diagnose/sources';
 
-const ENTRY_POINT =
-  /^(?!\s*\/\/).*\bspirv(_v\w+)?\s*\(\s*(\$|vertex|fragment|compute|geometry|tessellation_|task_|mesh_|ray_generation|intersection|any_hit|closest_hit|miss|callable)/m;
+const ENTRY_POINT = new RegExp(
+  String.raw`^(?!\s*//).*\bspirv(_v\w+)?\s*\(\s*(\$|${STAGE.source})`,
+  'm',
+);
 
 function hasEntryPoints(rootFile: string): boolean {
   const declaresOne = (file: string): boolean =>

@@ -3,6 +3,7 @@
 import { readFileSync } from 'node:fs';
 import { dirname, join, parse } from 'node:path';
 import { RgpuError } from '../support/errors';
+import { groupBy } from '../support/group';
 import { isFile, isRecord, listFolder, readRecord, readText, statOf } from '../support/read';
 import type { EntryInterface } from './reflect/interface';
 import { isSpirv, reflectSpirv } from './reflect/spirv';
@@ -137,17 +138,16 @@ async function readSplitModules(
 ): Promise<Module[]> {
   refuseSharedFiles(pathsByName);
   const owners = new Map(pathsByName.map(([name, path]) => [join(path), name]));
-  const byWantedFile = new Map<string, string[]>();
-  for (const [path, name] of owners) {
+  const byWantedFile = groupBy(owners, ([path, name]) => {
     // A stem keeps the dots of its name, and any further ones start the backend's suffix.
     const { name: taken, ext } = parse(path);
     const stem = taken.split('.', name.split('.').length).join('.');
-    const wanted = join(dirname(path), stem + ext);
-    byWantedFile.set(wanted, [...(byWantedFile.get(wanted) ?? []), path]);
-  }
+    return join(dirname(path), stem + ext);
+  });
   const all: Module[] = [];
-  for (const [wanted, listed] of byWantedFile) {
-    const names = listed.flatMap((path) => owners.get(path) ?? []);
+  for (const [wanted, owned] of byWantedFile) {
+    const listed = owned.map(([path]) => path);
+    const names = owned.map(([, name]) => name);
     const modules = filesClashingWith(wanted, listed)
       .filter((path) => listed.includes(path) || !owners.has(path))
       .map(async (path) => {

@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import { readDylib } from '../dylib/read-dylib';
 import type { Context } from '../support/context';
 import { RgpuError, excerpt } from '../support/errors';
-import { type Outcome, run } from '../support/process';
+import { type Command, type Outcome, run } from '../support/process';
 import { neutralFolder, toolchainEnvironment } from './environment';
 import type { ProbedToolchain, Toolchain } from './identify';
 
@@ -14,18 +14,23 @@ function reinstallHint({ name }: Toolchain): string {
     : 'repair that toolchain, or choose another with --toolchain';
 }
 
-function rustc(toolchain: Toolchain, args: string[], context: Context): Promise<Outcome> {
+export function runRustc(
+  toolchain: Toolchain,
+  args: string[],
+  context: Context,
+  more: Pick<Command, 'cwd' | 'input'> = {},
+): Promise<Outcome> {
   const env = toolchainEnvironment(toolchain, context);
   const cwd = neutralFolder(context);
   const missingHint = reinstallHint(toolchain);
-  return run({ program: toolchain.rustc, args, env, cwd, missingHint }, context);
+  return run({ program: toolchain.rustc, args, env, cwd, missingHint, ...more }, context);
 }
 
 export async function probeToolchain(
   toolchain: Toolchain,
   context: Context,
 ): Promise<ProbedToolchain> {
-  const { ok, stdout, stderr } = await rustc(toolchain, ['-vV'], context);
+  const { ok, stdout, stderr } = await runRustc(toolchain, ['-vV'], context);
   const host = /^host: ([\w.-]+)/m.exec(stdout)?.[1];
   if (!ok || host === undefined) {
     const message = `${toolchain.rustc} does not run\n${excerpt(stderr)}`;
@@ -52,7 +57,7 @@ export async function verifyBackend(
   shownAs = basename(dylib),
 ): Promise<void> {
   requireBuiltBy(toolchain, dylib, shownAs);
-  const { ok, stderr } = await rustc(toolchain, [`-Zcodegen-backend=${dylib}`, '-vV'], context);
+  const { ok, stderr } = await runRustc(toolchain, [`-Zcodegen-backend=${dylib}`, '-vV'], context);
   if (!ok) {
     // A rustc that does not start without the backend either says nothing about the backend.
     await probeToolchain(toolchain, context);

@@ -1,6 +1,8 @@
 // What we leave out of a backend's build, and the ordinary build that is left when that fails.
 import { readFileSync } from 'node:fs';
 import { beforeEach, describe, expect, test } from 'vitest';
+import { tuningFor } from '../../src/backend/compile/tuning';
+import { machineRust } from '../support/rust';
 import { sandbox, snapshot } from '../support/sandbox';
 import { RELEASE_FLAGS, markOf } from '../support/scenes';
 import { emptyCrate, standInCheckout } from '../support/stand-in';
@@ -79,6 +81,22 @@ unicode = []`;
   const { status, stderr } = await box.run(['install', ...gitFlags(commit)]);
   expect([status, stderr]).toEqual([0, expect.not.stringContaining('no lockfile')]);
 });
+
+test.for([
+  { takesUnstableFlags: true, hasLibrary: true, crates: 2 },
+  { takesUnstableFlags: true, hasLibrary: false, crates: 0 },
+  { takesUnstableFlags: false, hasLibrary: true, crates: 0 },
+])(
+  'unstable flags $takesUnstableFlags and library $hasLibrary optimise $crates crates for size',
+  ({ takesUnstableFlags, hasLibrary, crates }) => {
+    const machine = { host: machineRust.host, jobs: 2, takesUnstableFlags, hasThreads: false };
+    const { args, lastCrate } = tuningFor(['naga', 'rspirv', 'spirt'], machine, hasLibrary);
+    const all = [...args, ...lastCrate].join(' ');
+    expect(all.match(/opt-level="?s/g) ?? []).toHaveLength(crates);
+    expect(all.includes('-Z')).toBe(takesUnstableFlags);
+    expect(all).not.toContain('regex');
+  },
+);
 
 describe('rspirv', () => {
   const LISTED = '0.13.0+sdk-1.4.341.0';

@@ -37,12 +37,16 @@ function sysCrate(version: string, cxx: string) {
 
 const USES_IT = '#[no_mangle] pub unsafe fn cxx() -> *const u8 { spirv_tools_sys::spv_mark() }';
 
-function publishBackend(box: Sandbox, { version = '0.99.0', more = '', library = '' } = {}) {
+function publishBackend(
+  box: Sandbox,
+  { version = '0.99.0', more = '', library = '', buildScript = '' } = {},
+) {
   const dependencies = `spirv-tools-sys = "*"\n${more}`;
   const files = standInCrate({
     version,
     dependencies,
     library: USES_IT + library,
+    buildScript,
     lockfile: false,
   });
   box.cargo(box.write(files, `backend-${version}`), 'generate-lockfile');
@@ -121,6 +125,15 @@ test.for([
     new RegExp(`warning: SPIRV-Tools is compiled the ordinary way[^]*${reason}`),
   );
   expect(cxxOf(JSON.parse(stdout))).toBe('ordinary');
+});
+
+test('a backend that links only as a Rust dylib still gets the library', async ({ skip }) => {
+  skip(process.platform !== 'linux', 'other systems always get a Rust dylib');
+  const { box } = scene();
+  publishBackend(box, { buildScript: 'println!("cargo:rustc-cdylib-link-arg=-labsent");' });
+  const { stdout, stderr } = await box.run(['install', ...RELEASE_FLAGS, '--json']);
+  expect(stderr).toContain('as a Rust dylib');
+  expect(cxxOf(JSON.parse(stdout))).toBe('joined');
 });
 
 test('a patched crate is built the ordinary way', async () => {

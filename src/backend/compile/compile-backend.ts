@@ -65,17 +65,29 @@ export async function compileBackend(
     checkout.source.kind === 'path'
       ? null
       : await versionObjectFlags(toolchain, join(folder.target, 'version'), context);
-  if (library || versionObject) {
+  const config = library?.config ?? [];
+  const attempt = async (
+    flags: string[] | null,
+    warnOf: (failure: unknown) => void,
+  ): Promise<CompiledBackend | null> => {
     try {
-      const compiled = await rust.compileAll(library?.config ?? [], versionObject);
+      const compiled = await rust.compileAll(config, flags);
       await verifyBackend(compiled.dylib, toolchain, context);
       return compiled;
     } catch (error) {
       if (!mayBeShortcutsFault(error)) throw error;
-      if (library) warnOfOrdinaryBuild(error, progress, context);
-      else warn(context, `the backend is compiled again, as a Rust dylib: ${messageOf(error)}`);
+      warnOf(error);
       await rust.dropShortcuts();
+      return null;
     }
-  }
-  return await rust.compileAll([], null);
+  };
+  const warnOfDylib = (failure: unknown): void =>
+    warn(context, `the backend is compiled again, as a Rust dylib: ${messageOf(failure)}`);
+
+  // The library is given up last, since that costs the most.
+  return (
+    (versionObject && (await attempt(versionObject, warnOfDylib))) ??
+    (library && (await attempt(null, (it) => warnOfOrdinaryBuild(it, progress, context)))) ??
+    (await rust.compileAll([], null))
+  );
 }

@@ -52,7 +52,7 @@ export interface CompiledBackend {
   packageFolders: string[];
 }
 
-/** Each method takes settings for cargo's `--config`, which must be equal for runs to share work. */
+/** Each method takes the `--config` settings that link our SPIRV-Tools library, or none. Runs share work only if they are equal. */
 export class RustBuild {
   private readonly cargo: Cargo;
   private readonly log: string;
@@ -163,7 +163,7 @@ export class RustBuild {
         ? ['--no-default-features', '--features', feature]
         : []),
       ...forLastCrate,
-      ...this.tuning().lastCrate,
+      ...this.tuning(config).lastCrate,
       ...this.shortcuts.flatMap((it) => it.lastCrate),
     ];
     this.appendToLog(`cargo ${args.join(' ')}`);
@@ -192,9 +192,9 @@ export class RustBuild {
     return true;
   }
 
-  private tuning(): Tuning {
+  private tuning(config: string[]): Tuning {
     const locked = this.workspace.locked.map(({ name }) => name);
-    return tuningFor(locked, this.machine);
+    return tuningFor(locked, this.machine, config.length > 0);
   }
 
   private commonArguments(): string[] {
@@ -207,7 +207,7 @@ export class RustBuild {
     return [
       ...['--message-format=json-render-diagnostics', ...this.commonArguments()],
       ...(isStable ? [] : ['-Zunstable-options']),
-      ...this.tuning().args,
+      ...this.tuning(config).args,
       ...this.shortcuts.flatMap((it) => it.cargoArgs),
       ...config.flatMap((setting) => ['--config', setting]),
     ];

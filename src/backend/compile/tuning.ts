@@ -41,14 +41,8 @@ const UNOPTIMISED = [
 
 /** Splitting a crate and joining it again by ThinLTO is more work, and pays only with idle cores. */
 const FEW_JOBS = 4;
-/** The last crate has the cores to itself. Without ThinLTO, each further unit slows shaders by 0.7%. */
+/** The last crate has the cores to itself. Without ThinLTO, more units make shaders slower. */
 const LAST_CRATE_UNITS = 2;
-
-/** Of the unoptimised crates, naga runs most. These few passes halve that, and take little time. */
-const LIGHTLY_OPTIMISED = [
-  ...['-Zmir-opt-level=2', '-Zinline-mir=yes'],
-  '-Cpasses=function(sroa,simplifycfg) cgscc(inline,function(sroa,early-cse,simplifycfg))',
-];
 
 /** rustc starts a thread only for a job that is free. */
 const THREADS = '-Zthreads=4';
@@ -68,25 +62,38 @@ export interface Tuning {
   lastCrate: string[];
 }
 
-export function tuningFor(locked: string[], machine: Machine): Tuning {
-  const { host, jobs, takesUnstableFlags, hasThreads } = machine;
-  const crateFlags = Object.entries({
-    ...(takesUnstableFlags && { naga: LIGHTLY_OPTIMISED }),
+function unstableFlagsOf(name: string, { hasThreads }: Machine): string[] {
+  return [
+    // A crate that is optimised for size calls others' copies of generic functions, and these are slow.
+    ...(UNOPTIMISED.includes(name) ? ['-Zshare-generics=no'] : []),
+    // Turns the search through its constant table of instructions into a jump.
+    ...(name === 'rspirv' ? ['-Cllvm-args=-unroll-threshold=20000'] : []),
     // Most of its time goes to type checking, and cargo starts it last, when other jobs are free.
-    ...(hasThreads && { rspirv2: [THREADS] }),
-  }).filter(([name]) => locked.includes(name));
-  const settings = [
-    // cargo warns of a profile for a crate that is not there.
-    ...UNOPTIMISED.filter((name) => locked.includes(name)).map((name) => `${name}.opt-level=0`),
-    ...crateFlags.map(([name, flags]) => `${name}.rustflags=${JSON.stringify(flags)}`),
-    ...(jobs <= FEW_JOBS ? ['"*".codegen-units=1'] : []),
+    ...(name === 'rspirv2' && hasThreads ? [THREADS] : []),
   ];
+}
+
+export function tuningFor(locked: string[], machine: Machine, hasLibrary: boolean): Tuning {
+  const { host, jobs, takesUnstableFlags, hasThreads } = machine;
+  // Our SPIRV-Tools library saves a shader more time than this costs it.
+  const isForSize = takesUnstableFlags && hasLibrary;
+  // Only for locked crates, since cargo warns of a profile for any other.
+  const settings = [...new Set(locked)].flatMap((name) => {
+    const flags = takesUnstableFlags ? unstableFlagsOf(name, machine) : [];
+    return [
+      ...(UNOPTIMISED.includes(name) ? [`${name}.opt-level=0`] : []),
+      ...(name === 'spirt' && isForSize ? [`${name}.opt-level="s"`] : []),
+      ...(flags.length > 0 ? [`${name}.rustflags=${JSON.stringify(flags)}`] : []),
+    ];
+  });
+  if (jobs <= FEW_JOBS) settings.push('"*".codegen-units=1');
   return {
     args: [
-      ...(crateFlags.length > 0 ? ['-Zprofile-rustflags'] : []),
+      ...(takesUnstableFlags ? ['-Zprofile-rustflags'] : []),
       ...settings.flatMap((setting) => ['--config', `profile.release.package.${setting}`]),
     ],
     lastCrate: [
+      ...(isForSize ? ['-Copt-level=s'] : []),
       ...(jobs < FEW_JOBS ? [`-Ccodegen-units=${LAST_CRATE_UNITS}`, '-Clto=off'] : []),
       ...(hasThreads ? [THREADS] : []),
       ...['-Cno-vectorize-loops', '-Cno-vectorize-slp'],

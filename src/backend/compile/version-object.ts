@@ -8,10 +8,9 @@ import { minorOf } from '../../model/compiler';
 import { BACKEND_CRATE } from '../../model/source';
 import { type Context, detail } from '../../support/context';
 import { platformOfHost } from '../../support/platform';
-import { run } from '../../support/process';
 import { makeFolder, remove } from '../../support/write';
-import { toolchainEnvironment } from '../../toolchain/environment';
 import type { ProbedToolchain } from '../../toolchain/identify';
+import { runRustc } from '../../toolchain/rustc';
 
 /** rustc's manual asks for a `dylib`, so compilers older than those that were tried get one. */
 const TRIED_SINCE = 95;
@@ -27,9 +26,10 @@ export async function versionObjectFlags(
   if (!isElf || minorOf(toolchain.compiler) < TRIED_SINCE) return null;
   makeFolder(folder);
   const compile = async (input: string, args: string[]): Promise<boolean> => {
-    const env = toolchainEnvironment(toolchain, context);
-    const command = { program: toolchain.rustc, args: ['-', ...args], env, cwd: folder, input };
-    const { ok, stderr } = await run(command, context);
+    const { ok, stderr } = await runRustc(toolchain, ['-', ...args], context, {
+      cwd: folder,
+      input,
+    });
     if (!ok) detail(context, `the backend is linked as a Rust dylib: ${stderr}`);
     return ok;
   };

@@ -63,14 +63,12 @@ async function compileUnits(
   scratch: string,
   context: Context,
 ): Promise<string[]> {
-  const { cxx, flags, roomyFlags, grouping } = build.recipe;
+  const { cxx, flags, grouping } = build.recipe;
   const waiting = [...grouping.units.entries()];
   const total = waiting.length;
   const totalWeight = grouping.units.reduce((sum, { weight }) => sum + weight, 0);
   const room = Math.max(1, Math.floor(availableMemory() / BYTES_PER_UNIT));
   let jobs = Math.min(build.jobs, room);
-  // Twice the memory for each unit, even when `later` doubles the jobs.
-  const isRoomy = room >= 4 * build.jobs;
   let done = 0;
   let doneWeight = 0;
   const report = (): void => {
@@ -86,8 +84,7 @@ async function compileUnits(
       const [index, unit] = next;
       const stem = join(scratch, `unit-${index}`);
       await writeFile(`${stem}.cpp`, unitText(unit));
-      const files = ['-iquote', '.', '-o', `${stem}.o`, '-c', `${stem}.cpp`];
-      const command = [...cxx, ...(isRoomy ? roomyFlags : []), ...flags, ...files];
+      const command = [...cxx, ...flags, '-iquote', '.', '-o', `${stem}.o`, '-c', `${stem}.cpp`];
       await runTool(command, build.crate, { ...context, signal });
       done += 1;
       doneWeight += unit.weight;

@@ -33,8 +33,6 @@ export interface CxxRecipe {
   cxx: string[];
   archiver: string[];
   flags: string[];
-  /** They save time at the cost of memory, and change no code. */
-  roomyFlags: string[];
   /** The compiler's version, target and headers. */
   compiler: string;
   /** What to link after the library; null when `CXXSTDLIB` asks for nothing. */
@@ -127,6 +125,8 @@ export async function recipeFor(
       ...wordsOf(grouping.flags[isClang ? 'clang' : 'gcc']),
       ...grouping.includes.map((folder) => `-I${folder}`),
       ...grouping.defines.map((name) => `-D${name}`),
+      // It repeats every analysis after each pass, to debug SPIRV-Tools. No release of that does so.
+      '-USPIRV_CHECK_CONTEXT',
       ...system.flags,
       ...processorFlags,
       ...(host.includes('-apple-') ? ['-arch', processor.replace('aarch', 'arm')] : clangTarget),
@@ -134,8 +134,6 @@ export async function recipeFor(
       '-w',
       ...usersFlags,
     ],
-    // g++ then collects no garbage below 1 GiB, which saves a tenth of its time.
-    roomyFlags: isClang ? [] : ['--param=ggc-min-heapsize=524288'],
     compiler: [
       target,
       ...(macros.match(IDENTIFYING_MACROS) ?? []).sort(),

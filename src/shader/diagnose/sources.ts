@@ -7,10 +7,11 @@ import type { Patient, Problem } from './patient';
 
 const COMMENT_OR_LITERAL =
   /\/\/.*|\/\*[^]*?(?:\*\/|$)|\br(#*)"[^]*?(?:"\1|$)|"(?:\\[^]|[^"\\])*"?|'(?:\\.|[^'\\])'/g;
-const STAGE =
-  /\bspirv\s*\(\s*(?:vertex|fragment|compute|geometry|tessellation_\w+|(?:task|mesh)_\w+|ray_generation|intersection|any_hit|closest_hit|miss|callable)\b/;
+/** What `#[spirv(…)]` starts with on an entry point. */
+export const STAGE =
+  /(?:vertex|fragment|compute|geometry|tessellation_\w+|(?:task|mesh)_\w+|ray_generation|intersection|any_hit|closest_hit|miss|callable)\b/;
 const TOKEN = new RegExp(
-  String.raw`(?<cfg>#\[cfg\([^\]]*\]\s*)?(?<visibility>\bpub\s*(?:\([^)]*\)\s*)?)?\bmod\s+(?<name>\w+)\s*[;{]|${STAGE.source}|[{}]`,
+  String.raw`(?<cfg>#\[cfg\([^\]]*\]\s*)?(?<visibility>\bpub\s*(?:\([^)]*\)\s*)?)?\bmod\s+(?<name>\w+)\s*[;{]|\bspirv\s*\(\s*${STAGE.source}|[{}]`,
   'g',
 );
 const MAX_DEPTH = 32;
