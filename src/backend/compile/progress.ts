@@ -5,7 +5,7 @@ import type { UnitProgress } from '../spirv-tools/compile-units';
 type Progress = Extract<ProgressEvent, { type: 'progress' }>;
 
 /** The processor seconds of each part of Rust-GPU 0.11.0's build, on the benchmarks' machine. */
-const WORK = { joinedUnits: 125, dependencies: 265, lastCrateAlone: 20, lastCrateShared: 95 };
+const WORK = { joinedUnits: 150, dependencies: 240, lastCrateAlone: 15, lastCrateShared: 70 };
 /** How long the benchmarks' machine counts for more than this one's own speed so far. */
 const TRUSTED_SECONDS = 30;
 /** By then cargo has counted the crates that were compiled already, which tell nothing of speed. */
