@@ -1,5 +1,5 @@
 // What we leave out of a backend's build, and the ordinary build that is left when that fails.
-import { readFileSync } from 'node:fs';
+import { readFileSync, renameSync, symlinkSync } from 'node:fs';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { tuningFor } from '../../src/backend/compile/tuning';
 import { machineRust } from '../support/rust';
@@ -159,6 +159,18 @@ describe('rspirv', () => {
     const { stdout, stderr } = await box.run(['install', ...RELEASE_FLAGS, '--json']);
     expect(stderr).toContain('warning: the backend is compiled again, with all of rspirv');
     expect(markOf(JSON.parse(stdout).backend.path, 'lift')).toBe('compiled');
+  });
+
+  test.for(['.', 'lib.rs'])('is never edited through a vendored link at `%s`', async (name) => {
+    const box = withRspirv().publish(BACKEND);
+    const [link, stored] = [box.path('crates', `rspirv-${LISTED}`, name), box.path('store', 'it')];
+    box.write({ 'store/.keep': '' });
+    renameSync(link, stored);
+    symlinkSync(stored, link);
+    const before = snapshot(box.path('store'));
+    const { backend } = await box.json(['install', ...RELEASE_FLAGS]);
+    expect(snapshot(box.path('store'))).toEqual(before);
+    expect(markOf(backend.path, 'lift')).toBeUndefined();
   });
 
   test("is compiled whole for a checkout of the user's", async () => {

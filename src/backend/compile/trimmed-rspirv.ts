@@ -1,10 +1,9 @@
 // Three quarters of rspirv's compile time goes to generated code that Rust-GPU never calls. A copy
 // of the crate leaves that out. No function's body changes, so whatever compiles behaves the same.
-import { readFile, stat, utimes, writeFile } from 'node:fs/promises';
+import { chmod, cp, readFile, readdir, stat, utimes, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { type Context, detail } from '../../support/context';
 import { listFolder } from '../../support/read';
-import { copyFolder } from '../../support/write';
 import type { Cargo } from '../../toolchain/cargo';
 import { packageFolder } from '../../toolchain/cargo-output';
 import type { Shortcut } from './shortcut';
@@ -15,6 +14,13 @@ export const TRIMMED_VERSIONS = ['0.12.0+sdk-1.3.268.0', '0.13.0+sdk-1.4.341.0']
 const UNUSED_MODULE = /^pub mod (lift|sr);/gm;
 /** How a build fails if the copy is broken, or if some crate does use those modules. */
 const NEEDS_WHOLE_RSPIRV = /^error.*(`(\w+::)?(lift|sr)\b|could not compile `rspirv`)/m;
+
+/** A vendored crate may be made of links, which would lead edits to the user's files, or be read-only. */
+async function copyToEdit(from: string, to: string): Promise<void> {
+  await cp(from, to, { recursive: true, dereference: true, preserveTimestamps: true });
+  for (const name of ['', ...(await readdir(to, { recursive: true }))])
+    await chmod(join(to, name), 0o755);
+}
 
 /** Keeps the file's time, so that the next revision finds the compiled crate fresh. */
 async function edit(path: string, change: (text: string) => string): Promise<void> {
@@ -54,7 +60,7 @@ export async function trimRspirv(
 
   // cargo knows a package by its path from the workspace's root, which here is always the same.
   const copy = join(workspace.root, `rspirv-${locked.version}`);
-  await copyFolder(published, copy, { except: [], preserveTimestamps: true });
+  await copyToEdit(published, copy);
   await trim(copy);
   return {
     cargoArgs: ['--config', `paths=${JSON.stringify([copy])}`],
