@@ -218,7 +218,12 @@ describe('with a compiler', () => {
     [LINUX, [], 'stdc++', /FOR_GCC.* -fPIC -DSPIRV_LINUX -m64 -w$/],
     [LINUX, ['__clang__ 1'], 'stdc++', /FOR_CLANG.* --target=x86_64-unknown-linux-gnu/],
     ['aarch64-apple-darwin', ['__clang__ 1', '_LIBCPP_VERSION 1'], 'c++', /_MAC -arch arm64/],
-    ['x86_64-pc-windows-gnu', [], 'stdc++', /LISTED=100 .*-DSPIRV_WINDOWS -Wa,-mbig-obj/],
+    [
+      'x86_64-pc-windows-gnu',
+      [],
+      'stdc++',
+      /LISTED=100 -USPIRV_CHECK_CONTEXT -DSPIRV_WINDOWS -Wa,-mbig-obj/,
+    ],
   ])('%s with the macros %j links %s', async (host, macros, library, flags) => {
     const { recipe, posing } = scene();
     const CXX = posing('cxx', ...macros);
