@@ -9,12 +9,13 @@ const LAYERS = [
   ['api'],
   ['upkeep', 'template'],
   ['shader'],
+  ['diagnose'],
+  ['interop'],
   ['backend'],
-  ['cargo-gpu'],
   ['project', 'cache', 'prebuilt'],
   ['toolchain'],
   ['model'],
-  ['dylib'],
+  ['dylib', 'spirv'],
   ['support'],
 ];
 

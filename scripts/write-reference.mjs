@@ -15,6 +15,7 @@ const VARIABLES_READ = {
   RGPU_TOOLCHAIN: 'As `--toolchain`.',
   RGPU_REGISTRY: 'As `--registry`, separated by commas.',
   RGPU_TRUSTED_KEYS: 'As `--trusted-key`, separated by commas.',
+  RGPU_PLAIN_BUILD: '`1` is `--plain-build`, unless `--no-build` or `--from-file` is given.',
   RGPU_OFFLINE: '`1` is `--offline`.',
   RGPU_YES: '`1` is `--yes`.',
   RGPU_ANY_NAME: '`1` lets through a target or capability that looks like a typo for a known one.',

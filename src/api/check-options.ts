@@ -1,5 +1,5 @@
 // JavaScript callers have no compiler to tell them of a wrong option.
-import { DEFAULT_SETTINGS, type ShaderSettings } from '../shader/settings';
+import { DEFAULT_SETTINGS, type ShaderSettings } from '../model/shader-settings';
 import { RgpuError, nearest } from '../support/errors';
 import { isRecord } from '../support/read';
 import type {
@@ -64,7 +64,7 @@ const backend: Shape<BackendOptions> = {
 const install: Shape<InstallOptions> = {
   ...backend,
   ...all('a list of strings', 'registries', 'trustedKeys', 'targets'),
-  ...all('true or false', 'noBuild', 'fromSource', 'rebuild', 'noSysroot'),
+  ...all('true or false', 'noBuild', 'fromSource', 'rebuild', 'plainBuild', 'noSysroot'),
   ...all('a string', 'fromFile', 'push', 'sign'),
   for: 'cargo-gpu or none',
   jobs: 'a whole number other than 0',

@@ -3,11 +3,11 @@ import { requestsToInstall } from '../backend/by-source';
 import { installBackend } from '../backend/install';
 import { resolveFromFiles } from '../backend/resolve';
 import { shareBackend } from '../backend/share';
-import { checkSupply, supplyCargoGpu } from '../backend/supply';
+import { checkExport, exportToCargoGpu } from '../interop/cargo-gpu/export';
 import { takeLease } from '../cache/lease';
-import { warnOfInstallSettings } from '../cargo-gpu/passed-over';
+import { warnOfInstallSettings } from '../interop/cargo-gpu/ignored-settings';
 import type { Request } from '../model/request';
-import { ensureCore, missingCores } from '../shader/core';
+import { ensureCore, missingCores } from '../shader/compile/core';
 import { type Context, throwIfCancelled } from '../support/context';
 import { RgpuError, toRgpuError } from '../support/errors';
 import { type InstalledReport, reportBackend } from './reports';
@@ -20,11 +20,11 @@ async function installOne(
   for (;;) {
     const open = resolveFromFiles(request, context);
     warnOfInstallSettings(open, request, context);
-    checkSupply(open, request, context);
+    checkExport(open, request, context);
     const installed = await installBackend(open, request, context);
     const backend = {
       ...installed,
-      cargoGpuPath: await supplyCargoGpu(installed, request, context),
+      cargoGpuPath: await exportToCargoGpu(installed, request, context),
     };
     const missing = missingCores(backend, targets, context);
     if (missing.length === 0 && !request.push) return reportBackend(backend);

@@ -1,5 +1,5 @@
 // What callers of the library can ask for. Nothing outside api/ and cli/ takes these types.
-import type { ShaderSettings } from '../shader/settings';
+import type { ShaderSettings } from '../model/shader-settings';
 import type { Environment, ProgressEvent } from '../support/context';
 import type { RgpuError } from '../support/errors';
 import type { Template } from '../template/choices';
@@ -59,6 +59,8 @@ export interface InstallOptions extends BackendOptions {
   fromFile?: string;
   /** Builds the backend again although it is cached. */
   rebuild?: boolean;
+  /** Compiles the backend as `cargo build --release` would, unless the cached one was compiled so. */
+  plainBuild?: boolean;
   noSysroot?: boolean;
   /** Whether `install` also supplies cargo-gpu. Default: when the lockfile shows its use. */
   for?: 'cargo-gpu' | 'none';

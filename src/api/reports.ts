@@ -8,7 +8,7 @@ import { whyTooNew } from '../project/too-new';
 
 import type { ShaderRun } from '../shader/build';
 import type { Handover } from '../shader/environment';
-import type { Outputs } from '../shader/outputs';
+import type { Outputs } from '../shader/output/outputs';
 import type { ShaderBuild } from '../shader/run-plans';
 import { type Context, warn } from '../support/context';
 import { RgpuError } from '../support/errors';

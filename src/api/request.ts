@@ -4,9 +4,9 @@ import envPaths from 'env-paths';
 import { hasSpirvTools } from '../backend/tools';
 import type { Policy, Request } from '../model/request';
 import { CRATES_IO } from '../model/source';
-import { checkNames } from '../shader/diagnose/before';
-import type { ShaderRequest } from '../shader/plan';
-import { checkSettings } from '../shader/settings';
+import { checkNames } from '../diagnose/before';
+import type { ShaderRequest } from '../shader/plan/plan';
+import { checkSettings } from '../shader/plan/settings';
 import type { Context } from '../support/context';
 import { copyEnvironment, isSwitchedOn, parseSize } from '../support/environment';
 import { RgpuError } from '../support/errors';
@@ -90,15 +90,23 @@ function toolsOf({ tools }: BackendOptions, context: Context): Request['tools'] 
 }
 
 function policyOf(
-  { noBuild, fromSource, fromFile, rebuild }: InstallOptions,
-  { cwd }: Context,
+  { noBuild, fromSource, fromFile, rebuild, plainBuild }: InstallOptions,
+  { cwd, env }: Context,
 ): Policy {
   for (const other of [{ '--no-build': noBuild }, { '--from-file': fromFile }]) {
     refuseTogether({ '--from-source': fromSource, ...other });
     refuseTogether({ '--rebuild-codegen': rebuild, ...other });
+    refuseTogether({ '--plain-build': plainBuild, ...other });
   }
   const replacement = fromFile ? { dylib: resolve(cwd, fromFile) } : rebuild ? 'rebuild' : null;
-  return { replacement, mayDownload: !fromSource, mayBuild: !noBuild };
+  // The variable may be set for a whole machine, so a flag that rules out compiling overrides it.
+  const isPlain = plainBuild ?? (isSwitchedOn(env.RGPU_PLAIN_BUILD) && !noBuild && !fromFile);
+  return {
+    replacement,
+    mayDownload: !fromSource && !isPlain,
+    mayBuild: !noBuild,
+    plainBuild: isPlain,
+  };
 }
 
 function pushOf({ push, sign }: InstallOptions): Request['push'] {
@@ -135,8 +143,8 @@ export function toRequest(options: InstallOptions, context: Context): Request {
     toolchain: toolchainOf(options, context),
     tools: toolsOf(options, context),
     policy: policyOf(options, context),
-    slot: options.noSysroot ? 'leave' : 'fill',
-    supply: options.for ?? 'if-used',
+    sysrootCopy: options.noSysroot ? 'leave' : 'fill',
+    exportTo: options.for ?? 'if-used',
     registries: listOf(options.registries, context.env.RGPU_REGISTRY),
     trustedKeys: listOf(options.trustedKeys, context.env.RGPU_TRUSTED_KEYS),
     push: pushOf(options),
@@ -177,7 +185,7 @@ export function toShaderRequest(options: WatchOptions, context: Context): Shader
   return {
     ...toRequest(options, context),
     // Shaders use the backend by its path, so projects that share a nightly need not fight for the slot.
-    slot: options.noSysroot ? 'leave' : 'fill-if-new',
+    sysrootCopy: options.noSysroot ? 'leave' : 'fill-if-new',
     mode,
     settings,
     writesOutputs: mode === 'build' && !options.noOutputs,

@@ -3,7 +3,7 @@ import { requireProject, resolveExactly, resolveFromFiles } from '../backend/res
 import { Checkouts } from '../backend/source/checkouts';
 import type { Request } from '../model/request';
 import { type SourceReport, reportSource } from '../model/source';
-import { SPIRV_NAMES } from '../shader/diagnose/names';
+import { SPIRV_NAMES } from '../diagnose/names';
 import type { Context } from '../support/context';
 import { RgpuError } from '../support/errors';
 

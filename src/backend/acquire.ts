@@ -1,9 +1,9 @@
 // The ways to get a backend that is not in the cache, in the order in which they are tried.
 import { adoptCore, discardOutdatedCores } from '../cache/core';
-import type { Entry } from '../cache/entry';
+import type { CachedBackend } from '../cache/entry';
 import { withCacheScratch } from '../cache/layout';
-import { type BackendOrder, idOf, storeBackend } from '../cache/store-backend';
-import { ownBuildsOf } from '../cargo-gpu/own-build';
+import { type BackendSpec, idOf, storeBackend } from '../cache/store-backend';
+import { ownBuildsOf } from '../interop/cargo-gpu/own-build';
 import { type Request, dylibToAdopt } from '../model/request';
 import { describeSource, withVersion } from '../model/source';
 import type { BackendFiles } from '../prebuilt/archive/layout';
@@ -20,14 +20,14 @@ import { hasSpirvTools, requireCxxCompiler } from './tools';
 
 /** The caller holds the entry's lock. */
 export async function acquire(
-  order: BackendOrder,
+  order: BackendSpec,
   request: Request,
   checkouts: Checkouts,
   context: Context,
-): Promise<Entry> {
+): Promise<CachedBackend> {
   const entry =
     (await adoptFile(order, request, context)) ??
-    (await copyTwin(order, request, context)) ??
+    (await reuseIdenticalCheckout(order, request, context)) ??
     (await adoptCargoGpus(order, request, context)) ??
     (await download(order, request, context)) ??
     (await compile(order, request, checkouts, context));
@@ -36,37 +36,37 @@ export async function acquire(
 }
 
 async function adoptFile(
-  order: BackendOrder,
+  order: BackendSpec,
   { policy }: Request,
   context: Context,
-): Promise<Entry | null> {
+): Promise<CachedBackend | null> {
   const dylib = dylibToAdopt(policy);
   if (dylib === null) return null;
   return storeBackend({ ...order, dylib, origin: 'file', replace: true }, context);
 }
 
 /** For a checkout that has moved. */
-async function copyTwin(
-  order: BackendOrder,
+async function reuseIdenticalCheckout(
+  order: BackendSpec,
   { policy }: Request,
   context: Context,
-): Promise<Entry | null> {
-  if (order.source.kind !== 'path' || policy.replacement) return null;
+): Promise<CachedBackend | null> {
+  if (order.source.kind !== 'path' || policy.replacement || policy.plainBuild) return null;
   const twin = await findTwin(idOf(order), order.source.path, context);
   if (twin === null) return null;
-  const { content } = twin.receipt;
+  const { content, recipe } = twin.receipt;
   return storeBackend(
-    { ...order, dylib: twin.path, content, origin: 'built', replace: true },
+    { ...order, dylib: twin.path, content, recipe, origin: 'built', replace: true },
     context,
   );
 }
 
 /** cargo-gpu builds with compiled tools, and its lockfile is all that tells the revision. */
 async function adoptCargoGpus(
-  order: BackendOrder,
+  order: BackendSpec,
   { policy, tools }: Request,
   context: Context,
-): Promise<Entry | null> {
+): Promise<CachedBackend | null> {
   if (!policy.mayDownload || policy.replacement || !tools.includes('compiled')) return null;
   for (const dylib of await ownBuildsOf(order.source, context)) {
     try {
@@ -84,17 +84,17 @@ async function adoptCargoGpus(
 }
 
 async function download(
-  order: BackendOrder,
+  order: BackendSpec,
   request: Request,
   context: Context,
-): Promise<Entry | null> {
+): Promise<CachedBackend | null> {
   const { policy, registries, trustedKeys } = request;
   if (!policy.mayDownload || policy.replacement) return null;
   // Unasked, a backend that runs SPIRV-Tools from PATH is taken only where there are some.
   const tools = request.tools.filter(
     (kind) => kind === order.tools || kind === 'compiled' || hasSpirvTools(context),
   );
-  const accept = async (files: BackendFiles, provenance: Provenance): Promise<Entry> => {
+  const accept = async (files: BackendFiles, provenance: Provenance): Promise<CachedBackend> => {
     const { dylib, tools, sourceIsClaimed } = files;
     const backend = { ...order, dylib, tools, sourceIsClaimed, ...provenance, replace: false };
     const entry = await storeBackend({ ...backend, origin: 'prebuilt' }, context);
@@ -116,11 +116,11 @@ async function download(
 }
 
 async function compile(
-  order: BackendOrder,
+  order: BackendSpec,
   request: Request,
   checkouts: Checkouts,
   context: Context,
-): Promise<Entry> {
+): Promise<CachedBackend> {
   const { source, toolchain, tools } = order;
   await checkSharing(source, request, context);
   if (tools === 'compiled') requireCxxCompiler(toolchain.host, context);

@@ -7,7 +7,7 @@ import { overrideOf } from '../project/settings';
 import { type Context, warn } from '../support/context';
 import { RgpuError } from '../support/errors';
 import { groupBy } from '../support/group';
-import { pointingBelow } from './crates-below';
+import { withSubfolderHint } from './subfolder-hint';
 
 export interface Members {
   selection: Selection;
@@ -20,7 +20,9 @@ export function isNamed({ member }: MemberChoice, { crate }: Request): boolean {
 }
 
 export function readMembers(request: Request, context: Context): Members {
-  const selection = pointingBelow(request.crate.dir, context, () => select(request.crate, context));
+  const selection = withSubfolderHint(request.crate.dir, context, () =>
+    select(request.crate, context),
+  );
   const { workspace, groups, lockPath } = selection;
   for (const name of request.crate.exclude ?? []) {
     if (workspace.matching(name).length === 0)
@@ -29,7 +31,7 @@ export function readMembers(request: Request, context: Context): Members {
   const lock = readLockfile(lockPath);
   const all = groups.flatMap((group) => readGroup(group, selection, lock).choices);
   const choices = all.filter(
-    (it) => Boolean(it.route ?? it.uncertainty ?? it.rivals[0]) || isNamed(it, request),
+    (it) => Boolean(it.route ?? it.uncertainty ?? it.conflicting[0]) || isNamed(it, request),
   );
   return { selection, choices };
 }
@@ -66,7 +68,7 @@ export function requestsToInstall(request: Request, context: Context): Request[]
   if (request.source) return [request];
   const { choices } = readMembers(request, context);
   const isShaderSide = (it: MemberChoice): boolean =>
-    Boolean(it.route ?? it.rivals[0]) && !it.isForHost;
+    Boolean(it.route ?? it.conflicting[0]) && !it.isForHost;
   const meant = choices.filter(
     (it) => isNamed(it, request) || (isShaderSide(it) && it.isCompiled() !== false),
   );

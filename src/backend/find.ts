@@ -1,5 +1,5 @@
 // Is it cached? This is the warm path: it only reads files.
-import { type Entry, findEntry, lackedByMachine, probedByReceipt } from '../cache/entry';
+import { type CachedBackend, findEntry, lackedByMachine, probedByReceipt } from '../cache/entry';
 import { checkLayout } from '../cache/layout';
 import type { Pin } from '../model/compiler';
 import type { Request } from '../model/request';
@@ -9,14 +9,14 @@ import { RgpuError } from '../support/errors';
 import { checkAgainstPin, chooseToolchain } from '../toolchain/choose';
 import type { ProbedToolchain, Toolchain } from '../toolchain/identify';
 import { type Resolution, rememberedSource, warnOfResolution } from './resolve';
-import { slotHolds, slotOf } from './slot';
+import { sysrootCopyHolds, sysrootCopyOf } from './sysroot-copy';
 import { knownFacts } from './source/read-pin';
 
 /** A resolution with its toolchain and entry, ready for use. */
 export interface Backend extends Resolution {
   pin: Pin | null;
   toolchain: ProbedToolchain;
-  entry: Entry;
+  entry: CachedBackend;
   /** The sysroot slot, if it holds this backend. */
   sysrootPath: string | null;
   /** The dylib that cargo-gpu will load, once `install` has seen to that. */
@@ -29,7 +29,7 @@ export function findCached(
   { compiler }: Toolchain,
   request: Request,
   context: Context,
-): Entry | null {
+): CachedBackend | null {
   for (const tools of request.tools) {
     const entry = findEntry(context.home, { source, compiler, tools });
     if (!entry) continue;
@@ -75,13 +75,13 @@ export function findBackend(
   if (!open.source)
     warn(context, 'the source is not locked, so this is what the last install found');
   const toolchain = probedByReceipt(choice.installed, entry);
-  const slot = slotOf(toolchain);
+  const slot = sysrootCopyOf(toolchain);
   return {
     ...open,
     source,
     pin,
     toolchain,
     entry,
-    sysrootPath: slotHolds(slot, entry) ? slot.path : null,
+    sysrootPath: sysrootCopyHolds(slot, entry) ? slot.path : null,
   };
 }

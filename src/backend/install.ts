@@ -1,8 +1,8 @@
 // resolve ▶ toolchain ▶ find, else acquire ▶ slot
-import { type Entry, probedByReceipt } from '../cache/entry';
+import { type CachedBackend, probedByReceipt } from '../cache/entry';
 import { checkLayout, lockPath, prepareCache } from '../cache/layout';
 import { takeLease } from '../cache/lease';
-import { type BackendOrder, idOf } from '../cache/store-backend';
+import { type BackendSpec, idOf } from '../cache/store-backend';
 import { keyOf } from '../model/backend-id';
 import { minorOf, minorOfChannel } from '../model/compiler';
 import { type Request, dylibToAdopt } from '../model/request';
@@ -18,7 +18,7 @@ import { ensureComponents } from '../toolchain/rustup';
 import { acquire } from './acquire';
 import { type Backend, findCached } from './find';
 import { type Resolution, requirePin, resolveExactly } from './resolve';
-import { fillSlot, slotOf } from './slot';
+import { writeSysrootCopy, sysrootCopyOf } from './sysroot-copy';
 import { isBuiltFrom } from './source/checkout-content';
 import { Checkouts } from './source/checkouts';
 import { knownFacts } from './source/read-pin';
@@ -38,7 +38,7 @@ async function installOnce(
 
   const cached = findCached(source, toolchain, request, context);
   if (cached && (await satisfiesPolicy(cached, source, request, context)))
-    return await makeReady(resolution, toolchain, cached, request.slot === 'fill', context);
+    return await makeReady(resolution, toolchain, cached, request.sysrootCopy === 'fill', context);
 
   const order = await prepareOrder(resolution, toolchain, cached, request, context);
   // Held until the slot is filled, so that `prune` cannot take the new entry meanwhile.
@@ -46,7 +46,7 @@ async function installOnce(
   const meanwhile = findCached(source, toolchain, request, context);
   const isDone = meanwhile && (await satisfiesPolicy(meanwhile, source, request, context));
   const entry = isDone ? meanwhile : await acquire(order, request, checkouts, context);
-  return await makeReady(resolution, toolchain, entry, request.slot !== 'leave', context);
+  return await makeReady(resolution, toolchain, entry, request.sysrootCopy !== 'leave', context);
 }
 
 /** With the backend cached and in the slot, this starts nothing and writes nothing. */
@@ -96,12 +96,13 @@ export async function ensureToolchain(
 }
 
 async function satisfiesPolicy(
-  entry: Entry,
+  entry: CachedBackend,
   source: Source,
   { policy }: Request,
   context: Context,
 ): Promise<boolean> {
   if (policy.replacement || (!policy.mayDownload && entry.receipt.origin !== 'built')) return false;
+  if (policy.plainBuild && entry.receipt.recipe !== 'plain') return false;
   return source.kind !== 'path' || !policy.mayBuild || isBuiltFrom(entry, source.path, context);
 }
 
@@ -109,10 +110,10 @@ async function satisfiesPolicy(
 async function prepareOrder(
   { source, project }: Resolution,
   toolchain: Toolchain,
-  outdated: Entry | null,
+  outdated: CachedBackend | null,
   request: Request,
   context: Context,
-): Promise<BackendOrder> {
+): Promise<BackendSpec> {
   if (project && request.isAboutCrate)
     refuseTooNew(project, minorOf(toolchain.compiler), toolchain.name ?? toolchain.sysroot);
   const dylib = dylibToAdopt(request.policy);
@@ -123,7 +124,7 @@ async function prepareOrder(
   return { source, toolchain: await probeToolchain(toolchain, context), tools };
 }
 
-async function lockEntry(order: BackendOrder, context: Context): Promise<AsyncDisposable> {
+async function lockEntry(order: BackendSpec, context: Context): Promise<AsyncDisposable> {
   await prepareCache(context.home);
   const path = lockPath(context.home, keyOf(idOf(order)));
   return takeLock({ path, purpose: `installing ${describeSource(order.source)}` }, context);
@@ -132,12 +133,14 @@ async function lockEntry(order: BackendOrder, context: Context): Promise<AsyncDi
 async function makeReady(
   resolution: Resolution,
   unprobed: Toolchain,
-  entry: Entry,
+  entry: CachedBackend,
   fillsSlot: boolean,
   context: Context,
 ): Promise<Backend> {
   const toolchain = probedByReceipt(unprobed, entry);
-  const sysrootPath = fillsSlot ? await fillSlot(slotOf(toolchain), entry, context) : null;
+  const sysrootPath = fillsSlot
+    ? await writeSysrootCopy(sysrootCopyOf(toolchain), entry, context)
+    : null;
   const pin = knownFacts(resolution.source, context)?.pin ?? null;
   return { ...resolution, pin, toolchain, entry, sysrootPath };
 }

@@ -22,7 +22,7 @@ import { shortHash } from '../support/hash';
 import { isFolder, readText, realPath } from '../support/read';
 import { Cargo } from '../toolchain/cargo';
 import { namedToolchain } from '../toolchain/choose';
-import { pointingBelow } from './crates-below';
+import { withSubfolderHint } from './subfolder-hint';
 import { Checkouts } from './source/checkouts';
 import { knownFacts } from './source/read-pin';
 
@@ -56,7 +56,7 @@ function normalised(named: NamedSource, context: Context): NamedSource {
 }
 
 function readOrPoint({ crate }: Request, context: Context): Project {
-  return pointingBelow(crate.dir, context, () => readProject(crate, context));
+  return withSubfolderHint(crate.dir, context, () => readProject(crate, context));
 }
 
 function projectOf(request: Request, context: Context): Project | null {

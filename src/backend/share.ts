@@ -1,6 +1,6 @@
 // From the cache to a registry.
 import { listCores } from '../cache/core';
-import type { Entry } from '../cache/entry';
+import type { CachedBackend } from '../cache/entry';
 import { damagedFiles } from '../cache/receipt';
 import type { Request } from '../model/request';
 import type { Source } from '../model/source';
@@ -9,7 +9,7 @@ import type { PackOrder, Packed } from '../prebuilt/pack';
 import type { Context } from '../support/context';
 import { RgpuError } from '../support/errors';
 
-async function soundFiles(entry: Entry, context: Context): Promise<BackendFiles> {
+async function soundFiles(entry: CachedBackend, context: Context): Promise<BackendFiles> {
   const cores = listCores(context.home, entry);
   for (const { folder, receipt } of [entry, ...cores]) {
     if ((await damagedFiles(folder, receipt)).length === 0) continue;
@@ -20,7 +20,11 @@ async function soundFiles(entry: Entry, context: Context): Promise<BackendFiles>
   return { source, compiler, host, tools, sourceIsClaimed, dylib: entry.path, cores };
 }
 
-export async function packEntry(entry: Entry, order: PackOrder, context: Context): Promise<Packed> {
+export async function packEntry(
+  entry: CachedBackend,
+  order: PackOrder,
+  context: Context,
+): Promise<Packed> {
   const files = await soundFiles(entry, context);
   const { packBackend } = await import('../prebuilt/pack');
   return packBackend(files, order, context);
@@ -39,7 +43,7 @@ export async function checkSharing(
 
 /** What `--push` does. */
 export async function shareBackend(
-  entry: Entry,
+  entry: CachedBackend,
   { push, trustedKeys }: Request,
   context: Context,
 ): Promise<void> {

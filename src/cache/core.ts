@@ -4,7 +4,7 @@ import { type Context, warn } from '../support/context';
 import { listFolder } from '../support/read';
 import { renamePatiently } from '../support/write';
 import { commitFolder, discardFolder } from './commit';
-import { type Entry, coresFolder } from './entry';
+import { type CachedBackend, coresFolder } from './entry';
 import { type Receipt, damagedFiles, isComplete, readReceipt } from './receipt';
 
 export interface CoreReceipt extends Receipt {
@@ -21,12 +21,12 @@ export interface Core {
   receipt: CoreReceipt;
 }
 
-export function coreFolder(home: string, entry: Entry, name: string): string {
+export function coreFolder(home: string, entry: CachedBackend, name: string): string {
   return join(coresFolder(home, entry.key), name);
 }
 
 /** Null unless it is whole and made by this very backend. */
-export function findCore(home: string, entry: Entry, name: string): Core | null {
+export function findCore(home: string, entry: CachedBackend, name: string): Core | null {
   const folder = coreFolder(home, entry, name);
   const receipt = readReceipt<CoreReceipt>(folder);
   const isUsable = receipt?.backend === entry.digest.sha256 && isComplete(folder, receipt);
@@ -38,12 +38,12 @@ export function coreNames(home: string, key: string): string[] {
   return listFolder(coresFolder(home, key)).filter((name) => !name.startsWith('.'));
 }
 
-export function listCores(home: string, entry: Entry): Core[] {
+export function listCores(home: string, entry: CachedBackend): Core[] {
   return coreNames(home, entry.key).flatMap((name) => findCore(home, entry, name) ?? []);
 }
 
 export function storeCore(
-  entry: Entry,
+  entry: CachedBackend,
   { name, target, recipe }: { name: string; target: string; recipe: string },
   context: Context,
   fill: (stage: string) => Promise<void>,
@@ -60,7 +60,7 @@ export function storeCore(
 
 /** Moves in a core that came with a prebuilt. One that does not fit is built here when needed. */
 export async function adoptCore(
-  entry: Entry,
+  entry: CachedBackend,
   { name, folder }: { name: string; folder: string },
   context: Context,
 ): Promise<void> {
@@ -79,7 +79,7 @@ export async function adoptCore(
 }
 
 /** After a backend was replaced, its predecessor's cores are dead weight. */
-export async function discardOutdatedCores(entry: Entry, context: Context): Promise<void> {
+export async function discardOutdatedCores(entry: CachedBackend, context: Context): Promise<void> {
   for (const name of coreNames(context.home, entry.key)) {
     if (!findCore(context.home, entry, name))
       await discardFolder(coreFolder(context.home, entry, name));

@@ -1,6 +1,12 @@
 import { join } from 'node:path';
 import { isThisSystem, unmetNeeds } from '../dylib/system-libraries';
-import { type BackendId, type Origin, compilerId, keyOf } from '../model/backend-id';
+import {
+  type BackendId,
+  type Origin,
+  type RecipeName,
+  compilerId,
+  keyOf,
+} from '../model/backend-id';
 import { isSameCompiler } from '../model/compiler';
 import { BACKEND_CRATE, revisionOf } from '../model/source';
 import type { Digest } from '../support/hash';
@@ -17,6 +23,8 @@ export interface BackendReceipt extends Receipt, BackendId {
   /** Where the toolchain was at the time; only a hint for finding it again. */
   toolchain: { name: string | null; sysroot: string; commit: string | null };
   origin: Origin;
+  /** Only a backend that was compiled here has a recipe, and older receipts lack it. */
+  recipe?: RecipeName;
   registry: string | null;
   /** The id of the trusted key whose signature was checked. Older receipts lack it. */
   signer?: string | null;
@@ -37,7 +45,7 @@ export interface CheckoutContent {
   sha256: string;
 }
 
-export interface Entry {
+export interface CachedBackend {
   key: string;
   folder: string;
   /** The dylib, with its digest. */
@@ -55,7 +63,7 @@ export function coresFolder(home: string, key: string): string {
 }
 
 /** The entry that `folder`'s receipt describes, complete or not. */
-export function readEntry(folder: string): Entry | null {
+export function readEntry(folder: string): CachedBackend | null {
   const receipt = readReceipt<BackendReceipt>(folder);
   const digest = receipt?.files[BACKEND_FILE];
   if (!receipt || !digest || ![receipt.source, receipt.toolchain].every(isRecord)) return null;
@@ -68,7 +76,7 @@ export function readEntry(folder: string): Entry | null {
 }
 
 /** Looks in one place, however many entries there are. */
-export function findEntry(home: string, id: BackendId): Entry | null {
+export function findEntry(home: string, id: BackendId): CachedBackend | null {
   const entry = readEntry(entryFolder(home, id));
   const isIt =
     entry !== null &&
@@ -79,12 +87,12 @@ export function findEntry(home: string, id: BackendId): Entry | null {
 }
 
 /** What this machine's C and C++ libraries lack for an entry that was made on a newer one. */
-export function lackedByMachine({ path, receipt }: Entry): string[] {
+export function lackedByMachine({ path, receipt }: CachedBackend): string[] {
   if (isThisSystem(receipt.system ?? {})) return [];
   return unmetNeeds(path).filter((version) => !receipt.metByToolchain?.includes(version));
 }
 
 /** A receipt saves asking rustc. */
-export function probedByReceipt(toolchain: Toolchain, { receipt }: Entry): ProbedToolchain {
+export function probedByReceipt(toolchain: Toolchain, { receipt }: CachedBackend): ProbedToolchain {
   return { ...toolchain, host: receipt.host, commit: receipt.toolchain.commit };
 }

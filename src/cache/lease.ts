@@ -7,9 +7,9 @@ import { takeLock } from '../support/lock';
 import { isAbandoned, keepFresh, newOwnerId, pidOf } from '../support/owner';
 import { readRecord } from '../support/read';
 import { remove, writeAtomically } from '../support/write';
-import { type Entry, findEntry } from './entry';
+import { type CachedBackend, findEntry } from './entry';
 import { area, listArea, lockPath } from './layout';
-import { type Library, findLibrary } from './library';
+import { type SpirvToolsLib, findLibrary } from './library';
 
 export interface Lease {
   path: string;
@@ -18,14 +18,14 @@ export interface Lease {
   isLive: boolean;
 }
 
-function isUnchanged(leased: Entry | Library, home: string): boolean {
+function isUnchanged(leased: CachedBackend | SpirvToolsLib, home: string): boolean {
   if (!('digest' in leased)) return findLibrary(home, leased.receipt) !== null;
   return findEntry(home, leased.receipt)?.digest.sha256 === leased.digest.sha256;
 }
 
 /** Null if it has gone since it was found. */
 export async function takeLease(
-  entry: Entry | Library,
+  entry: CachedBackend | SpirvToolsLib,
   purpose: string,
   context: Context,
 ): Promise<AsyncDisposable | null> {

@@ -19,7 +19,7 @@ interface LibraryReceipt extends Receipt, LibraryId {
   installedAt: string;
 }
 
-export interface Library {
+export interface SpirvToolsLib {
   key: string;
   folder: string;
   receipt: LibraryReceipt;
@@ -30,14 +30,14 @@ export function libraryKey({ version, compiler, inputs }: LibraryId): string {
 }
 
 /** Null unless it is whole, and is what its key says. */
-export function readLibrary(home: string, key: string): Library | null {
+export function readLibrary(home: string, key: string): SpirvToolsLib | null {
   const folder = area(home, 'libraries', key);
   const receipt = readReceipt<LibraryReceipt>(folder);
   const isWhole = receipt && libraryKey(receipt) === key && isComplete(folder, receipt);
   return isWhole ? { key, folder, receipt } : null;
 }
 
-export function findLibrary(home: string, id: LibraryId): Library | null {
+export function findLibrary(home: string, id: LibraryId): SpirvToolsLib | null {
   const library = readLibrary(home, libraryKey(id));
   const isIt =
     library?.receipt.compiler === id.compiler &&
@@ -49,7 +49,7 @@ export function storeLibrary(
   id: LibraryId,
   context: Context,
   fill: (stage: string) => Promise<unknown>,
-): Promise<Library> {
+): Promise<SpirvToolsLib> {
   return commitFolder({
     destination: area(context.home, 'libraries', libraryKey(id)),
     fill: (stage) => fill(stage).then(() => ({ ...id, installedAt: new Date().toISOString() })),

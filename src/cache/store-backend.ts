@@ -1,7 +1,7 @@
 import { chmod, constants, copyFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { systemSizes, unmetNeeds } from '../dylib/system-libraries';
-import type { BackendId, Origin, Tools } from '../model/backend-id';
+import type { BackendId, Origin, RecipeName, Tools } from '../model/backend-id';
 import { type Source, sourceToStore } from '../model/source';
 import type { Context } from '../support/context';
 import { renamePatiently } from '../support/write';
@@ -11,7 +11,7 @@ import { commitFolder } from './commit';
 import {
   BACKEND_FILE,
   type BackendReceipt,
-  type Entry,
+  type CachedBackend,
   entryFolder,
   findEntry,
   lackedByMachine,
@@ -19,19 +19,20 @@ import {
 import type { Receipt } from './receipt';
 
 /** A backend that is to be got: its id, with the toolchain that will check it. */
-export interface BackendOrder {
+export interface BackendSpec {
   source: Source;
   toolchain: ProbedToolchain;
   tools: Tools;
 }
 
-export function idOf({ source, toolchain, tools }: BackendOrder): BackendId {
+export function idOf({ source, toolchain, tools }: BackendSpec): BackendId {
   return { source, compiler: toolchain.compiler, tools };
 }
 
-interface NewBackend extends BackendOrder {
+interface NewBackend extends BackendSpec {
   dylib: string;
   origin: Origin;
+  recipe?: RecipeName;
   registry?: string;
   signer?: string | null;
   sourceIsClaimed?: boolean;
@@ -41,7 +42,7 @@ interface NewBackend extends BackendOrder {
 }
 
 /** The only way into the cache, for built, downloaded and adopted backends alike. */
-export function storeBackend(backend: NewBackend, context: Context): Promise<Entry> {
+export function storeBackend(backend: NewBackend, context: Context): Promise<CachedBackend> {
   const { dylib, toolchain, origin } = backend;
   const id = idOf({ ...backend, source: sourceToStore(backend.source) });
   const shownAs = origin === 'file' ? dylib : BACKEND_FILE;
@@ -59,6 +60,7 @@ export function storeBackend(backend: NewBackend, context: Context): Promise<Ent
         host: toolchain.host,
         toolchain: { name: toolchain.name, sysroot: toolchain.sysroot, commit: toolchain.commit },
         origin,
+        recipe: backend.recipe,
         registry: backend.registry ?? null,
         signer: backend.signer ?? null,
         sourceIsClaimed: backend.sourceIsClaimed ?? origin === 'file',
@@ -74,6 +76,7 @@ export function storeBackend(backend: NewBackend, context: Context): Promise<Ent
       const isSame =
         entry.digest.sha256 === staged[BACKEND_FILE]?.sha256 &&
         entry.receipt.origin === origin &&
+        entry.receipt.recipe === backend.recipe &&
         entry.receipt.content?.sha256 === backend.content?.sha256;
       return isSame || !backend.replace ? entry : null;
     },

@@ -30,6 +30,7 @@ export interface InstallFlags extends BackendFlags {
   build: boolean;
   sysroot: boolean;
   fromSource?: boolean;
+  plainBuild?: boolean;
   jobs?: number;
   fromFile?: string;
   rebuildCodegen?: boolean;
@@ -103,6 +104,7 @@ export function withInstallFlags(command: Command): Command {
   return withRegistryFlags(withBackendFlags(command).optionsGroup('How to get it:'))
     .option('--no-build', 'only download')
     .option('--from-source', 'only build')
+    .option('--plain-build', 'compile it as plain cargo would: slower')
     .option('--from-file <DYLIB>', 'use a backend built elsewhere', nonEmpty)
     .option('-j, --jobs <N>', 'the most jobs at once, as in cargo', Number)
     .option('--no-sysroot', "leave the toolchain's folder alone")
@@ -151,6 +153,7 @@ export function installOptions(
     noBuild: !flags.build,
     noSysroot: !flags.sysroot,
     fromSource: flags.fromSource,
+    plainBuild: flags.plainBuild,
     jobs: flags.jobs,
     fromFile: flags.fromFile,
     rebuild: flags.rebuildCodegen,

@@ -32,3 +32,6 @@ export function keyOf({ source, compiler, tools }: BackendId): string {
   const { version, driver, machine } = compiler;
   return `${sourceLabel(source)}-${shortHash(revisionOf(source), version, driver, machine, tools)}`;
 }
+
+/** How a backend was compiled. docs/building.md describes both recipes. */
+export type RecipeName = 'fast' | 'plain';

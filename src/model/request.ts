@@ -30,6 +30,8 @@ export interface Policy {
   /** When false, a cached backend that was not built here does not count either. */
   mayDownload: boolean;
   mayBuild: boolean;
+  /** When true, only a backend that was compiled here by the `plain` recipe counts as installed. */
+  plainBuild: boolean;
 }
 
 export interface Request {
@@ -44,9 +46,9 @@ export interface Request {
   tools: [Tools, ...Tools[]];
   policy: Policy;
   /** What to do about the sysroot slot. */
-  slot: 'fill' | 'fill-if-new' | 'leave';
+  sysrootCopy: 'fill' | 'fill-if-new' | 'leave';
   /** Whether `install` also puts the backend where cargo-gpu looks for it. */
-  supply: 'cargo-gpu' | 'none' | 'if-used';
+  exportTo: 'cargo-gpu' | 'none' | 'if-used';
   /** Where to look for prebuilts, in order. */
   registries: string[];
   trustedKeys: string[];

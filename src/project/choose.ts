@@ -20,7 +20,7 @@ export interface SpirvStdChoice {
   uncertainty: string | null;
   known: Candidate['known'];
   /** The other spirv-std packages that it reaches. With no `route` and no `uncertainty`, a tie. */
-  rivals: SpirvStdRoute[];
+  conflicting: SpirvStdRoute[];
   /** The route exists only on other targets than SPIR-V. */
   isForHost: boolean;
   /** Whether the features turn the route on; null when only cargo can tell. */
@@ -31,7 +31,7 @@ const NOTHING: SpirvStdChoice = {
   route: null,
   uncertainty: null,
   known: {},
-  rivals: [],
+  conflicting: [],
   isForHost: false,
   isCompiled: () => false,
 };
@@ -125,27 +125,29 @@ export class Chooser {
     isCompiled: SpirvStdChoice['isCompiled'],
   ): SpirvStdChoice {
     const { candidate, last } = route;
-    const rivals = all.filter((it) => it.candidate.source && it.candidate.key !== candidate.key);
+    const conflicting = all.filter(
+      (it) => it.candidate.source && it.candidate.key !== candidate.key,
+    );
     const isFixed = isDirect(route) && last.isRigid && isCompiled() === true;
     const uncertainty = candidate.uncertainty ?? gap ?? (isFixed ? null : this.graph.instability());
     let { known } = candidate;
     if (uncertainty !== null && !isDirect(route) && isCompiled() !== true) known = {};
     else if (uncertainty !== null && !last.isRigid) known = { kind: known.kind, url: known.url };
-    return { route, uncertainty, known, rivals, isForHost: false, isCompiled };
+    return { route, uncertainty, known, conflicting, isForHost: false, isCompiled };
   }
 
   private tie(
     crate: Crate,
-    rivals: SpirvStdRoute[],
+    conflicting: SpirvStdRoute[],
     gap: string | null,
     isCompiled: (route: SpirvStdRoute) => boolean | null,
   ): SpirvStdChoice {
-    const open = rivals.find(({ candidate }) => candidate.uncertainty !== null)?.candidate
+    const open = conflicting.find(({ candidate }) => candidate.uncertainty !== null)?.candidate
       .uncertainty;
     let uncertainty = open ?? this.graph.instability();
-    const verdicts = rivals.map(isCompiled);
+    const verdicts = conflicting.map(isCompiled);
     if (verdicts.filter((it) => it !== null).length < 2) {
-      const chains = rivals.map(describeRoute).join('; ');
+      const chains = conflicting.map(describeRoute).join('; ');
       uncertainty ??=
         gap ?? `Cargo.lock does not say which of these ${crate.name} is compiled with: ${chains}`;
     }
@@ -153,7 +155,7 @@ export class Chooser {
     return {
       ...NOTHING,
       uncertainty,
-      rivals,
+      conflicting,
       isCompiled: () => (uncertainty === null ? isOn : null),
     };
   }

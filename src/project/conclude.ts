@@ -25,8 +25,8 @@ function listOf<T>(items: T[], describe: (item: T) => string): string {
   return lines.map((line) => `\n  ${line}`).join('');
 }
 
-function isTie({ route, uncertainty, rivals }: MemberChoice): boolean {
-  return !route && uncertainty === null && rivals.length > 0;
+function isTie({ route, uncertainty, conflicting }: MemberChoice): boolean {
+  return !route && uncertainty === null && conflicting.length > 0;
 }
 
 function disagree(choices: MemberChoice[]): boolean {
@@ -41,7 +41,7 @@ function preferring(choices: MemberChoice[], test: (it: MemberChoice) => boolean
 }
 
 function ambiguity(choices: MemberChoice[]): RgpuError {
-  const routes = choices.flatMap(({ route, rivals }) => route ?? rivals);
+  const routes = choices.flatMap(({ route, conflicting }) => route ?? conflicting);
   const chains = listOf(routes, describeRoute);
   if (choices.length > 1) {
     const message = `the workspace's packages use different spirv-std:${chains}`;
@@ -84,18 +84,20 @@ function commonKnowledge(choices: MemberChoice[]): SourceReport {
   return known.kind === null ? reportSource({}) : known;
 }
 
-function warningsAbout({ member, route, rivals, isForHost }: MemberChoice): string[] {
+function warningsAbout({ member, route, conflicting, isForHost }: MemberChoice): string[] {
   if (!route) return [];
   if (isForHost) return [`${member.name} reaches spirv-std only on other targets than SPIR-V`];
-  if (rivals.length === 0) return [];
-  const others = rivals.map(describeRoute).join('; ');
+  if (conflicting.length === 0) return [];
+  const others = conflicting.map(describeRoute).join('; ');
   return [
     `${member.name} reaches more than one spirv-std; using ${describeRoute(route)}, not ${others}`,
   ];
 }
 
 export function conclude(all: MemberChoice[], selection: Selection): Conclusion {
-  let choices = all.filter(({ route, uncertainty, rivals }) => route ?? uncertainty ?? rivals[0]);
+  let choices = all.filter(
+    ({ route, uncertainty, conflicting }) => route ?? uncertainty ?? conflicting[0],
+  );
   choices = preferring(choices, ({ isForHost }) => !isForHost);
   let uncertainty = choices.find((it) => it.uncertainty !== null)?.uncertainty ?? null;
   if (disagree(choices)) choices = preferring(choices, (it) => it.isCompiled() !== false);
@@ -116,7 +118,9 @@ export function conclude(all: MemberChoice[], selection: Selection): Conclusion 
   }
   const route = routes.find(({ rest }) => rest === null) ?? routes[0];
   const source = uncertainty === null ? (route?.candidate.source ?? null) : null;
-  const warned = choices.filter(({ rivals, isForHost }) => isForHost || rivals.length > 0);
+  const warned = choices.filter(
+    ({ conflicting, isForHost }) => isForHost || conflicting.length > 0,
+  );
   return {
     packages,
     source,

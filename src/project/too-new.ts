@@ -2,18 +2,15 @@
 import { minorOfChannel } from '../model/compiler';
 import { type RgpuError, diagnosed } from '../support/errors';
 import { readText } from '../support/read';
+import { EDITIONS, LOCKFILE_FORMATS, isWithin } from '../toolchain/features';
 import type { Project } from './project';
 
-/** The first Rust minor version that reads each. */
-const LOCKFILE_SINCE: Record<number, number> = { 3: 47, 4: 78 };
-const EDITION_SINCE: Record<string, number> = { '2021': 56, '2024': 85 };
-
 export function readsLockfile(minor: number, version: number): boolean {
-  return minor >= (LOCKFILE_SINCE[version] ?? 0);
+  return isWithin(minor, LOCKFILE_FORMATS[version] ?? {});
 }
 
 export function readsEdition(minor: number, edition: string, manifestPath: string): boolean {
-  if (minor >= (EDITION_SINCE[edition] ?? 0)) return true;
+  if (isWithin(minor, EDITIONS[edition] ?? {})) return true;
   // `cargo-features` opts in to an edition before it is stable.
   return readText(manifestPath)?.includes(`edition${edition}`) ?? false;
 }

@@ -9,10 +9,10 @@ import { cratesAlong } from '../project/routes';
 import type { Context } from '../support/context';
 import { type RgpuError, hasCode, toRgpuError } from '../support/errors';
 import { isFile } from '../support/read';
-import { outsideCargoHome } from './downloaded-crate';
-import { resolveWithLockfile } from './first-lockfile';
-import { chooseShaders, featuresByPackage } from './members';
-import { type ShaderRequest, checkCrate, planShader } from './plan';
+import { outsideCargoHome } from './plan/downloaded-crate';
+import { resolveWithLockfile } from './plan/lockfile';
+import { chooseShaders, featuresByPackage } from './plan/members';
+import { type ShaderRequest, checkCrate, planShader } from './plan/plan';
 import { type ShaderBuild, runPlans } from './run-plans';
 
 /** The backends stay leased until this is disposed of. */

@@ -6,12 +6,13 @@ import { type Context, warn } from '../support/context';
 import { toRgpuError } from '../support/errors';
 import { selectToolchain } from '../toolchain/environment';
 import { hasComponent } from '../toolchain/rustup';
-import { UNSTABLE_TARGET_SPECS, isWithin } from './by-rust-version';
-import { rustflagsOf } from './command';
-import { ensureCore, findCoreFor } from './core';
-import { RUSTFLAGS_SEPARATOR } from './flags';
-import { type ShaderSettings, mergeSettings } from './settings';
-import { targetArgument } from './target';
+import { UNSTABLE_TARGET_SPECS, isWithin } from '../toolchain/features';
+import { rustflagsOf } from './compile/command';
+import { ensureCore, findCoreFor } from './compile/core';
+import { RUSTFLAGS_SEPARATOR } from './compile/flags';
+import type { ShaderSettings } from '../model/shader-settings';
+import { mergeSettings } from './plan/settings';
+import { targetArgument } from '../toolchain/target';
 
 export interface Handover {
   variables: Record<string, string>;

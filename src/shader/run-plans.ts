@@ -9,14 +9,14 @@ import { type RgpuError, diagnosed, isDenied, toRgpuError } from '../support/err
 import { withLock } from '../support/lock';
 import { readText } from '../support/read';
 import { ensureComponents } from '../toolchain/rustup';
-import type { CompiledShader } from './compile';
-import { ensureCore } from './core';
-import { withoutEntryPoints } from './diagnose/after';
-import { type Compilation, readCompilation } from './modules';
-import { type Outputs, writeOutputs } from './outputs';
-import type { ShaderPlan } from './plan';
-import { type Job, compileAll } from './schedule';
-import { writesWgsl } from './target';
+import type { CompiledShader } from './compile/compile';
+import { ensureCore } from './compile/core';
+import { withoutEntryPoints } from '../diagnose/after';
+import { type Compilation, readCompilation } from './output/modules';
+import { type Outputs, writeOutputs } from './output/outputs';
+import type { ShaderPlan } from './plan/plan';
+import { type Job, compileAll } from './compile/schedule';
+import { writesWgsl } from '../toolchain/target';
 
 /** What became of one package. A watcher needs its inputs also when it failed. */
 export type ShaderBuild = {

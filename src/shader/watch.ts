@@ -7,7 +7,7 @@ import type { Context } from '../support/context';
 import { type RgpuError, hasCode, toRgpuError } from '../support/errors';
 import { fileStamp, filesUnder, isInside, statOf } from '../support/read';
 import { buildShaders } from './build';
-import type { ShaderRequest } from './plan';
+import type { ShaderRequest } from './plan/plan';
 import type { ShaderBuild } from './run-plans';
 
 const POLL_MS = 150;

@@ -16,16 +16,14 @@ import {
   parseProgress,
 } from './cargo-output';
 import { cleanEnvironment, neutralFolder, toolchainEnvironment } from './environment';
+import { MODERN_CARGO, isWithin } from './features';
 import { type Toolchain, programIn } from './identify';
 import { pathToolchains, rustupToolchains } from './locate';
-
-/** From here cargo reads every current manifest and can resolve for an older compiler. */
-const MODERN_MINOR = 85;
 
 export const NEWER_CARGO_ADVICE = 'install a current Rust (`rustup toolchain install stable`)';
 
 function isModern(toolchain: Toolchain): boolean {
-  return minorOf(toolchain.compiler) >= MODERN_MINOR;
+  return isWithin(minorOf(toolchain.compiler), MODERN_CARGO);
 }
 
 function modernToolchain(preferred: Toolchain | null, context: Context): Toolchain | undefined {

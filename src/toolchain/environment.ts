@@ -4,6 +4,7 @@ import type { Context, Environment } from '../support/context';
 import { prependPath } from '../support/environment';
 import { type Platform, platform } from '../support/platform';
 import { readText } from '../support/read';
+import { HTTP_REGISTRY_FEATURE, SPARSE_INDEX_BY_DEFAULT, isWithin } from './features';
 import type { Toolchain } from './identify';
 import { cargoHome, rustupHome } from './locate';
 
@@ -22,11 +23,6 @@ const KEPT = [
   /^CARGO_(HOME|BUILD_JOBS|TARGET_\w+_LINKER)$/,
   /^CARGO_(REGISTRY|REGISTRIES|HTTP|NET|SOURCE|CREDENTIAL_ALIAS|CACHE)_/,
 ];
-
-/** Before this, cargo clones all of crates.io's index, and refuses a sparse mirror. */
-const SPARSE_BY_DEFAULT = 70;
-/** Before this, the unstable switch had another name. */
-const SPARSE_NAMED = 64;
 
 export function isInherited(name: string): boolean {
   const matches = (pattern: RegExp): boolean => pattern.test(name);
@@ -60,10 +56,10 @@ function choosesProtocol(env: Environment): boolean {
 }
 
 function sparseIndexVariables(minor: number, base: Environment): Record<string, string> {
-  if (minor >= SPARSE_BY_DEFAULT) return {};
+  if (isWithin(minor, SPARSE_INDEX_BY_DEFAULT)) return {};
   return {
     CARGO_UNSTABLE_SPARSE_REGISTRY: 'true',
-    ...(minor < SPARSE_NAMED && { CARGO_UNSTABLE_HTTP_REGISTRY: 'true' }),
+    ...(isWithin(minor, HTTP_REGISTRY_FEATURE) && { CARGO_UNSTABLE_HTTP_REGISTRY: 'true' }),
     ...(!choosesProtocol(base) && { CARGO_REGISTRIES_CRATES_IO_PROTOCOL: 'sparse' }),
   };
 }

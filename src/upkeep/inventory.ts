@@ -1,12 +1,18 @@
 import { lstatSync } from 'node:fs';
 import { join } from 'node:path';
-import { clearSlot, slotOf } from '../backend/slot';
+import { removeSysrootCopy, sysrootCopyOf } from '../backend/sysroot-copy';
 import { discardFolder } from '../cache/commit';
 import { dependencyFolder, dependencyKeys } from '../cache/dependencies';
-import { type Entry, coresFolder, findEntry, probedByReceipt, readEntry } from '../cache/entry';
+import {
+  type CachedBackend,
+  coresFolder,
+  findEntry,
+  probedByReceipt,
+  readEntry,
+} from '../cache/entry';
 import { area, checkLayout, listArea, listKeys } from '../cache/layout';
-import { type Library, readLibrary } from '../cache/library';
-import { removeCopies } from '../cargo-gpu/copy';
+import { type SpirvToolsLib, readLibrary } from '../cache/library';
+import { removeCopies } from '../interop/cargo-gpu/copy';
 import { isSameCompiler } from '../model/compiler';
 import type { Request } from '../model/request';
 import type { Context } from '../support/context';
@@ -22,9 +28,9 @@ export interface Item {
   key: string;
   folder: string;
   /** Null for a library, and when the receipt is unreadable. */
-  entry: Entry | null;
+  entry: CachedBackend | null;
   /** Null for a backend, and unless it is whole. */
-  library: Library | null;
+  library: SpirvToolsLib | null;
   isWhole: boolean;
 }
 
@@ -69,7 +75,7 @@ export function diskUsage(path: string): number {
 export function toolchainFinder(
   request: Request,
   context: Context,
-): (entry: Entry) => ProbedToolchain[] {
+): (entry: CachedBackend) => ProbedToolchain[] {
   const usual = [...rustupToolchains(context), ...pathToolchains(context)];
   try {
     const named = namedToolchain(request, context);
@@ -121,7 +127,7 @@ export async function removeItem(
 ): Promise<void> {
   // The copies first: once the entry is gone, nothing would lead to them.
   for (const toolchain of toolchains)
-    if (item.entry) await clearSlot(slotOf(toolchain), item.entry.digest, context);
+    if (item.entry) await removeSysrootCopy(sysrootCopyOf(toolchain), item.entry.digest, context);
   await removeCopies(item.key, item.entry, context);
   await discardFolder(item.folder);
   await discardFolder(coresFolder(context.home, item.key));

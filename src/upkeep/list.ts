@@ -1,7 +1,7 @@
-import { slotHolds, slotOf } from '../backend/slot';
+import { sysrootCopyHolds, sysrootCopyOf } from '../backend/sysroot-copy';
 import { listCores } from '../cache/core';
 import { sizeOf } from '../cache/receipt';
-import { copiesOf, isCompleteCopy } from '../cargo-gpu/copy';
+import { copiesOf, isCompleteCopy } from '../interop/cargo-gpu/copy';
 import type { Origin, Tools } from '../model/backend-id';
 import type { Request } from '../model/request';
 import { type SourceReport, reportSource } from '../model/source';
@@ -76,7 +76,8 @@ export function listEntries(request: Request, context: Context): Listing {
       size: [entry, ...cores].reduce((total, { receipt }) => total + sizeOf(receipt), 0),
       dependenciesSize: dependenciesSize(key, context),
       targets: [...new Set(cores.map((core) => core.receipt.target))],
-      sysrootPath: toolchains.map(slotOf).find((slot) => slotHolds(slot, entry))?.path ?? null,
+      sysrootPath:
+        toolchains.map(sysrootCopyOf).find((slot) => sysrootCopyHolds(slot, entry))?.path ?? null,
       cargoGpuPaths: copiesOf(key, context)
         .filter(isCompleteCopy)
         .map(({ path }) => path),

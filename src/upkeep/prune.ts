@@ -1,7 +1,7 @@
 import { knownFacts } from '../backend/source/read-pin';
 import { discardFolder } from '../cache/commit';
 import { dependencyFolder, dependencyKeys, entryKeyOf, lastUsed } from '../cache/dependencies';
-import type { Entry } from '../cache/entry';
+import type { CachedBackend } from '../cache/entry';
 import { lockPath } from '../cache/layout';
 import { leaseHolder } from '../cache/lease';
 import { isFixedChannel, satisfiesPin } from '../model/compiler';
@@ -41,7 +41,7 @@ export interface Pruned {
 }
 
 /** Whether rustup can fetch the entry's compiler again, as it will after a cache was restored. */
-function awaitsToolchain({ receipt }: Entry, context: Context): boolean {
+function awaitsToolchain({ receipt }: CachedBackend, context: Context): boolean {
   const { source, compiler, toolchain } = receipt;
   const pin = source.kind === 'path' ? null : knownFacts(source, context)?.pin;
   const channel =

@@ -1,10 +1,10 @@
 import { installBackend } from '../backend/install';
-import { fillSlot, readMarker, slotOf } from '../backend/slot';
-import { isForOtherCompiler } from '../backend/supply';
+import { writeSysrootCopy, readMarker, sysrootCopyOf } from '../backend/sysroot-copy';
+import { isForOtherCompiler } from '../interop/cargo-gpu/export';
 import { discardFolder } from '../cache/commit';
 import { coreFolder, coreNames, findCore } from '../cache/core';
 import { dependencyFolder, dependencyKeys, readDependencies } from '../cache/dependencies';
-import type { Entry } from '../cache/entry';
+import type { CachedBackend } from '../cache/entry';
 import { lockPath } from '../cache/layout';
 import { readLibrary } from '../cache/library';
 import { damagedFiles } from '../cache/receipt';
@@ -14,7 +14,7 @@ import {
   isCompleteCopy,
   placeCopy,
   removeCopy,
-} from '../cargo-gpu/copy';
+} from '../interop/cargo-gpu/copy';
 import { readDylib } from '../dylib/read-dylib';
 import type { Request } from '../model/request';
 import { type Context, holdingWarnings, step, throwIfCancelled } from '../support/context';
@@ -73,7 +73,7 @@ async function backendProblem(
 
 /** What is wrong around a sound backend: in its cores and its copies. */
 async function lesserProblems(
-  entry: Entry,
+  entry: CachedBackend,
   toolchains: ProbedToolchain[],
   context: Context,
 ): Promise<Problem[]> {
@@ -99,7 +99,7 @@ async function lesserProblems(
       discardFolder(folder).then(() => 'removed the dependencies, to be compiled on next use');
     problems.push({ text: `its compiled dependencies ${folder} are damaged`, mend });
   }
-  for (const slot of toolchains.map(slotOf)) {
+  for (const slot of toolchains.map(sysrootCopyOf)) {
     const isClaimed = (): boolean =>
       readMarker(slot)?.holds?.sha256 === entry.digest.sha256 && isFile(slot.path);
     if (
@@ -109,7 +109,7 @@ async function lesserProblems(
     )
       continue;
     const mend = async (): Promise<string> =>
-      (await fillSlot(slot, entry, context, { force: true }))
+      (await writeSysrootCopy(slot, entry, context, { force: true }))
         ? 'replaced the sysroot copy'
         : 'left the sysroot alone';
     problems.push({ text: `its sysroot copy ${slot.path} differs from it`, mend });
@@ -121,7 +121,7 @@ async function lesserProblems(
 
 async function copyProblems(
   copy: CargoGpuCopy,
-  entry: Entry,
+  entry: CachedBackend,
   context: Context,
 ): Promise<Problem[]> {
   const { folder, path, channel, holds } = copy;
@@ -152,7 +152,7 @@ async function reinstall(
     ...request,
     toolchain: { name: toolchain.sysroot, from: 'option' },
     tools: [tools],
-    slot: 'leave',
+    sysrootCopy: 'leave',
     // What was a download should not turn into minutes of compiling unasked.
     policy: { ...request.policy, mayBuild: request.policy.mayBuild && origin === 'built' },
   };
@@ -172,7 +172,7 @@ async function reinstall(
 
 async function verifyItem(
   listed: Item,
-  toolchainsOf: (entry: Entry) => ProbedToolchain[],
+  toolchainsOf: (entry: CachedBackend) => ProbedToolchain[],
   repairsIt: boolean,
   request: Request,
   context: Context,

@@ -2,7 +2,7 @@ import { cpSync, existsSync, readFileSync, readdirSync, readlinkSync } from 'nod
 import { delimiter, join } from 'node:path';
 import { beforeEach, expect, test } from 'vitest';
 import { version } from '../../package.json';
-import { shimMaker } from '../../src/cargo-gpu/shim';
+import { shimMaker } from '../../src/interop/cargo-gpu/shim';
 import { platformNamed } from '../../src/support/platform';
 import { ROOT, sandbox } from '../support/sandbox';
 import { isWindows, writeScript } from '../support/scenes';

@@ -2,7 +2,7 @@
 import { existsSync, readFileSync, readdirSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { asVersion3 } from '../../src/shader/first-lockfile';
+import { asVersion3 } from '../../src/shader/plan/lockfile';
 import { snapshot } from '../support/sandbox';
 import { RELEASE_FLAGS, adopt } from '../support/scenes';
 import { indexCrates } from '../support/local-registry';

@@ -4,9 +4,9 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { reflectSpirv } from '../../src/shader/reflect/spirv';
-import { reflectWgsl } from '../../src/shader/reflect/wgsl';
-import { pairWithWgsl } from '../../src/shader/reflect/wgsl-names';
+import { reflectSpirv } from '../../src/spirv/reflect';
+import { reflectWgsl } from '../../src/spirv/wgsl';
+import { pairWithWgsl } from '../../src/spirv/wgsl-names';
 import { requirePrograms } from '../support/programs';
 import { reflectWithSpirvCross } from '../support/spirv-cross';
 

@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import {
   type CheckoutContent,
-  type Entry,
+  type CachedBackend,
   entryFolder,
   findEntry,
   lackedByMachine,
@@ -49,7 +49,7 @@ export async function contentOf(
 
 /** Whether the checkout at `root` holds what the entry was built from. */
 export async function isBuiltFrom(
-  { receipt }: Entry,
+  { receipt }: CachedBackend,
   root: string,
   context: Context,
 ): Promise<boolean> {
@@ -63,7 +63,7 @@ export async function findTwin(
   id: BackendId,
   root: string,
   context: Context,
-): Promise<Entry | null> {
+): Promise<CachedBackend | null> {
   const folder = dirname(entryFolder(context.home, id));
   for (const key of listKeys(folder).filter((it) => it.startsWith('path-'))) {
     const source = readEntry(join(folder, key))?.receipt.source;

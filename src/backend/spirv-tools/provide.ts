@@ -4,7 +4,7 @@ import { discardFolder } from '../../cache/commit';
 import { area, lockPath } from '../../cache/layout';
 import { takeLease } from '../../cache/lease';
 import {
-  type Library,
+  type SpirvToolsLib,
   type LibraryId,
   findLibrary,
   libraryKey,
@@ -102,7 +102,7 @@ async function orderFor(
 }
 
 /** By its digest, since a damaged library would end up in a backend that passes every check. */
-async function findSound(id: LibraryId, context: Context): Promise<Library | null> {
+async function findSound(id: LibraryId, context: Context): Promise<SpirvToolsLib | null> {
   const library = findLibrary(context.home, id);
   return library && (await damagedFiles(library.folder, library.receipt)).length === 0
     ? library
@@ -116,7 +116,7 @@ async function compileBesideRust(
   rust: RustBuild,
   progress: BuildProgress,
   context: Context,
-): Promise<Library> {
+): Promise<SpirvToolsLib> {
   const { jobs } = progress;
   const share = Math.ceil(jobs / 2);
   using jobserver = await Jobserver.open(temporaryIn(area(context.home, 'build')), context);
@@ -158,7 +158,7 @@ async function compileOnce(
   id: LibraryId,
   build: Omit<LibraryBuild, 'folder'>,
   context: Context,
-): Promise<Library> {
+): Promise<SpirvToolsLib> {
   const lock = { path: lockPath(context.home, libraryKey(id)), purpose: 'compiling SPIRV-Tools' };
   await using _lock = await takeLock(lock, context);
   const meanwhile = await findSound(id, context);

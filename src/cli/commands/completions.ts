@@ -1,6 +1,6 @@
 // Completion scripts, made from the same definitions that parse the command line.
 import { Argument, type Command, type Option } from 'commander';
-import { SPIRV_NAMES } from '../../shader/diagnose/names';
+import { SPIRV_NAMES } from '../../diagnose/names';
 import { examples } from '../flags';
 import type { Session } from '../session';
 import { quoteFish, quotePowerShell, quoteSh } from '../shells';

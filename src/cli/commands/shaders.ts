@@ -1,41 +1,13 @@
 // The commands that compile shaders.
-import { basename } from 'node:path';
 import { type Command, Option } from 'commander';
-import {
-  type BuildFailure,
-  type BuildOptions,
-  type BuildResult,
-  type ProgressEvent,
-  RgpuError,
-  type WatchOptions,
-  build,
-  check,
-  clippy,
-  watch,
-} from '../../index';
+import { type BuildFailure, build, check, clippy } from '../../index';
+import { runAsBuildScript } from '../build-script';
 import { examples } from '../flags';
 import { builtSummary } from '../format';
 import type { Session } from '../session';
 import { type CompileFlags, compileOptions, withCompileFlags } from '../shader-flags';
+import { runWatch } from '../watch';
 import { keepLastBuildForEditor } from './editor';
-
-/** With `--json`, each build is one line. */
-async function runWatch(options: WatchOptions, session: Session): Promise<void> {
-  const finish = (value: unknown, text: string): void => {
-    if (session.flags.json) process.stdout.write(`${JSON.stringify(value)}\n`);
-    else if (!session.flags.quiet && !options.onMessage) process.stdout.write(text);
-    session.terminal.report({ type: 'step', message: 'watching for changes; Ctrl-C ends' });
-  };
-  await watch({
-    ...options,
-    onBuild: (result) => finish(result, builtSummary(result)),
-    onError(error) {
-      session.terminal.error(error);
-      const { code, message, hint, diagnosis } = error;
-      finish({ error: { code, message, hint, diagnosis } }, '');
-    },
-  });
-}
 
 export function addWatch(program: Command, session: Session): void {
   const command = withCompileFlags(program.command('watch'))
@@ -48,68 +20,6 @@ export function addWatch(program: Command, session: Session): void {
     '$0 watch shaders -o assets/shaders',
     '$0 watch --format bevy --watch-path ../tables',
   );
-}
-
-const BUILD_SCRIPT_VARIABLES = [
-  'RUSTGPU_RUSTFLAGS',
-  'RUSTGPU_CODEGEN_ARGS',
-  'RUSTGPU_CARGOFLAGS',
-  'RGPU_TOOLCHAIN',
-  'RGPU_HOME',
-];
-
-/** With one colon, which every cargo reads. */
-function directive(name: string, value: string): string {
-  if (!/[\r\n]/.test(value)) return `cargo:${name}=${value}\n`;
-  const message = `cargo cannot be told of ${JSON.stringify(value)}: it holds a line break`;
-  throw new RgpuError('io', message, 'rename that file or folder');
-}
-
-/** The variables that name the files. Among several packages, each is also `PACKAGE/FILE`. */
-function fileVariables({ files, manifest, packages = [] }: BuildResult): [string, string][] {
-  const named = files
-    .filter((path) => path !== manifest)
-    .map((path): [string, string] => [basename(path), path]);
-  return [
-    ...named.filter(([name]) => named.filter(([other]) => other === name).length === 1),
-    ...packages.flatMap((it) =>
-      it.files.map((path): [string, string] => [`${it.package}/${basename(path)}`, path]),
-    ),
-    ...(manifest ? [['RGPU_MANIFEST', manifest] as [string, string]] : []),
-  ];
-}
-
-function directivesFor(result: BuildResult): string {
-  return [
-    ...result.inputs.map((path) => directive('rerun-if-changed', path)),
-    ...BUILD_SCRIPT_VARIABLES.map((name) => directive('rerun-if-env-changed', name)),
-    ...fileVariables(result).map(([name, path]) => directive('rustc-env', `${name}=${path}`)),
-  ].join('');
-}
-
-/** cargo hides all else that a successful build script prints. */
-function warningsFor(event: ProgressEvent): string {
-  const text = event.type === 'warning' ? event.message : event.type === 'output' ? event.text : '';
-  return text
-    .split(/[\r\n]+/)
-    .filter(Boolean)
-    .map((line) => directive('warning', line))
-    .join('');
-}
-
-async function runAsBuildScript(options: BuildOptions, session: Session): Promise<void> {
-  let warnings = '';
-  const result = await build({
-    ...options,
-    outputDir: options.outputDir ?? process.env.OUT_DIR,
-    bindingsDir: options.bindings ? undefined : process.env.OUT_DIR,
-    quiet: true,
-    onProgress(event) {
-      warnings += warningsFor(event);
-      session.terminal.report(event);
-    },
-  });
-  process.stdout.write(warnings + directivesFor(result));
 }
 
 /** One package's failure does not hide what became of the others. */

@@ -5,8 +5,8 @@ import { reportBackend } from '../../api/reports';
 import { createContext, toRequest } from '../../api/request';
 import { type Backend, findBackend } from '../../backend/find';
 import { resolveFromFiles } from '../../backend/resolve';
-import { findSupplied, isSupplyWanted } from '../../backend/supply';
-import { warnOfInstallSettings } from '../../cargo-gpu/passed-over';
+import { findExported, isExportWanted } from '../../interop/cargo-gpu/export';
+import { warnOfInstallSettings } from '../../interop/cargo-gpu/ignored-settings';
 import type { InstallOptions } from '../../index';
 import { platform } from '../../support/platform';
 import { checkAgainstPin, lackingToUse } from '../../toolchain/choose';
@@ -69,6 +69,7 @@ function findIfWarm(command: 'which' | 'install', options: InstallOptions): Back
     const { toolchain, pin, sysrootPath } = backend;
     if (
       !open.source ||
+      (request.policy.plainBuild && backend.entry.receipt.recipe !== 'plain') ||
       open.source.kind === 'path' ||
       // Packages without that setting may need another backend.
       (request.source === null && open.override && open.project?.packages.length !== 1) ||
@@ -77,11 +78,11 @@ function findIfWarm(command: 'which' | 'install', options: InstallOptions): Back
       return null;
     checkAgainstPin(toolchain, pin, request, context);
     warnOfInstallSettings(open, request, context);
-    if (isSupplyWanted(open, request)) {
-      backend.cargoGpuPath = findSupplied(backend, context);
+    if (isExportWanted(open, request)) {
+      backend.cargoGpuPath = findExported(backend, context);
       if (backend.cargoGpuPath === null) return null;
     }
-    if (request.slot === 'leave') return { ...backend, sysrootPath: null };
+    if (request.sysrootCopy === 'leave') return { ...backend, sysrootPath: null };
     return sysrootPath === null ? null : backend;
   } catch {
     return null;

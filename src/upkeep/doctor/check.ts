@@ -1,8 +1,8 @@
 import type { Resolution } from '../../backend/resolve';
-import type { Entry } from '../../cache/entry';
+import type { CachedBackend } from '../../cache/entry';
 import type { Pin } from '../../model/compiler';
 import type { Source } from '../../model/source';
-import type { ShaderRequest } from '../../shader/plan';
+import type { ShaderRequest } from '../../shader/plan/plan';
 import type { Context } from '../../support/context';
 import type { DiagnosisCode } from '../../support/diagnoses';
 import { toRgpuError } from '../../support/errors';
@@ -38,14 +38,14 @@ export function verdictOn(failure: unknown): Verdict {
 }
 
 /** What the checks have found out so far, for those that come later. */
-export interface Case {
+export interface DoctorState {
   request: ShaderRequest;
   context: Context;
   /** No check has found an error. */
   isSound: boolean;
   resolution?: Resolution<Source | null> & { pin: Pin | null };
   toolchain?: ProbedToolchain;
-  entry?: Entry;
+  entry?: CachedBackend;
 }
 
-export type Check = (known: Case) => Verdict[] | Promise<Verdict[]>;
+export type Check = (known: DoctorState) => Verdict[] | Promise<Verdict[]>;

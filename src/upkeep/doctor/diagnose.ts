@@ -1,9 +1,9 @@
 // Why does this project not build? No check changes a source or an output, and one that fails stops
 // no other but the last.
-import type { ShaderRequest } from '../../shader/plan';
+import type { ShaderRequest } from '../../shader/plan/plan';
 import { type Context, throwIfCancelled } from '../../support/context';
 import { cargoGpu } from './cargo-gpu';
-import { type Case, type Finding, verdictOn } from './check';
+import { type DoctorState, type Finding, verdictOn } from './check';
 import { cache, node, registries, rustup, variables } from './machine';
 import { backend, components, project, slot, toolchain, tools } from './project';
 import { dependencies } from './shaders';
@@ -32,7 +32,7 @@ const CHECKS = {
 };
 
 export async function diagnose(request: ShaderRequest, context: Context): Promise<Diagnosis> {
-  const known: Case = { request, context, isSound: true };
+  const known: DoctorState = { request, context, isSound: true };
   const findings: Finding[] = [];
   for (const [check, examine] of Object.entries(CHECKS)) {
     try {

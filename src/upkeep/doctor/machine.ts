@@ -12,7 +12,7 @@ import { statOf } from '../../support/read';
 import { isInherited } from '../../toolchain/environment';
 import { findRustup } from '../../toolchain/rustup';
 import { listItems } from '../inventory';
-import { type Case, type Check, type Verdict, error, ok, warning } from './check';
+import { type DoctorState, type Check, type Verdict, error, ok, warning } from './check';
 
 export const node: Check = () => [
   semver.satisfies(process.version, engines.node, { includePrerelease: true })
@@ -75,7 +75,7 @@ export const variables: Check = ({ context: { env } }) => {
 };
 
 /** What an install would ask a registry for, as far as that is known. */
-function wantedBackends({ request, resolution, toolchain }: Case): PrebuiltId[] {
+function wantedBackends({ request, resolution, toolchain }: DoctorState): PrebuiltId[] {
   const source = resolution?.source && sharedRevision(resolution.source);
   if (!source || !toolchain) return [];
   const { compiler, host } = toolchain;

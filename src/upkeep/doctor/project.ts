@@ -2,13 +2,13 @@
 import { readMembers } from '../../backend/by-source';
 import { findCached } from '../../backend/find';
 import { resolveWithPin } from '../../backend/resolve';
-import { readMarker, slotHolds, slotOf } from '../../backend/slot';
+import { readMarker, sysrootCopyHolds, sysrootCopyOf } from '../../backend/sysroot-copy';
 import { SPIRV_TOOLS_ADVICE, hasSpirvTools, missingCxxCompiler } from '../../backend/tools';
 import { minorOf, minorOfChannel, satisfiesPin } from '../../model/compiler';
 import { describeSource } from '../../model/source';
 import { whyTooNew } from '../../project/too-new';
-import { chooseShaders } from '../../shader/members';
-import { warnOfIgnoredSettings } from '../../shader/settings';
+import { chooseShaders } from '../../shader/plan/members';
+import { warnOfIgnoredSettings } from '../../shader/plan/settings';
 import { holdingWarnings } from '../../support/context';
 import { platform } from '../../support/platform';
 import { statOf } from '../../support/read';
@@ -113,8 +113,8 @@ export const tools: Check = ({ request, context, entry }) => {
 
 export const slot: Check = ({ toolchain, entry }) => {
   if (!toolchain || !entry) return [];
-  const place = slotOf(toolchain);
-  if (slotHolds(place, entry)) return [ok(place.path)];
+  const place = sysrootCopyOf(toolchain);
+  if (sysrootCopyHolds(place, entry)) return [ok(place.path)];
   const foreign = statOf(place.rivalPath)
     ? place.rivalPath
     : statOf(place.path) && !readMarker(place)

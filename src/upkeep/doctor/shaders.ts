@@ -1,14 +1,14 @@
 // The checks of the shader packages themselves, with the diagnoses that a build would give.
 import { askCargo } from '../../project/ask-cargo';
 import type { Project, ShaderPackage } from '../../project/project';
-import { findProblems } from '../../shader/diagnose/before';
-import type { Problem } from '../../shader/diagnose/patient';
-import { mergeSettings } from '../../shader/settings';
+import { findProblems } from '../../diagnose/before';
+import type { Problem } from '../../diagnose/shader-under-check';
+import { mergeSettings } from '../../shader/plan/settings';
 import { holdingWarnings } from '../../support/context';
 import { Cargo } from '../../toolchain/cargo';
 import { namedToolchain } from '../../toolchain/choose';
 import { unavailableDependency } from '../../toolchain/unavailable';
-import { type Case, type Check, type Verdict, error, ok, verdictOn, warning } from './check';
+import { type DoctorState, type Check, type Verdict, error, ok, verdictOn, warning } from './check';
 
 function asVerdict({ diagnosis, message, hint, failure }: Problem): Verdict {
   return { ...(failure === 'possible' ? warning : error)(message, hint), diagnosis };
@@ -18,7 +18,7 @@ function asVerdict({ diagnosis, message, hint, failure }: Problem): Verdict {
 async function fetchDependencies(
   shader: ShaderPackage,
   project: Project,
-  { request, context }: Case,
+  { request, context }: DoctorState,
 ): Promise<Problem[]> {
   if (project.lockfile.version === null) return [];
   const cargo = Cargo.modern(namedToolchain(request, context), context).with({

@@ -1,0 +1,22 @@
+// Prints the results of a watch as they come.
+import { type WatchOptions, watch } from '../index';
+import { builtSummary } from './format';
+import type { Session } from './session';
+
+/** With `--json`, each build is one line. */
+export async function runWatch(options: WatchOptions, session: Session): Promise<void> {
+  const finish = (value: unknown, text: string): void => {
+    if (session.flags.json) process.stdout.write(`${JSON.stringify(value)}\n`);
+    else if (!session.flags.quiet && !options.onMessage) process.stdout.write(text);
+    session.terminal.report({ type: 'step', message: 'watching for changes; Ctrl-C ends' });
+  };
+  await watch({
+    ...options,
+    onBuild: (result) => finish(result, builtSummary(result)),
+    onError(error) {
+      session.terminal.error(error);
+      const { code, message, hint, diagnosis } = error;
+      finish({ error: { code, message, hint, diagnosis } }, '');
+    },
+  });
+}

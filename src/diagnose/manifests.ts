@@ -1,0 +1,180 @@
+// Mistakes that the manifests and the settings show by themselves.
+import { dirname, join, resolve } from 'node:path';
+import { Checkouts } from '../backend/source/checkouts';
+import { knownFacts } from '../backend/source/read-pin';
+import { minorOf, minorOfChannel } from '../model/compiler';
+import { CRATES_IO } from '../model/source';
+import { type LocalPackage, ancestorsOf, packageTable } from '../project/manifests';
+import { matchesRequirement } from '../project/requirement';
+import { tableAt, textOf } from '../project/toml';
+import { readsEdition, whyTooNew } from '../project/too-new';
+import { hasCode, nearest } from '../support/errors';
+import { isFile, statOf } from '../support/read';
+import { chooseToolchain } from '../toolchain/choose';
+import { inTurn, setThis, shown } from './advice';
+import { type ShaderUnderCheck, type Problem, isSurelyCompiled } from './shader-under-check';
+
+/** The first Rust that reads `resolver = "3"`. */
+const THIRD_RESOLVER_SINCE = 84;
+/** From here there is no need to read all of a workspace's manifests. */
+const EVERY_EDITION_SINCE = 85;
+const MAX_MANIFESTS = 10;
+
+/** The root file of a package's library; null when it has none. */
+export function libraryOf({ dir, toml }: Pick<LocalPackage, 'dir' | 'toml'>): string | null {
+  const path = resolve(dir, textOf(tableAt(toml, 'lib').path) ?? join('src', 'lib.rs'));
+  return isFile(path) ? path : null;
+}
+
+export function noLibrary({ own, context }: ShaderUnderCheck): Problem[] {
+  // With [lib], cargo knows more places, and names the file that it misses.
+  if (own.toml.lib !== undefined || libraryOf(own)) return [];
+  const [main = '', library = ''] = ['main.rs', 'lib.rs'].map((it) => join(own.dir, 'src', it));
+  const message = `${own.name} has no library, and only a library compiles to SPIR-V`;
+  const hint = isFile(main)
+    ? `if it holds the shader, rename ${shown(main, context)} to ${shown(library, context)}`
+    : `put the shader into ${shown(library, context)}`;
+  return [{ diagnosis: 'no-library', message, hint, failure: 'certain' }];
+}
+
+/** The resolver that the root manifest names, and the table for that. */
+function namedResolver({ workspace: { root } }: ShaderUnderCheck): {
+  table: string;
+  value: string | null;
+} {
+  const ofPackage = textOf(packageTable(root)?.resolver);
+  if (ofPackage !== null || !root.toml.workspace) return { table: 'package', value: ofPackage };
+  return { table: 'workspace', value: textOf(tableAt(root.toml, 'workspace').resolver) };
+}
+
+/** Whether or not it does harm. */
+export function firstResolver(checked: ShaderUnderCheck): Problem | null {
+  const { workspace, context } = checked;
+  const { root } = workspace;
+  const { table, value } = namedResolver(checked);
+  const edition = workspace.manifests.packageAt(root.dir)?.edition ?? '2015';
+  if (value === null ? edition >= '2021' : value !== '1') return null;
+  return {
+    diagnosis: 'old-resolver',
+    message: `${shown(root.path, context)} uses cargo's resolver 1, which turns \`std\` on in shaders`,
+    hint: setThis(root.path, table, { resolver: '2' }, context),
+    failure: 'certain',
+  };
+}
+
+/** From 0.10 on, spirv-std asks for `std` on the host. Before, it depends on the other crates. */
+export function oldResolver(checked: ShaderUnderCheck): Problem[] {
+  const { lock, subject } = checked;
+  const release = subject.project.source?.version?.replace(/-.*/, '') ?? '';
+  const sharesCrates = !lock || lock.named('spirv-std-types').length > 0;
+  const problem = sharesCrates && matchesRequirement(release, '>=0.10') && firstResolver(checked);
+  return problem ? [problem] : [];
+}
+
+export function unknownFeatures({ own, subject }: ShaderUnderCheck): Problem[] {
+  const declared = tableAt(own.toml, 'features');
+  const hidden = Object.values(declared).flat();
+  const known = [
+    ...Object.keys(declared),
+    ...own.dependencies
+      .filter(({ optional, key }) => optional && !hidden.includes(`dep:${key}`))
+      .map(({ key }) => key),
+  ];
+  return subject.settings.features
+    .flatMap((list) => list.split(/[\s,]+/))
+    .filter((name) => /^[^/]+$/.test(name) && name !== 'default' && !known.includes(name))
+    .map((name) => {
+      const meant = nearest(name, known);
+      const others = known.length > 0 ? `, or choose from: ${known.join(', ')}` : '';
+      return {
+        diagnosis: 'unknown-feature',
+        message: `${own.name} has no feature \`${name}\``,
+        hint: meant ? `did you mean \`${meant}\`?` : `leave it out${others}`,
+        failure: 'certain',
+      };
+    });
+}
+
+export function outputIsFile({
+  subject: { request, settings },
+  context,
+}: ShaderUnderCheck): Problem[] {
+  if ((request.mode ?? 'build') !== 'build') return [];
+  const existing = ancestorsOf(resolve(context.cwd, settings.outputDir)).find(statOf);
+  if (existing === undefined || statOf(existing)?.isDirectory()) return [];
+  const message = `${shown(existing, context)} is a file, so it cannot hold the outputs`;
+  const hint = `name a folder, such as \`--output-dir ${shown(dirname(existing), context)}\``;
+  return [{ diagnosis: 'output-is-file', message, hint, failure: 'certain' }];
+}
+
+/** The Rust that will compile the shader, which need not be installed yet. */
+async function comingRust({
+  subject: { request, source },
+  context,
+}: ShaderUnderCheck): Promise<{ name: string; minor: number } | null> {
+  let facts = source && !request.toolchain ? knownFacts(source, context) : null;
+  if (source && !facts && !request.toolchain) {
+    await using checkouts = new Checkouts(context);
+    facts = await checkouts.of(source, null);
+  }
+  const choice = chooseToolchain(request, facts?.pin ?? null, context);
+  if (!choice) return null;
+  // A release pins one of the last nightlies of a Rust version.
+  const minor = choice.installed
+    ? minorOf(choice.installed.compiler)
+    : minorOfChannel(choice.name, source?.kind === CRATES_IO ? 'older' : 'newer');
+  return minor === null ? null : { name: choice.name, minor };
+}
+
+type Lowering = Record<'path' | 'table' | 'key' | 'from' | 'to', string>;
+
+/** cargo reads every member's manifest, but minds `rust-version` only in what it compiles. */
+function manifestDowngrades(checked: ShaderUnderCheck, minor: number): Lowering[] {
+  const { workspace, context } = checked;
+  const found: Lowering[] = [];
+  const { table, value } = namedResolver(checked);
+  if (value === '3' && minor < THIRD_RESOLVER_SINCE)
+    found.push({ path: workspace.root.path, table, key: 'resolver', from: value, to: '2' });
+  for (const { path, edition } of minor < EVERY_EDITION_SINCE ? workspace.localPackages([]) : [])
+    if (!readsEdition(minor, edition, path))
+      found.push({ path, table: 'package', key: 'edition', from: edition, to: '2021' });
+  if (context.env.RUSTGPU_CARGOFLAGS?.includes('--ignore-rust-version')) return found;
+
+  for (const crate of checked.localCrates(isSurelyCompiled)) {
+    const key = 'rust-version';
+    const own = packageTable(crate)?.[key];
+    const shared = tableAt(workspace.manifests.rootOf(crate).toml, 'workspace', 'package');
+    const from = textOf(tableAt(own).workspace ? shared[key] : own);
+    if (from !== null && Number(from.split('.')[1]) > minor)
+      found.push({ path: crate.path, table: 'package', key, from, to: `1.${minor}` });
+  }
+  return found;
+}
+
+export async function tooNewManifests(checked: ShaderUnderCheck): Promise<Problem[]> {
+  const { subject, context } = checked;
+  // The install reports a source or a toolchain that cannot be had.
+  const rust = await comingRust(checked).catch((error: unknown) => {
+    if (hasCode(error, 'cancelled')) throw error;
+    return null;
+  });
+  // So does it for the lockfile and the shader's own edition.
+  if (!rust || whyTooNew(subject.project, rust.minor, rust.name)) return [];
+  const { minor } = rust;
+  const fixes = manifestDowngrades(checked, minor).slice(0, MAX_MANIFESTS);
+  if (fixes.length === 0) return [];
+  const found = fixes.map(
+    ({ path, key, from }) => `\n  ${shown(path, context)} has ${key} = "${from}"`,
+  );
+  const steps = fixes.map(({ path, table, key, to }) =>
+    setThis(path, table, { [key]: to }, context),
+  );
+  return [
+    {
+      diagnosis: 'manifest-too-new',
+      message: `the project is too new for Rust 1.${minor}, which compiles its shaders${found.join('')}`,
+      hint: `move to a newer Rust-GPU, or ${inTurn(steps)}`,
+      failure: 'certain',
+    },
+  ];
+}

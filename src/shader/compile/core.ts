@@ -1,0 +1,184 @@
+// Builds `core` once per backend, target and flags, where cargo would build it once per project.
+import { readFileSync } from 'node:fs';
+import { copyFile, writeFile } from 'node:fs/promises';
+import { basename, join } from 'node:path';
+import { stringify } from 'smol-toml';
+import type { Backend } from '../../backend/find';
+import { type Core, findCore, storeCore } from '../../cache/core';
+import { lockPath, withCacheScratch } from '../../cache/layout';
+import { minorOf } from '../../model/compiler';
+
+import { type Context, step } from '../../support/context';
+import { shortHash } from '../../support/hash';
+import { withLock } from '../../support/lock';
+import { makeFolder } from '../../support/write';
+import { Cargo } from '../../toolchain/cargo';
+import { ensureComponents } from '../../toolchain/rustup';
+import { explainCoreFailure } from '../../diagnose/after';
+import { sharesLibraries } from '../../toolchain/features';
+import { BUILD_STD, cargoVariables, rustflagsFor, splitRustflags } from './flags';
+import { type CoreProfile, coreProfile } from '../plan/profile';
+import type { ShaderSettings } from '../../model/shader-settings';
+import { mergeSettings, profileName } from '../plan/settings';
+import { cargoTargetArguments, targetSpec, writeTargetSpec } from '../../toolchain/target';
+import { lacksCrates, notVendored, projectSources } from './vendored';
+
+const STUB = 'stub';
+
+interface Recipe {
+  target: string;
+  profile: CoreProfile;
+  /** But for the backend's path. */
+  rustflags: string[];
+  /** All that decides the result, free of paths, so that a core can move between machines. */
+  text: string;
+  name: string;
+}
+
+/** First the recipe to build by. A core with all the flags, as earlier releases made it, serves too. */
+function recipesFor(
+  { entry, toolchain, project }: Backend,
+  wanted: ShaderSettings,
+  context: Context,
+): [Recipe, ...Recipe[]] {
+  // Neither changes a library: one is a lint level, the other splits the linked result.
+  const settings = { ...wanted, denyWarnings: false, multimodule: false };
+  const { target } = settings;
+  const minor = minorOf(toolchain.compiler);
+  const profile = coreProfile(project, profileName(settings), context);
+  const spec = shortHash(targetSpec(target, minor) ?? '');
+  const recipeWith = (rustflags: string[]): Recipe => {
+    const text = JSON.stringify({
+      release: profile.release,
+      profile: profile.keys,
+      rustflags,
+      spec,
+    });
+    const hash = shortHash(entry.digest.sha256, target, text).slice(0, 10);
+    return {
+      target,
+      profile,
+      rustflags,
+      text,
+      name: `${target.replace('spirv-unknown-', '')}-${hash}`,
+    };
+  };
+  const exact = recipeWith(rustflagsFor('', minor, settings, context.env).slice(1));
+  if (!sharesLibraries(minor)) return [exact];
+  return [recipeWith(splitRustflags(minor, settings, context.env).libraries), exact];
+}
+
+export function findCoreFor(
+  backend: Backend,
+  settings: ShaderSettings,
+  context: Context,
+): Core | null {
+  for (const { name, text } of recipesFor(backend, settings, context)) {
+    const core = findCore(context.home, backend.entry, name);
+    if (core?.receipt.recipe === text) return core;
+  }
+  return null;
+}
+
+/** The settings of the cores for `targets` that the crate's builds will ask for, and not find. */
+export function missingCores(
+  backend: Backend,
+  targets: string[],
+  context: Context,
+): ShaderSettings[] {
+  const packages = backend.project?.packages ?? [undefined];
+  return targets
+    .flatMap((target) => packages.map((shader) => mergeSettings({ target }, shader, context)))
+    .filter((settings) => !findCoreFor(backend, settings, context));
+}
+
+export async function ensureCore(
+  backend: Backend,
+  settings: ShaderSettings,
+  context: Context,
+): Promise<Core> {
+  const { entry, toolchain } = backend;
+  const cached = (): Core | null => findCoreFor(backend, settings, context);
+  const hit = cached();
+  if (hit) return hit;
+
+  await ensureComponents(toolchain, ['rust-src'], context);
+  const [recipe] = recipesFor(backend, settings, context);
+  const { target } = settings;
+  const lock = {
+    path: lockPath(context.home, `${entry.key}.${recipe.name}`),
+    purpose: `building core for ${target}`,
+  };
+  const fill = (stage: string): Promise<void> =>
+    withCacheScratch(context.home, (scratch) =>
+      buildInto(stage, scratch, backend, recipe, context),
+    );
+  return withLock(
+    lock,
+    context,
+    async () =>
+      cached() ??
+      storeCore(entry, { name: recipe.name, target, recipe: recipe.text }, context, fill),
+  );
+}
+
+async function buildInto(
+  sysroot: string,
+  scratch: string,
+  backend: Backend,
+  { target, profile: { release, keys }, rustflags }: Recipe,
+  context: Context,
+): Promise<void> {
+  const { entry, toolchain } = backend;
+
+  const minor = minorOf(toolchain.compiler);
+  step(context, `building core for ${target}, once for this backend`);
+  const manifest = join(scratch, 'Cargo.toml');
+  const stub = {
+    package: { name: STUB, version: '0.0.0' },
+    lib: { path: 'lib.rs' },
+    workspace: {},
+  };
+  await writeFile(
+    manifest,
+    stringify({ ...stub, profile: { [release ? 'release' : 'dev']: keys } }),
+  );
+  await writeFile(join(scratch, 'lib.rs'), '#![no_std]\n');
+
+  const flags = [`-Zcodegen-backend=${entry.path}`, ...rustflags];
+  const cargo = Cargo.of(toolchain, context).with(
+    cargoVariables(minor, flags, join(scratch, 't'), context.env),
+  );
+  const args = [
+    ...['build', '--message-format=json-render-diagnostics', '--manifest-path', manifest],
+    ...BUILD_STD,
+    ...(release ? ['--release'] : []),
+    ...cargoTargetArguments(await writeTargetSpec(target, minor, sysroot), minor),
+  ];
+  const sources = projectSources(backend, context);
+  let built = await cargo.compileWithProgress('core', [...args, ...sources.args]);
+  if (sources.args.length > 0 && lacksCrates(built.lines)) {
+    built = await cargo.compileWithProgress('core', args);
+    if (sources.folder && lacksCrates(built.lines))
+      throw notVendored(sources.folder, backend, context);
+  }
+  const { ok, artifacts, lines } = built;
+  const libraries = artifacts
+    .filter(({ name }) => name !== STUB)
+    .flatMap(({ files }) => essentialFiles(files.filter((file) => file.includes(target))));
+  if (!ok || libraries.length === 0)
+    throw await explainCoreFailure(target, lines, backend, context);
+  const folder = join(sysroot, 'lib', 'rustlib', target, 'lib');
+  makeFolder(folder);
+  for (const library of libraries) await copyFile(library, join(folder, basename(library)));
+}
+
+/** An rlib repeats its rmeta, unless cargo had rustc leave the metadata out of it. */
+function essentialFiles(files: string[]): string[] {
+  const [rlib, rmeta] = ['.rlib', '.rmeta'].map((suffix) =>
+    files.find((file) => file.endsWith(suffix)),
+  );
+  if (rlib === undefined) return [];
+  if (rmeta === undefined || readFileSync(rlib).includes(readFileSync(rmeta))) return [rlib];
+  return [rlib, rmeta];
+}

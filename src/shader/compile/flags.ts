@@ -1,0 +1,127 @@
+import type { Environment } from '../../support/context';
+import { largePages } from '../../toolchain/environment';
+import { RUSTC_FLAGS, SEPARATE_METADATA, isWithin } from '../../toolchain/features';
+import type { PanicStrategy, ShaderSettings } from '../../model/shader-settings';
+
+export const RUSTFLAGS_SEPARATOR = '\x1f';
+export const BUILD_STD = ['-Zbuild-std=core', '-Zbuild-std-features=compiler-builtins-mem'];
+
+const BACKEND_SWITCHES: [keyof ShaderSettings, string][] = [
+  ['relaxStructStore', '--relax-struct-store'],
+  ['relaxLogicalPointer', '--relax-logical-pointer'],
+  ['relaxBlockLayout', '--relax-block-layout'],
+  ['uniformBufferStandardLayout', '--uniform-buffer-standard-layout'],
+  ['scalarBlockLayout', '--scalar-block-layout'],
+  ['skipBlockLayout', '--skip-block-layout'],
+  ['preserveBindings', '--preserve-bindings'],
+];
+
+/** The backend reads these only when it links, optimises and validates the last crate. */
+const LINKING_ARGUMENTS = new Set([
+  ...BACKEND_SWITCHES.map(([, argument]) => argument),
+  ...['--module-output=multiple', '--no-spirv-opt', '--no-spirv-val'],
+]);
+/** Large shaders overflow rustc's own 8 MiB in the backend. */
+const STACK_BYTES = 32 * 2 ** 20;
+
+export function words(text: string | undefined): string[] {
+  return text?.split(/\s+/).filter(Boolean) ?? [];
+}
+
+function abortStrategy(strategy: PanicStrategy): string | null {
+  if (strategy === 'SilentExit') return null;
+  if (typeof strategy === 'string') return 'unreachable';
+  const { print_inputs, print_backtrace } = strategy.DebugPrintfThenExit;
+  return `debug-printf${print_inputs ? '+inputs' : ''}${print_backtrace ? '+backtrace' : ''}`;
+}
+
+function backendArguments(settings: ShaderSettings, env: Environment): string[] {
+  const strategy = abortStrategy(settings.shaderPanicStrategy);
+  return [
+    ...(settings.multimodule ? ['--module-output=multiple'] : []),
+    ...(settings.spirvMetadata === 'none' ? [] : [`--spirv-metadata=${settings.spirvMetadata}`]),
+    ...BACKEND_SWITCHES.filter(([key]) => settings[key]).map(([, argument]) => argument),
+    ...(strategy ? [`--abort-strategy=${strategy}`] : []),
+    ...(env.RUSTGPU_CODEGEN_ARGS === undefined
+      ? settings.extraArgs
+      : words(env.RUSTGPU_CODEGEN_ARGS)),
+  ];
+}
+
+/** As `cfg(target_feature)` names them. */
+export function targetFeatures({
+  shaderPanicStrategy,
+  capabilities,
+  extensions,
+}: ShaderSettings): string[] {
+  return [
+    ...(typeof shaderPanicStrategy === 'object' ? ['ext:SPV_KHR_non_semantic_info'] : []),
+    ...capabilities,
+    ...extensions.map((name) => `ext:${name}`),
+  ];
+}
+
+function argumentFlags(args: string[]): string[] {
+  return args.length > 0 ? [`-Cllvm-args=${args.join(' ')}`] : [];
+}
+
+function featureFlags(settings: ShaderSettings): string[] {
+  const features = targetFeatures(settings).map((name) => `+${name}`);
+  return features.length > 0 ? [`-Ctarget-feature=${features.join(',')}`] : [];
+}
+
+function flagsAround(
+  own: string[],
+  minor: number,
+  settings: ShaderSettings,
+  env: Environment,
+): string[] {
+  return [
+    ...RUSTC_FLAGS.filter((span) => isWithin(minor, span)).flatMap(({ flags }) => flags),
+    ...own,
+    ...(settings.denyWarnings ? ['-Dwarnings'] : []),
+    ...words(env.RUSTGPU_RUSTFLAGS),
+  ];
+}
+
+export function rustflagsFor(
+  backend: string,
+  minor: number,
+  settings: ShaderSettings,
+  env: Environment,
+): string[] {
+  const own = [...argumentFlags(backendArguments(settings, env)), ...featureFlags(settings)];
+  return [`-Zcodegen-backend=${backend}`, ...flagsAround(own, minor, settings, env)];
+}
+
+/** The same flags but for the backend's path, by what they concern. */
+export function splitRustflags(
+  minor: number,
+  settings: ShaderSettings,
+  env: Environment,
+): Record<'libraries' | 'features' | 'linking', string[]> {
+  const args = backendArguments(settings, env);
+  const forAll = argumentFlags(args.filter((it) => !LINKING_ARGUMENTS.has(it)));
+  return {
+    libraries: flagsAround(forAll, minor, settings, env),
+    features: featureFlags(settings),
+    linking: argumentFlags(args.filter((it) => LINKING_ARGUMENTS.has(it))),
+  };
+}
+
+/** For every cargo that compiles to SPIR-V, so that `core` and the crate are built alike. */
+export function cargoVariables(
+  minor: number,
+  rustflags: string[],
+  targetFolder: string,
+  env: Environment,
+): Environment {
+  return {
+    RUST_MIN_STACK: env.RUST_MIN_STACK || String(STACK_BYTES),
+    ...largePages(env),
+    ...SEPARATE_METADATA.find((span) => isWithin(minor, span))?.variables,
+    CARGO_ENCODED_RUSTFLAGS: rustflags.join(RUSTFLAGS_SEPARATOR),
+    CARGO_TARGET_DIR: targetFolder,
+    CARGO_BUILD_BUILD_DIR: targetFolder,
+  };
+}

@@ -1,0 +1,62 @@
+// `core` is built outside the project, and its dependencies may be among the project's vendored crates.
+import { join, resolve } from 'node:path';
+import type { Backend } from '../../backend/find';
+import { minorOf } from '../../model/compiler';
+import { cargoConfigsAt } from '../../project/cargo-config';
+import { tableAt } from '../../project/toml';
+import type { Context } from '../../support/context';
+import { type RgpuError, diagnosed } from '../../support/errors';
+import { UNSTABLE_CONFIG_FLAG, isWithin } from '../../toolchain/features';
+import { runThis, shown } from '../../diagnose/advice';
+
+const FOLDER_KEYS = ['directory', 'local-registry'];
+
+export interface ProjectSources {
+  /** For cargo. Empty when the project replaces no source. */
+  args: string[];
+  /** Where `cargo vendor` has put the crates. */
+  folder: string | null;
+}
+
+/** The `[source]` tables that cargo obeys in the shader crate's folder, less those it obeys anywhere. */
+export function projectSources({ project, toolchain }: Backend, context: Context): ProjectSources {
+  const dir = project?.packages[0]?.dir;
+  const everywhere = cargoConfigsAt(resolve(context.home, '/'), context).map(({ path }) => path);
+  const configs = dir === undefined ? [] : cargoConfigsAt(dir, context);
+  const sources: ProjectSources = { args: [], folder: null };
+  // The last `--config` wins.
+  for (const config of configs.filter(({ path }) => !everywhere.includes(path)).reverse()) {
+    for (const [name, table] of Object.entries(tableAt(config.toml, 'source'))) {
+      for (const [key, given] of Object.entries(tableAt(table))) {
+        if (typeof given !== 'string') continue;
+        const value = FOLDER_KEYS.includes(key) ? resolve(config.dir, given) : given;
+        if (key === 'directory') sources.folder = value;
+        const [source, field, text] = [name, key, value].map((it) => JSON.stringify(it));
+        sources.args.push('--config', `source.${source}.${field}=${text}`);
+      }
+    }
+  }
+  if (sources.args.length > 0 && isWithin(minorOf(toolchain.compiler), UNSTABLE_CONFIG_FLAG))
+    sources.args.push('-Zunstable-options');
+  return sources;
+}
+
+export function lacksCrates(lines: string[]): boolean {
+  return lines.some((line) =>
+    /^error: (no matching package|failed to (select|get|load|download))/.test(line),
+  );
+}
+
+export function notVendored(folder: string, backend: Backend, context: Context): RgpuError {
+  const { project, toolchain } = backend;
+  const crate = project?.packages[0]?.dir ?? context.cwd;
+  const library = join(toolchain.sysroot, 'lib', 'rustlib', 'src', 'rust', 'library', 'Cargo.toml');
+  // Only the pinned cargo reads the standard library's manifests.
+  const command = runThis([
+    ...['rgpu-toolchain', 'exec', shown(crate, context), '--', 'cargo', 'vendor'],
+    ...['--manifest-path', shown(join(crate, 'Cargo.toml'), context)],
+    ...['--sync', library, shown(folder, context)],
+  ]);
+  const message = `${shown(folder, context)} lacks the crates that the standard library depends on`;
+  return diagnosed('core-not-vendored', message, `with the network, ${command}`);
+}

@@ -1,0 +1,59 @@
+// What `-Zbuild-std` would apply to `core` from one of the workspace's cargo profiles.
+import { join } from 'node:path';
+import { cargoConfigsAt } from '../../project/cargo-config';
+import type { Project } from '../../project/project';
+import { type Table, readToml, tableAt, textOf } from '../../project/toml';
+import type { Context } from '../../support/context';
+import { RgpuError } from '../../support/errors';
+
+/** Of a profile, these reach `core`; the rest is overruled by our flags or concerns linking. */
+const PROFILE_KEYS = ['opt-level', 'debug'];
+const BUILT_IN_PARENTS = new Map([
+  ['test', 'dev'],
+  ['bench', 'release'],
+]);
+
+export interface CoreProfile {
+  /** Whether it descends from `release` or from `dev`. */
+  release: boolean;
+  keys: Table;
+}
+
+export function coreProfile(project: Project | null, name: string, context: Context): CoreProfile {
+  const manifest = project && join(project.workspaceRoot, 'Cargo.toml');
+  const files = [
+    manifest && readToml(manifest, 'manifest-invalid'),
+    ...(project
+      ? cargoConfigsAt(project.workspaceRoot, context)
+          .map(({ toml }) => toml)
+          .reverse()
+      : []),
+  ];
+  const tablesOf = (profile: string): Table[] =>
+    files.map((toml) => tableAt(toml, 'profile', profile));
+  const lineage = [name];
+  for (let child = name; child !== 'dev' && child !== 'release'; lineage.unshift(child)) {
+    const parent =
+      tablesOf(child)
+        .flatMap((it) => textOf(it.inherits) ?? [])
+        .at(-1) ?? BUILT_IN_PARENTS.get(child);
+    if (parent === undefined || lineage.includes(parent)) {
+      const hint = `write [profile.${child}] with \`inherits = "release"\` in ${manifest ?? 'Cargo.toml'}`;
+      throw new RgpuError(
+        'usage',
+        `the profile ${child} is not defined, or inherits from no other`,
+        hint,
+      );
+    }
+    child = parent;
+  }
+  const tables = lineage.flatMap(tablesOf);
+  const overrides = ['*', 'core'].flatMap((name) =>
+    tables.map((it) => tableAt(it, 'package', name)),
+  );
+  const merged = Object.fromEntries([...tables, ...overrides].flatMap((it) => Object.entries(it)));
+  const keys = PROFILE_KEYS.filter((key) => key in merged).map(
+    (key) => [key, merged[key]] as const,
+  );
+  return { release: lineage[0] === 'release', keys: Object.fromEntries(keys) };
+}

@@ -1,0 +1,73 @@
+import { join } from 'node:path';
+import { targets } from '../../registry/spirv-names.json';
+import { RgpuError, nearest } from '../support/errors';
+import { readText } from '../support/read';
+import { writeAtomically } from '../support/write';
+import { TARGET_SPEC_FILES, TARGET_SPEC_KEYS, UNSTABLE_TARGET_SPECS, isWithin } from './features';
+
+const PREFIX = 'spirv-unknown-';
+const ENVIRONMENT = /^((vulkan|spv|opengl|opencl|webgpu)\d[\w.-]{0,24}|naga-[a-z]{1,24})$/;
+
+/** Takes `vulkan1.2` as well as `spirv-unknown-vulkan1.2`, and gives the latter. */
+export function parseTarget(text: string): string {
+  const environment = text.startsWith(PREFIX) ? text.slice(PREFIX.length) : text;
+  if (ENVIRONMENT.test(environment)) return PREFIX + environment;
+  const meant = nearestTarget(environment);
+  const remedy = meant
+    ? `did you mean \`${meant}\`?`
+    : 'use vulkan1.2, spv1.3, naga-wgsl or the like:';
+  const hint = `${remedy} \`rgpu-toolchain show targets\` lists them`;
+  throw new RgpuError('target-invalid', `"${text}" is not a SPIR-V target`, hint, {
+    diagnosis: 'unknown-name',
+  });
+}
+
+/** Without its prefix. Of equally near ones the newest: vulkan1.9 is nearer in spirit to 1.4. */
+export function nearestTarget(text: string): string | undefined {
+  const short = (name: string): string => name.replace(PREFIX, '');
+  return short(text) === 'wgsl' ? 'naga-wgsl' : nearest(short(text), targets.map(short).reverse());
+}
+
+export function writesWgsl(target: string): boolean {
+  return target === `${PREFIX}naga-wgsl`;
+}
+
+/** From Rust-GPU 0.11 on, WGSL takes the place of the SPIR-V module. */
+export function writesOnlyWgsl(target: string, release: string): boolean {
+  return writesWgsl(target) && !/^0\.(\d|10)\./.test(release);
+}
+
+/** Null for a compiler that takes the bare name. */
+export function targetSpec(target: string, minor: number): string | null {
+  if (!isWithin(minor, TARGET_SPEC_FILES)) return null;
+  const keys = TARGET_SPEC_KEYS.filter((span) => isWithin(minor, span)).flatMap((it) =>
+    Object.entries(it.keys),
+  );
+  keys.push(['env', target.slice(PREFIX.length)], ['llvm-target', target]);
+  return `${JSON.stringify(Object.fromEntries(keys.sort(([a], [b]) => (a < b ? -1 : 1))), null, 2)}\n`;
+}
+
+/** What to give `--target`, when the spec is in `folder`. */
+export function targetArgument(target: string, minor: number, folder: string): string {
+  return isWithin(minor, TARGET_SPEC_FILES) ? join(folder, `${target}.json`) : target;
+}
+
+/** Leaves an equal spec untouched, and returns what to give `--target`. */
+export async function writeTargetSpec(
+  target: string,
+  minor: number,
+  folder: string,
+): Promise<string> {
+  const spec = targetSpec(target, minor);
+  const argument = targetArgument(target, minor, folder);
+  if (spec !== null && readText(argument) !== spec) await writeAtomically(argument, spec);
+  return argument;
+}
+
+export function cargoTargetArguments(argument: string, minor: number): string[] {
+  return [
+    ...(isWithin(minor, UNSTABLE_TARGET_SPECS) ? ['-Zjson-target-spec'] : []),
+    '--target',
+    argument,
+  ];
+}
