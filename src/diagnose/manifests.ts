@@ -11,13 +11,10 @@ import { readsEdition, whyTooNew } from '../project/too-new';
 import { hasCode, nearest } from '../support/errors';
 import { isFile, statOf } from '../support/read';
 import { chooseToolchain } from '../toolchain/choose';
+import { MODERN_CARGO, RESOLVER_3, isWithin } from '../toolchain/features';
 import { inTurn, setThis, shown } from './advice';
 import { type ShaderUnderCheck, type Problem, isSurelyCompiled } from './shader-under-check';
 
-/** The first Rust that reads `resolver = "3"`. */
-const THIRD_RESOLVER_SINCE = 84;
-/** From here there is no need to read all of a workspace's manifests. */
-const EVERY_EDITION_SINCE = 85;
 const MAX_MANIFESTS = 10;
 
 /** The root file of a package's library; null when it has none. */
@@ -133,9 +130,10 @@ function manifestDowngrades(checked: ShaderUnderCheck, minor: number): Lowering[
   const { workspace, context } = checked;
   const found: Lowering[] = [];
   const { table, value } = namedResolver(checked);
-  if (value === '3' && minor < THIRD_RESOLVER_SINCE)
+  if (value === '3' && !isWithin(minor, RESOLVER_3))
     found.push({ path: workspace.root.path, table, key: 'resolver', from: value, to: '2' });
-  for (const { path, edition } of minor < EVERY_EDITION_SINCE ? workspace.localPackages([]) : [])
+  const readsEveryEdition = isWithin(minor, MODERN_CARGO);
+  for (const { path, edition } of readsEveryEdition ? [] : workspace.localPackages([]))
     if (!readsEdition(minor, edition, path))
       found.push({ path, table: 'package', key: 'edition', from: edition, to: '2021' });
   if (context.env.RUSTGPU_CARGOFLAGS?.includes('--ignore-rust-version')) return found;
