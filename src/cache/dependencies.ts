@@ -21,6 +21,8 @@ interface DependencyReceipt extends Receipt {
   scope: string;
   /** A hash of the C libraries that its macros and build scripts were linked with. */
   system: string;
+  /** A digest of the environment that the set is bound to; absent when any environment may use it. */
+  environment?: string;
   packages: CompiledPackage[];
   installedAt: string;
 }
@@ -74,7 +76,7 @@ export function readDependencies(home: string, key: string): DependencySet | nul
 /** Replaces any set of that key. While another run stores one, this stores nothing. */
 export async function storeDependencies(
   key: string,
-  fields: Pick<DependencyReceipt, 'scope' | 'system' | 'packages'>,
+  fields: Pick<DependencyReceipt, 'scope' | 'system' | 'environment' | 'packages'>,
   context: Context,
   fill: (stage: string) => Promise<void>,
 ): Promise<void> {

@@ -10,6 +10,7 @@ import {
   statSync,
 } from 'node:fs';
 import { isAbsolute, join, relative, sep } from 'node:path';
+import * as v from 'valibot';
 import { RgpuError, hasCode, isMissing } from './errors';
 import { shortHash } from './hash';
 
@@ -79,6 +80,30 @@ export function startsAlike(a: string, b: string): boolean {
     if (isMissing(error)) return false;
     throw error;
   }
+}
+
+/** The content of a JSON file. Null when the file is missing, is not JSON or does not fit `schema`. */
+export function readJson<S extends v.GenericSchema>(
+  path: string,
+  schema: S,
+): v.InferOutput<S> | null {
+  const text = readText(path);
+  return text === null ? null : parseJson(text, schema);
+}
+
+/** The value that `text` holds. Null when the text is not JSON or does not fit `schema`. */
+export function parseJson<S extends v.GenericSchema>(
+  text: string,
+  schema: S,
+): v.InferOutput<S> | null {
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch {
+    return null;
+  }
+  const result = v.safeParse(schema, value);
+  return result.success ? result.output : null;
 }
 
 /** A JSON object that we wrote; null when it is gone or damaged. */
