@@ -17,6 +17,8 @@ export interface Module {
   spirv: Buffer | null;
   wgsl: string | null;
   entryPoints: (EntryInterface & { wgslName: string | null })[];
+  /** The files in cargo's target folder that the module was read from. */
+  files: string[];
 }
 
 export interface Compilation {
@@ -24,6 +26,8 @@ export interface Compilation {
   stem: string;
   isMultimodule: boolean;
   modules: Module[];
+  /** Every file in cargo's target folder that was read, except `NAME.spv.json`. */
+  files: string[];
 }
 
 /** What the backend adds to a stem that is taken: the entry point's place in the crate. */
@@ -43,15 +47,17 @@ function readBytes(path: string): Buffer {
 }
 
 /** In Rust-GPU 0.10, WGSL lies beside the module. Later it takes the module's place. */
-function readCode(path: string, hasWgsl: boolean): Pick<Module, 'spirv' | 'wgsl'> {
+function readCode(path: string, hasWgsl: boolean): Pick<Module, 'spirv' | 'wgsl' | 'files'> {
   const bytes = readBytes(path);
   if (!isSpirv(bytes)) {
     if (!hasWgsl) throw unreadable(path, 'is not SPIR-V');
-    return { spirv: null, wgsl: bytes.toString() };
+    return { spirv: null, wgsl: bytes.toString(), files: [path] };
   }
-  const wgsl = hasWgsl ? readText(path.replace(/\.\w+$/, '.wgsl')) : null;
-  if (hasWgsl && wgsl === null) throw unreadable(path, 'has no WGSL beside it');
-  return { spirv: bytes, wgsl };
+  if (!hasWgsl) return { spirv: bytes, wgsl: null, files: [path] };
+  const wgslPath = path.replace(/\.\w+$/, '.wgsl');
+  const wgsl = readText(wgslPath);
+  if (wgsl === null) throw unreadable(path, 'has no WGSL beside it');
+  return { spirv: bytes, wgsl, files: [path, wgslPath] };
 }
 
 async function readModule(
@@ -60,7 +66,7 @@ async function readModule(
   names: string[],
   hasWgsl: boolean,
 ): Promise<Module> {
-  const { spirv, wgsl } = readCode(path, hasWgsl);
+  const { spirv, wgsl, files } = readCode(path, hasWgsl);
   const inWgsl = wgsl === null ? null : pairWithWgsl(names, (await reflectWgsl(wgsl)) ?? []);
   const inSpirv = spirv && reflectSpirv(spirv);
   if (spirv && !inSpirv) throw unreadable(path, 'is damaged');
@@ -73,7 +79,7 @@ async function readModule(
       throw unreadable(path, `is damaged, or lacks the entry point ${name}`);
     return { ...found, name, wgslName: translated?.name ?? null };
   });
-  return { stem, spirv, wgsl, entryPoints };
+  return { stem, spirv, wgsl, entryPoints, files };
 }
 
 /** Which of `names` the module that the backend did not list belongs to. */
@@ -172,11 +178,12 @@ export async function readCompilation(
   const stem = parse(resultPath ?? '').base.replace(/\.spv\.json$/, '');
   if (isText(module) && Array.isArray(names) && names.every(isText)) {
     const only = await readModule(module, parse(module).name, names, hasWgsl);
-    return { stem, isMultimodule: false, modules: [only] };
+    return { stem, isMultimodule: false, modules: [only], files: only.files };
   }
   if (isRecord(module) && Object.values(module).every(isText)) {
     const paths = Object.entries(module as Record<string, string>);
-    return { stem, isMultimodule: true, modules: await readSplitModules(paths, hasWgsl) };
+    const modules = await readSplitModules(paths, hasWgsl);
+    return { stem, isMultimodule: true, modules, files: modules.flatMap((it) => it.files) };
   }
   throw new RgpuError(
     'compile-failed',

@@ -37,10 +37,16 @@ export interface OutputPlace {
 }
 
 const MODULE_NAME = /\.(spv|wgsl)$/i;
+const OUTPUT_NAME = /\.(spv|wgsl|rust-gpu\.json)$|manifest\.json$/;
 const MAX_MANIFEST_BYTES = 64e6;
 
 /** By bytes, as Rust sorts. */
 const compare = (a: string, b: string): number => Buffer.compare(Buffer.from(a), Buffer.from(b));
+
+/** Whether a build may write this file, which therefore must not count as one of its inputs. */
+export function isOutputFile(path: string, { folder, manifest }: OutputPlace): boolean {
+  return path === manifest || (dirname(path) === folder && OUTPUT_NAME.test(path));
+}
 
 export function bevyNeedsSpirv(): RgpuError {
   return new RgpuError(
