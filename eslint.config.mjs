@@ -1,13 +1,14 @@
 import js from '@eslint/js';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
+import { noImportCycle } from './scripts/no-import-cycle.mjs';
 
 /** The folders of src/. Each imports only from the rows below its own. */
 const LAYERS = [
   ['cli'],
   ['index'],
   ['api'],
-  ['upkeep', 'template'],
+  ['upkeep', 'template', 'upgrade'],
   ['shader'],
   ['diagnose'],
   ['interop'],
@@ -28,7 +29,7 @@ function importDirection(folder, row) {
   const others = LAYERS.slice(0, row + 1)
     .flat()
     .filter((it) => it !== folder);
-  // A selector, because no-restricted-imports does not see `import()`.
+  // This is a selector because the rule no-restricted-imports does not see `import()`.
   const upwards = String.raw`/^(\.\.?\x2F)+(${others.join('|')})(\x2F|$)/`;
   const leaves =
     folder === 'index' ? upwards : upwards.replace(String.raw`\.\.?`, String.raw`\.\.`);
@@ -49,10 +50,12 @@ export default tseslint.config(
     files: ['src/**/*.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { local: { rules: { 'no-import-cycle': noImportCycle } } },
     rules: {
+      'local/no-import-cycle': 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-unused-vars': ['error', { ignoreUsingDeclarations: true }],
-      // Without it, what `await using` holds is let go of before the returned work has ended.
+      // Without `return await`, an `await using` resource is released before the returned promise settles.
       '@typescript-eslint/return-await': ['error', 'error-handling-correctness-only'],
       'no-console': 'error',
     },
