@@ -1,10 +1,8 @@
 // An ESLint rule that forbids files to import each other in a circle. eslint-plugin-import-x has a
 // rule for this, but it skips imports of types, and those tie two files together just as much.
-import { readFileSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { dirname, relative, resolve } from 'node:path';
 import ts from 'typescript';
-
-const statOf = (path) => statSync(path, { throwIfNoEntry: false });
 
 /** Each `import`, `import()` and `export … from` in `text` that names another TypeScript file. */
 function importsIn(file, text) {
@@ -13,7 +11,7 @@ function importsIn(file, text) {
     .importedFiles.filter(({ fileName }) => fileName.startsWith('.'))
     .flatMap(({ fileName, pos }) => {
       const base = resolve(dirname(file), fileName);
-      const target = [`${base}.ts`, resolve(base, 'index.ts')].find(statOf);
+      const target = [`${base}.ts`, resolve(base, 'index.ts')].find(existsSync);
       return target ? [{ target, position: pos }] : [];
     });
 }

@@ -49,7 +49,9 @@ test.for([
   expect(await lint('cli/terminal.ts', code)).toMatchObject([
     {
       ruleId: 'local/no-import-cycle',
-      message: expect.stringContaining('src/cli/main.ts > src/cli/session.ts > src/cli/terminal.ts'),
+      message: expect.stringContaining(
+        'src/cli/main.ts > src/cli/session.ts > src/cli/terminal.ts',
+      ),
     },
   ]);
   expect(await lint('cli/imported-by-nothing.ts', code)).toEqual([]);
