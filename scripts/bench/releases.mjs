@@ -6,10 +6,14 @@ import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 
 export const ROOT = join(import.meta.dirname, '..', '..');
-/** Outlives a run, because what it holds takes minutes to make. */
+/** This folder is kept between runs, because its contents take minutes to make. */
 export const WORK = join(ROOT, 'target', 'real-tier');
 export const BUILT_CACHE = join(WORK, 'cache');
 const BACKEND_FILE = 'librustc_codegen_spirv.so';
+/** The backend needs the first three, and cargo-gpu also insists on clippy. */
+const COMPONENTS = 'rust-src,rustc-dev,llvm-tools,clippy';
+/** Nothing listens on this port, so a rustup that is pointed at it can download nothing. */
+export const NO_SERVER = 'http://127.0.0.1:9';
 
 const pins = JSON.parse(fs.readFileSync(join(ROOT, 'registry', 'releases.json'), 'utf8')).releases;
 
@@ -42,15 +46,11 @@ const output = (program, args, env) =>
   }).trim();
 const list = (folder) => (fs.existsSync(folder) ? fs.readdirSync(folder) : []);
 
-/** Reads rustup's folder, since asking rustup could make it install. */
-function rustupNightly({ channel }) {
-  const root = resolve(process.env.RUSTUP_HOME || join(homedir(), '.rustup'), 'toolchains');
+/** Reads the folders of a rustup home, because asking rustup could make it install something. */
+function nightlyIn(home, { channel }) {
+  const root = resolve(home, 'toolchains');
   const name = list(root).find((it) => it.startsWith(`${channel}-`));
   return name && join(root, name);
-}
-
-function compiledFromDebian({ minor }) {
-  return join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), `rust-1.${minor}-debian`);
 }
 
 export function hasRustcDev(toolchain) {
@@ -62,38 +62,76 @@ export function hasRustcDev(toolchain) {
     .some((name) => name.startsWith('librustc_middle-'));
 }
 
-function toolchainThatBuilds(release) {
-  return [rustupNightly(release), compiledFromDebian(release)].find(
-    (folder) =>
-      folder &&
-      ['bin/rustc', 'lib/rustlib/src'].every((it) => fs.existsSync(join(folder, it))) &&
-      hasRustcDev(folder),
-  );
+/** The release's pinned nightly in the user's own rustup, if it can build the backend. */
+function usersNightly(release) {
+  const folder = nightlyIn(process.env.RUSTUP_HOME || join(homedir(), '.rustup'), release);
+  const has = (path) => fs.existsSync(join(folder, path));
+  return folder && has('bin/rustc') && has('lib/rustlib/src') && hasRustcDev(folder) && folder;
 }
 
 /** Why this machine cannot run the release, or null when it can. */
 export function whyUnavailable(release) {
   if (process.platform !== 'linux') return 'the real backend is tested on Linux only';
-  if (testData('toolchain') || toolchainThatBuilds(release)) return null;
+  if (testData('toolchain') || usersNightly(release)) return null;
   return (
-    `Rust-GPU ${release.version} needs RGPU_TEST_DATA, or \`rustup toolchain install ` +
-    `${release.channel} -c rust-src -c rustc-dev -c llvm-tools\``
+    `Rust-GPU ${release.version} needs RGPU_TEST_DATA, or ` +
+    `\`rustup toolchain install ${release.channel} -c ${COMPONENTS}\``
   );
 }
 
-/** The folder of a toolchain that runs the release. Callers only read it. */
+/** The `file:` URL from which rustup installs the test data's nightly, or null without that data. */
+export function testDataServer() {
+  const program = testData('toolchain', 'dist');
+  return program && output(program, []);
+}
+
+/** Has rustup install the test data's nightly into a home of ours, unless an earlier run did. */
+function installedNightly() {
+  const home = join(WORK, 'rustup');
+  if (fs.existsSync(home)) return nightlyIn(home, CURRENT);
+  // Several test files may get here at once, so each installs apart and the first rename wins.
+  const staged = `${home}.${process.pid}`;
+  const install = ['toolchain', 'install', CURRENT.channel, '--no-self-update'];
+  try {
+    execFileSync('rustup', [...install, '--profile', 'minimal', '--component', COMPONENTS], {
+      env: { ...process.env, RUSTUP_HOME: staged, RUSTUP_DIST_SERVER: testDataServer() },
+      stdio: 'pipe',
+    });
+    fs.renameSync(staged, home);
+  } catch (error) {
+    fs.rmSync(staged, { recursive: true, force: true });
+    if (!fs.existsSync(home)) throw error;
+  }
+  return nightlyIn(home, CURRENT);
+}
+
+/**
+ * The folder of a toolchain that runs the release. For the current release that is always the
+ * pinned nightly, as rustup installed it. Callers must not change the folder.
+ */
 export function realToolchain(release = CURRENT) {
   const reason = whyUnavailable(release);
   if (reason) throw new Error(reason);
   const data = testData('toolchain');
-  return data ? output(join(data, 'setup'), [`1.${release.minor}`]) : toolchainThatBuilds(release);
+  if (!data) return usersNightly(release);
+  if (release === CURRENT) return installedNightly();
+  return output(join(data, 'setup'), [`1.${release.minor}`]);
+}
+
+/** Makes the machine's own Rust the default of a private rustup home, for host programs. */
+export function addDefaultToolchain(home, { sysroot, host }) {
+  fs.mkdirSync(join(home, 'toolchains'), { recursive: true });
+  fs.symlinkSync(sysroot, join(home, 'toolchains', `stable-${host}`));
+  fs.writeFileSync(
+    join(home, 'settings.toml'),
+    `version = "12"\ndefault_toolchain = "stable-${host}"\nauto_self_update = "disable"\n`,
+  );
 }
 
 /** Builds the release's backend from crates.io, unless an earlier run did. */
 function builtBackend(release) {
   const install = [join(ROOT, 'dist', 'cli.cjs'), 'install', '--rust-gpu', release.version];
-  const how = ['--toolchain', realToolchain(release), '--tools', 'compiled', '--from-source'];
-  const args = [...install, ...how, '--no-sysroot', '--json'];
+  const args = [...install, '--tools', 'compiled', '--from-source', '--no-sysroot', '--json'];
   return JSON.parse(output(process.execPath, args, { RGPU_HOME: BUILT_CACHE })).backend.path;
 }
 
@@ -103,7 +141,7 @@ export function realBackend(release = CURRENT) {
   if (!data) return builtBackend(release);
   const dylib = join(WORK, release.version, BACKEND_FILE);
   if (!fs.existsSync(dylib)) {
-    // Test files run side by side.
+    // Another test file may be unpacking it too, so the file appears only when it is whole.
     const staged = `${dylib}.${process.pid}`;
     const packed = join(data, release.packedBackend);
     fs.mkdirSync(dirname(dylib), { recursive: true });

@@ -50,7 +50,8 @@ export class Bench {
     this.backend = backend ? resolve(backend) : realBackend();
     fs.mkdirSync(this.folder, { recursive: true });
     // Node would parse the extra certificates at every start, and npm's variables are not a user's.
-    const isLeftOut = (name) => /^(NODE_EXTRA_CA_CERTS$|npm_|RGPU_)/.test(name);
+    const isLeftOut = (name) =>
+      /^(NODE_EXTRA_CA_CERTS$|RUSTC_BOOTSTRAP$|npm_|RGPU_|RUSTGPU_)/.test(name);
     const rustupHome = given ? resolve(given) : makeRustupHome(this.path('rustup'));
     this.env = {
       ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !isLeftOut(name))),

@@ -4,7 +4,6 @@ import { cpSync, existsSync, readFileSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { create } from 'tar';
 import { type TestContext, expect, onTestFinished, test } from 'vitest';
-import { cargoGpuEnvironment, makeRustupHome } from '../../scripts/bench/cargo-gpu.mjs';
 import { requirePrograms } from '../support/programs';
 import {
   CURRENT,
@@ -108,8 +107,7 @@ describeRelease(CURRENT, () => {
     onTestFinished(() => box.dispose());
     await box.json(['pack', 'hello', '--out', 'prebuilts']);
     box.useCache(box.path('empty-cache'));
-    const theirs = cargoGpuEnvironment(makeRustupHome(box.path('nightly')), box.path('theirs'));
-    Object.assign(box.env, theirs, { RGPU_TOOLCHAIN: undefined });
+    box.env.XDG_CACHE_HOME = box.path('theirs');
     const cwd = box.path('example');
     const filter = (path: string) => !path.endsWith('target');
     cpSync(join(ROOT, 'examples', 'cargo-gpu'), cwd, { recursive: true, filter });

@@ -1,7 +1,6 @@
 // The cached `core` and our own flags must change nothing in the result.
 import { readFileSync, readdirSync, rmSync } from 'node:fs';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { cargoGpuEnvironment, makeRustupHome } from '../../scripts/bench/cargo-gpu.mjs';
 import { requirePrograms } from '../support/programs';
 import {
   CURRENT,
@@ -76,7 +75,7 @@ describeEachRelease((release) => {
   ] as const)("modules and manifest equal cargo-gpu's with %j", async ([flags, files], context) => {
     onlyInLongRun(context);
     requirePrograms(context, 'cargo-gpu', 'rustup');
-    const env = cargoGpuEnvironment(makeRustupHome(box.path('nightly')), box.path('theirs'));
+    const env = { XDG_CACHE_HOME: box.path('theirs') };
     await box.json(['install', 'hello', '--for', 'cargo-gpu'], { env });
     const args = ['gpu', 'build', '--shader-crate', 'hello', '--output-dir', 'out', ...flags];
     const theirs = await outputOf(box.program('cargo-gpu', args, { env }));

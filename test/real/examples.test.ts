@@ -101,11 +101,7 @@ describeRelease(CURRENT, () => {
   test('the spirv-builder example compiles with the backend from `which`', async (context) => {
     onlyInLongRun(context);
     requirePrograms(context, 'rustup');
-    // The toolchain may be no nightly, and spirv-builder asks a default cargo for metadata.
-    const path = await stableCargo('spirv-builder', ['run'], {
-      RUSTC_BOOTSTRAP: '1',
-      RUSTUP_TOOLCHAIN: machineRust.sysroot,
-    });
+    const path = await stableCargo('spirv-builder', ['run']);
     expect(validEntryPoints(path.trim())).toEqual(ENTRY_POINTS);
   });
 });

@@ -1,15 +1,19 @@
 // The way from an empty cache to SPIR-V, on each release.
 import { readFileSync, readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { realToolchain } from '../../scripts/bench/releases.mjs';
 import {
+  ALPHA,
+  CURRENT,
   ENTRY_POINTS,
   adoptedSandbox,
   describeEachRelease,
+  describeRelease,
   realBackend,
   realSandbox,
   validEntryPoints,
 } from '../support/real';
-import { programOf } from '../support/rust';
+import { cloneToolchain, machineRust, programOf } from '../support/rust';
 
 describeEachRelease((release) => {
   test('install readies the backend for `which`, and for rustc by name', async (context) => {
@@ -25,7 +29,7 @@ describeEachRelease((release) => {
 
     const load = (name: string) =>
       box.program(programOf(box.toolchain, 'rustc'), [`-Zcodegen-backend=${name}`, '-vV'], {
-        env: { RUSTC_BOOTSTRAP: '1' },
+        env: { RUSTC_BOOTSTRAP: release === ALPHA ? '1' : undefined },
       });
     expect(await load('spirv')).toContain(`rustc 1.${release.minor}.`);
     await expect(load('other')).rejects.toThrow();
@@ -42,5 +46,35 @@ describeEachRelease((release) => {
     for (const { name, path } of entryPoints) expect(validEntryPoints(path)).toEqual([name]);
     const modules = readdirSync(box.path('multi')).filter((name) => name.endsWith('.spv'));
     expect(modules).toHaveLength(ENTRY_POINTS.length);
+  });
+});
+
+describeRelease(CURRENT, ({ channel }) => {
+  test('rustup lists the nightly with its components, and no variable chooses it', async (context) => {
+    const box = realSandbox();
+    context.onTestFinished(() => box.dispose());
+    expect(Object.keys(box.env).join()).not.toMatch(/RGPU_TOOLCHAIN|BOOTSTRAP|SKIP_TOOLCHAIN/);
+    const list = ['component', 'list', '--installed', '--toolchain', channel];
+    expect(await box.program('rustup', list)).toMatch(/rust-src[^]*rustc-dev/);
+    expect(await box.program('rustc', [`+${channel}`, '--print=sysroot'])).toBe(
+      `${box.toolchain}\n`,
+    );
+    expect(await box.program('rustc', ['-V'])).toBe(`${machineRust.version}\n`);
+  });
+
+  test('--toolchain takes a rustup name or a folder, and gives the same module', async (context) => {
+    const box = await adoptedSandbox();
+    context.onTestFinished(() => box.dispose());
+    const build = async (flags: string[], env = {}) => {
+      const { entryPoints } = await box.json(['build', 'hello', '-o', 'out', ...flags], { env });
+      return readFileSync(entryPoints[0].path);
+    };
+    const pinned = await build([]);
+    expect(await build(['--toolchain', channel])).toEqual(pinned);
+
+    const rust = { sysroot: realToolchain(), host: machineRust.host };
+    const folder = cloneToolchain(box.path('unmanaged'), rust);
+    const withoutNightly = { RUSTUP_HOME: box.path('empty-rustup') };
+    expect(await build(['--toolchain', folder], withoutNightly)).toEqual(pinned);
   });
 });

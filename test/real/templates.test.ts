@@ -76,7 +76,6 @@ describeRelease(CURRENT, () => {
     const software = readdirSync(DRIVERS).find((name) => name.startsWith('lvp_'));
     env = {
       PATH: [box.path('bin'), join(machineRust.sysroot, 'bin'), box.env.PATH].join(':'),
-      RUSTUP_TOOLCHAIN: machineRust.sysroot,
       CARGO_TARGET_DIR: TARGET,
       CARGO_PROFILE_DEV_DEBUG: '0',
       CARGO_INCREMENTAL: '0',

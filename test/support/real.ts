@@ -60,9 +60,14 @@ export function copyExample(folder: string, release = CURRENT) {
   return folder;
 }
 
-/** A sandbox on the real toolchain and the real crates.io, with a copy of the example in `hello`. */
+/**
+ * A sandbox on the real toolchain and the real crates.io, with a copy of the example in `hello`.
+ * The current release finds its pinned nightly in rustup, as it does for users. The alpha's
+ * toolchain is named by RGPU_TOOLCHAIN, because the test data has only a stable compiler for it.
+ */
 export function realSandbox(release = CURRENT, { rustcDev = true } = {}) {
-  const box = new Sandbox({ sysroot: realToolchain(release), host: machineRust.host });
+  const rust = { sysroot: realToolchain(release), host: machineRust.host };
+  const box = new Sandbox(rust, release === CURRENT ? release.channel : undefined);
   if (!rustcDev) dropRustcDev(box.toolchain);
   for (const [name, value] of Object.entries(process.env)) {
     if (/^(SSL_CERT|CURL_CA|CARGO_(HTTP|REGISTR|NET))|_proxy$/i.test(name)) box.env[name] = value;

@@ -51,9 +51,10 @@ function linkOrCopy(from: string, to: string) {
 }
 
 /**
- * A working toolchain in `folder` whose sysroot is that folder, so that its slot is the test's own.
- * Files are shared with `from`: replace them, never write into them. rustc finds its sysroot by
- * its driver's real path, so that file and the programs are no symlinks.
+ * Makes a working toolchain in `folder` that is its own sysroot, so that a test can install a
+ * backend into it. Its files are links to those of `from`: replace them, and never write into them.
+ * rustc finds its sysroot from the real path of its driver, so the driver and the programs are hard
+ * links and not symlinks.
  */
 export function cloneToolchain(folder: string, from: Pick<Rust, 'sysroot' | 'host'> = machineRust) {
   const share = (path: string, isReal: (name: string) => boolean, skip = /^$/) => {
@@ -73,7 +74,18 @@ export function cloneToolchain(folder: string, from: Pick<Rust, 'sysroot' | 'hos
   return folder;
 }
 
-/** Makes a clone into what a user of prebuilts has. The standard library is what has rlibs. */
+/** Copies the files in which rustup records a toolchain's components, so that it lists the clone's. */
+export function copyRustupRecords(clone: string, original: string) {
+  const [from, to] = [join(original, 'lib', 'rustlib'), join(clone, 'lib', 'rustlib')];
+  for (const entry of readdirSync(from, { withFileTypes: true })) {
+    if (entry.isFile()) copyFileSync(join(from, entry.name), join(to, entry.name));
+  }
+}
+
+/**
+ * Removes the component rustc-dev from a clone, as users of prebuilt backends lack it. Only the
+ * standard library's crates have rlibs, which is how its files are told from rustc-dev's.
+ */
 export function dropRustcDev(clone: string) {
   const libraries = join(clone, 'lib', 'rustlib', machineRust.host, 'lib');
   const original = realpathSync(libraries);

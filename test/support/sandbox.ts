@@ -12,9 +12,10 @@ import {
 import { tmpdir } from 'node:os';
 import { delimiter, dirname, join } from 'node:path';
 import { onTestFinished } from 'vitest';
+import { NO_SERVER, addDefaultToolchain } from '../../scripts/bench/releases.mjs';
 import { dylibName } from '../../src/support/platform';
 import { runProgram } from './daemons';
-import { cloneToolchain, machineRust, programOf } from './rust';
+import { cloneToolchain, copyRustupRecords, machineRust, programOf } from './rust';
 import {
   type Files,
   STAND_IN_VERSION,
@@ -66,8 +67,17 @@ export class Sandbox {
   readonly toolchain: string;
   readonly env: Env;
 
-  constructor(rust: { sysroot: string; host: string } = machineRust) {
-    this.toolchain = cloneToolchain(this.path('toolchain'), rust);
+  /**
+   * Given a `channel`, the sandbox's rustup lists the clone of `rust` under that name, and has the
+   * machine's Rust as its default. Otherwise RGPU_TOOLCHAIN names the clone, and rustup has nothing.
+   */
+  constructor(rust: { sysroot: string; host: string } = machineRust, channel?: string) {
+    const folder = channel ? join('rustup', 'toolchains', `${channel}-${rust.host}`) : 'toolchain';
+    this.toolchain = cloneToolchain(this.path(folder), rust);
+    if (channel) {
+      copyRustupRecords(this.toolchain, rust.sysroot);
+      addDefaultToolchain(this.path('rustup'), machineRust);
+    }
     this.env = {
       ...Object.fromEntries(Object.entries(process.env).filter(([name]) => PASSED_ON.test(name))),
       PATH: [dirname(process.execPath), process.env.PATH].join(delimiter),
@@ -76,8 +86,9 @@ export class Sandbox {
       CARGO_HOME: this.path('cargo'),
       RUSTUP_HOME: this.path('rustup'),
       RUSTUP_AUTO_INSTALL: '0',
+      RUSTUP_DIST_SERVER: NO_SERVER,
       RGPU_HOME: this.home,
-      RGPU_TOOLCHAIN: this.toolchain,
+      ...(!channel && { RGPU_TOOLCHAIN: this.toolchain }),
       // The stand-in has no C++, so any program will do for the check.
       CXX: process.execPath,
       GIT_CONFIG_NOSYSTEM: '1',
