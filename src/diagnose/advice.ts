@@ -1,4 +1,5 @@
-// Words a remedy so that it can be followed to the letter, from the folder where the user stands.
+// Helpers that word a remedy so that the user can follow it to the letter: commands are quoted for
+// the shell, TOML is ready to paste, and paths work from the current folder.
 import { relative } from 'node:path';
 import { withoutCredentials } from '../model/source';
 import { dependencyTables } from '../project/dependency';
@@ -10,6 +11,7 @@ import type { ShaderUnderCheck, Use } from './shader-under-check';
 
 export const BUILD_SETTINGS = 'package.metadata.rust-gpu.build';
 
+/** Returns a path for use in a message: relative if it is inside the current folder. */
 export function shown(path: string, { cwd }: Context): string {
   return isInside(path, cwd) ? relative(cwd, path) || '.' : path;
 }
@@ -18,6 +20,7 @@ export function runThis(words: string[]): string {
   return `run \`${words.map(platform.quoteWord).join(' ')}\``;
 }
 
+/** Joins the steps of a remedy, one on each line. */
 export function inTurn(steps: string[]): string {
   return steps.join('\nthen ');
 }
@@ -27,6 +30,7 @@ function tomlKey(key: string): string {
   return /['\p{Cc}]/u.test(key) ? JSON.stringify(key) : `'${key}'`;
 }
 
+/** Formats a value as inline TOML. A table with only a `version` becomes that version's string. */
 function tomlValue(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(tomlValue).join(', ')}]`;
   if (typeof value !== 'object') return withoutCredentials(JSON.stringify(value));
@@ -35,6 +39,7 @@ function tomlValue(value: unknown): string {
   return `{ ${fields.map(([key, it]) => `${tomlKey(key)} = ${tomlValue(it)}`).join(', ')} }`;
 }
 
+/** Words the step of setting `values` in one table of a manifest. */
 export function setThis(manifest: string, table: string, values: Table, context: Context): string {
   const lines = Object.entries(values).map(([key, it]) => `\n  ${tomlKey(key)} = ${tomlValue(it)}`);
   return `set this under [${table}] in ${shown(manifest, context)}:${lines.join('')}`;
@@ -48,7 +53,12 @@ function fieldsOf(entry: unknown): Table {
   return typeof entry === 'string' ? { version: entry } : tableAt(entry);
 }
 
-/** An inherited entry is spelled out in its package, since the host may share the workspace's. */
+/**
+ * Words the step of rewriting a dependency's entry with `change` applied.
+ *
+ * An entry with `workspace = true` is written out in full in the package that uses it. Changing the
+ * workspace's entry instead could also affect the crates that run on the CPU.
+ */
 export function changeDependency(
   { user, dependency }: Use,
   change: { version?: string; defaultFeatures?: boolean; features?: string[] },
@@ -59,10 +69,10 @@ export function changeDependency(
   const table = dependencyTables(user.toml).find(
     (it) => it.kind === 'normal' && it.target === target,
   );
-  const own = fieldsOf(table?.entries[key]);
+  const declared = fieldsOf(table?.entries[key]);
   const shared = tableAt(workspace.manifests.rootOf(user).toml, 'workspace', 'dependencies');
   const entry = {
-    ...(own.workspace ? fieldsOf(shared[key]) : own),
+    ...(declared.workspace ? fieldsOf(shared[key]) : declared),
     ...(origin.kind === 'path' && { path: relative(user.dir, origin.dir).replaceAll('\\', '/') }),
     ...(change.version && { version: change.version }),
     default_features: undefined,

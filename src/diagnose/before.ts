@@ -1,4 +1,5 @@
-// What the files already show, found before a backend is installed or anything is compiled.
+// Runs the checks that need only the project's files. They come before a backend is installed or
+// anything is compiled, so that a mistake is reported in seconds.
 import type { Context } from '../support/context';
 import { diagnosed } from '../support/errors';
 import type { ShaderSettings } from '../model/shader-settings';
@@ -13,7 +14,7 @@ import { unknownNames } from './names';
 import { ShaderUnderCheck, type Problem, type Subject } from './shader-under-check';
 import { missingNoStd, privateModules } from './sources';
 import { stdByFeature } from './std-feature';
-import { lockedVersions, mendingMoves, updateArguments } from './versions';
+import { lockedVersions, lockfileFixes, updateArguments } from './versions';
 
 const CHECKS: ((checked: ShaderUnderCheck) => Problem[] | Promise<Problem[]>)[] = [
   ({ subject, context }) => unknownNames(subject.settings, context),
@@ -28,7 +29,7 @@ const CHECKS: ((checked: ShaderUnderCheck) => Problem[] | Promise<Problem[]>)[] 
   privateModules,
 ];
 
-/** Starts cargo only to try out a remedy. */
+/** Returns the problems that all checks find. It starts cargo only to try out a remedy. */
 export async function findProblems(subject: Subject, context: Context): Promise<Problem[]> {
   const checked = new ShaderUnderCheck(subject, context);
   const problems: Problem[] = [];
@@ -43,18 +44,21 @@ function refuseOrWarn(problems: Problem[], context: Context): void {
     context.report({ type: 'warning', message: `${message}; ${hint}`, diagnosis });
 }
 
-/** Refuses a package that cannot compile, and warns of what may stop it. */
+/** Throws if the package certainly cannot compile, and warns of problems that might stop it. */
 export async function checkBeforeBuild(subject: Subject, context: Context): Promise<void> {
   refuseOrWarn(await findProblems(subject, context), context);
 }
 
-/** The part that needs no crate. */
+/** Checks the spelling of the target, capabilities and extensions, which needs no crate. */
 export function checkNames(settings: Partial<ShaderSettings>, context: Context): void {
   refuseOrWarn(unknownNames(settings, context), context);
 }
 
-/** cargo's arguments for steering a new lockfile clear of versions that break the package. */
+/**
+ * Returns the arguments of the `cargo update` commands that would move a newly generated lockfile
+ * off the dependency versions that break the package.
+ */
 export function lockfileRemedies(subject: Subject, context: Context): string[][] {
   const checked = new ShaderUnderCheck(subject, context);
-  return mendingMoves(checked).map((move) => updateArguments(move, checked));
+  return lockfileFixes(checked).map((update) => updateArguments(update, checked));
 }

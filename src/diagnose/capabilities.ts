@@ -1,59 +1,76 @@
-// The capabilities and extensions that the backend or its validator found missing.
+// Works out from a failed compile's output which SPIR-V capabilities and extensions must be turned
+// on. Both the backend and spirv-val report missing ones, in several wordings.
 import names from '../../registry/spirv-names.json';
 import { BUILD_SETTINGS, setThis } from './advice';
 import type { ShaderUnderCheck, Problem } from './shader-under-check';
 
-const ASKS = {
+/** Error messages that name a missing capability or extension, or a list of alternatives. */
+const MISSING_PATTERNS = {
   capabilities:
     /without `?OpCapability (\w+)|requires one of these capabilities: (.+)|requires (?:the |an? )?(\w+) capability|[Cc]apability (\w+) is required/g,
   extensions: /requires one of these extensions: (.+)|requires (?:the |extension )?`?(SPV_\w+)/g,
 };
 
-type Kind = keyof typeof ASKS;
+type Kind = keyof typeof MISSING_PATTERNS;
 
-const LACKS_ITS_EXTENSION = /Capability (\w+) is not allowed by .*requires extension/g;
-const BROUGHT_BY: Record<string, string[]> = names.extensions;
+const NEEDS_EXTENSION = /Capability (\w+) is not allowed by .*requires extension/g;
+/** For each extension, the capabilities that it adds to SPIR-V. */
+const CAPABILITIES_BY_EXTENSION: Record<string, string[]> = names.extensions;
 
-/** Of several that would do, the one that most devices have. */
-function commonest(choices: string[]): string | undefined {
+/**
+ * Picks the alternative that most devices support. `Kernel` and `Addresses` are for OpenCL and are
+ * never picked, and a name that is specific to one GPU vendor is the last choice.
+ */
+function mostPortable(choices: string[]): string | undefined {
   const forShaders = choices.filter((it) => !['Kernel', 'Addresses'].includes(it));
-  const isVendors = (name: string): boolean => /(NV|AMD|INTEL|QCOM)(_|$)/.test(name);
-  return forShaders.find((it) => !isVendors(it)) ?? forShaders[0];
+  const isVendorSpecific = (name: string): boolean => /(NV|AMD|INTEL|QCOM)(_|$)/.test(name);
+  return forShaders.find((it) => !isVendorSpecific(it)) ?? forShaders[0];
 }
 
-/** Adds to `chosen` until it has one name of each list. Short lists go first, as they leave less choice. */
+/**
+ * Adds names to `chosen` until it contains at least one from each list of alternatives. Short lists
+ * go first, because a name that they force may also satisfy a longer list.
+ */
 function satisfy(chosen: string[], lists: string[][]): void {
   for (const choices of lists.sort((a, b) => a.length - b.length)) {
-    const name = choices.some((it) => chosen.includes(it)) ? undefined : commonest(choices);
+    const name = choices.some((it) => chosen.includes(it)) ? undefined : mostPortable(choices);
     if (name !== undefined) chosen.push(name);
   }
 }
 
 function extensionsFor(capability: string): string[] {
-  return Object.keys(BROUGHT_BY).filter((it) => BROUGHT_BY[it]?.includes(capability));
+  return Object.keys(CAPABILITIES_BY_EXTENSION).filter((it) =>
+    CAPABILITIES_BY_EXTENSION[it]?.includes(capability),
+  );
 }
 
-/** The backend asks for an extension and for its capability in turn, and one remedy should do. */
-function wanted(
+/**
+ * Returns the capabilities and extensions that are already on, followed by those to add.
+ *
+ * The backend reports a missing extension in one build and its capability only in the next. Both
+ * are added together here, so that the user has to follow only one remedy.
+ */
+function requiredNames(
   output: string,
   { subject: { settings } }: ShaderUnderCheck,
 ): Record<Kind, string[]> {
-  const asked = (pattern: RegExp): string[][] =>
+  const alternativesIn = (pattern: RegExp): string[][] =>
     [...output.matchAll(pattern)].map(
       ([, ...groups]) => groups.join(' ').match(/\b[A-Z]\w+/g) ?? [],
     );
   const [capabilities, extensions] = [[...settings.capabilities], [...settings.extensions]];
-  satisfy(capabilities, asked(ASKS.capabilities));
-  // Without a suffix, a capability is part of some version of SPIR-V.
-  const extended = capabilities
+  satisfy(capabilities, alternativesIn(MISSING_PATTERNS.capabilities));
+  // A capability with a suffix such as KHR or EXT needs an extension. The others are in core
+  // SPIR-V.
+  const needingExtension = capabilities
     .slice(settings.capabilities.length)
     .filter((it) => /[A-Z]{2}$/.test(it));
   satisfy(extensions, [
-    ...asked(ASKS.extensions),
-    ...[...extended, ...asked(LACKS_ITS_EXTENSION).flat()].map(extensionsFor),
+    ...alternativesIn(MISSING_PATTERNS.extensions),
+    ...[...needingExtension, ...alternativesIn(NEEDS_EXTENSION).flat()].map(extensionsFor),
   ]);
   for (const extension of extensions.slice(settings.extensions.length)) {
-    const own = (BROUGHT_BY[extension] ?? []).filter(
+    const own = (CAPABILITIES_BY_EXTENSION[extension] ?? []).filter(
       (it) => extensionsFor(it).length === 1 && !it.includes('Provisional'),
     );
     if (own.length === 1) satisfy(capabilities, [own]);
@@ -63,8 +80,8 @@ function wanted(
 
 export function missingCapabilities(output: string, checked: ShaderUnderCheck): Problem | null {
   const { own, subject, context } = checked;
-  // A list replaces the one below it, so the remedy repeats what is already on.
-  const lists = Object.entries(wanted(output, checked)).flatMap(([name, all]) => {
+  // A flag or setting replaces the whole list, so the remedy repeats the names that are already on.
+  const lists = Object.entries(requiredNames(output, checked)).flatMap(([name, all]) => {
     const key = name as Kind;
     const missing = all.slice(subject.settings[key].length);
     return missing.length > 0 ? { key, missing, all } : [];
@@ -78,7 +95,7 @@ export function missingCapabilities(output: string, checked: ShaderUnderCheck): 
     : `, or ${setThis(own.path, BUILD_SETTINGS, values, context)}`;
   return {
     diagnosis: 'missing-capability',
-    message: `${own.name} needs what is not turned on: ${lists.flatMap(({ missing }) => missing).join(', ')}`,
+    message: `${own.name} needs capabilities or extensions that are not turned on: ${lists.flatMap(({ missing }) => missing).join(', ')}`,
     hint: `pass \`${flags}\`${setting}`,
     failure: 'certain',
   };

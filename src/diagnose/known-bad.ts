@@ -1,4 +1,4 @@
-// The versions of dependencies that registry/known-bad.json warns of.
+// Finds locked dependency versions that registry/known-bad.json lists as breaking Rust-GPU.
 import knownBad from '../../registry/known-bad.json';
 import { CRATES_IO, type Source } from '../model/source';
 import { readLockfile } from '../project/lockfile';
@@ -8,13 +8,16 @@ import type { Context } from '../support/context';
 
 interface Rule {
   name: string;
+  /** The bad versions, as a cargo version requirement. */
   versions: string;
+  /** The Rust-GPU versions that are affected, as a requirement, or null for all of them. */
   rustGpu: string | null;
+  /** A version that works, which the remedy recommends. */
   use: string;
   problem: string;
-  /** It matters only as spirv-std's own dependency, and there it is sure to stop the build. */
+  /** True if the bad version matters only where spirv-std depends on it, and then always fails. */
   breaksSpirvStd?: boolean;
-  /** It is sound when some crate turns on all of these. */
+  /** The bad version works after all if some crate turns on all of these features of it. */
   unlessFeatures?: string[];
 }
 
@@ -26,21 +29,26 @@ export interface BadVersion {
 
 const RULES: Rule[] = knownBad.dependencies;
 
-/** Years of commits call themselves 0.9.0, so from there only a release's number means something. */
-function tellingVersion({ kind, version }: Source): string | null {
+/**
+ * Returns the Rust-GPU version to match rules against, or null if the version says too little.
+ * Years of git commits all call themselves 0.9.0, so from 0.9.0 on only a crates.io release counts.
+ */
+function meaningfulVersion({ kind, version }: Source): string | null {
   const isEarly = matchesRequirement(version?.replace(/-.*/, '') ?? '', '<0.9.0');
   return kind === CRATES_IO || isEarly ? version : null;
 }
 
+/** Returns the rules that list this version of a dependency as bad for this Rust-GPU. */
 export function rulesAgainst(name: string, version: string, source: Source): Rule[] {
   return RULES.filter(
     (it) =>
       it.name === name &&
       matchesRequirement(version, it.versions) &&
-      (it.rustGpu === null || matchesRequirement(tellingVersion(source) ?? '', it.rustGpu)),
+      (it.rustGpu === null || matchesRequirement(meaningfulVersion(source) ?? '', it.rustGpu)),
   );
 }
 
+/** Returns the bad versions among the locked dependencies that a package compiles for SPIR-V. */
 export function findBadVersions(
   project: Project,
   packageName: string,
@@ -51,7 +59,7 @@ export function findBadVersions(
     packages.flatMap(({ name, version }) =>
       rulesAgainst(name, version, source).map((rule) => ({ name, version, rule })),
     );
-  // Most lockfiles have none, which spares the walk.
+  // Most lockfiles contain no bad version at all, and then the dependency graph need not be walked.
   if (badAmong(readLockfile(project.lockfile.path)?.packages ?? []).length === 0) return [];
   return badAmong(lockedTree(project, packageName, context));
 }

@@ -1,4 +1,4 @@
-// Mistakes that the manifests and the settings show by themselves.
+// Checks for mistakes that can be seen in the Cargo.toml files and the build settings alone.
 import { dirname, join, resolve } from 'node:path';
 import { Checkouts } from '../backend/source/checkouts';
 import { knownFacts } from '../backend/source/read-pin';
@@ -17,14 +17,14 @@ import { type ShaderUnderCheck, type Problem, isSurelyCompiled } from './shader-
 
 const MAX_MANIFESTS = 10;
 
-/** The root file of a package's library; null when it has none. */
+/** Returns the root source file of a package's library target, or null if that file is missing. */
 export function libraryOf({ dir, toml }: Pick<LocalPackage, 'dir' | 'toml'>): string | null {
   const path = resolve(dir, textOf(tableAt(toml, 'lib').path) ?? join('src', 'lib.rs'));
   return isFile(path) ? path : null;
 }
 
 export function noLibrary({ own, context }: ShaderUnderCheck): Problem[] {
-  // With [lib], cargo knows more places, and names the file that it misses.
+  // With a [lib] table, cargo looks in more places than we do, and its own error names the file.
   if (own.toml.lib !== undefined || libraryOf(own)) return [];
   const [main = '', library = ''] = ['main.rs', 'lib.rs'].map((it) => join(own.dir, 'src', it));
   const message = `${own.name} has no library, and only a library compiles to SPIR-V`;
@@ -34,7 +34,7 @@ export function noLibrary({ own, context }: ShaderUnderCheck): Problem[] {
   return [{ diagnosis: 'no-library', message, hint, failure: 'certain' }];
 }
 
-/** The resolver that the root manifest names, and the table for that. */
+/** Returns the root manifest's `resolver` value, and the table in which that key belongs. */
 function namedResolver({ workspace: { root } }: ShaderUnderCheck): {
   table: string;
   value: string | null;
@@ -44,7 +44,10 @@ function namedResolver({ workspace: { root } }: ShaderUnderCheck): {
   return { table: 'workspace', value: textOf(tableAt(root.toml, 'workspace').resolver) };
 }
 
-/** Whether or not it does harm. */
+/**
+ * Returns a problem if the workspace uses cargo's feature resolver 1, explicitly or through its
+ * edition. The caller decides whether that resolver does any harm to this shader.
+ */
 export function firstResolver(checked: ShaderUnderCheck): Problem | null {
   const { workspace, context } = checked;
   const { root } = workspace;
@@ -59,7 +62,11 @@ export function firstResolver(checked: ShaderUnderCheck): Problem | null {
   };
 }
 
-/** From 0.10 on, spirv-std asks for `std` on the host. Before, it depends on the other crates. */
+/**
+ * Reports resolver 1 where it is certain to break the build. That resolver merges the features of
+ * build-time and target dependencies, and from 0.10 spirv-std's macros turn on `std` in
+ * spirv-std-types, which shaders use too. With older releases, harm depends on the other crates.
+ */
 export function oldResolver(checked: ShaderUnderCheck): Problem[] {
   const { lock, subject } = checked;
   const release = subject.project.source?.version?.replace(/-.*/, '') ?? '';
@@ -70,23 +77,24 @@ export function oldResolver(checked: ShaderUnderCheck): Problem[] {
 
 export function unknownFeatures({ own, subject }: ShaderUnderCheck): Problem[] {
   const declared = tableAt(own.toml, 'features');
-  const hidden = Object.values(declared).flat();
+  // An optional dependency is also a feature, unless some feature refers to it as `dep:NAME`.
+  const featureValues = Object.values(declared).flat();
   const known = [
     ...Object.keys(declared),
     ...own.dependencies
-      .filter(({ optional, key }) => optional && !hidden.includes(`dep:${key}`))
+      .filter(({ optional, key }) => optional && !featureValues.includes(`dep:${key}`))
       .map(({ key }) => key),
   ];
   return subject.settings.features
     .flatMap((list) => list.split(/[\s,]+/))
     .filter((name) => /^[^/]+$/.test(name) && name !== 'default' && !known.includes(name))
     .map((name) => {
-      const meant = nearest(name, known);
+      const suggestion = nearest(name, known);
       const others = known.length > 0 ? `, or choose from: ${known.join(', ')}` : '';
       return {
         diagnosis: 'unknown-feature',
         message: `${own.name} has no feature \`${name}\``,
-        hint: meant ? `did you mean \`${meant}\`?` : `leave it out${others}`,
+        hint: suggestion ? `did you mean \`${suggestion}\`?` : `leave it out${others}`,
         failure: 'certain',
       };
     });
@@ -104,8 +112,8 @@ export function outputIsFile({
   return [{ diagnosis: 'output-is-file', message, hint, failure: 'certain' }];
 }
 
-/** The Rust that will compile the shader, which need not be installed yet. */
-async function comingRust({
+/** Returns the Rust that will compile the shader, or null if unknown. It need not be installed. */
+async function expectedRust({
   subject: { request, source },
   context,
 }: ShaderUnderCheck): Promise<{ name: string; minor: number } | null> {
@@ -116,19 +124,23 @@ async function comingRust({
   }
   const choice = chooseToolchain(request, facts?.pin ?? null, context);
   if (!choice) return null;
-  // A release pins one of the last nightlies of a Rust version.
+  // A nightly's date gives its Rust version only roughly. Rust-GPU releases pin one of the last
+  // nightlies of a version, so for them the older guess is right.
   const minor = choice.installed
     ? minorOf(choice.installed.compiler)
     : minorOfChannel(choice.name, source?.kind === CRATES_IO ? 'older' : 'newer');
   return minor === null ? null : { name: choice.name, minor };
 }
 
-type Lowering = Record<'path' | 'table' | 'key' | 'from' | 'to', string>;
+type Downgrade = Record<'path' | 'table' | 'key' | 'from' | 'to', string>;
 
-/** cargo reads every member's manifest, but minds `rust-version` only in what it compiles. */
-function manifestDowngrades(checked: ShaderUnderCheck, minor: number): Lowering[] {
+/**
+ * Lists the manifest values that must be lowered for Rust 1.`minor` to accept the project. cargo
+ * parses the `edition` of every local package, but checks `rust-version` only in those it compiles.
+ */
+function manifestDowngrades(checked: ShaderUnderCheck, minor: number): Downgrade[] {
   const { workspace, context } = checked;
-  const found: Lowering[] = [];
+  const found: Downgrade[] = [];
   const { table, value } = namedResolver(checked);
   if (value === '3' && !isWithin(minor, RESOLVER_3))
     found.push({ path: workspace.root.path, table, key: 'resolver', from: value, to: '2' });
@@ -151,12 +163,12 @@ function manifestDowngrades(checked: ShaderUnderCheck, minor: number): Lowering[
 
 export async function tooNewManifests(checked: ShaderUnderCheck): Promise<Problem[]> {
   const { subject, context } = checked;
-  // The install reports a source or a toolchain that cannot be had.
-  const rust = await comingRust(checked).catch((error: unknown) => {
+  // If the source or the toolchain is unavailable, the install step reports that later.
+  const rust = await expectedRust(checked).catch((error: unknown) => {
     if (hasCode(error, 'cancelled')) throw error;
     return null;
   });
-  // So does it for the lockfile and the shader's own edition.
+  // The install step also reports a lockfile or a shader's own edition that is too new.
   if (!rust || whyTooNew(subject.project, rust.minor, rust.name)) return [];
   const { minor } = rust;
   const fixes = manifestDowngrades(checked, minor).slice(0, MAX_MANIFESTS);

@@ -1,4 +1,4 @@
-// The targets, capabilities and extensions that we know of, and slips in their names.
+// Checks the names of targets, capabilities and extensions against our lists, to catch typos.
 import { distance } from 'fastest-levenshtein';
 import names from '../../registry/spirv-names.json';
 import type { Context } from '../support/context';
@@ -16,8 +16,8 @@ export const SPIRV_NAMES: Record<'targets' | 'capabilities' | 'extensions', stri
 
 const PREFIX = 'spirv-unknown-';
 const SINGULAR = { targets: 'target', capabilities: 'capability', extensions: 'extension' };
-/** More edits than this make another name, perhaps one that is newer than our lists. */
-const MOST_SLIPS = 2;
+/** A name that is more edits than this from a known one may be a real name newer than our lists. */
+const MAX_TYPO_DISTANCE = 2;
 
 const short = (name: string): string => name.replace(PREFIX, '');
 
@@ -28,20 +28,21 @@ export function nearestName(list: keyof typeof SPIRV_NAMES, name: string): strin
 function unknownAmong(list: keyof typeof SPIRV_NAMES, given: string[]): Problem[] {
   const isKnown = (it: string): boolean =>
     SPIRV_NAMES[list].includes(it) || names.otherSpellings.includes(it);
-  // A Vulkan target may name its version of SPIR-V.
+  // A Vulkan target may end in a SPIR-V version, as in `vulkan1.1-spv1.4`.
   const unknown = given.filter((it) => !isKnown(it.replace(/(?<=vulkan1\.\d)-spv1\.\d$/, '')));
   return unknown.map(short).map((name) => {
-    const meant = nearestName(list, name);
-    const isSlip = meant && distance(name.toLowerCase(), meant.toLowerCase()) <= MOST_SLIPS;
-    // The backend takes any name for an extension.
-    const isRefused = isSlip && list !== 'extensions';
+    const suggestion = nearestName(list, name);
+    const isTypo =
+      suggestion && distance(name.toLowerCase(), suggestion.toLowerCase()) <= MAX_TYPO_DISTANCE;
+    // The backend accepts any extension name, so a misspelt one cannot be said to fail the build.
+    const isRefused = isTypo && list !== 'extensions';
     const hint = [
-      `${meant ? `did you mean \`${meant}\`? ` : ''}\`rgpu-toolchain show ${list}\` lists them`,
+      `${suggestion ? `did you mean \`${suggestion}\`? ` : ''}\`rgpu-toolchain show ${list}\` lists them`,
       ...(isRefused ? ['for a name that is newer than that list, set RGPU_ANY_NAME=1'] : []),
     ];
     return {
       diagnosis: 'unknown-name',
-      message: `\`${name}\` is no ${SINGULAR[list]} that we know`,
+      message: `\`${name}\` is not a known ${SINGULAR[list]}`,
       hint: hint.join(';\n'),
       failure: isRefused ? 'certain' : 'possible',
     };

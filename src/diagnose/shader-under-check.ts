@@ -1,4 +1,5 @@
-// One shader package as the checks see it, and what a check finds.
+// The input of every diagnostic check (one shader package with its workspace and lockfile), and the
+// type of the problems that the checks return.
 import type { Request } from '../model/request';
 import type { Source } from '../model/source';
 import type { Dependency } from '../project/dependency';
@@ -14,14 +15,14 @@ import type { DiagnosisCode } from '../support/diagnoses';
 import { cargoHome } from '../toolchain/locate';
 import type { ShaderSettings } from '../model/shader-settings';
 
-/** What is to be compiled. */
+/** The shader package that is about to be compiled, and how it will be compiled. */
 export interface Subject {
-  /** Its `settings` are those that were asked for, which beat the crate's own. */
+  /** `request.settings` holds only what the caller passed, which overrides the crate's settings. */
   request: Request & { settings?: Partial<ShaderSettings>; mode?: string };
   project: Project;
   shader: ShaderPackage;
   settings: ShaderSettings;
-  /** The Rust-GPU that will compile it; null while the files leave that open. */
+  /** The Rust-GPU that will compile the shader, or null if the files alone do not determine it. */
   source: Source | null;
 }
 
@@ -29,11 +30,14 @@ export interface Problem {
   diagnosis: DiagnosisCode;
   message: string;
   hint: string;
-  /** That the build fails. A build stops only for what is certain, and `doctor` for what is likely. */
+  /**
+   * How sure it is that the build will fail. `build` stops only for a `certain` problem, while
+   * `doctor` also fails for a `likely` one.
+   */
   failure: 'certain' | 'likely' | 'possible';
 }
 
-/** An entry in the dependencies of one of the user's packages. */
+/** A dependency entry, together with the local package (`user`) whose manifest declares it. */
 export interface Use {
   user: LocalPackage;
   dependency: Dependency;
@@ -43,6 +47,7 @@ function mayBeCompiled({ kind, target }: Dependency): boolean {
   return kind === 'normal' && appliesToSpirv(target) !== false;
 }
 
+/** Whether a dependency is compiled for SPIR-V whatever the features and the exact target are. */
 export function isSurelyCompiled({ kind, target, optional }: Dependency): boolean {
   return kind === 'normal' && !optional && appliesToSpirv(target) === true;
 }
@@ -55,6 +60,7 @@ export function isProcMacro(manifest: unknown): boolean {
 export class ShaderUnderCheck {
   readonly workspace: Workspace;
   readonly lock: Lockfile | null;
+  /** The shader's own package. */
   readonly own: LocalPackage;
 
   constructor(
@@ -69,7 +75,7 @@ export class ShaderUnderCheck {
     this.own = own;
   }
 
-  /** The shader, and the packages on this disk that are compiled to SPIR-V with it. */
+  /** Returns the shader's package and the path dependencies that are compiled to SPIR-V with it. */
   localCrates(isFollowed = mayBeCompiled): LocalPackage[] {
     const crates = new Set([this.own]);
     for (const { dependencies } of crates) {
@@ -81,7 +87,7 @@ export class ShaderUnderCheck {
     return [...crates];
   }
 
-  /** What those packages depend on. */
+  /** Returns the dependency entries of all the packages in `localCrates`. */
   uses(isFollowed = mayBeCompiled): Use[] {
     return this.localCrates(isFollowed).flatMap((user) =>
       user.dependencies.filter(isFollowed).map((dependency) => ({ user, dependency })),
@@ -92,7 +98,7 @@ export class ShaderUnderCheck {
     return this.uses().filter(({ dependency }) => dependency.name === name);
   }
 
-  /** Null also when the lockfile is out of date. */
+  /** Returns the locked package for a dependency, or null if the lockfile is missing or stale. */
   lockedFor({ user, dependency: { name, requirement } }: Use): LockedPackage | null {
     const entry = this.lock?.named(user.name).find(({ source }) => source === null);
     const candidates = (entry && this.lock?.dependenciesOf(entry)) ?? [];

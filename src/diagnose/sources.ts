@@ -1,4 +1,5 @@
-// Mistakes that the crate's Rust files show. This skims them, and knows nothing of macros.
+// Checks for mistakes in the crate's Rust source. The files are scanned with regular expressions
+// instead of being parsed, so code that macros generate is not seen.
 import { dirname, join } from 'node:path';
 import { isFile, readText } from '../support/read';
 import { inTurn, shown } from './advice';
@@ -7,7 +8,7 @@ import type { ShaderUnderCheck, Problem } from './shader-under-check';
 
 const COMMENT_OR_LITERAL =
   /\/\/.*|\/\*[^]*?(?:\*\/|$)|\br(#*)"[^]*?(?:"\1|$)|"(?:\\[^]|[^"\\])*"?|'(?:\\.|[^'\\])'/g;
-/** What `#[spirv(…)]` starts with on an entry point. */
+/** Matches the first argument of a `#[spirv(…)]` attribute that marks an entry point. */
 export const STAGE =
   /(?:vertex|fragment|compute|geometry|tessellation_\w+|(?:task|mesh)_\w+|ray_generation|intersection|any_hit|closest_hit|miss|callable)\b/;
 const TOKEN = new RegExp(
@@ -22,23 +23,27 @@ interface PrivateModule {
   line: number;
 }
 
-interface Skimmed {
-  /** For each entry point, the modules around it that are not `pub`. */
+interface SourceScan {
+  /** For each entry point, the enclosing modules that are not `pub`. */
   entryPoints: PrivateModule[][];
-  /** Every name in a `pub use`, through which an entry point may be public after all. */
+  /** Every name in a `pub use`. A re-export can make an entry point in a private module public. */
   exported: Set<string>;
 }
 
-/** With the lines where they were. */
+/** Reads a file with its comments and literals blanked out. Line numbers are preserved. */
 function codeOf(file: string): string {
   return (readText(file) ?? '').replace(COMMENT_OR_LITERAL, (text) => text.replace(/.+/g, ' '));
 }
 
-function skim(
+/**
+ * Records the entry points and re-exports of `file` and its submodules in `into`. `folder` holds
+ * the files of those submodules, and `around` lists the private modules that enclose `file`.
+ */
+function scanModule(
   file: string,
   folder: string,
   around: PrivateModule[],
-  into: Skimmed,
+  into: SourceScan,
   depth = 0,
 ): void {
   const code = codeOf(file);
@@ -52,7 +57,7 @@ function skim(
     else if (token === '}') scopes.pop();
     else if (name === undefined) into.entryPoints.push(scope.around);
     else {
-      // One behind a `cfg` may not be compiled at all.
+      // A module behind a `cfg` may not be compiled at all, so it is not reported.
       const isPrivate = visibility?.trim() !== 'pub' && cfg === undefined;
       const line = (): number => code.slice(0, index).split('\n').length;
       const inner = {
@@ -62,18 +67,19 @@ function skim(
       const own = [`${inner.folder}.rs`, join(inner.folder, 'mod.rs')];
       const next = token.endsWith(';') && depth < MAX_DEPTH && own.find(isFile);
       if (token.endsWith('{')) scopes.push(inner);
-      else if (next) skim(next, inner.folder, inner.around, into, depth + 1);
+      else if (next) scanModule(next, inner.folder, inner.around, into, depth + 1);
     }
   }
 }
 
+/** Reports entry points inside modules that are not `pub`, which the backend silently omits. */
 export function privateModules({ own, subject, context }: ShaderUnderCheck): Problem[] {
   const root = libraryOf(own);
   if (root === null || (subject.request.mode ?? 'build') !== 'build') return [];
-  const skimmed: Skimmed = { entryPoints: [], exported: new Set() };
-  skim(root, dirname(root), [], skimmed);
-  const hidden = skimmed.entryPoints.filter(
-    (around) => around.length > 0 && !around.some(({ name }) => skimmed.exported.has(name)),
+  const found: SourceScan = { entryPoints: [], exported: new Set() };
+  scanModule(root, dirname(root), [], found);
+  const hidden = found.entryPoints.filter(
+    (around) => around.length > 0 && !around.some(({ name }) => found.exported.has(name)),
   );
   const modules = [...new Set(hidden.flat())];
   if (modules.length === 0) return [];
@@ -84,14 +90,14 @@ export function privateModules({ own, subject, context }: ShaderUnderCheck): Pro
   return [
     {
       diagnosis: 'private-module',
-      message: `${what} left out of ${own.name}: every \`mod\` around one must be \`pub\``,
+      message: `${what} left out of ${own.name}: every \`mod\` around an entry point must be \`pub\``,
       hint: inTurn(steps),
-      failure: hidden.length === skimmed.entryPoints.length ? 'likely' : 'possible',
+      failure: hidden.length === found.entryPoints.length ? 'likely' : 'possible',
     },
   ];
 }
 
-/** Null when the file mentions `no_std`, under whatever condition. */
+/** Reports a crate root without `no_std`. Any mention of it counts, even inside a `cfg_attr`. */
 export function lacksNoStd(
   name: string,
   root: string,

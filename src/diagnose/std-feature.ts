@@ -1,4 +1,5 @@
-// A dependency wants `std`: which one, who turns that on, and the line that turns it off.
+// Diagnoses a dependency that uses `std`, which SPIR-V lacks. It finds the crate that turns on the
+// responsible feature, and the manifest change that turns it off.
 import { dirname, join } from 'node:path';
 import { SPIRV_STD } from '../project/graph';
 import { type Table, readToml, tableAt, textsOf } from '../project/toml';
@@ -27,7 +28,10 @@ const USES_STD_BY_FEATURE =
   /^#!\[cfg_attr\(not\(feature = "std"\), no_std\)\]|^#\[cfg\(feature = "std"\)\]\s*extern crate std;/m;
 const HOST_ONLY = dependencyTable('cfg(not(target_arch = "spirv"))');
 
-/** Where cargo has unpacked a dependency, if it has. */
+/**
+ * Returns the folder of a dependency's source, or null if it is from git or not yet downloaded.
+ * `near` lists further folders of unpacked crates, which are searched before cargo's own.
+ */
 function folderOf(use: Use, checked: ShaderUnderCheck, near: string[] = []): string | null {
   const { origin } = use.dependency;
   if (origin.kind === 'path') return origin.dir;
@@ -42,18 +46,22 @@ function manifestIn(folder: string | null): Table {
   return (folder !== null && readToml(join(folder, 'Cargo.toml'), 'manifest-invalid')) || {};
 }
 
-function askedOf({ dependency }: Use): string[] {
+/** Returns the features that a dependency entry requests, including `default`. */
+function requestedFeatures({ dependency }: Use): string[] {
   return [...(dependency.defaultFeatures ? ['default'] : []), ...dependency.features];
 }
 
-/** Those features, with all that they turn on. */
+/** Returns `names` and every feature that they turn on, according to a `[features]` table. */
 function closureOf(names: string[], features: Table): string[] {
   const found = new Set(names);
   for (const name of found) for (const next of textsOf(features[name])) found.add(next);
   return [...found];
 }
 
-/** Keeps every feature that does not lead to `std`, and takes libm's maths in its place. */
+/**
+ * Words the edit that keeps only those features of a dependency that lead neither to `std` nor to
+ * one of `culprits`. It adds the feature `libm` if there is one, to replace `std`'s float maths.
+ */
 function withoutStd(
   use: Use,
   features: Table,
@@ -62,7 +70,7 @@ function withoutStd(
 ): string {
   const isHarmless = (name: string): boolean =>
     !closureOf([name], features).some((it) => STD_FEATURE.test(it) || culprits.includes(it));
-  const kept = askedOf(use)
+  const kept = requestedFeatures(use)
     .flatMap((name) => (name === 'default' ? textsOf(features.default) : name))
     .filter((name) => !/[/:]/.test(name) && isHarmless(name));
   const maths = 'libm' in features ? ['libm'] : [];
@@ -79,15 +87,18 @@ function turnsOn(who: string, name: string, feature: string): string {
   return `${who} turns on ${name}'s ${what}`;
 }
 
-/** The plainest case, which a direct dependency's own files show once cargo has them. */
+/**
+ * Finds the simplest case before compiling: a direct dependency is `no_std` only without its `std`
+ * feature, and that feature is on. A dependency that cargo has not downloaded yet is skipped.
+ */
 export function stdByFeature(checked: ShaderUnderCheck): Problem[] {
   return checked.uses(isSurelyCompiled).flatMap((use) => {
-    // This runs before every build, so it reads no manifest that cannot matter.
-    if (use.dependency.name === SPIRV_STD || askedOf(use).length === 0) return [];
+    // This check runs before every build, so it avoids reading manifests that cannot matter.
+    if (use.dependency.name === SPIRV_STD || requestedFeatures(use).length === 0) return [];
     const dir = folderOf(use, checked);
     const toml = manifestIn(dir);
     const features = tableAt(toml, 'features');
-    const culprit = askedOf(use).find((it) => closureOf([it], features).includes('std'));
+    const culprit = requestedFeatures(use).find((it) => closureOf([it], features).includes('std'));
     if (dir === null || culprit === undefined || isProcMacro(toml)) return [];
     const code = readText(libraryOf({ dir, toml }) ?? '') ?? '';
     if (!USES_STD_BY_FEATURE.test(code) || /target_arch.*no_std/.test(code)) return [];
@@ -100,15 +111,15 @@ export function stdByFeature(checked: ShaderUnderCheck): Problem[] {
   });
 }
 
-/** A line of `cargo tree`: a package, or one of its features. */
+/** A node in the output of `cargo tree`: a package, or one feature of a package. */
 interface TreeNode {
   name: string;
   feature: string | null;
-  /** What depends on the package, or turns on the feature. */
-  askers: Set<TreeNode>;
+  /** The nodes that depend on this package, or that turn on this feature. */
+  dependents: Set<TreeNode>;
 }
 
-/** Reads an inverted tree with `--prefix depth`. The first node is its root. */
+/** Parses the output of `cargo tree --invert --prefix depth`. The first node is the root. */
 function parseTree(text: string): TreeNode[] {
   const nodes = new Map<string, TreeNode>();
   const path: TreeNode[] = [];
@@ -116,22 +127,27 @@ function parseTree(text: string): TreeNode[] {
     /^(\d+)(\S+) (?:feature "(.+?)"|v\d)/gm,
   )) {
     const key = `${name} ${feature}`;
-    const node = nodes.get(key) ?? { name, feature, askers: new Set() };
+    const node = nodes.get(key) ?? { name, feature, dependents: new Set() };
     nodes.set(key, node);
-    path[Number(depth) - 1]?.askers.add(node);
+    path[Number(depth) - 1]?.dependents.add(node);
     path[Number(depth)] = node;
   }
   return [...nodes.values()];
 }
 
-/** `start`, and all that leads to it by way of the nodes that pass. */
-function reach(start: TreeNode[], passes: (node: TreeNode) => boolean): TreeNode[] {
+/**
+ * Returns `start` and its transitive dependents, following only the nodes that `passes` accepts.
+ */
+function withDependents(start: TreeNode[], passes: (node: TreeNode) => boolean): TreeNode[] {
   const found = new Set(start);
-  for (const { askers } of found) for (const it of askers) if (passes(it)) found.add(it);
+  for (const { dependents } of found) for (const it of dependents) if (passes(it)) found.add(it);
   return [...found];
 }
 
-/** `tree` is cargo's inverted tree of features for the crate that did not find `std`. */
+/**
+ * Explains why `crate` failed to find `std`, and how to fix that. `tree` is the output of `cargo
+ * tree --invert` for that crate, with feature edges.
+ */
 export function explainStd(
   crate: CompilerMessage['crate'],
   tree: string,
@@ -140,7 +156,7 @@ export function explainStd(
   const { own, subject, context } = checked;
   const label = `${crate.name} ${crate.version}`;
   const nodes = parseTree(tree);
-  const switches = reach(
+  const stdFeatures = withDependents(
     nodes.filter((it) => it.name === crate.name && STD_FEATURE.test(it.feature ?? '')),
     (it) => it.feature !== null,
   );
@@ -149,31 +165,36 @@ export function explainStd(
     uses.filter(
       ({ user, dependency }) =>
         dependency.name === node.name &&
-        [...node.askers].some((it) => it.feature === null && it.name === user.name),
+        [...node.dependents].some((it) => it.feature === null && it.name === user.name),
     );
   const isLocal = (node: TreeNode): boolean => uses.some(({ user }) => user.name === node.name);
-  const stranger = switches
-    .flatMap(({ askers }) => [...askers])
+  const thirdParty = stdFeatures
+    .flatMap(({ dependents }) => [...dependents])
     .find((it) => it.feature === null && !isLocal(it));
 
-  if (switches.length === 0 || stranger) {
-    const start = stranger ? [stranger] : nodes.slice(0, 1);
-    const direct = new Set(reach(start, (it) => !isLocal(it)).flatMap(usesOf));
+  // If no feature controls `std`, or a third-party crate turns it on, the user cannot turn it off.
+  if (stdFeatures.length === 0 || thirdParty) {
+    const start = thirdParty ? [thirdParty] : nodes.slice(0, 1);
+    const direct = new Set(withDependents(start, (it) => !isLocal(it)).flatMap(usesOf));
     const moves = [...direct].map(
       ({ user, dependency }) =>
         `move \`${dependency.key}\` in ${shown(user.path, context)} to this table:\n  [${HOST_ONLY}]`,
     );
-    const why = stranger ? `${stranger.name} always turns that on` : 'no feature turns that off';
+    const why = thirdParty
+      ? `${thirdParty.name} always turns that on`
+      : 'no feature turns that off';
     const move = inTurn(moves) || `move it to [${HOST_ONLY}]`;
     return needsStd(label, why, `shader code cannot use it; if the host does, ${move}`);
   }
 
   const reasons = new Map<Use, string>();
-  for (const node of switches)
-    for (const use of usesOf(node).filter((it) => askedOf(it).includes(node.feature ?? '')))
+  for (const node of stdFeatures)
+    for (const use of usesOf(node).filter((it) =>
+      requestedFeatures(it).includes(node.feature ?? ''),
+    ))
       reasons.set(use, turnsOn(use.user.name, node.name, node.feature ?? ''));
   const featuresOf = (name: string): string[] =>
-    switches.flatMap((it) => (it.name === name ? (it.feature ?? []) : []));
+    stdFeatures.flatMap((it) => (it.name === name ? (it.feature ?? []) : []));
   const steps = [...reasons.keys()].map((use) => {
     const { name } = use.dependency;
     const folder =

@@ -1,4 +1,5 @@
-// Locked versions that break a shader, and the way out that cargo will accept.
+// Finds locked dependency versions that break a shader: known-bad versions, and two versions of
+// glam at once. It also works out a remedy that cargo will accept.
 import { relative } from 'node:path';
 import { releases } from '../../registry/releases.json';
 import { SPIRV_STD } from '../project/graph';
@@ -12,15 +13,18 @@ import { type BadVersion, findBadVersions, rulesAgainst } from './known-bad';
 import { changeDependency, inTurn, runThis, setThis, shown } from './advice';
 import type { ShaderUnderCheck, Problem, Use } from './shader-under-check';
 
-/** From here spirv-std has a feature for each glam from `OLDEST_BY_FEATURE` to its default. */
+/**
+ * These spirv-std versions select their glam with a feature such as `glam_0_30`. There is one for
+ * each glam from 0.`OLDEST_BY_FEATURE` up to the default.
+ */
 const GLAM_FEATURES_SINCE = '>=0.10.0';
 const OLDEST_BY_FEATURE = 30;
-/** From this glam, its number types are features. */
+/** From this minor version on, glam puts its number types behind features such as `u32`. */
 const TYPE_FEATURES_SINCE = 33;
 const TYPE_FEATURE = /^([iuf](\d+|size)|\w+-types)$/;
 
-/** A change to the lockfile. */
-export interface Move {
+/** A change of one package's version in the lockfile. */
+export interface VersionUpdate {
   name: string;
   from: string;
   to: string;
@@ -29,31 +33,40 @@ export interface Move {
 const minorOfGlam = (version: string): number => Number(version.split('.')[1]);
 const seriesOf = (version: string): string => version.split('.', 2).join('.');
 
-export function updateArguments({ name, from, to }: Move, { lock }: ShaderUnderCheck): string[] {
+export function updateArguments(
+  { name, from, to }: VersionUpdate,
+  { lock }: ShaderUnderCheck,
+): string[] {
   const isAmbiguous = (lock?.named(name).length ?? 0) > 1;
   return ['update', '-p', isAmbiguous ? `${name}@${from}` : name, '--precise', to];
 }
 
-function runUpdate(move: Move, checked: ShaderUnderCheck): string {
+function runUpdate(update: VersionUpdate, checked: ShaderUnderCheck): string {
   const { workspace, own, context } = checked;
   const isThere = [workspace.root.dir, own.dir].includes(context.cwd);
   const place = isThere ? [] : ['--manifest-path', shown(own.path, context)];
-  return runThis(['cargo', ...updateArguments(move, checked), ...place]);
+  return runThis(['cargo', ...updateArguments(update, checked), ...place]);
 }
 
-/** The package whose requirement makes cargo refuse the move; null when none does. */
-async function whoForbids(move: Move, checked: ShaderUnderCheck): Promise<string | null> {
+/**
+ * Tries the update as a dry run. Returns the name of the package whose version requirement makes
+ * cargo refuse it, or null if cargo names none.
+ */
+async function findBlocker(
+  update: VersionUpdate,
+  checked: ShaderUnderCheck,
+): Promise<string | null> {
   const { subject, own, context } = checked;
   const cargo = Cargo.modern(namedToolchain(subject.request, context), context);
-  const args = [...updateArguments(move, checked), '--dry-run'];
-  // The index is on the disk if cargo has ever resolved this project here.
+  const args = [...updateArguments(update, checked), '--dry-run'];
+  // Offline is tried first, since the index is cached if cargo has ever resolved this project here.
   for (const network of context.offline ? [['--offline']] : [['--offline'], []]) {
     const { ok, stderr } = await cargo
       .with({ CARGO_NET_RETRY: '0' })
       .run([...args, ...network], own.dir);
     const refusal = /candidate versions found which didn't match[^]*?required by package `(\S+)/;
-    const forbidder = refusal.exec(stderr)?.[1];
-    if (ok || forbidder) return forbidder ?? null;
+    const blocker = refusal.exec(stderr)?.[1];
+    if (ok || blocker) return blocker ?? null;
   }
   return null;
 }
@@ -63,7 +76,10 @@ function spirvStdOf(checked: ShaderUnderCheck): LockedPackage | null {
   return direct.find(Boolean) ?? checked.lock?.named(SPIRV_STD)[0] ?? null;
 }
 
-/** A lockfile also lists the glams of features that are off, as soon as `bytemuck` is on. */
+/**
+ * Returns the glam version that spirv-std is compiled with. The lockfile alone does not say: once
+ * spirv-std's `bytemuck` feature is on, it also lists the glams of features that are off.
+ */
 function glamOfSpirvStd(checked: ShaderUnderCheck): string | null {
   const spirvStd = spirvStdOf(checked);
   const locked = ((spirvStd && checked.lock?.dependenciesOf(spirvStd)) ?? [])
@@ -72,7 +88,8 @@ function glamOfSpirvStd(checked: ShaderUnderCheck): string | null {
   const uses = checked.usesOf(SPIRV_STD).map(({ dependency }) => dependency);
   const chosen = uses.flatMap(({ features }) => features.filter((it) => it.startsWith('glam_')));
   if (chosen.length === 0 || uses.some((it) => it.defaultFeatures)) return locked[0] ?? null;
-  // Right after that choice, the lockfile still has spirv-std on its default.
+  // Just after the user picks a `glam_*` feature, the lockfile still links spirv-std to its default
+  // glam. The chosen version is therefore looked up in the whole lockfile.
   const newest = Math.max(...chosen.map((it) => Number(it.split('_')[2])));
   return (
     checked.lock?.named('glam').find((it) => minorOfGlam(it.version) === newest)?.version ?? null
@@ -83,8 +100,11 @@ function usesOfVersion(name: string, version: string, checked: ShaderUnderCheck)
   return checked.usesOf(name).filter((use) => checked.lockedFor(use)?.version === version);
 }
 
-/** Whether some crate may turn on the features with which a bad version works. */
-function mayBeMended({ name, version, rule }: BadVersion, checked: ShaderUnderCheck): boolean {
+/** Whether some crate may turn on the features that make a known-bad version work after all. */
+function mayWorkWithFeatures(
+  { name, version, rule }: BadVersion,
+  checked: ShaderUnderCheck,
+): boolean {
   if (!rule.unlessFeatures) return false;
   const { subject, lock, own, context } = checked;
   const uses = usesOfVersion(name, version, checked);
@@ -103,30 +123,37 @@ function mayBeMended({ name, version, rule }: BadVersion, checked: ShaderUnderCh
   return (
     hasOtherUsers ||
     uses.some(({ dependency }) => dependency.defaultFeatures) ||
-    // glam has features such as `all-types` that stand for several.
+    // glam has features such as `all-types` that turn on several others.
     named.some((it) => it.endsWith('-types')) ||
     rule.unlessFeatures.every((it) => named.includes(it))
   );
 }
 
-/** `hasFailed` when the compiler has settled what the files leave in doubt. */
+/**
+ * Returns the known-bad versions that affect this shader. `hasFailed` means that the compile has
+ * already failed, so a version is reported even if some crate's features might have fixed it.
+ */
 function badVersions(checked: ShaderUnderCheck, hasFailed: boolean): BadVersion[] {
   const { subject, own, context } = checked;
   const source = subject.project.source ?? subject.source;
   const found = source ? findBadVersions(subject.project, own.name, source, context) : [];
-  const real = found.filter(
+  const relevant = found.filter(
     (bad) =>
       !bad.rule.breaksSpirvStd ||
-      (bad.version === glamOfSpirvStd(checked) && (hasFailed || !mayBeMended(bad, checked))),
+      (bad.version === glamOfSpirvStd(checked) &&
+        (hasFailed || !mayWorkWithFeatures(bad, checked))),
   );
-  // One remedy for each locked package.
-  return real.filter(
-    (bad) => bad === real.find((it) => it.name === bad.name && it.version === bad.version),
+  // Several rules may match one locked package. Only the first is kept, so that it has one remedy.
+  return relevant.filter(
+    (bad) => bad === relevant.find((it) => it.name === bad.name && it.version === bad.version),
   );
 }
 
-/** The glam of spirv-std, and the first other one that the user's own crates ask for. */
-function mixedGlams(checked: ShaderUnderCheck): Move | null {
+/**
+ * If the user's crates use another glam than spirv-std does, returns the update from spirv-std's
+ * version to theirs. Returns null if they agree.
+ */
+function mixedGlams(checked: ShaderUnderCheck): VersionUpdate | null {
   const from = glamOfSpirvStd(checked);
   const to = checked
     .usesOf('glam')
@@ -135,16 +162,16 @@ function mixedGlams(checked: ShaderUnderCheck): Move | null {
   return from !== null && to !== undefined ? { name: 'glam', from, to } : null;
 }
 
-function isSound({ name, to }: Move, { subject }: ShaderUnderCheck): boolean {
+function avoidsBadVersions({ name, to }: VersionUpdate, { subject }: ShaderUnderCheck): boolean {
   const source = subject.project.source ?? subject.source;
   return !source || rulesAgainst(name, to, source).length === 0;
 }
 
-/** What would mend a lockfile that nobody has chosen yet. cargo may refuse any of them. */
-export function mendingMoves(checked: ShaderUnderCheck): Move[] {
+/** Returns the updates that would fix a newly generated lockfile. cargo may refuse any of them. */
+export function lockfileFixes(checked: ShaderUnderCheck): VersionUpdate[] {
   const mixed = mixedGlams(checked);
   return [
-    ...(mixed && isSound(mixed, checked) ? [mixed] : []),
+    ...(mixed && avoidsBadVersions(mixed, checked) ? [mixed] : []),
     ...badVersions(checked, false).map(({ name, version, rule }) => ({
       name,
       from: version,
@@ -153,6 +180,7 @@ export function mendingMoves(checked: ShaderUnderCheck): Move[] {
   ];
 }
 
+/** Words the edit that takes the shader out of its workspace, giving it a lockfile of its own. */
 function leaveWorkspace({ workspace: { root }, own, context }: ShaderUnderCheck): string {
   const table = tableAt(root.toml, 'workspace');
   const folder = relative(root.dir, own.dir).replaceAll('\\', '/');
@@ -161,7 +189,7 @@ function leaveWorkspace({ workspace: { root }, own, context }: ShaderUnderCheck)
   return setThis(root.path, 'workspace', { members, exclude }, context);
 }
 
-/** A shader that inherits from its workspace, or is its root, cannot simply leave. */
+/** A shader cannot simply leave a workspace that it inherits values from, or whose root it is. */
 function mayLeaveWorkspace(checked: ShaderUnderCheck): boolean {
   const inherits = JSON.stringify(checked.own.toml, (_, it: unknown) =>
     typeof it === 'bigint' ? null : it,
@@ -169,7 +197,8 @@ function mayLeaveWorkspace(checked: ShaderUnderCheck): boolean {
   return !inherits && checked.own.dir !== checked.workspace.root.dir;
 }
 
-function takeSeries(use: Use, version: string, checked: ShaderUnderCheck): string {
+/** Words the edit that makes a dependency require the major and minor version of `version`. */
+function requireSeries(use: Use, version: string, checked: ShaderUnderCheck): string {
   const { name, features } = use.dependency;
   const hasNoTypes = name === 'glam' && minorOfGlam(version) < TYPE_FEATURES_SINCE;
   const kept = features.filter((it) => !hasNoTypes || !TYPE_FEATURE.test(it));
@@ -178,26 +207,26 @@ function takeSeries(use: Use, version: string, checked: ShaderUnderCheck): strin
 
 async function adviseOnBadVersion(bad: BadVersion, checked: ShaderUnderCheck): Promise<string> {
   const { name, version, rule } = bad;
-  const move = { name, from: version, to: rule.use };
-  const forbidder = await whoForbids(move, checked);
-  if (forbidder === null) return runUpdate(move, checked);
+  const update = { name, from: version, to: rule.use };
+  const blocker = await findBlocker(update, checked);
+  if (blocker === null) return runUpdate(update, checked);
 
   const uses = usesOfVersion(name, version, checked);
   const [use] = uses;
-  const lacking = rule.unlessFeatures?.filter((it) => !use?.dependency.features.includes(it)) ?? [];
-  if (use && lacking.length > 0)
-    return changeDependency(use, { features: [...use.dependency.features, ...lacking] }, checked);
-  if (uses.some(({ user }) => user.name === forbidder)) {
+  const missing = rule.unlessFeatures?.filter((it) => !use?.dependency.features.includes(it)) ?? [];
+  if (use && missing.length > 0)
+    return changeDependency(use, { features: [...use.dependency.features, ...missing] }, checked);
+  if (uses.some(({ user }) => user.name === blocker)) {
     if (seriesOf(version) === seriesOf(rule.use))
       return inTurn(uses.map((it) => changeDependency(it, { version: `=${rule.use}` }, checked)));
     return inTurn([
-      ...uses.map((it) => takeSeries(it, rule.use, checked)),
-      runUpdate(move, checked),
+      ...uses.map((it) => requireSeries(it, rule.use, checked)),
+      runUpdate(update, checked),
     ]);
   }
 
-  const why = `${forbidder} needs that ${name} too, and shares the lockfile, so cargo will not move it.`;
-  const isMember = [...checked.workspace.members()].some((it) => it.name === forbidder);
+  const why = `${blocker} needs that ${name} too, and shares the lockfile, so cargo will not move it.`;
+  const isMember = [...checked.workspace.members()].some((it) => it.name === blocker);
   const newest = { version: Object.keys(releases).at(-1) ?? '' };
   const upgrades = checked.usesOf(SPIRV_STD).map((it) => changeDependency(it, newest, checked));
   const upgrade = `take a newer Rust-GPU${upgrades.length > 0 ? `: ${inTurn(upgrades)}` : ''}`;
@@ -207,7 +236,7 @@ async function adviseOnBadVersion(bad: BadVersion, checked: ShaderUnderCheck): P
 }
 
 async function adviseOnGlams(
-  mixed: Move,
+  mixed: VersionUpdate,
   bad: BadVersion | undefined,
   checked: ShaderUnderCheck,
 ): Promise<string> {
@@ -227,17 +256,24 @@ async function adviseOnGlams(
     };
     return inTurn(direct.map(choose));
   }
-  if (!hasFeatures && isSound(mixed, checked) && (await whoForbids(mixed, checked)) === null)
+  if (
+    !hasFeatures &&
+    avoidsBadVersions(mixed, checked) &&
+    (await findBlocker(mixed, checked)) === null
+  )
     return runUpdate(mixed, checked);
 
   const version = bad?.rule.use ?? mixed.from;
   return inTurn([
     ...(bad ? [await adviseOnBadVersion(bad, checked)] : []),
-    ...usesOfVersion('glam', mixed.to, checked).map((use) => takeSeries(use, version, checked)),
+    ...usesOfVersion('glam', mixed.to, checked).map((use) => requireSeries(use, version, checked)),
   ]);
 }
 
-/** Each problem, with the crates whose errors it would explain. */
+/**
+ * Returns the problems with locked versions. `breaks` names the crates whose compile errors a
+ * problem would explain, and `hasFailed` says whether the compile has already failed.
+ */
 export async function lockedVersions(
   checked: ShaderUnderCheck,
   hasFailed = false,

@@ -1,6 +1,7 @@
-// What a host must know of an entry point to make a pipeline of it.
+// Describes what a host program must know about an entry point to create a pipeline for it. The
+// SPIR-V and WGSL readers both return these types.
 
-/** By SPIR-V's execution model, in WGSL's words where it has one. */
+/** Stage names by SPIR-V execution model number. WGSL's name is used where WGSL has the stage. */
 export const STAGES: Record<number, string> = {
   0: 'vertex',
   1: 'tessellation_control',
@@ -21,7 +22,7 @@ export const STAGES: Record<number, string> = {
   5365: 'mesh',
 };
 
-/** Vulkan's descriptor types. */
+/** The kinds of resource that a shader can bind, which are Vulkan's descriptor types. */
 export const BINDING_KINDS = [
   'uniform_buffer',
   'storage_buffer',
@@ -41,21 +42,21 @@ export interface Binding {
   /** The descriptor set, which WGSL calls the group. */
   set: number;
   binding: number;
-  /** Of an array of resources, the kind of its elements. */
+  /** The kind of resource. For an array of resources, this is the kind of its elements. */
   kind: BindingKind;
 }
 
 export interface EntryInterface {
   name: string;
-  /** `vertex`, `fragment`, `compute` and so on. */
+  /** The shader stage: `vertex`, `fragment`, `compute` and so on. */
   stage: string;
-  /** Null for a stage without workgroups. */
+  /** The workgroup size, or null for a stage that has no workgroups. */
   workgroupSize: [number, number, number] | null;
-  /** Those that the entry point uses, by set and then by binding. */
+  /** The resources that the entry point uses, sorted by set and then by binding. */
   bindings: Binding[];
 }
 
-/** Two variables may be views of one resource, which is then listed once. */
+/** Sorts bindings and drops duplicates, which arise when two variables alias one resource. */
 export function sortBindings(bindings: Binding[]): Binding[] {
   const distinct = new Map(bindings.map((it) => [`${it.set} ${it.binding} ${it.kind}`, it]));
   return [...distinct.values()].sort(
@@ -63,10 +64,10 @@ export function sortBindings(bindings: Binding[]): Binding[] {
   );
 }
 
-/** All that `start` leads to, and itself. */
+/** Returns `start` and everything that can be reached from it by applying `next` repeatedly. */
 export function reachableFrom<T>(start: T, next: (from: T) => Iterable<T>): Set<T> {
   const reached = new Set([start]);
-  // A set's iterator also visits what is added meanwhile.
+  // A Set's iterator also visits the items that are added during the loop.
   for (const from of reached) for (const to of next(from)) reached.add(to);
   return reached;
 }

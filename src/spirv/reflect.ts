@@ -1,5 +1,5 @@
-// Reads the entry points of a SPIR-V module, which it does not trust. The numbers are those of the
-// SPIR-V specification.
+// Reads the entry points of a SPIR-V module, which may be truncated or malformed. The numeric
+// constants come from the SPIR-V specification.
 import {
   type Binding,
   type BindingKind,
@@ -41,11 +41,11 @@ const DIMENSION = { buffer: 5, subpassData: 6 };
 const STORAGE_BUFFER_CLASS = 12;
 const WORKGROUP_SIZE_BUILT_IN = 25;
 const WORKGROUP_STAGES = /^(compute|kernel|task|mesh)/;
-/** Vulkan allows one level of arrays around a resource. A limit also ends a cycle of types. */
+/** Vulkan allows only one level of arrays around a resource. This limit stops cyclic types. */
 const MAX_ARRAY_DEPTH = 16;
 
-/** Which operand is the id that a declaration defines. */
-const RESULT_PLACE = new Map([
+/** For each declaring opcode that we read, the index of the operand that holds its result id. */
+const RESULT_INDEX = new Map([
   ...[OP.typeImage, OP.typeSampler, OP.typeSampledImage, OP.typeArray, OP.typeRuntimeArray]
     .concat(OP.typeStruct, OP.typePointer, OP.typeAccelerationStructure)
     .map((opcode) => [opcode, 0] as const),
@@ -58,7 +58,10 @@ const RESULT_PLACE = new Map([
   ].map((opcode) => [opcode, 1] as const),
 ]);
 
-/** The range of operands that can name a resource's variable. A literal elsewhere may equal its id. */
+/**
+ * For each opcode, the range of operands that can hold the id of a resource's variable. Other
+ * operands are ignored, because a literal number there could equal such an id by chance.
+ */
 const POINTER_OPERANDS = new Map<number, [start: number, end?: number]>([
   [OP.functionCall, [3]],
   [60, [2, 3]], // OpImageTexelPointer
@@ -86,14 +89,16 @@ interface FunctionUses {
   variables: Set<number>;
 }
 
-/** What reflection needs of a module, by id. */
+/** The parts of a module that reflection needs. Maps are keyed by SPIR-V id unless noted. */
 interface Outline {
   entryPoints: Uint32Array[];
-  /** The instruction that gives a function its workgroup size. */
+  /** For each entry point's function, the execution mode that sets its workgroup size. */
   sizes: Map<number, Instruction>;
-  /** The constant that overrules every such instruction. */
+  /**
+   * The id decorated as the `WorkgroupSize` built-in. If it is a constant, it overrides `sizes`.
+   */
   builtInSize: number | null;
-  /** For each decoration, the value that it gives to each id. */
+  /** For each decoration number, the ids that have that decoration, with its first argument. */
   decorations: Map<number, Map<number, number | undefined>>;
   declarations: Map<number, Instruction>;
   functions: Map<number, FunctionUses>;
@@ -106,7 +111,7 @@ function required<T>(value: T | undefined): T {
   return value;
 }
 
-/** Little-endian only, as is every host that Rust-GPU runs on. */
+/** Checks the magic number in little-endian order only, since all Rust-GPU hosts use that order. */
 export function isSpirv(bytes: Buffer): boolean {
   return bytes.length >= WORD && bytes.readUInt32LE(0) === MAGIC;
 }
@@ -114,7 +119,7 @@ export function isSpirv(bytes: Buffer): boolean {
 function visitInstructions(module: Buffer, visit: (it: Instruction) => void): void {
   if (!isSpirv(module) || module.length < HEADER_WORDS * WORD || module.length % WORD !== 0)
     throw new Malformed();
-  // A copy, since the bytes may not start at a multiple of four.
+  // The bytes are copied because a Uint32Array needs four-byte alignment, which a Buffer may lack.
   const words = new Uint32Array(new Uint8Array(module).buffer);
   for (let start = HEADER_WORDS; start < words.length;) {
     const first = required(words[start]);
@@ -127,9 +132,9 @@ function visitInstructions(module: Buffer, visit: (it: Instruction) => void): vo
 
 function noteGlobal(instruction: Instruction, outline: Outline): void {
   const { opcode, operands } = instruction;
-  const resultPlace = RESULT_PLACE.get(opcode);
-  if (resultPlace !== undefined) {
-    outline.declarations.set(required(operands[resultPlace]), instruction);
+  const resultIndex = RESULT_INDEX.get(opcode);
+  if (resultIndex !== undefined) {
+    outline.declarations.set(required(operands[resultIndex]), instruction);
   } else if (opcode === OP.entryPoint) {
     outline.entryPoints.push(operands);
   } else if (opcode === OP.executionMode || opcode === OP.executionModeId) {
@@ -152,29 +157,30 @@ function outlineOf(module: Buffer): Outline {
     declarations: new Map(),
     functions: new Map(),
   };
-  let open: FunctionUses | null = null;
+  let current: FunctionUses | null = null;
   visitInstructions(module, (instruction) => {
     const { opcode, operands } = instruction;
     if (opcode === OP.function) {
-      if (open) throw new Malformed();
-      open = { calls: new Set(), variables: new Set() };
-      outline.functions.set(required(operands[1]), open);
+      if (current) throw new Malformed();
+      current = { calls: new Set(), variables: new Set() };
+      outline.functions.set(required(operands[1]), current);
     } else if (opcode === OP.functionEnd) {
-      if (!open) throw new Malformed();
-      open = null;
-    } else if (open) {
-      if (opcode === OP.functionCall) open.calls.add(required(operands[2]));
+      if (!current) throw new Malformed();
+      current = null;
+    } else if (current) {
+      if (opcode === OP.functionCall) current.calls.add(required(operands[2]));
       const range = POINTER_OPERANDS.get(opcode);
       for (const id of range ? operands.subarray(...range) : [])
-        if (outline.declarations.get(id)?.opcode === OP.variable) open.variables.add(id);
+        if (outline.declarations.get(id)?.opcode === OP.variable) current.variables.add(id);
     } else {
       noteGlobal(instruction, outline);
     }
   });
-  if (open) throw new Malformed();
+  if (current) throw new Malformed();
   return outline;
 }
 
+/** Returns the operands of the instruction that declares `id`, which must be one of `opcodes`. */
 function declared(outline: Outline, id: number | undefined, ...opcodes: number[]): Uint32Array {
   const { opcode, operands } = required(outline.declarations.get(required(id)));
   if (!opcodes.includes(opcode)) throw new Malformed();
@@ -200,7 +206,8 @@ function kindOf([pointer, , storageClass]: Uint32Array, outline: Outline): Bindi
         type = required(operands[1]);
         continue;
       case OP.typeStruct:
-        // Before SPIR-V 1.3, only this decoration tells the two apart.
+        // Before SPIR-V 1.3, a storage buffer differs from a uniform buffer only by this
+        // decoration.
         return outline.decorations.get(DECORATION.bufferBlock)?.has(type)
           ? 'storage_buffer'
           : 'uniform_buffer';
@@ -223,12 +230,12 @@ function bindingOf(variable: number, outline: Outline): Binding[] {
   const operands = declared(outline, variable, OP.variable);
   const binding = outline.decorations.get(DECORATION.binding)?.get(variable);
   if (binding === undefined) return [];
-  // OpenGL has no sets.
+  // OpenGL has no descriptor sets, so a missing set counts as 0.
   const set = outline.decorations.get(DECORATION.descriptorSet)?.get(variable) ?? 0;
   return [{ set, binding, kind: kindOf(operands, outline) }];
 }
 
-/** A specialisation constant counts with its default. */
+/** Returns the workgroup size. A specialisation constant contributes its default value. */
 function workgroupSizeOf(entry: number, outline: Outline): EntryInterface['workgroupSize'] {
   const valuesOf = (ids: Uint32Array): Uint32Array =>
     ids.map((id) => required(declared(outline, id, OP.constant, OP.specConstant)[2]));
@@ -253,7 +260,7 @@ function interfaceOf(operands: Uint32Array, outline: Outline): EntryInterface {
   if (nameEnd < 0) throw new Malformed();
   const usesOf = (id: number): FunctionUses => required(outline.functions.get(id));
   const variables = new Set([
-    // Resources are listed here only from SPIR-V 1.4 on.
+    // OpEntryPoint lists resources only from SPIR-V 1.4 on, so the functions are searched too.
     ...rest.subarray(Math.floor(nameEnd / WORD) + 1),
     ...[...reachableFrom(entry, (id) => usesOf(id).calls)].flatMap((id) => [
       ...usesOf(id).variables,
@@ -268,7 +275,7 @@ function interfaceOf(operands: Uint32Array, outline: Outline): EntryInterface {
   };
 }
 
-/** In the module's order; null when it is cut short or malformed. */
+/** Returns the entry points in module order, or null if the module is truncated or malformed. */
 export function reflectSpirv(module: Buffer): EntryInterface[] | null {
   try {
     const outline = outlineOf(module);

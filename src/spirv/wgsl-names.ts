@@ -1,6 +1,9 @@
-// Which function of the WGSL an entry point has become.
+// Matches entry points with their functions in generated WGSL. naga, which writes the WGSL, changes
+// any name that is not a valid and unique WGSL identifier.
 
-/** naga's spelling of a name, before it adds `_` or `_NUMBER` to avoid a keyword or a clash. */
+/**
+ * Returns naga's spelling of a name, without the `_` or `_NUMBER` that it adds to avoid clashes.
+ */
 function nagaStem(name: string): string {
   const escape = (sign: string, at: number): string =>
     `${at > 0 ? '_' : ''}u${sign.codePointAt(0)?.toString(16).padStart(4, '0')}_`;
@@ -17,8 +20,9 @@ export function isWgslNameOf(wgslName: string, name: string): boolean {
 }
 
 /**
- * The WGSL entry point for each of `names`; null when their numbers differ. naga keeps the order,
- * which decides between names that it spells alike, and for those that it spells in another way.
+ * Returns the WGSL entry point for each of `names`, or null if the two lists differ in length.
+ * Entry points are matched by spelling first. naga preserves their order, so order decides between
+ * names that it spells alike, and pairs up any whose spelling we did not predict.
  */
 export function pairWithWgsl<T extends { name: string }>(
   names: string[],

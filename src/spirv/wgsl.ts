@@ -1,6 +1,9 @@
-// Reads the entry points of the WGSL that naga writes. wgsl_reflect gets the declarations alone: in
-// function bodies it misses uses (`switch`, `break if`) and takes time exponential in the depth of
-// calls. naga gives no local the name of a global, so there a name is a use.
+// Reads the entry points of the WGSL that naga writes.
+//
+// The wgsl_reflect library is given only the declarations. In function bodies it misses some uses
+// of resources (in `switch` and `break if`), and takes time exponential in the call depth. We scan
+// the bodies ourselves: naga never gives a local the name of a global, so every mention of a
+// global's name is a use of it.
 import type { VariableInfo } from 'wgsl_reflect';
 import {
   type Binding,
@@ -11,14 +14,14 @@ import {
   sortBindings,
 } from './interface';
 
-/** A declaration at the top of the text, as tokens. */
+/** A top-level WGSL declaration. `head` holds its tokens outside braces. */
 interface Item {
   head: string[];
-  /** The names between its braces, but for members'. */
+  /** The tokens between its braces, except for member names that follow a dot. */
   mentions: Set<string>;
 }
 
-/** Words and single signs, without comments. Block comments nest. */
+/** Yields words and single punctuation characters, skipping comments. WGSL block comments nest. */
 function* tokensOf(text: string): Generator<string> {
   const token = /\/\/|\/\*|\*\/|\p{XID_Continue}+|\S/gu;
   let commentDepth = 0;
@@ -31,7 +34,7 @@ function* tokensOf(text: string): Generator<string> {
   }
 }
 
-/** Null when the text is cut short. */
+/** Splits WGSL into top-level declarations. Returns null if it is truncated or braces mismatch. */
 function itemsOf(text: string): Item[] | null {
   const items: Item[] = [];
   let item: Item = { head: [], mentions: new Set() };
@@ -56,7 +59,10 @@ const attributesOf = ({ head }: Item): string[] => head.filter((_, at) => head[a
 const functionName = ({ head }: Item): string | undefined =>
   head.find((_, at) => head[at - 1] === 'fn');
 
-/** What the library is to read of an item, without what naga adds to the language. */
+/**
+ * Returns a simplified declaration for wgsl_reflect to parse, or '' if the item is not needed.
+ * Function bodies are dropped, and so is `binding_array`, which is naga's extension to WGSL.
+ */
 function declarationOf(item: Item): string {
   const text = item.head.join(' ');
   const name = functionName(item);
@@ -66,11 +72,11 @@ function declarationOf(item: Item): string {
   }
   if (attributesOf(item).includes('group'))
     return text.replace(/: binding_array < (.*?)(?: , \w+)? > ;$/, ': $1 ;');
-  // Only a whole number can be part of a workgroup size or a binding.
+  // Only integer constants are kept, since only they can appear in a workgroup size or a binding.
   return /^(@ id \( \w+ \) )?(const|override) \S+ (: [iu]32 )?= \d\w* ;$/.test(text) ? text : '';
 }
 
-/** In the text's order; null when it is cut short or malformed. */
+/** Returns the entry points in source order, or null if the WGSL is truncated or malformed. */
 export async function reflectWgsl(text: string): Promise<EntryInterface[] | null> {
   const items = itemsOf(text);
   if (!items) return null;
