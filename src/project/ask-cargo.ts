@@ -1,3 +1,6 @@
+// Asks cargo which spirv-std a project would use, for the cases where its files alone do not say.
+// cargo runs on a temporary copy of the manifests, so the project's lockfile is never changed.
+
 import { mkdtemp } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
@@ -18,7 +21,7 @@ import { Shadow } from './shadow';
 
 const NAME_A_SOURCE = 'or name a source with --rust-gpu VERSION or --git URL --rev REV';
 
-/** A cargo that works on a copy of the project, under the config of the real one. */
+/** Runs cargo on a temporary copy of the project, with the real project's cargo config. */
 interface ShadowCargo {
   group: Group;
   shadow: Shadow;
@@ -26,7 +29,7 @@ interface ShadowCargo {
   run: (args: string[]) => Promise<string>;
 }
 
-/** Settles what `readProject` could not, with what cargo would lock now. */
+/** Completes a `Project` whose source is unknown, using the versions that cargo would lock now. */
 export async function askCargo(
   query: ProjectQuery,
   project: Project,
@@ -42,7 +45,7 @@ export async function askCargo(
       const folder = join(scratch, String(index));
       cargos.push(await prepare(folder, selection, group, cargo, context));
     }
-    // Locking needs only the index; `cargo metadata` downloads every crate, so it comes second.
+    // Locking needs only the index, so it is tried before `cargo metadata`, which downloads crates.
     for (const it of cargos) await it.run(['update', '--workspace']);
     let conclusion = conclude(
       cargos.flatMap((it) => readGroup(it.group, selection, readLockfile(it.lockPath)).choices),
@@ -89,7 +92,8 @@ async function prepare(
   const lockPath = join(dirname(manifestPath), 'Cargo.lock');
   const about = await cargo.run(['-vV'], folder);
   const confined = cargo.writingTo(join(folder, '.target')).with({
-    // The project's config may hold a target, flags and a wrapper that only work with the backend.
+    // The project's config may set a target, flags or a rustc wrapper that work only with the
+    // SPIR-V backend, so all of them are overridden.
     CARGO_BUILD_TARGET: /^host: (\S+)/m.exec(about.stdout)?.[1],
     CARGO_ENCODED_RUSTFLAGS: '',
     RUSTC_WRAPPER: '',
@@ -100,12 +104,12 @@ async function prepare(
   if (context.offline) common.push('--offline');
 
   async function runCargo(args: string[]): Promise<string> {
-    // Cargo finds its config from the working folder, not from the manifest.
+    // cargo looks for its config from the working folder, not from the manifest's folder.
     const { ok, stdout, stderr } = await confined.run([...args, ...common], group.cwd);
     if (ok) return stdout;
     const reason = withoutCredentials(shadow.restorePaths(stderr));
     const message = `cargo cannot resolve the dependencies of ${selection.workspace.root.path}\n${excerpt(reason, 30)}`;
-    const { hint = 'mend what cargo reports', diagnosis } =
+    const { hint = 'fix what cargo reports', diagnosis } =
       unavailableDependency(stderr, context) ?? {};
     const remedy = context.offline ? 'run this without --offline' : hint;
     throw new RgpuError('unresolved', message, `${remedy}, ${NAME_A_SOURCE}`, { diagnosis });
@@ -113,7 +117,10 @@ async function prepare(
   return { group, shadow, lockPath, run: runCargo };
 }
 
-/** Points the config's path patches at the copies, or cargo would see some packages twice. */
+/**
+ * Returns `--config` flags that redirect the path patches in cargo's config to the temporary copy.
+ * Without them cargo would see a package twice, as the original and as the copy.
+ */
 function patchFlags({ overrides }: Group, shadow: Shadow): string[] {
   return overrides.patches.flatMap(({ isFromConfig, patched, key, origin }) => {
     if (!isFromConfig || origin.kind !== 'path') return [];

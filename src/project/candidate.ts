@@ -1,4 +1,5 @@
-// From a spirv-std package to the Rust-GPU source that it belongs to.
+// Works out which Rust-GPU source a spirv-std package belongs to. The result is a `Candidate`,
+// which holds either that source or the reason why it is unknown.
 import { basename, dirname, join } from 'node:path';
 import {
   BACKEND_CRATE,
@@ -16,27 +17,28 @@ import { exactVersion } from './requirement';
 
 const FULL_COMMIT_LENGTH = 40;
 
-function settled(source: Source): Candidate {
+function certainCandidate(source: Source): Candidate {
   return { key: revisionOf(source), source, known: source, uncertainty: null };
 }
 
-export function unsettled(uncertainty: string, known: Candidate['known'] = {}): Candidate {
+export function uncertainCandidate(uncertainty: string, known: Candidate['known'] = {}): Candidate {
   return { key: uncertainty, source: null, known, uncertainty };
 }
 
 function fromOtherIndex(name: string): Candidate {
   const uncertainty = `spirv-std comes from the registry ${withoutCredentials(name)}, and may differ from the crates.io release`;
-  const deadEnd =
+  const remedy =
     'name its Rust-GPU with --rust-gpu VERSION, --git URL --rev REV or --path CHECKOUT';
-  return { ...unsettled(uncertainty), deadEnd };
+  return { ...uncertainCandidate(uncertainty), remedy };
 }
 
 export function missingCandidate(dir: string, manifestPath: string): Candidate {
   const uncertainty = `${manifestPath} takes spirv-std from ${dir}, where that package does not exist`;
-  const deadEnd = 'check Rust-GPU out there, or correct the `path`';
-  return { ...unsettled(uncertainty, { kind: 'path' }), deadEnd };
+  const remedy = 'check Rust-GPU out there, or correct the `path`';
+  return { ...uncertainCandidate(uncertainty, { kind: 'path' }), remedy };
 }
 
+/** Returns the candidate for a spirv-std on disk, whose source is the checkout that contains it. */
 export function localCandidate(dir: string, version: string): Candidate {
   const real = realPath(dir);
   const holdsBackend = (folder: string): boolean =>
@@ -46,19 +48,22 @@ export function localCandidate(dir: string, version: string): Candidate {
     basename(parent) === 'crates'
       ? dirname(parent)
       : (ancestorsOf(real).find(holdsBackend) ?? real);
-  return settled({ kind: 'path', path, version });
+  return certainCandidate({ kind: 'path', path, version });
 }
 
 export function lockedCandidate(sourceId: string, version: string): Candidate {
   const origin = parseSourceId(sourceId);
-  if (origin.kind === 'crates-io') return settled({ kind: CRATES_IO, version });
+  if (origin.kind === 'crates-io') return certainCandidate({ kind: CRATES_IO, version });
   if (origin.kind === 'other-index') return fromOtherIndex(origin.name);
   const commit = commitOfSourceId(sourceId);
-  if (commit !== null) return settled({ kind: 'git', url: origin.url, commit, version });
-  return unsettled('Cargo.lock has no commit for spirv-std', knownOf(origin));
+  if (commit !== null) return certainCandidate({ kind: 'git', url: origin.url, commit, version });
+  return uncertainCandidate('Cargo.lock has no commit for spirv-std', knownOf(origin));
 }
 
-/** What a dependency says with no lockfile to complete it; `reason` is why there is none. */
+/**
+ * Returns the candidate for a spirv-std that is not locked, going by its manifest entry alone.
+ * `reason` says why the lockfile is of no help, and starts the message if the entry is not exact.
+ */
 export function declaredCandidate(
   origin: RemoteOrigin,
   requirement: Dependency['requirement'],
@@ -67,17 +72,17 @@ export function declaredCandidate(
   if (origin.kind === 'other-index') return fromOtherIndex(origin.name);
   const version = exactVersion(requirement ?? '*');
   if (origin.kind === 'crates-io') {
-    if (version !== null) return settled({ kind: CRATES_IO, version });
-    const uncertainty = `${reason}, and spirv-std "${requirement ?? '*'}" admits more than one version`;
-    return unsettled(uncertainty, knownOf(origin));
+    if (version !== null) return certainCandidate({ kind: CRATES_IO, version });
+    const uncertainty = `${reason}, and spirv-std "${requirement ?? '*'}" allows more than one version`;
+    return uncertainCandidate(uncertainty, knownOf(origin));
   }
   const commit = namedCommit(origin);
   if (commit?.length === FULL_COMMIT_LENGTH) {
-    return settled({ kind: 'git', url: origin.url, commit, version });
+    return certainCandidate({ kind: 'git', url: origin.url, commit, version });
   }
   const reference = origin.reference.replace('=', ' ') || 'the default branch';
-  const uncertainty = `${reason}, and ${reference} of ${withoutCredentials(origin.url)} is no full commit`;
-  return unsettled(uncertainty, { ...knownOf(origin), version });
+  const uncertainty = `${reason}, and ${reference} of ${withoutCredentials(origin.url)} is not a full commit hash`;
+  return uncertainCandidate(uncertainty, { ...knownOf(origin), version });
 }
 
 function knownOf(origin: RemoteOrigin): Candidate['known'] {

@@ -1,3 +1,5 @@
+// Finds and reads cargo's config files (`.cargo/config.toml`) as cargo would, without running it.
+
 import { availableParallelism } from 'node:os';
 import { dirname, resolve } from 'node:path';
 import { isFile, isFolder } from '../support/read';
@@ -6,12 +8,12 @@ import { type Declarer, invalidManifest } from './dependency';
 import { ancestorsOf, childOf } from './manifests';
 import { type Table, readToml, tableAt, textOf } from './toml';
 
-/** `dir` is the folder above the file's own, where its relative paths start. */
+/** A cargo config file. Its relative paths start from `dir`, the parent of the file's folder. */
 export interface ConfigFile extends Declarer {
   toml: Table;
 }
 
-/** Reads each of cargo's config files once. */
+/** A cache of cargo's config files, so that each is read only once. */
 export class CargoConfigs {
   private readonly byFolder = new Map<string, ConfigFile[]>();
 
@@ -21,7 +23,7 @@ export class CargoConfigs {
     return [...this.byFolder.values()].flat();
   }
 
-  /** The files that a cargo started in `cwd` obeys, strongest first. */
+  /** Returns the config files that cargo uses when started in `cwd`, highest precedence first. */
   seenFrom(cwd: string): ConfigFile[] {
     const folders = new Set(ancestorsOf(cwd).map((dir) => childOf(dir, '.cargo')));
     folders.add(this.cargoHome);
@@ -54,12 +56,15 @@ function withIncludes(path: string, seen: Set<string>): ConfigFile[] {
   return [{ path, dir: dirname(dirname(path)), toml }, ...included];
 }
 
-/** What a cargo started in `dir` would obey, without the cost of starting it. */
+/** Returns the config files that cargo uses when started in `dir`, highest precedence first. */
 export function cargoConfigsAt(dir: string, context: Surroundings): ConfigFile[] {
   return new CargoConfigs(cargoHome(context)).seenFrom(dir);
 }
 
-/** As a cargo started in `dir` works it out. */
+/**
+ * Returns how many parallel jobs cargo would run in `dir`. A negative setting is subtracted from
+ * the number of processors, as in cargo.
+ */
 export function jobLimit(dir: string, context: Surroundings): number {
   const configs = cargoConfigsAt(dir, context);
   const configured = configs.map(({ toml }) => tableAt(toml, 'build').jobs).find(Boolean);

@@ -1,4 +1,5 @@
-// Which of the spirv-std packages in a graph one package is compiled against.
+// Decides which spirv-std a package is compiled against, when its dependency graph may contain
+// none, one or several. A route is a chain of dependencies from the package to a spirv-std.
 import { CRATES_IO, describeSource } from '../model/source';
 import { type FeatureChoice, enabledEdges } from './features';
 import {
@@ -14,16 +15,20 @@ import type { LocalPackage } from './manifests';
 import { Routes, type SpirvStdRoute, cratesAlong } from './routes';
 
 export interface SpirvStdChoice {
-  /** Null when the package reaches no spirv-std, or no single one. */
+  /** The route to the chosen spirv-std, or null if there is none or no single one wins. */
   route: SpirvStdRoute | null;
-  /** Why cargo may choose otherwise. */
+  /** The reason why cargo might choose differently, or null if the choice is certain. */
   uncertainty: string | null;
+  /** The fields of the source that hold even when the choice is uncertain. */
   known: Candidate['known'];
-  /** The other spirv-std packages that it reaches. With no `route` and no `uncertainty`, a tie. */
+  /**
+   * Routes to the other spirv-std packages that the package reaches. If `route` and `uncertainty`
+   * are both null, these routes are tied and the choice is ambiguous.
+   */
   conflicting: SpirvStdRoute[];
-  /** The route exists only on other targets than SPIR-V. */
+  /** True if the package depends on spirv-std only when it is compiled for a non-SPIR-V target. */
   isForHost: boolean;
-  /** Whether the features turn the route on; null when only cargo can tell. */
+  /** Returns whether the enabled features activate the route, or null if only cargo can tell. */
   isCompiled: () => boolean | null;
 }
 
@@ -78,14 +83,16 @@ export class Chooser {
       return this.settle(route, all, null, () => true);
     }
 
-    // With a single spirv-std in the lockfile, one sure route spares the walk through the rest.
+    // If the lockfile has only one spirv-std, one unconditional route to it decides the matter, and
+    // features need not be evaluated.
     const [sure, another] = this.graph.mayHoldSeveral ? [] : this.certain().from(crate);
-    if (sure && !another && direct.length === 0 && this.graph.instability() === null) {
+    if (sure && !another && direct.length === 0 && this.graph.whyUnstable() === null) {
       return this.settle(sure, [], null, () => true);
     }
     return this.compareRoutes(crate, direct.length > 0, features);
   }
 
+  /** Chooses among all routes, preferring those that features enable, and then direct ones. */
   private compareRoutes(crate: Crate, hasDirect: boolean, features: FeatureChoice): SpirvStdChoice {
     const all = this.possible().from(crate);
     const gap = this.possible().gapBehind(crate);
@@ -117,7 +124,10 @@ export class Chooser {
     return this.tie(crate, contenders, gap, isCompiled);
   }
 
-  /** `gap` is set when a dependency that is unknown could change the choice. */
+  /**
+   * Builds the result for a winning route. `gap` is the reason why some dependencies are unknown,
+   * if those could change the choice.
+   */
   private settle(
     route: SpirvStdRoute,
     all: SpirvStdRoute[],
@@ -128,11 +138,11 @@ export class Chooser {
     const conflicting = all.filter(
       (it) => it.candidate.source && it.candidate.key !== candidate.key,
     );
-    const isFixed = isDirect(route) && last.isRigid && isCompiled() === true;
-    const uncertainty = candidate.uncertainty ?? gap ?? (isFixed ? null : this.graph.instability());
+    const isFixed = isDirect(route) && last.isPinned && isCompiled() === true;
+    const uncertainty = candidate.uncertainty ?? gap ?? (isFixed ? null : this.graph.whyUnstable());
     let { known } = candidate;
     if (uncertainty !== null && !isDirect(route) && isCompiled() !== true) known = {};
-    else if (uncertainty !== null && !last.isRigid) known = { kind: known.kind, url: known.url };
+    else if (uncertainty !== null && !last.isPinned) known = { kind: known.kind, url: known.url };
     return { route, uncertainty, known, conflicting, isForHost: false, isCompiled };
   }
 
@@ -142,9 +152,9 @@ export class Chooser {
     gap: string | null,
     isCompiled: (route: SpirvStdRoute) => boolean | null,
   ): SpirvStdChoice {
-    const open = conflicting.find(({ candidate }) => candidate.uncertainty !== null)?.candidate
-      .uncertainty;
-    let uncertainty = open ?? this.graph.instability();
+    const candidateUncertainty = conflicting.find(({ candidate }) => candidate.uncertainty !== null)
+      ?.candidate.uncertainty;
+    let uncertainty = candidateUncertainty ?? this.graph.whyUnstable();
     const verdicts = conflicting.map(isCompiled);
     if (verdicts.filter((it) => it !== null).length < 2) {
       const chains = conflicting.map(describeRoute).join('; ');
@@ -169,7 +179,7 @@ export class Chooser {
       const choice = this.settle(route, forHost, isDirect(route) ? gap : hostGap, () => false);
       return { ...choice, isForHost: true };
     }
-    const reason = gap ?? this.graph.instability();
+    const reason = gap ?? this.graph.whyUnstable();
     if (reason === null) return NOTHING;
     const uncertainty = `${reason}, so it is unknown whether ${crate.name} reaches spirv-std`;
     return { ...NOTHING, uncertainty, isCompiled: () => null };

@@ -1,6 +1,8 @@
-// From what each selected package reaches to one answer for the project.
+// Combines the spirv-std choices of the selected packages into one answer for the project, and
+// raises an error if they disagree or if none uses spirv-std.
 import {
   type NamedSource,
+  type Source,
   type SourceReport,
   reportSource,
   withoutCredentials,
@@ -8,12 +10,26 @@ import {
 import { RgpuError } from '../support/errors';
 import { describeRoute } from './choose';
 import { labelOf } from './graph';
-import type { Project, ShaderPackage } from './project';
 import { cratesAlong } from './routes';
 import type { MemberChoice, Selection } from './selection';
-import { overrideOf } from './settings';
+import { type ShaderPackage, overrideOf } from './settings';
 
-export type Conclusion = Omit<Project, 'workspaceRoot' | 'lockfile' | 'inputs'>;
+/** The part of a `Project` that says which Rust-GPU it uses. */
+export interface Conclusion {
+  /** The selected shader packages, which all use the same Rust-GPU source. */
+  packages: ShaderPackage[];
+  /** The Rust-GPU of the spirv-std that cargo will compile, or null if the files do not say. */
+  source: Source | null;
+  /** The reason why `source` is null. */
+  uncertainty: string | null;
+  /** The fields of the source that are certain, even if `source` is null. */
+  known: SourceReport;
+  /** The dependency chain to spirv-std: `['shader 0.1.0', 'helpers 0.2.0', 'spirv-std 0.9.0']`. */
+  chain: string[];
+  /** The source named by `spirv-builder-source` and `spirv-builder-version` in the settings. */
+  override: NamedSource | null;
+  warnings: string[];
+}
 
 const MAX_LINES = 40;
 const MAX_WARNINGS = 5;
@@ -36,6 +52,7 @@ function disagree(choices: MemberChoice[]): boolean {
   return new Set(keys).size > 1 || choices.some(isTie);
 }
 
+/** Returns the choices that pass `test`, or all choices if none does. */
 function preferring(choices: MemberChoice[], test: (it: MemberChoice) => boolean): MemberChoice[] {
   return choices.some(test) ? choices.filter(test) : choices;
 }
@@ -74,7 +91,8 @@ function commonOverride(packages: ShaderPackage[]): NamedSource | null {
   throw new RgpuError('ambiguous-source', message, 'choose one with -p NAME');
 }
 
-function commonKnowledge(choices: MemberChoice[]): SourceReport {
+/** Returns the fields of the source on which all choices agree. */
+function commonSourceFields(choices: MemberChoice[]): SourceReport {
   const reports = choices.filter(({ known }) => known.kind).map(({ known }) => reportSource(known));
   const [first = reportSource({})] = reports;
   const shared = Object.entries(first).filter(([field, value]) =>
@@ -112,9 +130,9 @@ export function conclude(all: MemberChoice[], selection: Selection): Conclusion 
   const packages = choices.map(({ member }) => member);
   const override = commonOverride(packages);
   const routes = choices.flatMap(({ route }) => route ?? []);
-  const hopeless = routes.find(({ candidate }) => candidate.deadEnd)?.candidate;
-  if (hopeless?.deadEnd && !override) {
-    throw new RgpuError('unresolved', hopeless.uncertainty ?? '', hopeless.deadEnd);
+  const unresolvable = routes.find(({ candidate }) => candidate.remedy)?.candidate;
+  if (unresolvable?.remedy && !override) {
+    throw new RgpuError('unresolved', unresolvable.uncertainty ?? '', unresolvable.remedy);
   }
   const route = routes.find(({ rest }) => rest === null) ?? routes[0];
   const source = uncertainty === null ? (route?.candidate.source ?? null) : null;
@@ -125,7 +143,7 @@ export function conclude(all: MemberChoice[], selection: Selection): Conclusion 
     packages,
     source,
     uncertainty,
-    known: source ? reportSource(source) : commonKnowledge(choices),
+    known: source ? reportSource(source) : commonSourceFields(choices),
     chain: route ? cratesAlong(route).map(labelOf) : [],
     override,
     warnings: warned.slice(0, MAX_WARNINGS).flatMap(warningsAbout),

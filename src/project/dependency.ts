@@ -1,3 +1,5 @@
+// Parses and checks the dependency entries of a Cargo.toml.
+
 import { resolve } from 'node:path';
 import { RgpuError } from '../support/errors';
 import { isRecord } from '../support/read';
@@ -7,11 +9,13 @@ import { type Table, tableAt, textOf, textsOf } from './toml';
 
 export type DependencyKind = 'normal' | 'dev' | 'build';
 
-/** How one package uses another. */
+/** The parts of a dependency entry that say when it is compiled, and with which features. */
 export interface Usage {
-  /** The name that the dependent and its features know it by. */
+  /** The entry's key in the manifest, which differs from the package's name if it is renamed. */
   key: string;
-  /** A `cfg(…)` or a target's name. */
+  /**
+   * The `cfg(…)` or target name of its `[target.….dependencies]` table, or null for all targets.
+   */
   target: string | null;
   optional: boolean;
   features: string[];
@@ -25,7 +29,7 @@ export interface Dependency extends Usage {
   origin: PackageOrigin;
 }
 
-/** A file that declares dependencies, and the folder that its paths start from. */
+/** A file that declares dependencies. Relative paths in the file start from `dir`. */
 export interface Declarer {
   path: string;
   dir: string;
@@ -72,10 +76,10 @@ function problemWith(fields: Table): string | null {
   for (const field of TEXT_FIELDS) {
     const value = fields[field];
     if (value !== undefined && typeof value !== 'string')
-      return `has a \`${field}\` that is no string`;
+      return `has a \`${field}\` that is not a string`;
   }
   if (typeof fields.version === 'string' && !isRequirement(fields.version)) {
-    return `asks for "${fields.version}", which is no Cargo version requirement`;
+    return `asks for "${fields.version}", which is not a Cargo version requirement`;
   }
   if (fields.git === undefined) {
     return (fields.branch ?? fields.tag ?? fields.rev) ? 'names a revision but no `git`' : null;
@@ -85,7 +89,10 @@ function problemWith(fields: Table): string | null {
   return references.length > 1 ? 'has more than one of `branch`, `tag` and `rev`' : null;
 }
 
-/** Reads one entry that inherits nothing, as a normal dependency for every target. */
+/**
+ * Parses an entry that does not have `workspace = true`. The result is a normal dependency for all
+ * targets, and the caller sets `kind` and `target` if the entry is in another table.
+ */
 export function parseDependency(key: string, value: unknown, declarer: Declarer): Dependency {
   const fields = typeof value === 'string' ? { version: value } : tableAt(value);
   const isWellTyped = typeof value === 'string' || isRecord(value);
@@ -107,7 +114,7 @@ export function parseDependency(key: string, value: unknown, declarer: Declarer)
   };
 }
 
-/** The workspace's entry with what a member may add to it. */
+/** Merges an entry of `[workspace.dependencies]` with the fields that a member adds to it. */
 export function inheritDependency(shared: Dependency, own: Table): Dependency {
   return {
     ...shared,

@@ -1,3 +1,5 @@
+// Evaluates cargo features, to find out which optional dependencies are compiled.
+
 import { type Crate, type Edge, mayBeForSpirv } from './graph';
 import { textsOf } from './toml';
 
@@ -8,15 +10,18 @@ export interface FeatureChoice {
 
 interface State {
   features: Set<string>;
-  /** What `name/feature` and `name?/feature` ask of each dependency, should it be on. */
+  /**
+   * For each dependency, the features that `name/feature` and `name?/feature` request of it. They
+   * take effect when that dependency is enabled.
+   */
   forwarded: Map<string, string[]>;
 }
 
-/** The edges that are on when `root` alone is compiled for SPIR-V with these features. */
+/** Returns the dependency edges that are active when only `root` is compiled for SPIR-V. */
 export function enabledEdges(root: Crate, choice: FeatureChoice): Set<Edge> {
   const enabled = new Set<Edge>();
   const states = new Map<Crate, State>();
-  // A list in place of recursion, as chains of dependencies can be thousands long.
+  // A work list is used instead of recursion, since dependency chains can be thousands long.
   const requests: [Crate, string[]][] = [];
   const request = (crate: Crate, { features, defaultFeatures }: FeatureChoice): void => {
     requests.push([crate, defaultFeatures ? ['default', ...features] : features]);
@@ -29,7 +34,7 @@ export function enabledEdges(root: Crate, choice: FeatureChoice): Set<Edge> {
       request(edge.to, edge.usage);
       requests.push([edge.to, state.forwarded.get(edge.usage.key) ?? []]);
     } else {
-      // A lockfile does not say which features are asked for, so any may be.
+      // A lockfile does not record which features an edge requests, so all are assumed to be on.
       const keys = edge.to.edges().flatMap(({ usage }) => (usage ? [`dep:${usage.key}`] : []));
       requests.push([edge.to, [...Object.keys(edge.to.features), ...keys]]);
     }

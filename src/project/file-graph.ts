@@ -1,10 +1,11 @@
-// The graph that the manifests and the lockfile describe. Each crate is read when it is reached.
+// Builds the dependency graph from the manifests and the lockfile, without running cargo. A crate's
+// manifest is read only when a walk of the graph reaches that crate.
 import {
   declaredCandidate,
   localCandidate,
   lockedCandidate,
   missingCandidate,
-  unsettled,
+  uncertainCandidate,
 } from './candidate';
 import type { Dependency } from './dependency';
 import {
@@ -16,7 +17,7 @@ import {
   makeCrate,
   once,
 } from './graph';
-import { LockMatcher, admits, describeMismatch } from './lock-matcher';
+import { LockMatcher, allowsVersion, describeMismatch } from './lock-matcher';
 import type { LockedPackage, Lockfile } from './lockfile';
 import type { LocalPackage } from './manifests';
 import { commitOfSourceId, namedCommit } from './origin';
@@ -27,11 +28,11 @@ import type { Workspace } from './workspace';
 
 export const NO_LOCKFILE = 'there is no Cargo.lock';
 
-type Target = Pick<Edge, 'to' | 'isRigid'>;
+type Target = Pick<Edge, 'to' | 'isPinned'>;
 
 export class FileGraph implements Graph {
   readonly mayHoldSeveral: boolean;
-  /** The first difference between the lockfile and a manifest that was met on the way. */
+  /** Describes the first disagreement between the lockfile and a manifest that was seen so far. */
   mismatch: string | null = null;
   private readonly matcher: LockMatcher | null;
   private readonly crates = new Map<LocalPackage | LockedPackage, Crate>();
@@ -45,7 +46,7 @@ export class FileGraph implements Graph {
     this.mayHoldSeveral = lock?.named(SPIRV_STD).length !== 1;
   }
 
-  instability(): string | null {
+  whyUnstable(): string | null {
     const staleness = this.matcher?.staleness() ?? null;
     this.mismatch ??= staleness;
     return staleness;
@@ -77,7 +78,7 @@ export class FileGraph implements Graph {
     const from = this.crateOf(owner);
     return dependencies.flatMap((usage) => {
       const target = usage.kind === 'normal' ? this.targetOf(owner, usage) : null;
-      return target ? [{ from, to: target.to, usage, isRigid: target.isRigid }] : [];
+      return target ? [{ from, to: target.to, usage, isPinned: target.isPinned }] : [];
     });
   }
 
@@ -88,18 +89,18 @@ export class FileGraph implements Graph {
       if (name === SPIRV_STD && matcher?.match(owner, dependency).length === 0) {
         this.noteMismatch(owner, dependency);
       }
-      return { to: this.crateAt(origin.dir, name, owner.path), isRigid: true };
+      return { to: this.crateAt(origin.dir, name, owner.path), isPinned: true };
     }
     if (!matcher) return this.unlockedTarget(dependency, NO_LOCKFILE);
 
     const [locked, another] = matcher.match(owner, dependency);
     if (another) {
       const reason = `Cargo.lock holds several ${name} that suit ${owner.name}`;
-      return { to: unknownCrate(name, reason), isRigid: false };
+      return { to: unknownCrate(name, reason), isPinned: false };
     }
     if (locked) {
-      const isRigid = name === SPIRV_STD && this.isRigid(dependency, locked);
-      return { to: this.lockedCrate(locked, matcher), isRigid };
+      const isPinned = name === SPIRV_STD && this.isPinned(dependency, locked);
+      return { to: this.lockedCrate(locked, matcher), isPinned };
     }
     if (name !== SPIRV_STD && !matcher.mustBeLocked(owner, dependency)) return null;
     this.noteMismatch(owner, dependency);
@@ -112,7 +113,8 @@ export class FileGraph implements Graph {
     }
   }
 
-  private isRigid(dependency: Dependency, { source, replacement }: LockedPackage): boolean {
+  /** Whether the manifests allow no other package than the locked one for this dependency. */
+  private isPinned(dependency: Dependency, { source, replacement }: LockedPackage): boolean {
     if (replacement !== null) return false;
     const isExact = exactVersion(dependency.requirement ?? '*') !== null;
     if (source === null) return isExact || dependency.requirement === null;
@@ -125,19 +127,23 @@ export class FileGraph implements Graph {
     );
   }
 
-  /** What is left to say about a published or git dependency that no lockfile pins. */
+  /**
+   * Returns what the manifests alone say about a registry or git dependency that is not locked.
+   * `reason` says why it is not locked.
+   */
   private unlockedTarget(dependency: Dependency, reason: string): Target {
     const { name, requirement } = dependency;
-    const unknown = (why: string): Target => ({ to: unknownCrate(name, why), isRigid: false });
+    const unknown = (why: string): Target => ({ to: unknownCrate(name, why), isPinned: false });
     if (name !== SPIRV_STD) return unknown(reason);
     if (this.overrides.replacements.some((it) => it.name === name)) {
       return unknown(`${reason}, and [replace] may apply to spirv-std`);
     }
     const [patch, another] = patchesFor(this.overrides, dependency).filter(({ origin }) => {
       const local = origin.kind === 'path' ? this.workspace.manifests.packageAt(origin.dir) : null;
-      return !local || admits(dependency, local.version);
+      return !local || allowsVersion(dependency, local.version);
     });
-    // A patch is passed over when its version suits neither this nor another crate's requirement.
+    // cargo ignores a patch whose version does not meet this requirement or another crate's, so a
+    // patch is certain to apply only if there is no requirement, or an exact one that it meets.
     const isSure =
       requirement === null || (patch?.origin.kind === 'path' && exactVersion(requirement) !== null);
     if (another || (patch && !isSure))
@@ -145,8 +151,8 @@ export class FileGraph implements Graph {
 
     const { origin, requirement: wanted } = patch ?? dependency;
     if (origin.kind === 'path')
-      return { to: this.crateAt(origin.dir, name, '[patch]'), isRigid: true };
-    return { to: spirvStdCrate(declaredCandidate(origin, wanted, reason)), isRigid: true };
+      return { to: this.crateAt(origin.dir, name, '[patch]'), isPinned: true };
+    return { to: spirvStdCrate(declaredCandidate(origin, wanted, reason)), isPinned: true };
   }
 
   private crateAt(dir: string, name: string, declarer: string): Crate {
@@ -173,7 +179,7 @@ export class FileGraph implements Graph {
     const isFromGit = source.startsWith('git+');
     const targetOf = (dependency: LockedPackage | null): Crate => {
       if (!dependency) return unknownCrate('?', `Cargo.lock lacks a dependency of ${name}`);
-      if (isFromGit || matcher.isOpenToCratesIo(dependency))
+      if (isFromGit || matcher.isUsableFromCratesIo(dependency))
         return this.lockedCrate(dependency, matcher);
       return this.overriddenDifferently(dependency.name);
     };
@@ -182,7 +188,7 @@ export class FileGraph implements Graph {
       edges: once(() =>
         matcher.lock
           .dependenciesOf(locked)
-          .map((it) => ({ from: crate, to: targetOf(it), usage: null, isRigid: false })),
+          .map((it) => ({ from: crate, to: targetOf(it), usage: null, isPinned: false })),
       ),
     });
     return crate;
@@ -201,6 +207,6 @@ function spirvStdCrate(candidate: Candidate): Crate {
 
 function unknownCrate(name: string, reason: string): Crate {
   return name === SPIRV_STD
-    ? spirvStdCrate(unsettled(reason))
+    ? spirvStdCrate(uncertainCandidate(reason))
     : makeCrate(name, null, { gap: reason });
 }

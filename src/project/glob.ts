@@ -1,11 +1,12 @@
-// The patterns of `workspace.members`: `*`, `?`, `[a-z]`, `[!a]` and `**`.
+// Matches the glob patterns that cargo allows in `workspace.members` and in package names: `*`,
+// `?`, `[a-z]`, `[!a]` and `**`.
 import { isAbsolute, join, parse, sep } from 'node:path';
 import { isFolder, listFolder, realPath } from '../support/read';
 
 const WILDCARD = /[*?[]/;
 const TOKEN = /\[(!?)(.[^\]]*)\]|./gsu;
 
-/** Null stands for `*`; each of the others takes one character. */
+/** A token is either a test for one character, or null for `*`. */
 type Token = ((character: string) => boolean) | null;
 
 function tokensOf(segment: string): Token[] {
@@ -20,7 +21,9 @@ function tokensOf(segment: string): Token[] {
   });
 }
 
-/** Goes back only to the last `*`, where a regular expression could take exponential time. */
+/**
+ * Matches by backtracking only to the last `*`. A regular expression could take exponential time.
+ */
 function matches(tokens: Token[], name: string): boolean {
   const characters = [...name];
   let [next, star, resume] = [0, -1, 0];
@@ -47,7 +50,7 @@ function stepTowards(folder: string, goal: string, accept: (name: string) => boo
 }
 
 function withDescendants(folders: string[]): string[] {
-  // By real path, so that a link to a folder above ends.
+  // Folders are keyed by real path, so that a symlink to an ancestor cannot cause an endless loop.
   const found = new Map(folders.map((folder) => [realPath(folder), folder]));
   for (const folder of found.values()) {
     for (const child of subfolders(folder, () => true)) {
@@ -66,7 +69,10 @@ export function isPattern(text: string): boolean {
   return WILDCARD.test(text);
 }
 
-/** With `towards`, wildcards take only the folders on the way to it, which spares listing any. */
+/**
+ * Returns the folders that a pattern matches, starting from `base`. If `towards` is given, a
+ * wildcard matches only that path and its ancestors, which avoids listing folders.
+ */
 export function expandFolders(base: string, pattern: string, towards?: string): string[] {
   const root = isAbsolute(pattern) ? parse(pattern).root : '';
   let folders = [root || base];

@@ -1,4 +1,5 @@
-// The graph of normal dependencies, whether the files or cargo described it.
+// The types of the dependency graph in which we look for spirv-std. It has only normal
+// dependencies, and is built either from the project's files or from `cargo metadata`.
 import type { Source, SourceReport } from '../model/source';
 import type { Usage } from './dependency';
 import type { LocalPackage } from './manifests';
@@ -7,48 +8,57 @@ import type { Table } from './toml';
 
 export const SPIRV_STD = 'spirv-std';
 
-/** A spirv-std, as far as it is known. */
+/** What is known about one spirv-std in the graph, and the Rust-GPU source that it belongs to. */
 export interface Candidate {
-  /** Equal for candidates that need the same backend. */
+  /** Two candidates have the same key if they need the same backend. */
   key: string;
   source: Source | null;
+  /** The fields of the source that are known even if `source` is null. */
   known: Partial<SourceReport>;
-  /** Why `source` is null. */
+  /** The reason why `source` is null. */
   uncertainty: string | null;
-  /** Set when asking cargo would not help: the remedy. */
-  deadEnd?: string;
+  /**
+   * The remedy to show, which is set only if asking cargo could not determine the source either.
+   */
+  remedy?: string;
 }
 
 export interface Crate {
   name: string;
   version: string | null;
-  /** Its `[features]`; empty when only a lockfile knows the crate. */
+  /** The crate's `[features]` table, which is empty if the crate is known only from a lockfile. */
   features: Table;
   isProcMacro: boolean;
   edges: () => Edge[];
-  /** Set on a spirv-std. */
+  /** This is set only if the crate is spirv-std. */
   candidate: Candidate | null;
-  /** Set when its dependencies are unknown: the reason. */
+  /** The reason why the crate's dependencies are unknown, or null if they are known. */
   gap: string | null;
 }
 
 export interface Edge {
   from: Crate;
   to: Crate;
-  /** Null for a lockfile's edge, which may as well be a build dependency or switched off. */
+  /**
+   * How the manifest declares the dependency. It is null for an edge that is known only from the
+   * lockfile, which might really be a build dependency or a disabled optional one.
+   */
   usage: Usage | null;
-  /** The manifest admits only this spirv-std, so no other change can move it. */
-  isRigid: boolean;
+  /** True if the manifest allows only this exact package, so that re-resolving cannot change it. */
+  isPinned: boolean;
 }
 
 export interface Graph {
   crateOf: (member: LocalPackage) => Crate;
-  /** The member's edges to spirv-std, for which no other crate has to be read. */
+  /** Returns a member's direct dependencies on spirv-std, without reading any other crate. */
   directEdges: (member: LocalPackage) => Edge[];
-  /** False when no spirv-std can hide behind the direct one, so that the walk can be spared. */
+  /** False if the graph has only one spirv-std, so that there is no need to search for others. */
   mayHoldSeveral: boolean;
-  /** Why cargo may lock something else than the graph shows. It reads every member's manifest. */
-  instability: () => string | null;
+  /**
+   * Returns the reason why cargo might lock other versions than this graph shows, or null. This is
+   * slow, because it reads every member's manifest.
+   */
+  whyUnstable: () => string | null;
 }
 
 export function makeCrate(name: string, version: string | null, rest: Partial<Crate>): Crate {
@@ -74,7 +84,7 @@ export function labelOf({ name, version }: Crate): string {
   return version === null ? name : `${name} ${version}`;
 }
 
-/** A procedural macro and its dependencies are compiled for the host. */
+/** Whether an edge may be compiled for SPIR-V. Procedural macros are compiled for the host. */
 export function mayBeForSpirv({ usage, to }: Edge): boolean {
   return !to.isProcMacro && (usage === null || appliesToSpirv(usage.target) !== false);
 }

@@ -1,4 +1,5 @@
-// Pairs what the manifests ask for with what the lockfile holds, and notices where they differ.
+// Matches the dependencies in the manifests with the packages in the lockfile, and detects where
+// the lockfile is out of date.
 import { groupBy } from '../support/group';
 import type { Dependency } from './dependency';
 import { once } from './graph';
@@ -9,7 +10,7 @@ import { type Overrides, type Patch, listOverrides, patchesFor } from './overrid
 import { matchesRequirement } from './requirement';
 import type { Workspace } from './workspace';
 
-export function admits({ requirement }: Dependency, version: string): boolean {
+export function allowsVersion({ requirement }: Dependency, version: string): boolean {
   return requirement === null || matchesRequirement(version, requirement);
 }
 
@@ -22,28 +23,32 @@ export class LockMatcher {
     private readonly overrides: Overrides,
   ) {}
 
-  /** The locked packages that can be this dependency of `owner`: one, if all is well. */
+  /** Returns the locked packages that fit this dependency of `owner`. Normally there is one. */
   match(owner: LocalPackage, dependency: Dependency): LockedPackage[] {
     const listed = this.lockedDependencies(owner).get(dependency.name) ?? [];
-    const admitted = listed.filter((locked) => admits(dependency, locked.version));
+    const allowed = listed.filter((locked) => allowsVersion(dependency, locked.version));
     const patches = patchesFor(this.overrides, dependency);
     if (patches.length > 0) {
-      const patched = admitted.filter((locked) => patches.some((it) => this.is(locked, it)));
-      // Whether a patch that suits the dependency displaces the locked package is for cargo to say.
+      const patched = allowed.filter((locked) => patches.some((it) => this.is(locked, it)));
+      // If a patch may fit but is not locked, only cargo can say whether it replaces the locked
+      // package. No match is returned then, so that the lockfile counts as out of date.
       const maySuit = (patch: Patch): boolean =>
-        this.recordsOf(patch).every((locked) => admits(dependency, locked.version));
+        this.recordsOf(patch).every((locked) => allowsVersion(dependency, locked.version));
       if (patched.length > 0 || patches.some(maySuit)) return patched;
     }
-    return admitted.filter((locked) => this.is(locked, dependency));
+    return allowed.filter((locked) => this.is(locked, dependency));
   }
 
-  /** The folder of a path package that a patch or a replacement brought into the lockfile. */
+  /** Returns the folder of a locked package that a `path` in [patch] or [replace] provides. */
   folderOf(locked: LockedPackage): string | null {
     const origin = listOverrides(this.overrides).find((it) => this.is(locked, it))?.origin;
     return origin?.kind === 'path' ? origin.dir : null;
   }
 
-  /** What [replace] makes of the package; null when the lockfile and the manifest differ on it. */
+  /**
+   * Returns the package that is used for `locked` once [replace] is applied, or null if the
+   * lockfile and the manifest disagree about the replacement.
+   */
   afterReplacing(locked: LockedPackage): LockedPackage | null {
     if (locked.replacement === null && this.overrides.replacements.length === 0) return locked;
     const wanted = this.overrides.replacements.find(
@@ -54,18 +59,21 @@ export class LockMatcher {
     return wanted && replacement && this.is(replacement, wanted) ? replacement : null;
   }
 
-  /** Whether a crates.io package can depend on it, which from git takes a patch. */
-  isOpenToCratesIo(locked: LockedPackage): boolean {
+  /** Whether a crates.io package can depend on `locked`. A git package needs a patch for that. */
+  isUsableFromCratesIo(locked: LockedPackage): boolean {
     if (!locked.source?.startsWith('git+')) return true;
     return this.overrides.patches.some((patch) => this.is(locked, patch));
   }
 
-  /** Cargo locks dev-dependencies, and optional ones that are off, only for members. */
+  /**
+   * Whether the lockfile must list a dependency. cargo always locks the dev-dependencies and
+   * optional dependencies of workspace members, but may omit those of other packages.
+   */
   mustBeLocked(owner: LocalPackage, { kind, optional }: Dependency): boolean {
     return (kind !== 'dev' && !optional) || this.workspace.has(owner);
   }
 
-  /** The first thing anywhere in the workspace that would make cargo resolve again. */
+  /** Returns the first reason in the whole workspace for cargo to update the lockfile, or null. */
   readonly staleness = once((): string | null => {
     const { manifests } = this.workspace;
     const owners = new Set(this.workspace.members());
@@ -89,15 +97,17 @@ export class LockMatcher {
     return null;
   });
 
-  /** The first of the package's own dependencies that the lockfile lacks. */
+  /**
+   * Describes the first dependency of `owner` that is missing from the lockfile, or returns null.
+   */
   mismatchOf(owner: LocalPackage): string | null {
     const locked = this.lockedDependencies(owner);
     const isLocked = (dependency: Dependency): boolean =>
       dependency.origin.kind === 'path'
         ? (locked.get(dependency.name)?.some(({ source }) => source === null) ?? false)
         : this.match(owner, dependency).length > 0;
-    const lacking = owner.dependencies.find((it) => !isLocked(it) && this.mustBeLocked(owner, it));
-    return lacking ? describeMismatch(owner, lacking) : null;
+    const missing = owner.dependencies.find((it) => !isLocked(it) && this.mustBeLocked(owner, it));
+    return missing ? describeMismatch(owner, missing) : null;
   }
 
   private lockedDependencies(owner: LocalPackage): Map<string, LockedPackage[]> {
@@ -110,20 +120,24 @@ export class LockMatcher {
     return byName;
   }
 
-  /** A local package keeps its locked dependencies when only its own version has changed. */
+  /**
+   * Finds a local package's lockfile entry. The version is ignored if the name is unique, because
+   * cargo keeps a package's locked dependencies when only its own version has changed.
+   */
   private entryOf({ name, version }: LocalPackage): LockedPackage | undefined {
     const entries = this.lock.named(name).filter((locked) => locked.source === null);
     return entries.length === 1 ? entries[0] : entries.find((it) => it.version === version);
   }
 
+  /** Returns the lockfile's entries for a patch or replacement, including unused patches. */
   private recordsOf(override: Dependency): LockedPackage[] {
-    const namesakes = [...this.lock.named(override.name), ...this.lock.unusedPatches];
-    return namesakes.filter((locked) => this.is(locked, override));
+    const sameName = [...this.lock.named(override.name), ...this.lock.unusedPatches];
+    return sameName.filter((locked) => this.is(locked, override));
   }
 
   private is(locked: LockedPackage, wanted: Dependency): boolean {
     const { name, origin } = wanted;
-    if (locked.name !== name || !admits(wanted, locked.version)) return false;
+    if (locked.name !== name || !allowsVersion(wanted, locked.version)) return false;
     if (!comesFrom(locked.source, origin, this.lock.version)) return false;
     if (origin.kind !== 'path') return true;
     return this.workspace.manifests.packageAt(origin.dir)?.version === locked.version;

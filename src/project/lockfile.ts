@@ -1,3 +1,5 @@
+// Reads every format version of Cargo.lock.
+
 import { RgpuError } from '../support/errors';
 import { groupBy } from '../support/group';
 import { isRecord } from '../support/read';
@@ -6,11 +8,13 @@ import { parseToml, readTomlText, tableAt, textOf, textsOf } from './toml';
 export interface LockedPackage {
   name: string;
   version: string;
-  /** As cargo writes it: `registry+URL`, `git+URL?rev=…#COMMIT`. Null for a path. */
+  /**
+   * The source id, such as `registry+URL` or `git+URL?rev=…#COMMIT`, or null for a path package.
+   */
   source: string | null;
-  /** The references to its dependencies, each in double quotes. They are split only on demand. */
+  /** The text of its `dependencies` list. For speed, only `dependenciesOf` splits it. */
   references: string;
-  /** A reference to the package that [replace] puts in its place. */
+  /** A reference to the package that [replace] substitutes for this one, as `find` takes it. */
   replacement: string | null;
 }
 
@@ -40,7 +44,8 @@ export class Lockfile {
     const contents = scanCanonical(text) ?? parseAnyForm(text, path);
     this.packages = contents.packages;
     this.unusedPatches = contents.unusedPatches;
-    // Formats 1 and 2 carry no number. Only 2 has inline checksums and bare names for references.
+    // Formats 1 and 2 have no version number. Only 2 has inline checksums and references by name
+    // alone.
     this.version = contents.version ?? (/^(checksum = | "[\w-]+",$)/m.test(text) ? 2 : 1);
     if (this.version > NEWEST_VERSION) {
       const message = `${path} has format version ${this.version}; the newest known is ${NEWEST_VERSION}`;
@@ -53,7 +58,10 @@ export class Lockfile {
     return this.byName.get(name) ?? [];
   }
 
-  /** Reads `name`, `name version` or `name version (source)`. Null after a bad merge. */
+  /**
+   * Looks up a reference of the form `name`, `name version` or `name version (source)`. Returns
+   * null unless exactly one package matches, which can happen after a bad git merge.
+   */
   find(reference: string): LockedPackage | null {
     let found = this.byName.get(reference);
     if (!found) {
@@ -75,13 +83,16 @@ export class Lockfile {
   }
 }
 
-/** Null when there is no such file. */
+/** Reads a lockfile, or returns null if the file does not exist. */
 export function readLockfile(path: string): Lockfile | null {
   const text = readTomlText(path, 'lockfile-invalid');
   return text === null ? null : new Lockfile(path, text);
 }
 
-/** Reads the layout that cargo writes, many times faster than a TOML parser; null for any other. */
+/**
+ * Parses a lockfile that has exactly the layout that cargo writes, many times faster than a TOML
+ * parser would. Returns null for any other layout.
+ */
 function scanCanonical(text: string): Contents | null {
   HEADER.lastIndex = 0;
   const version = HEADER.exec(text)?.[1];

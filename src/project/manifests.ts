@@ -1,3 +1,5 @@
+// Reads Cargo.toml files, finds the workspace root of each, and fills in inherited values.
+
 import { dirname, resolve, sep } from 'node:path';
 import { isRecord } from '../support/read';
 import {
@@ -15,7 +17,7 @@ export interface CargoManifest extends Declarer {
   toml: Table;
 }
 
-/** A package on this disk, with all that it inherits filled in. */
+/** A package on disk, with the values that it inherits from its workspace filled in. */
 export interface LocalPackage extends CargoManifest {
   name: string;
   version: string;
@@ -27,7 +29,7 @@ export function isWithin(path: string, folder: string): boolean {
   return path === folder || path.startsWith(childOf(folder, ''));
 }
 
-/** The folder and all above it, nearest first. */
+/** Returns `dir` and all its ancestors, nearest first. */
 export function ancestorsOf(dir: string): string[] {
   const folders = [dir];
   for (let parent = dirname(dir); parent !== dir; dir = parent, parent = dirname(dir)) {
@@ -36,7 +38,7 @@ export function ancestorsOf(dir: string): string[] {
   return folders;
 }
 
-/** `join` for a folder that is already normal. Normalising is slow before V8 has warmed up. */
+/** A faster `path.join` for an already normalised `dir`. Normalising is slow in a cold process. */
 export function childOf(dir: string, name: string): string {
   return dir.endsWith(sep) ? dir + name : dir + sep + name;
 }
@@ -50,7 +52,7 @@ export function isWorkspaceRoot(manifest: CargoManifest): boolean {
   return isRecord(manifest.toml.workspace);
 }
 
-/** Reads each Cargo.toml once, and only when asked for it. */
+/** A cache of Cargo.toml files, which reads each one on first use. */
 export class Manifests {
   private readonly byDir = new Map<string, CargoManifest | null>();
   private readonly packages = new Map<string, LocalPackage | null>();
@@ -77,7 +79,7 @@ export class Manifests {
     return manifest;
   }
 
-  /** Null when the folder has no manifest, or one with only a workspace. */
+  /** Returns the package in `dir`, or null if there is no manifest or only a virtual one. */
   packageAt(dir: string): LocalPackage | null {
     let found = this.packages.get(dir);
     if (found === undefined) {
@@ -89,7 +91,7 @@ export class Manifests {
     return found;
   }
 
-  /** The manifest of its workspace; its own when it stands alone. */
+  /** Returns the root manifest of a package's workspace, or `manifest` itself if it has none. */
   rootOf(manifest: CargoManifest): CargoManifest {
     if (isWorkspaceRoot(manifest)) return manifest;
     const named = this.rootNamedBy(manifest);
@@ -104,7 +106,10 @@ export class Manifests {
     return manifest;
   }
 
-  /** `exclude` takes folders, not patterns, and yields to a member that is spelled out. */
+  /**
+   * Whether the workspace excludes `dir`. As in cargo, `exclude` lists folders rather than globs,
+   * and a literal entry in `members` overrides it.
+   */
   excludes(root: CargoManifest, dir: string): boolean {
     const isUnder = (key: 'exclude' | 'members'): boolean => {
       const folders = this.foldersUnder(root, key);

@@ -1,4 +1,5 @@
-// The graph that `cargo metadata` describes. Unlike a lockfile, it knows every edge's kind.
+// Builds the dependency graph from the output of `cargo metadata`. Unlike a lockfile, that output
+// gives the kind, target and features of every dependency.
 import { dirname } from 'node:path';
 import { RgpuError } from '../support/errors';
 import { localCandidate, lockedCandidate } from './candidate';
@@ -28,7 +29,7 @@ interface Package {
 }
 
 interface ResolvedDependency {
-  /** The name in Rust code: the rename, or else that of the library. */
+  /** The dependency's name in Rust code: its rename if it has one, or else its library's name. */
   name: string;
   pkg: string;
   dep_kinds: { kind: string | null; target: string | null }[];
@@ -39,22 +40,23 @@ export interface Metadata {
   resolve: { nodes: { id: string; deps: ResolvedDependency[] }[] };
 }
 
+/** Returns the normal dependency entries of `owner` that cargo resolved to `target`. */
 function declarationsOf(
   owner: Package,
   resolved: ResolvedDependency,
   target: Package,
 ): DeclaredDependency[] {
-  const namesakes = owner.dependencies.filter(
+  const sameName = owner.dependencies.filter(
     (it) =>
       it.kind === null &&
       it.name === target.name &&
       resolved.dep_kinds.some((use) => use.kind === null && use.target === it.target),
   );
-  const renamed = namesakes.filter(({ rename }) => rename?.replaceAll('-', '_') === resolved.name);
-  return renamed.length > 0 ? renamed : namesakes.filter(({ rename }) => rename === null);
+  const renamed = sameName.filter(({ rename }) => rename?.replaceAll('-', '_') === resolved.name);
+  return renamed.length > 0 ? renamed : sameName.filter(({ rename }) => rename === null);
 }
 
-/** `originalOf` maps a folder that cargo names to the user's own. */
+/** cargo ran on a temporary copy of the project, and `originalOf` maps a folder there back. */
 export function metadataGraph(metadata: Metadata, originalOf: (dir: string) => string): Graph {
   const resolved = new Map(metadata.resolve.nodes.map(({ id, deps }) => [id, deps]));
   const byId = new Map<string, { info: Package; crate: Crate }>();
@@ -67,7 +69,7 @@ export function metadataGraph(metadata: Metadata, originalOf: (dir: string) => s
       return declarationsOf(info, dependency, target.info).map((it) => ({
         from,
         to: target.crate,
-        isRigid: true,
+        isPinned: true,
         usage: {
           key: it.rename ?? it.name,
           target: it.target,
@@ -108,6 +110,6 @@ export function metadataGraph(metadata: Metadata, originalOf: (dir: string) => s
         .edges()
         .filter(({ to }) => to.candidate),
     mayHoldSeveral: true,
-    instability: () => null,
+    whyUnstable: () => null,
   };
 }

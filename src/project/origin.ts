@@ -1,15 +1,15 @@
-// Where a package comes from, as manifests ask for it and as lockfiles record it.
+// Describes where a package comes from, and compares a manifest's spelling with a lockfile's.
 
 export interface GitOrigin {
   kind: 'git';
   url: string;
-  /** `branch=main`, `tag=v1` or `rev=abc`; empty for the default branch. */
+  /** The git reference: `branch=main`, `tag=v1` or `rev=abc`, or '' for the default branch. */
   reference: string;
 }
 
 export type RemoteOrigin =
   | { kind: 'crates-io' }
-  /** Another index of crates than crates.io's, by its name or its URL. */
+  /** A crate registry other than crates.io, given by its name or its URL. */
   | { kind: 'other-index'; name: string }
   | GitOrigin;
 
@@ -24,7 +24,7 @@ export function indexNamed(name: string): RemoteOrigin {
   return CRATES_IO_NAMES.includes(name) ? FROM_CRATES_IO : { kind: 'other-index', name };
 }
 
-/** Reads a `source` of a lockfile or of `cargo metadata`. */
+/** Parses the `source` field of a package in a lockfile or in the output of `cargo metadata`. */
 export function parseSourceId(id: string): RemoteOrigin {
   if (!id.startsWith('git+')) return indexNamed(id.replace(/^registry\+/, ''));
   const [, url = '', query = ''] = /^git\+([^?#]*)\??([^#]*)/.exec(id) ?? [];
@@ -36,7 +36,9 @@ export function commitOfSourceId(id: string): string | null {
   return /#([\da-f]{40}|[\da-f]{64})$/.exec(id)?.[1] ?? null;
 }
 
-/** Only the spellings that cargo takes for one: to cargo, ssh and https are two sources. */
+/**
+ * Normalises a git URL only as far as cargo does. To cargo, ssh and https are different sources.
+ */
 function canonicalUrl(text: string): string {
   if (!URL.canParse(text)) return text;
   const url = new URL(text);
@@ -49,12 +51,13 @@ export function isSameUrl(left: string, right: string): boolean {
   return left === right || canonicalUrl(left) === canonicalUrl(right);
 }
 
-/** Whether a package that a lockfile of this format records under `id` comes from `origin`. */
+/** Whether a locked package whose source id is `id` (null for a path) comes from `origin`. */
 export function comesFrom(id: string | null, origin: PackageOrigin, lockVersion: number): boolean {
   if (id === null || origin.kind === 'path') return id === null && origin.kind === 'path';
   if (id === CRATES_IO_ID) return origin.kind === 'crates-io';
   const locked = parseSourceId(id);
   if (locked.kind !== 'git' || origin.kind !== 'git') return locked.kind === origin.kind;
+  // Lockfile formats 1 and 2 record `branch = "master"` as if it were the default branch.
   const isOldMaster =
     lockVersion <= 2 && locked.reference === '' && origin.reference === 'branch=master';
   return (
@@ -62,7 +65,7 @@ export function comesFrom(id: string | null, origin: PackageOrigin, lockVersion:
   );
 }
 
-/** The commit, or the start of one, that the origin names. */
+/** Returns the full or abbreviated commit hash in a git origin's `rev`, or null if it has none. */
 export function namedCommit(origin: PackageOrigin): string | null {
   if (origin.kind !== 'git') return null;
   return /^rev=([\da-f]{7,40})$/i.exec(origin.reference)?.[1]?.toLowerCase() ?? null;

@@ -1,4 +1,4 @@
-// The ways to swap a dependency for another: [patch], [replace] and the config's `paths`.
+// Reads the three ways to override a dependency: [patch], [replace], and `paths` in cargo's config.
 import type { ConfigFile } from './cargo-config';
 import { type Dependency, parseDependency } from './dependency';
 import type { CargoManifest } from './manifests';
@@ -6,7 +6,7 @@ import { type PackageOrigin, isSameUrl, indexNamed } from './origin';
 import { tableAt, textsOf } from './toml';
 
 export interface Patch extends Dependency {
-  /** What is patched: `crates-io`, another index's name or a URL. */
+  /** The source that is patched: `crates-io`, another registry's name, or a URL. */
   patched: string;
   isFromConfig: boolean;
 }
@@ -18,7 +18,7 @@ export interface Replacement extends Dependency {
 export interface Overrides {
   patches: Patch[];
   replacements: Replacement[];
-  /** A config file with `paths`, whose effect no lockfile records. */
+  /** The path of a config file that sets `paths`, if any. The lockfile does not show its effect. */
   pathsFile: string | null;
 }
 
@@ -57,7 +57,7 @@ function covers({ patched }: Patch, origin: PackageOrigin): boolean {
   return indexNamed(patched).kind === origin.kind;
 }
 
-/** The patches that take the dependency's place if their version suits it. */
+/** Returns the patches that replace this dependency, provided that their versions fit it. */
 export function patchesFor(overrides: Overrides, { name, origin }: Dependency): Patch[] {
   return overrides.patches.filter((patch) => patch.name === name && covers(patch, origin));
 }

@@ -1,51 +1,29 @@
+// The entry point for reading a project: `readProject` finds its shader packages and the Rust-GPU
+// that they use, from the manifests, the lockfile and cargo's config.
+
 import type { ProjectQuery } from '../model/request';
-import type { NamedSource, Source, SourceReport } from '../model/source';
 import type { Surroundings } from '../toolchain/locate';
-import { conclude } from './conclude';
+import { type Conclusion, conclude } from './conclude';
 import { FileGraph, NO_LOCKFILE } from './file-graph';
 import { mayBeForSpirv } from './graph';
 import { type Lockfile, readLockfile } from './lockfile';
 import { listOverrides } from './overrides';
 import { type Group, type MemberChoice, type Selection, chooseIn, select } from './selection';
 
-/** A workspace member that reaches spirv-std. */
-export interface ShaderPackage {
-  name: string;
-  dir: string;
-  manifestPath: string;
-  /** Its own when it stands alone. */
-  workspaceManifestPath: string;
-  edition: string;
-  /** `metadata.rust-gpu`: the package's over the workspace's, with dashes in the keys. */
-  settings: { build: Record<string, unknown>; install: Record<string, unknown> };
-  /** The `build` keys that the package sets itself. */
-  ownSettings: string[];
-  /** Its own way to spirv-std, where the project's may be another package's. */
-  chain?: string[];
-}
+export type { ShaderPackage } from './settings';
 
-export interface Project {
+export interface Project extends Conclusion {
   workspaceRoot: string;
-  /** They agree about the source. */
-  packages: ShaderPackage[];
-  /** Where the lockfile is or would be; `version` is null when there is none. */
+  /** The lockfile's path, whether or not it exists, and its format version if it does. */
   lockfile: { path: string; version: number | null };
-  /** The manifests, cargo config files and lockfile that the answer was read from. */
+  /** The manifests, cargo config files and lockfile that were read to produce this result. */
   inputs: string[];
-  /** The Rust-GPU of the spirv-std that cargo will compile; null when the files do not settle it. */
-  source: Source | null;
-  /** Why `source` is null. */
-  uncertainty: string | null;
-  /** The part of the source that is certain. */
-  known: SourceReport;
-  /** From the package to spirv-std: `['shader 0.1.0', 'helpers 0.2.0', 'spirv-std 0.9.0']`. */
-  chain: string[];
-  /** The source that cargo-gpu's `install` settings name. */
-  override: NamedSource | null;
-  warnings: string[];
 }
 
-/** What the files say about one group, and where the lockfile was seen to be out of date. */
+/**
+ * Chooses a spirv-std for each member of a group, from the files alone. `mismatch` describes the
+ * first place where the lockfile was found to be out of date.
+ */
 export function readGroup(
   group: Group,
   selection: Selection,
@@ -61,7 +39,7 @@ export function readGroup(
   return { choices, mismatch: graph.mismatch };
 }
 
-/** Finds the spirv-std that cargo will compile, from files alone. It writes and starts nothing. */
+/** Finds the spirv-std that cargo will compile. It writes no file and starts no process. */
 export function readProject(query: ProjectQuery, context: Surroundings): Project {
   const selection = select(query, context);
   const { workspace, configs, lockPath } = selection;
@@ -72,12 +50,13 @@ export function readProject(query: ProjectQuery, context: Surroundings): Project
     selection,
   );
 
-  const flaw = lock ? groups.find(({ mismatch }) => mismatch)?.mismatch : NO_LOCKFILE;
-  if (flaw) {
+  const lockProblem = lock ? groups.find(({ mismatch }) => mismatch)?.mismatch : NO_LOCKFILE;
+  if (lockProblem) {
     const remedy = `run \`cargo update --workspace\` in ${workspace.root.dir} to record the choice`;
-    conclusion.warnings.unshift(`${flaw}; ${remedy}`);
+    conclusion.warnings.unshift(`${lockProblem}; ${remedy}`);
   }
-  // Cargo's answer depends on every member, and callers keep it for as long as the inputs last.
+  // The caller will have to ask cargo, and caches the answer until a file in `inputs` changes. That
+  // answer depends on every local package, so all their manifests are read to get them listed.
   if (conclusion.uncertainty !== null)
     workspace.localPackages(selection.groups.flatMap(({ overrides }) => listOverrides(overrides)));
   const files = [...workspace.manifests.all(), ...configs.all(), ...(lock ? [lock] : [])];
@@ -90,8 +69,9 @@ export function readProject(query: ProjectQuery, context: Surroundings): Project
 }
 
 /**
- * The packages that a member reaches through normal dependencies when compiled for SPIR-V. Behind
- * a published or git package it may hold too many: the lockfile does not tell their edges apart.
+ * Returns the packages that a member depends on, transitively, when it is compiled for SPIR-V.
+ * Below a registry or git package the list may have too many, because the lockfile does not say
+ * which dependencies are for build scripts or other targets.
  */
 export function lockedTree(
   project: Project,

@@ -1,8 +1,8 @@
-// Cargo's version requirements. npm's semver reads bare versions, commas and pre-releases
-// differently, and loading it costs more than the rest of a warm run.
+// Implements cargo's version requirements. npm's semver package treats bare versions, commas and
+// pre-releases differently, and loading it would take longer than finding a cached backend does.
 
 interface Version {
-  /** Major, minor and patch; a requirement may give fewer. */
+  /** The major, minor and patch numbers. A requirement may give fewer than three. */
   numbers: number[];
   pre: string;
 }
@@ -79,7 +79,7 @@ export function isRequirement(text: string): boolean {
   return parseRequirement(text) !== null;
 }
 
-/** False also when either is malformed. */
+/** Whether `version` meets `requirement`. Returns false if either is malformed. */
 export function matchesRequirement(version: string, requirement: string): boolean {
   const match = VERSION.exec(version);
   const comparators = parseRequirement(requirement);
@@ -87,14 +87,14 @@ export function matchesRequirement(version: string, requirement: string): boolea
   const numbers = [Number(match[1]), Number(match[2]), Number(match[3])];
   const parsed = { numbers, pre: match[4] ?? '' };
   if (!comparators.every((comparator) => satisfies(parsed, comparator))) return false;
-  // A pre-release is admitted only by a requirement that names one of the same release.
+  // A pre-release matches only if the requirement names a pre-release of the same version.
   return (
     parsed.pre === '' ||
     comparators.some((it) => it.pre !== '' && it.numbers.join() === numbers.join())
   );
 }
 
-/** The only version that the requirement admits, or null when it floats. */
+/** Returns the version that an `=x.y.z` requirement pins, or null for any other requirement. */
 export function exactVersion(requirement: string): string | null {
   const exact = parseRequirement(requirement)?.find(
     (it) => it.operator === '=' && it.numbers.length === 3,

@@ -1,6 +1,11 @@
+// Finds the shortest dependency chains from crates to each spirv-std in a graph.
+
 import type { Candidate, Crate, Edge } from './graph';
 
-/** The shortest way from a crate to a spirv-std or to a gap. */
+/**
+ * A chain of dependencies, as a linked list of edges. It ends at a spirv-std, or at a gap: a crate
+ * whose own dependencies are unknown.
+ */
 export interface Route {
   first: Edge;
   rest: Route | null;
@@ -19,7 +24,10 @@ function append<K, V>(lists: Map<K, V[]>, key: K, value: V): void {
   else lists.set(key, [value]);
 }
 
-/** Finds the routes of many crates at once, so that a workspace costs no more than its graph. */
+/**
+ * The routes of many crates. They are found by one backwards search from each spirv-std, so the
+ * time grows with the size of the graph and not with the number of workspace members.
+ */
 export class Routes {
   private readonly byCrate = new Map<Crate, Map<string, Route>>();
 
@@ -47,7 +55,7 @@ export class Routes {
     }
   }
 
-  /** One route for each different spirv-std. */
+  /** Returns the shortest route from `crate` to each different spirv-std that it reaches. */
   from(crate: Crate): SpirvStdRoute[] {
     return [...(this.byCrate.get(crate)?.values() ?? [])].flatMap((route) => {
       const { candidate } = route.last.to;
@@ -59,7 +67,7 @@ export class Routes {
     return this.byCrate.get(crate)?.has(key) ?? false;
   }
 
-  /** Why some of the crate's dependencies are unknown; null when all are known. */
+  /** Returns the reason why some transitive dependencies of `crate` are unknown, or null. */
   gapBehind(crate: Crate): string | null {
     return this.byCrate.get(crate)?.get(GAP)?.last.to.gap ?? null;
   }

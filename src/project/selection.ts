@@ -1,4 +1,5 @@
-// The packages that a query means, and the files around them.
+// Works out which workspace members a query selects, and which cargo config files, overrides and
+// lockfile apply to them.
 import { join, resolve } from 'node:path';
 import type { ProjectQuery } from '../model/request';
 import { isFile } from '../support/read';
@@ -9,12 +10,14 @@ import type { FeatureChoice } from './features';
 import type { Graph } from './graph';
 import { type LocalPackage, Manifests } from './manifests';
 import { type Overrides, hasOverrides, readOverrides } from './overrides';
-import type { ShaderPackage } from './project';
-import { type Pointer, describePackage, pointerIn } from './settings';
+import { type Pointer, type ShaderPackage, describePackage, pointerIn } from './settings';
 import { tableAt, textOf, textsOf } from './toml';
 import { Workspace } from './workspace';
 
-/** Members for which cargo, started in their folders, applies the same overrides. */
+/**
+ * Members that get the same dependency overrides when cargo is started in their folders. Members
+ * can differ in this, because each folder may have its own `.cargo/config.toml`.
+ */
 export interface Group {
   cwd: string;
   overrides: Overrides;
@@ -60,7 +63,10 @@ export function select(query: ProjectQuery, context: Surroundings): Selection {
   return { query, workspace, pointer, configs, groups: [...groups.values()], lockPath };
 }
 
-/** Older cargos ignore `resolver.lockfile-path`; that the file exists shows that it is obeyed. */
+/**
+ * Returns the lockfile that `resolver.lockfile-path` names, or null. Older versions of cargo ignore
+ * that setting, so it counts only if the file exists.
+ */
 function movedLockfile(configs: ConfigFile[]): string | null {
   for (const { dir, toml } of configs) {
     const path = textOf(tableAt(toml, 'resolver')['lockfile-path']);

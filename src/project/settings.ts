@@ -1,12 +1,27 @@
-// cargo-gpu's settings, under `metadata.rust-gpu`.
+// Reads the settings under `metadata.rust-gpu` in Cargo.toml, in the format that cargo-gpu defines.
 import { join, resolve } from 'node:path';
 import { CRATES_IO, type NamedSource } from '../model/source';
 import { RgpuError } from '../support/errors';
 import { isFile, isRecord } from '../support/read';
 import { type CargoManifest, type LocalPackage, packageTable } from './manifests';
-import type { ShaderPackage } from './project';
 import { isVersion } from './requirement';
 import { type Table, tableAt } from './toml';
+
+/** A workspace member that depends on spirv-std, directly or indirectly. */
+export interface ShaderPackage {
+  name: string;
+  dir: string;
+  manifestPath: string;
+  /** The workspace's root manifest, or the package's own if it is not in a workspace. */
+  workspaceManifestPath: string;
+  edition: string;
+  /** The `metadata.rust-gpu` tables, with dashes in keys. The package overrides the workspace. */
+  settings: { build: Record<string, unknown>; install: Record<string, unknown> };
+  /** The keys of `settings.build` that the package sets itself instead of inheriting them. */
+  ownSettings: string[];
+  /** This package's dependency chain to spirv-std. The project's `chain` may be another's. */
+  chain?: string[];
+}
 
 function invalid(path: string, problem: string, hint: string): RgpuError {
   return new RgpuError('settings-invalid', `${path}: ${problem}`, hint);
@@ -30,7 +45,8 @@ function sharedSection({ path, toml }: CargoManifest, section: string): Table {
 
 function ownSection(manifest: CargoManifest, section: string): Table {
   const table = readSection(manifest.path, packageTable(manifest), section);
-  // Only the package's own: cargo-gpu takes the workspace's from the working folder.
+  // As in cargo-gpu, a package's `output-dir` is relative to its manifest. The workspace's is
+  // relative to the working folder, so `sharedSection` leaves it as it is.
   const outputDir = table['output-dir'];
   if (typeof outputDir === 'string') table['output-dir'] = resolve(manifest.dir, outputDir);
   return table;
@@ -42,7 +58,10 @@ function textSetting(path: string, table: Table, key: string): string | undefine
   throw invalid(path, `\`${key}\` is empty or not a string`, 'give it a value in quotes');
 }
 
-/** A manifest whose `install.package` or `install.shader-crate` names the shader crate. */
+/**
+ * A manifest whose `install.package` or `install.shader-crate` setting points to the shader crate,
+ * so that a command run in the manifest's folder acts on that crate.
+ */
 export interface Pointer {
   manifest: CargoManifest;
   root: CargoManifest;
@@ -60,7 +79,11 @@ export function pointerIn(manifest: CargoManifest, root: CargoManifest): Pointer
     const dir = resolve(manifest.dir, folder);
     if (isFile(join(dir, 'Cargo.toml'))) return { manifest, root, dir, packages: [] };
     const problem = `\`shader-crate\` is "${folder}", where there is no Cargo.toml`;
-    throw invalid(manifest.path, problem, "give the shader crate's folder, from this manifest's");
+    throw invalid(
+      manifest.path,
+      problem,
+      "give the shader crate's folder, relative to this manifest",
+    );
   }
   return null;
 }
@@ -70,7 +93,8 @@ export function describePackage(
   root: CargoManifest,
   pointer: Pointer | null,
 ): ShaderPackage {
-  // cargo-gpu takes all settings from where it was started, so those of a pointer count too.
+  // cargo-gpu reads all settings from the folder where it was started, so the settings of a
+  // manifest that points to this package apply too.
   const merged = (section: string): Table => ({
     ...(pointer && sharedSection(pointer.root, section)),
     ...sharedSection(root, section),
@@ -88,7 +112,10 @@ export function describePackage(
   };
 }
 
-/** A source without a version names nothing, as in cargo-gpu. */
+/**
+ * Returns the Rust-GPU source that a package's `install` settings name, or null. As in cargo-gpu,
+ * `spirv-builder-source` is ignored without `spirv-builder-version`.
+ */
 export function overrideOf({ manifestPath, settings }: ShaderPackage): NamedSource | null {
   const [url, version] = ['spirv-builder-source', 'spirv-builder-version'].map((key) =>
     textSetting(manifestPath, settings.install, key),
@@ -99,7 +126,7 @@ export function overrideOf({ manifestPath, settings }: ShaderPackage): NamedSour
   const hint = 'give a whole version such as "0.9.0", or add `spirv-builder-source` for a revision';
   throw invalid(
     manifestPath,
-    `\`spirv-builder-version\` is "${version}", which is no version`,
+    `\`spirv-builder-version\` is "${version}", which is not a version`,
     hint,
   );
 }

@@ -1,5 +1,6 @@
-// Stable cargo cannot be told to keep its lockfile elsewhere. So it gets a copy of the manifests,
-// with no sources, at the same paths below a scratch folder.
+// Makes a shadow of a project: a copy of its manifests and lockfile, without source files, under a
+// scratch folder. cargo can resolve dependencies there without changing the real lockfile, which
+// stable cargo offers no flag for.
 import { readFile, writeFile } from 'node:fs/promises';
 import { dirname, isAbsolute, join, resolve, sep } from 'node:path';
 import { stringify } from 'smol-toml';
@@ -16,8 +17,9 @@ export class Shadow {
 
   constructor(private readonly scratch: string) {}
 
+  /** Returns the path in the scratch folder that corresponds to an absolute path in the project. */
   pathOf(original: string): string {
-    // A drive or a network share becomes a folder.
+    // On Windows, the drive letter or network share becomes an ordinary folder name.
     const path = join(this.scratch, sep === '/' ? original : original.replace(/[:?]/g, ''));
     this.originals.set(path, original);
     return path;
@@ -27,13 +29,13 @@ export class Shadow {
     return this.originals.get(path) ?? path;
   }
 
-  /** Makes cargo's messages name the user's files. */
+  /** Rewrites the scratch paths in cargo's output to the paths of the user's files. */
   restorePaths(text: string): string {
     const restored = text.replaceAll(sep === '/' ? this.scratch : this.scratch + sep, '\0');
     return restored.replace(/\0([A-Za-z])\\/g, '$1:\\').replaceAll('\0', '');
   }
 
-  /** Gives the path of the copy's root manifest. */
+  /** Writes the copy, and returns the path of its root manifest. */
   async write(selection: Selection, group: Group): Promise<string> {
     for (const manifest of manifestsNeeded(selection, group)) {
       makeFolder(this.pathOf(manifest.dir));
@@ -69,7 +71,8 @@ export class Shadow {
     if (typeof own.workspace === 'string') own.workspace = moved(own.workspace);
     for (const key of ['metadata', 'default-run']) delete own[key];
     for (const key of ['bin', 'example', 'test', 'bench']) delete toml[key];
-    // Cargo does not look for files that are named outright, and `links` demands a build script.
+    // cargo does not check that explicitly named source files exist, so both are named here. The
+    // build script is needed because cargo refuses a package that has `links` without one.
     own.build = 'build.rs';
     toml.lib = { ...tableAt(toml, 'lib'), path: 'lib.rs' };
     return toml;

@@ -1,6 +1,6 @@
-// Whether a `[target.….dependencies]` table applies when compiling for SPIR-V.
+// Decides whether a `[target.….dependencies]` table applies when compiling for SPIR-V.
 
-/** Null is "depends on the build", as for `target_env` or a `--cfg` of the user's. */
+/** Null means that the answer depends on the build, as for `target_env` or a user's `--cfg`. */
 type Verdict = boolean | null;
 
 const TOKEN = /"[^"]*"|\w+|\S/g;
@@ -11,7 +11,7 @@ const FLAGS = new Map([
   ['unix', false],
   ['windows', false],
 ]);
-/** `target_os` changed with the target specs. */
+/** The values that each cfg key can have on SPIR-V. `target_os` depends on the Rust version. */
 const VALUES = new Map([
   ['target_arch', ['spirv']],
   ['target_os', ['none', 'unknown']],
@@ -28,7 +28,7 @@ function hasValue(key: string, value: string): Verdict {
   return possible.includes(value) && (possible.length === 1 || null);
 }
 
-/** Takes one expression off the end of the reversed tokens. */
+/** Evaluates and consumes one cfg expression. `tokens` is reversed, so `pop` gives the next one. */
 function evaluate(tokens: string[]): Verdict {
   const name = tokens.pop() ?? '';
   if (tokens.at(-1) === '=') {

@@ -1,5 +1,5 @@
-// The one place that decodes users' TOML. It accepts what cargo accepts: UTF-8, with or without a
-// byte-order mark, with either line ending.
+// Reads users' TOML files. It accepts what cargo accepts: UTF-8 with or without a byte-order mark,
+// and LF or CRLF line endings.
 import { isUtf8 } from 'node:buffer';
 import { readFileSync } from 'node:fs';
 import { TomlError, parse } from 'smol-toml';
@@ -12,13 +12,13 @@ export type Table = Record<string, unknown>;
 const MAX_MEBIBYTES = 32;
 const MAX_NESTING = 128;
 
-/** Null when there is no such file. */
+/** Reads and parses a TOML file, or returns null if it does not exist. Errors get `code`. */
 export function readToml(path: string, code: ErrorCode): Table | null {
   const text = readTomlText(path, code);
   return text === null ? null : parseToml(text, path, code);
 }
 
-/** The text without a byte-order mark and with `\n` for line ends; null when there is no file. */
+/** Returns a file's text with LF line endings and no byte-order mark, or null if it is missing. */
 export function readTomlText(path: string, code: ErrorCode): string | null {
   const stats = statOf(path);
   if (!stats?.isFile()) return null;
@@ -61,7 +61,7 @@ function remedyFor(text: string): string {
   return text.includes('\r') ? 'save it with LF or CRLF line ends' : 'correct that line';
 }
 
-/** The table under these keys; empty when there is none. */
+/** Returns the table at this path of keys, or an empty table if there is none. */
 export function tableAt(value: unknown, ...keys: string[]): Table {
   for (const key of keys) value = isRecord(value) ? value[key] : undefined;
   return isRecord(value) ? value : {};

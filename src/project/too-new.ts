@@ -1,4 +1,5 @@
-// Whether a project uses something that an old compiler cannot read.
+// Detects a lockfile format or an edition that is too new for the compiler that Rust-GPU pins.
+// `minor` is always that compiler's minor version, such as 71 for Rust 1.71.
 import { minorOfChannel } from '../model/compiler';
 import { type RgpuError, diagnosed } from '../support/errors';
 import { readText } from '../support/read';
@@ -11,21 +12,22 @@ export function readsLockfile(minor: number, version: number): boolean {
 
 export function readsEdition(minor: number, edition: string, manifestPath: string): boolean {
   if (isWithin(minor, EDITIONS[edition] ?? {})) return true;
-  // `cargo-features` opts in to an edition before it is stable.
+  // A manifest can opt in to a not yet stable edition with `cargo-features`.
   return readText(manifestPath)?.includes(`edition${edition}`) ?? false;
 }
 
-/** Why a compiler of this minor version, shown as `name`, cannot build the project, or null. */
+/** Returns an error if the compiler cannot read the project. Messages call the compiler `name`. */
 export function whyTooNew(project: Project, minor: number | null, name: string): RgpuError | null {
   if (minor === null) return null;
   const { path, version } = project.lockfile;
   if (version !== null && !readsLockfile(minor, version)) {
-    // A compiler refuses a `rust-version` above its own.
-    const surely = Math.min(minor, minorOfChannel(name, 'older') ?? minor);
+    // cargo refuses a `rust-version` above its own, and `minor` may be a guess from a nightly's
+    // date, so the remedy uses the lowest version that the toolchain can be.
+    const lowest = Math.min(minor, minorOfChannel(name, 'older') ?? minor);
     return diagnosed(
       'lockfile-too-new',
       `${path} has format version ${version}, which the cargo of ${name} cannot read`,
-      `set \`version = 3\` at its top and \`rust-version = "1.${surely}"\` in Cargo.toml, ` +
+      `set \`version = 3\` at its top and \`rust-version = "1.${lowest}"\` in Cargo.toml, ` +
         'or move to a newer Rust-GPU',
     );
   }

@@ -16,9 +16,10 @@ import { tableAt, textsOf } from './toml';
 
 const MAX_NAMES_SHOWN = 20;
 
-/** The workspace around a folder. A package that stands alone is a workspace of one. */
+/** The cargo workspace that contains a folder. A standalone package is a workspace of one. */
 export class Workspace {
   readonly root: CargoManifest;
+  /** The manifest in the given folder, or else in its nearest ancestor that has one. */
   readonly nearest: CargoManifest;
   private everyMember: Set<LocalPackage> | undefined;
 
@@ -30,7 +31,10 @@ export class Workspace {
     this.root = manifests.rootOf(this.nearest);
   }
 
-  /** The named packages, else the folder's own, else in a workspace root every member. */
+  /**
+   * Returns the packages that the query names. If it names none, returns the package in the folder,
+   * or every member if the folder is the workspace root.
+   */
   select({ packages = [], workspace, exclude = [] }: ProjectQuery): LocalPackage[] {
     const own = this.manifests.packageAt(this.nearest.dir);
     if (own && !this.has(own)) {
@@ -71,7 +75,7 @@ export class Workspace {
     return this.members().has(candidate);
   }
 
-  /** Reads every member's manifest. One that is missing, like an empty submodule, is left out. */
+  /** Returns all members. A listed folder with no manifest, like an empty submodule, is skipped. */
   members(): Set<LocalPackage> {
     if (this.everyMember) return this.everyMember;
     const members = new Set<LocalPackage>();
@@ -82,13 +86,13 @@ export class Workspace {
       members.add(member);
       for (const { origin } of member.dependencies) {
         if (origin.kind !== 'path' || folders.has(origin.dir)) continue;
-        if (this.adopts(origin.dir)) folders.add(origin.dir);
+        if (this.isImplicitMember(origin.dir)) folders.add(origin.dir);
       }
     }
     return (this.everyMember = members);
   }
 
-  /** Reads every package on this disk that cargo loads to resolve the workspace. */
+  /** Returns every local package that cargo loads to resolve the workspace, members or not. */
   localPackages(overrides: Dependency[]): Set<LocalPackage> {
     const members = this.members();
     const packages = new Set(members);
@@ -103,15 +107,18 @@ export class Workspace {
     return packages;
   }
 
-  /** Whether a member's path dependency is a member without being listed. */
-  private adopts(dir: string): boolean {
+  /** Whether a member's path dependency in `dir` is itself a member, without being listed. */
+  private isImplicitMember(dir: string): boolean {
     if (!isWorkspaceRoot(this.root) || this.manifests.excludes(this.root, dir)) return false;
     if (isWithin(dir, this.root.dir)) return true;
     const manifest = this.manifests.at(dir);
     return manifest !== null && this.manifests.rootOf(manifest) === this.root;
   }
 
-  /** With `only`, just enough of the list to tell whether that folder is on it. */
+  /**
+   * Returns the folders that `workspace.members` lists. If `only` is given, entries that cannot
+   * match that folder may be skipped, which saves expanding their globs.
+   */
   private listedFolders(only?: string): string[] {
     const { dir, toml } = this.root;
     const mayMatch = (entry: string): boolean => {
@@ -131,7 +138,7 @@ function nearestManifest(dir: string, manifests: Manifests): CargoManifest {
     throw new RgpuError('no-crate', `${dir} ${problem}`, "name the shader crate's folder");
   }
   const hint = "run this in a shader crate's folder, or name a source with --rust-gpu VERSION";
-  // Without symlinks, as cargo sees its working folder.
+  // Symlinks are resolved first, because cargo sees its working folder without them.
   for (const folder of ancestorsOf(realPath(dir))) {
     const manifest = manifests.at(folder);
     if (manifest) return manifest;

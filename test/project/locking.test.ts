@@ -77,7 +77,7 @@ describe('with a lockfile', () => {
     },
   );
 
-  test('a patch of another version is passed over', async () => {
+  test('a patch of another version is skipped', async () => {
     const dir = world.lockedProject(
       crate('shader', { ...uses('0.8'), ...patch({ git: forkUrl }) }),
     );
