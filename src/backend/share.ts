@@ -5,7 +5,7 @@ import { damagedFiles } from '../cache/receipt';
 import type { Request } from '../model/request';
 import type { Source } from '../model/source';
 import type { BackendFiles } from '../prebuilt/archive/layout';
-import type { PackOrder, Packed } from '../prebuilt/pack';
+import type { PackOptions, Packed } from '../prebuilt/pack';
 import type { Context } from '../support/context';
 import { RgpuError } from '../support/errors';
 
@@ -22,7 +22,7 @@ async function soundFiles(entry: CachedBackend, context: Context): Promise<Backe
 
 export async function packEntry(
   entry: CachedBackend,
-  order: PackOrder,
+  order: PackOptions,
   context: Context,
 ): Promise<Packed> {
   const files = await soundFiles(entry, context);

@@ -1,3 +1,5 @@
+// Checks for `doctor` that a registry of prebuilt backends is reachable and correctly signed.
+
 import { join } from 'node:path';
 import type { Context } from '../support/context';
 import { RgpuError, toRgpuError } from '../support/errors';
@@ -7,13 +9,15 @@ import type { PrebuiltId } from './identity';
 import { withPrivateFolder } from './local-files';
 import { MANIFEST_FILE, parseLocation } from './location';
 import { saveOffer } from './open-offer';
-import { type Registry, chooseOffers, openRegistry } from './registry';
+import { chooseOffers, openRegistry } from './registry';
+import type { Registry } from './offer';
 import { type TrustedKey, readTrustedKeys } from './signature';
 import { scopeToken } from './token';
 
 /**
- * Describes a registry in one line, or throws what an install of `wanted` would run into. To check
- * several, pass the context that `scopeToken` gives for them all.
+ * Returns a one-line description of a registry, or throws the error that installing `wanted` from
+ * it would hit. When checking several registries, pass the context that `scopeToken` returns for
+ * the whole list, so that the token goes to the same host as in an install.
  */
 export async function checkRegistry(
   location: string,
@@ -47,7 +51,10 @@ export async function checkRegistry(
   }
 }
 
-/** Downloads the archive that an install would take. Null when there is none. */
+/**
+ * Downloads and verifies the archive that an install would choose, and returns the id of the key
+ * that signed it. Returns null if the registry has no such archive.
+ */
 async function signerOf(
   wanted: PrebuiltId[],
   registry: Registry,

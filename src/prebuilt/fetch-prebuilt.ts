@@ -1,3 +1,5 @@
+// Searches the registries in order for a prebuilt backend, and downloads the first usable one.
+
 import type { Tools } from '../model/backend-id';
 import type { Source } from '../model/source';
 import { type Context, detail, step } from '../support/context';
@@ -11,34 +13,42 @@ import { HttpClient } from './http/client';
 import { type PrebuiltId, sharedRevision } from './identity';
 import { type Location, MANIFEST_FILE, parseLocation } from './location';
 import { openOffer } from './open-offer';
-import { type Offer, chooseOffers, openRegistry } from './registry';
+import { chooseOffers, openRegistry } from './registry';
+import type { Offer } from './offer';
 import { readTrustedKeys } from './signature';
 import { scopeToken } from './token';
 
 export interface PrebuiltRequest {
   source: Source;
   toolchain: ProbedToolchain;
-  /** Those that are acceptable, best first. */
+  /** The acceptable ways for the backend to use SPIRV-Tools, best first. */
   tools: Tools[];
-  /** In order; none means the default registry. */
+  /** The registries to search, in order. An empty list means the default registry. */
   registries: string[];
   trustedKeys: string[];
-  /** An empty folder, which the caller removes. */
+  /** An empty folder for downloads, which the caller removes afterwards. */
   scratch: string;
 }
 
 export interface Provenance {
   registry: string;
-  /** The id of the trusted key that signed it; null when no key is trusted. */
+  /** The id of the trusted key that signed the archive, or null if the user trusts no key. */
   signer: string | null;
 }
 
-/** Checks and commits a backend, and may move its files. `load-failed` passes the backend over. */
+/**
+ * A callback that verifies a downloaded backend and stores it in the cache. It may move the files.
+ * If it throws `load-failed`, that backend is skipped and the search continues.
+ */
 export type Accept<T> = (files: BackendFiles, provenance: Provenance) => Promise<T>;
 
+/** The result of `Accept`, or else the reason why each registry was skipped. */
 export type Fetched<T> = { accepted: T } | { passedOver: string[] };
 
-/** A registry that is out of reach is passed over. One that serves the wrong thing stops the run. */
+/**
+ * The errors for which a registry is skipped. Any other error, such as a wrong digest or signature,
+ * stops the run.
+ */
 const UNAVAILABLE: ErrorCode[] = [
   'offline',
   'download-failed',
@@ -46,13 +56,13 @@ const UNAVAILABLE: ErrorCode[] = [
   'registry-invalid',
 ];
 
-/** One registry's turn. */
+/** The search of one registry. */
 interface Visit {
-  /** Null for the default registry. */
+  /** The registry's location, or null for the default registry. */
   location: Location | null;
   name: string;
-  /** Records and reports why, and gives null. */
-  passOver: (reason: string, report?: typeof step) => null;
+  /** Records and reports the reason for skipping the registry or one of its archives. */
+  skip: (reason: string, report?: typeof step) => null;
 }
 
 export async function fetchPrebuilt<T>(
@@ -103,40 +113,40 @@ async function search<T>(
 
 function visitTo(location: Location | null, passedOver: string[], context: Context): Visit {
   const name = location?.name ?? DEFAULT_REGISTRY;
-  const passOver = (reason: string, report = step): null => {
+  const skip = (reason: string, report = step): null => {
     passedOver.push(`${name}: ${reason}`);
-    report(context, `passing over ${name}: ${reason}`);
+    report(context, `skipping ${name}: ${reason}`);
     return null;
   };
-  return { location, name, passOver };
+  return { location, name, skip };
 }
 
 function tolerating(codes: ErrorCode[], visit: Visit): (error: unknown) => null {
   return (error) => {
     if (!(error instanceof RgpuError && codes.includes(error.code))) throw error;
-    // The remedy for a backend that does not load is the build that follows.
-    return visit.passOver(
+    // A backend that does not load needs no hint, because it is built from source next.
+    return visit.skip(
       error.code === 'load-failed' ? error.message : `${error.message}; ${error.hint}`,
     );
   };
 }
 
 async function offersOf(
-  { location, passOver }: Visit,
+  { location, skip }: Visit,
   wanted: PrebuiltId[],
   http: HttpClient,
   context: Context,
 ): Promise<Offer[] | null> {
   if (context.offline && location && location.kind !== 'folder') {
-    return passOver('it needs the network, which --offline forbids');
+    return skip('it needs the network, which --offline forbids');
   }
   const registry = location
     ? openRegistry(location, http, context)
     : defaultRegistry(http, context);
   const offers = await registry.offers(wanted);
   const hint = location?.kind === 'folder' && location.hostHint;
-  if (!offers) return passOver(`it has no ${MANIFEST_FILE}${hint ? `; ${hint}` : ''}`);
-  if (!location && offers.length === 0) return passOver('it lists no backends yet', detail);
+  if (!offers) return skip(`it has no ${MANIFEST_FILE}${hint ? `; ${hint}` : ''}`);
+  if (!location && offers.length === 0) return skip('it lists no backends yet', detail);
   const chosen = chooseOffers(offers, wanted);
-  return 'reason' in chosen ? passOver(chosen.reason) : chosen;
+  return 'reason' in chosen ? skip(chosen.reason) : chosen;
 }

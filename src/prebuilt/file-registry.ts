@@ -1,4 +1,5 @@
-// The registries that are a manifest.json beside archives: a folder, a web site, and the default.
+// Reads the registries that consist of a manifest.json and archives: a local folder, a web site,
+// and the default registry, whose manifest ships with this package.
 import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import shipped from '../../registry/manifest.json';
@@ -10,7 +11,7 @@ import { download, fetchDocument } from './http/download';
 import { LIMITS } from './integrity';
 import { copyChecked, isIntact, readFolderManifest, readLocalDocument } from './local-files';
 import { MANIFEST_FILE, type SiteLocation, basicAuthorization, showUrl } from './location';
-import type { Offer, Registry } from './registry';
+import type { Offer, Registry } from './offer';
 import { SIGNATURE_SUFFIX } from './signature';
 import { tokenAuthorization } from './token';
 
@@ -30,11 +31,14 @@ function isLocalFile(url: URL): boolean {
   }
 }
 
-/** `base` is the manifest's own URL. Only a manifest on this machine may name files on it. */
+/**
+ * Resolves an archive's URL against `base`, the URL of its manifest. Only a local manifest may name
+ * local files, so that a remote registry cannot make us read this machine's.
+ */
 export function archiveUrl(artifact: Artifact, base: URL | null): URL {
   const url = URL.parse(artifact.url, base?.href);
   if (url && /^https?:$/.test(url.protocol)) {
-    // A query on the location, such as a bucket's access signature, serves the files beside it.
+    // The manifest's query string may be a bucket's access token, which its archives need too.
     if (url.origin === base?.origin && url.search === '') url.search = base.search;
     return url;
   }
@@ -44,7 +48,7 @@ export function archiveUrl(artifact: Artifact, base: URL | null): URL {
 }
 
 function offerOf(artifact: Artifact, base: URL | null, sender: Sender, context: Context): Offer {
-  // Worked out on use, so that one bad URL does not spoil the other artifacts.
+  // The URL is resolved lazily, so that one bad URL does not make the other archives unusable.
   const url = (): URL => archiveUrl(artifact, base);
   return {
     artifact,

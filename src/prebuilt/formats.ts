@@ -1,5 +1,6 @@
-// The one definition of manifest.json and of an archive's label. scripts/write-schema.mjs makes
-// manifest.schema.json from it. Objects are loose, so that a later release can add fields.
+// The schemas of a registry's manifest.json and of an archive's label, the backend.json inside it.
+// scripts/write-schema.mjs generates manifest.schema.json from them. Objects may have unknown
+// fields, so that a later release can add some.
 import * as v from 'valibot';
 import { CRATES_IO } from '../model/source';
 import { RgpuError } from '../support/errors';
@@ -15,7 +16,7 @@ const bytes = (description: string) =>
   v.pipe(v.number(), v.integer(), v.minValue(1), v.description(description));
 /* eslint-enable @typescript-eslint/explicit-function-return-type */
 
-// Text from a registry ends up on terminals, so no pattern admits control characters.
+// Text from a registry is printed to terminals, so no pattern allows control characters.
 const PRINTABLE = /^[ -~]{1,200}$/;
 const VERSION = /^[0-9A-Za-z.+-]{1,64}$/;
 
@@ -34,7 +35,7 @@ const description = {
   source: v.pipe(SourceSchema, v.description('The Rust-GPU revision.')),
   sourceIsClaimed: v.pipe(
     v.boolean(),
-    v.description("The dylib was adopted with --from-file, so its source is the packer's word."),
+    v.description('The dylib was adopted with --from-file, so its source is unverified.'),
   ),
   compiler: v.looseObject({
     version: text(PRINTABLE, 'What `rustc -V` prints.'),
@@ -74,12 +75,18 @@ export type Manifest = v.InferOutput<typeof ManifestSchema>;
 export type Artifact = v.InferOutput<typeof ArtifactSchema>;
 export type Description = Pick<Artifact, keyof typeof description>;
 
-/** The names of an archive's cores, which spare a push the download. Null when it lists none. */
+/**
+ * Returns the names of the precompiled `core` libraries that a manifest entry lists, or null if it
+ * has no such list. The list saves a push from downloading the archive to look.
+ */
 export function listedCores({ cores }: Artifact): string[] | null {
   return v.is(LabelSchema.entries.cores, cores) ? cores : null;
 }
 
-/** Unknown fields are written out again, which recurses. */
+/**
+ * Whether a value nests more than `levels` deep. Unknown fields are kept when a manifest is
+ * rewritten, and serialising a very deep one would overflow the stack.
+ */
 function nestsDeeper(value: unknown, levels: number): boolean {
   if (typeof value !== 'object' || value === null) return false;
   return levels === 0 || Object.values(value).some((inner) => nestsDeeper(inner, levels - 1));
@@ -89,7 +96,10 @@ export function isWebPage(start: string): boolean {
   return /^\s*<(!doctype|html|head|body|meta|script|title|\?xml|!--)/i.test(start);
 }
 
-/** `what` names the document in messages; `invalid` makes the error for a problem with it. */
+/**
+ * Parses and validates JSON from a registry. `what` names the document in messages, and `invalid`
+ * creates the error to throw.
+ */
 export function parseDocument<Schema extends v.GenericSchema>(
   schema: Schema,
   json: string,
@@ -100,7 +110,7 @@ export function parseDocument<Schema extends v.GenericSchema>(
   try {
     value = JSON.parse(json.replace(/^\uFEFF/, ''));
   } catch {
-    const portal = "is an HTML page, not JSON: a captive portal's or a login page, perhaps";
+    const portal = 'is an HTML page, not JSON: perhaps a captive portal or a login page';
     throw invalid(`${what} ${isWebPage(json) ? portal : 'is not JSON'}`);
   }
   const version = isRecord(value) ? value.formatVersion : undefined;

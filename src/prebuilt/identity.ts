@@ -1,3 +1,5 @@
+// Identifies a prebuilt backend across machines, and derives its OCI tag and archive name.
+
 import { createHash } from 'node:crypto';
 import type { Tools } from '../model/backend-id';
 import { type Compiler, isSameCompiler } from '../model/compiler';
@@ -5,11 +7,11 @@ import { CRATES_IO, type Source } from '../model/source';
 
 export const NAME_PREFIX = 'rust-gpu-';
 
-/** A source without its URL, which may be private and does not make backends differ. */
+/** A Rust-GPU source without its git URL, which may be private and does not affect the backend. */
 export type Revision =
   { kind: typeof CRATES_IO; version: string } | { kind: 'git'; commit: string };
 
-/** What makes one prebuilt backend serve where another does not. */
+/** Everything that must match for a prebuilt backend to be usable in place of a local build. */
 export interface PrebuiltId {
   source: Revision;
   compiler: Compiler;
@@ -17,7 +19,7 @@ export interface PrebuiltId {
   tools: Tools;
 }
 
-/** Null for a local checkout, whose files nothing pins. */
+/** Returns a source's revision, or null for a local checkout, which has no stable identity. */
 export function sharedRevision(source: Source): Revision | null {
   if (source.kind === 'path') return null;
   if (source.kind === 'git') return { kind: 'git', commit: source.commit };
@@ -32,7 +34,7 @@ function shortRevision(source: Revision): string {
   return source.kind === 'git' ? source.commit.slice(0, 10) : source.version;
 }
 
-/** The first way in which they differ, from the coarsest to the finest. */
+/** Returns the most significant field in which two ids differ, or null if they are the same. */
 export function difference(a: PrebuiltId, b: PrebuiltId): keyof PrebuiltId | null {
   if (a.source.kind !== b.source.kind) return 'source';
   if (revisionText(a.source) !== revisionText(b.source)) return 'source';
@@ -47,7 +49,10 @@ export function describePart(identity: PrebuiltId, part: keyof PrebuiltId): stri
   return part === 'host' ? identity.host : `${identity.tools} tools`;
 }
 
-/** An OCI tag, and the start of an archive's name. Part of the format: clients compute it. */
+/**
+ * Returns the backend's OCI tag, which is also the start of its archive's name. Clients compute
+ * this name to find the backend, so changing it would break existing registries.
+ */
 export function nameOf({ source, compiler, host, tools }: PrebuiltId): string {
   const { version, driver, machine } = compiler;
   const parts = [source.kind, revisionText(source), version, driver, machine, host, tools];

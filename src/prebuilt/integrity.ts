@@ -1,18 +1,18 @@
-// What comes from a registry must be within our limits, and be what its manifest says.
+// Size limits for what a registry serves, and checks of a download against its manifest entry.
 import { RgpuError } from '../support/errors';
 import type { Digest } from '../support/hash';
 
 const KIB = 1024;
 const MIB = 1024 * KIB;
 
-/** In bytes, but for `entries` and `nesting`. docs/registries.md states them. */
+/** All limits are in bytes except `entries` and `nesting`. docs/registries.md lists them. */
 export const LIMITS = {
   manifest: 4 * MIB,
   archive: 1024 * MIB,
   unpacked: 2048 * MIB,
   entries: 1000,
   nesting: 32,
-  /** A signature, a key, a label or an access token. */
+  /** The limit for a signature, a key, an archive's backend.json or an access token. */
   smallFile: 64 * KIB,
 } as const;
 
@@ -25,7 +25,7 @@ export function tooLarge(what: string, limit: number): RgpuError {
 export function mismatch(name: string, how: string): RgpuError {
   const message = `${name} does not match the digest in its manifest: ${how}`;
   const hint =
-    "it was damaged or replaced, there or on the way; tell the registry's owner, " +
+    "it was damaged or replaced, in the registry or in transit; tell the registry's owner, " +
     'or build with --from-source';
   return new RgpuError('digest-mismatch', message, hint);
 }

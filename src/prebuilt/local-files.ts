@@ -1,3 +1,5 @@
+// Reads the files of a registry folder, with the same size and digest checks as for a download.
+
 import { access, constants, copyFile, mkdtemp, readFile, stat } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -13,7 +15,10 @@ function unreadable(path: string, cause: string): RgpuError {
   return new RgpuError('download-failed', `cannot read ${path} (${cause})`, hint);
 }
 
-/** Null when it is missing. Opening a pipe or a device could block for ever, so they are refused. */
+/**
+ * Returns a file's size, or null if it is missing. Anything but a regular file is refused, because
+ * opening a pipe or a device could block for ever.
+ */
 async function sizeOf(path: string): Promise<number | null> {
   const stats = await access(path, constants.R_OK)
     .then(() => stat(path))
@@ -46,7 +51,7 @@ async function checkPresent(path: string, stated: Digest): Promise<void> {
   checkSize(path, stated.size, size);
 }
 
-/** Checks the copy, not the original, which someone else could change afterwards. */
+/** Copies a file and verifies the copy, since the original could change after being checked. */
 export async function copyChecked(from: string, to: string, stated: Digest): Promise<void> {
   await checkPresent(from, stated);
   await copyFile(from, to);
@@ -57,7 +62,10 @@ export async function isIntact(path: string, stated: Digest): Promise<boolean> {
   return (await sizeOf(path)) === stated.size && (await digestFile(path)).sha256 === stated.sha256;
 }
 
-/** Other users of the machine can neither guess nor enter it, so what was checked there stays so. */
+/**
+ * Runs `use` with a temporary folder that other users of the machine cannot enter, so that a file
+ * cannot be swapped after it has been verified there.
+ */
 export async function withPrivateFolder<T>(use: (folder: string) => Promise<T>): Promise<T> {
   const folder = await mkdtemp(join(tmpdir(), 'rgpu-toolchain-'));
   try {

@@ -1,3 +1,5 @@
+// Parses the location of a registry: a folder, a web site or an OCI repository.
+
 import { basename, dirname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Context } from '../support/context';
@@ -11,19 +13,19 @@ export interface Login {
   password: string;
 }
 
-/** `name` is the location without credentials, for messages and receipts. */
+/** In each kind of location, `name` is the location without credentials, and is safe to show. */
 export type FolderLocation = {
   kind: 'folder';
   name: string;
   path: string;
-  /** What to write instead, when there is no such folder and its name reads like a server's. */
+  /** A hint that is set if the folder does not exist and its name looks like a server's address. */
   hostHint?: string;
 };
 export type SiteLocation = { kind: 'site'; name: string; url: URL; login: Login | null };
 export type OciLocation = {
   kind: 'oci';
   name: string;
-  /** The registry's root. */
+  /** The root URL of the OCI registry, without the repository. */
   url: URL;
   repository: string;
   login: Login | null;
@@ -31,11 +33,11 @@ export type OciLocation = {
 export type Location = FolderLocation | SiteLocation | OciLocation;
 
 const REPOSITORY_PART = /^[a-z0-9]+(?:(?:\.|__?|-+)[a-z0-9]+)*$/;
-/** How Docker's users write a repository: `host.example/a`, `localhost/a` or `host:5000`. */
+/** Matches a repository written without a scheme, as for Docker: `host.example/a`, `host:5000`. */
 const BARE_HOST =
   /^(?:(?:(?:[\w-]+\.)+[a-z]{2,}|\d+(?:\.\d+){3}|localhost)\/[^/]|[\w.-]{2,}:\d+(?:\/|$))/i;
 
-/** Without the query too, where signed URLs keep their secret. */
+/** Formats a URL without its credentials and its query, where signed URLs keep their secret. */
 export function showUrl(url: URL): string {
   return url.protocol === 'file:' ? fileURLToPath(url) : url.origin + url.pathname;
 }
@@ -44,7 +46,7 @@ export function isLoopback({ hostname }: URL): boolean {
   return hostname === 'localhost' || hostname === '[::1]' || /^127(\.\d+){3}$/.test(hostname);
 }
 
-/** Whether nobody on the network can read or change what goes there. */
+/** Whether traffic to this URL is safe from being read or changed on the network. */
 export function isPrivateChannel(url: URL): boolean {
   return url.protocol === 'https:' || isLoopback(url);
 }
@@ -63,11 +65,14 @@ export function parseLocation(text: string, context: Context): Location {
   throw new RgpuError('registry-invalid', `"${shown}" is not a registry location`, hint);
 }
 
-/** For a place to write to, where a server's name must not become a new folder's. */
+/**
+ * Parses a location to write to. It refuses what looks like a server's address without a scheme,
+ * which would otherwise silently become a new local folder.
+ */
 export function parseDestination(text: string, context: Context): Location {
   const location = parseLocation(text, context);
   if (location.kind !== 'folder' || !location.hostHint) return location;
-  const message = `"${text}" reads like a server, but would be a new folder here`;
+  const message = `"${text}" looks like a server's address, but would be created as a local folder`;
   throw new RgpuError('registry-invalid', message, location.hostHint);
 }
 
@@ -79,7 +84,7 @@ function hostHint(text: string, context: Context): string | undefined {
 
 function tryLocation(text: string, context: Context): Location | null {
   if (text.trim() === '' || text.includes('\0')) return null;
-  // One letter before the colon is a Windows drive.
+  // A scheme needs two or more characters, since a single letter is a Windows drive.
   const scheme = /^([a-z][a-z0-9+.-]+):\//i.exec(text)?.[1]?.toLowerCase();
   try {
     if (scheme === undefined) {

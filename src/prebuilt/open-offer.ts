@@ -1,19 +1,19 @@
-// From a registry's offer to an archive on disk that is known to be good, and on to its files.
+// Downloads an archive that a registry offers, verifies it, and unpacks it.
 import { join } from 'node:path';
 import { type Context, step, throwIfCancelled } from '../support/context';
 import type { BackendFiles } from './archive/layout';
 import { unpackBackend } from './archive/unpack';
 import { LIMITS, tooLarge } from './integrity';
-import type { Offer } from './registry';
+import type { Offer } from './offer';
 import { type TrustedKey, checkSignature, readSignature } from './signature';
 
 export interface OpenedOffer {
   files: Omit<BackendFiles, 'source'>;
-  /** The id of the key that signed it; null when no key is trusted. */
+  /** The id of the key that signed the archive, or null if the user trusts no key. */
   signer: string | null;
 }
 
-/** Writes the archive to `path`, checks its digest and signature, and gives the signer's id. */
+/** Saves the archive to `path` and verifies it. Returns the signing key's id if `keys` has any. */
 export async function saveOffer(
   offer: Offer,
   keys: TrustedKey[],
@@ -35,7 +35,9 @@ export async function saveOffer(
   return signature?.signer.id ?? null;
 }
 
-/** Nothing is unpacked before its digest and signature are known to be good. */
+/**
+ * Downloads an archive into `folder`, and unpacks it once its digest and signature are verified.
+ */
 export async function openOffer(
   offer: Offer,
   keys: TrustedKey[],

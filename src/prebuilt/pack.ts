@@ -1,3 +1,6 @@
+// Implements `pack`: writes a backend's archive into a registry folder, and adds it to the
+// manifest.
+
 import { readdirSync, statSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -25,10 +28,10 @@ import { MANIFEST_FILE, parseDestination } from './location';
 import { archiveName, mergeManifest, placeArchive, prepareFolder } from './registry-folder';
 import { findSigner, signFile } from './sign';
 
-export interface PackOrder {
-  /** The registry folder. */
+export interface PackOptions {
+  /** The registry folder to write to. */
   out: string;
-  /** The file of a minisign secret key. */
+  /** The path of the minisign secret key to sign with. */
   sign?: string | undefined;
 }
 
@@ -46,7 +49,7 @@ function cannotPack(message: string): RgpuError {
 export function requireRevision(source: Source): Revision {
   const revision = sharedRevision(source);
   if (revision) return revision;
-  const message = `${describeSource(source)} is a local checkout, which no other machine can name`;
+  const message = `${describeSource(source)} is a local checkout, which other machines cannot refer to`;
   const hint = 'commit it, and install and pack it with --git URL --rev REV';
   throw new RgpuError('publish-failed', message, hint);
 }
@@ -94,14 +97,14 @@ async function gather(
   throw new RgpuError('too-large', message, 'uninstall it and install it again, then pack it');
 }
 
-async function pack(files: BackendFiles, order: PackOrder, context: Context): Promise<Packed> {
+async function pack(files: BackendFiles, options: PackOptions, context: Context): Promise<Packed> {
   const description = describeBackend(files);
-  const out = parseDestination(order.out, context);
+  const out = parseDestination(options.out, context);
   if (out.kind !== 'folder') {
     const hint = 'pack into a folder, then push that with `rgpu-toolchain publish`';
     throw new RgpuError('usage', `${out.name} is not a folder`, hint);
   }
-  const signer = order.sign === undefined ? null : findSigner(order.sign, context);
+  const signer = options.sign === undefined ? null : findSigner(options.sign, context);
   await prepareFolder(out.path);
   step(context, `packing ${describeSource(files.source)} for ${files.host}`);
 
@@ -133,11 +136,11 @@ async function pack(files: BackendFiles, order: PackOrder, context: Context): Pr
 /** Writes the backend into a registry folder. The same files always give the same archive. */
 export async function packBackend(
   files: BackendFiles,
-  order: PackOrder,
+  options: PackOptions,
   context: Context,
 ): Promise<Packed> {
   try {
-    return await pack(files, order, context);
+    return await pack(files, options, context);
   } catch (error) {
     throw toRgpuError(error);
   }

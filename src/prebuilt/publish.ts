@@ -1,4 +1,5 @@
-// From one registry to another, with the signatures as they are or made anew.
+// Implements `publish`: copies archives from one registry to another, and either keeps their
+// signatures or signs them again.
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -8,11 +9,11 @@ import { RgpuError, hasCode } from '../support/errors';
 import { makeFolder, withScratch } from '../support/write';
 import { unpackBackend } from './archive/unpack';
 import {
-  type Delivery,
+  type PushSession,
   advantageOf,
   asPublishFailure,
   coresOf,
-  findHeld,
+  findExisting,
   parsePushTarget,
 } from './destination';
 import { archiveUrl, folderRegistry } from './file-registry';
@@ -25,25 +26,25 @@ import { type Location, MANIFEST_FILE, parseLocation, showUrl } from './location
 import { ociRegistry } from './oci/pull';
 import { type LocalArchive, pushArchives } from './oci/push';
 import { saveOffer } from './open-offer';
-import type { Offer } from './registry';
+import type { Offer } from './offer';
 import { archiveName, mergeManifest, placeArchive, prepareFolder } from './registry-folder';
 import { type Signer, findSigner, signFile } from './sign';
 import { SIGNATURE_SUFFIX, readTrustedKeys } from './signature';
 
 export interface PublishRequest {
-  /** A registry folder or an OCI repository. */
+  /** The registry folder or OCI repository to copy from. */
   from: string;
   to: string;
-  /** The file of a minisign secret key, to sign every archive anew. */
+  /** The path of a minisign secret key. If it is given, every archive is signed again with it. */
   sign: string | undefined;
-  /** With any, each archive must come with a signature by one of them. */
+  /** If there are any keys, each archive must already be signed by one of them. */
   trustedKeys: string[];
 }
 
 export interface Published {
-  /** Without credentials. */
+  /** The destination, without credentials. */
   location: string;
-  /** The tags of an OCI repository, or the archives' names in a folder. */
+  /** The tags in an OCI repository, or the names of the archives in a folder. */
   artifacts: string[];
 }
 
@@ -52,7 +53,7 @@ export async function publishRegistry(
   context: Context,
 ): Promise<Published> {
   const keys = readTrustedKeys(request.trustedKeys, context);
-  // Plain HTTP endangers those who download, and they decide that for themselves.
+  // Uploads may use plain HTTP. The risk is to those who download, and their own client checks it.
   const [reading, http] = [new HttpClient(keys.length > 0, context), new HttpClient(true, context)];
   try {
     const destination = parsePushTarget(request.to, context);
@@ -68,20 +69,21 @@ export async function publishRegistry(
       warn(context, `signing whatever ${from.name} holds; --trusted-key would check it first`);
     }
     return await withPrivateFolder(async (scratch) => {
-      const delivery = { destination, keys, http, scratch };
+      const session = { destination, keys, http, scratch };
       const fresh: LocalArchive[] = [];
       const kept: string[] = [];
-      // All are checked before any is written.
+      // All archives are verified before any is written, so that a bad one leaves nothing half
+      // done.
       const staged = [];
       for (const offer of offers) {
-        staged.push({ offer, archive: await stage(offer, signer, delivery, context) });
+        staged.push({ offer, archive: await stage(offer, signer, session, context) });
       }
       for (const { offer, archive } of staged) {
-        const better = await findBetter(offer, archive, delivery, context);
+        const better = await findBetter(offer, archive, session, context);
         if (better) kept.push(destination.kind === 'oci' ? nameOf(better) : better.url);
         else fresh.push(archive);
       }
-      const written = await deliver(fresh, links, delivery, context);
+      const written = await deliver(fresh, links, session, context);
       return { location: destination.name, artifacts: [...new Set([...written, ...kept])] };
     });
   } catch (error) {
@@ -91,26 +93,29 @@ export async function publishRegistry(
   }
 }
 
-/** Writes a folder that was packed just now, whatever the destination holds. */
+/** Uploads a freshly packed folder, without comparing it with what the destination has. */
 export async function deliverFolder(
   folder: string,
-  delivery: Delivery,
+  session: PushSession,
   context: Context,
 ): Promise<void> {
   const archives: LocalArchive[] = [];
-  for (const { artifact } of (await folderRegistry(folder, delivery.http, context).offers([])) ??
+  for (const { artifact } of (await folderRegistry(folder, session.http, context).offers([])) ??
     []) {
     const path = join(folder, artifact.url);
     archives.push({ artifact, path, signature: await signatureBeside(path) });
   }
-  await deliver(archives, [], delivery, context);
+  await deliver(archives, [], session, context);
 }
 
 function signatureBeside(path: string): Promise<Buffer | null> {
   return readLocalDocument(path + SIGNATURE_SUFFIX, LIMITS.smallFile);
 }
 
-/** `links` are the artifacts that a folder's manifest places on the web. */
+/**
+ * Lists the archives of the source registry. `links` are the manifest entries of a folder whose
+ * archives are at web URLs instead of in the folder.
+ */
 async function readSource(
   from: Location,
   http: HttpClient,
@@ -140,11 +145,14 @@ async function readSource(
   return { offers, links };
 }
 
-/** A checked copy, which nobody can change between the check and the new signature. */
+/**
+ * Copies an archive to the private scratch folder, verifies it, and signs it if there is a signer.
+ * Working on a copy means that nobody can swap the file between verifying and signing.
+ */
 async function stage(
   offer: Offer,
   signer: Signer | null,
-  { keys, scratch }: Delivery,
+  { keys, scratch }: PushSession,
   context: Context,
 ): Promise<LocalArchive> {
   const artifact = { ...offer.artifact, url: archiveName(offer.artifact) };
@@ -160,7 +168,8 @@ async function stage(
   });
   if (!signer)
     return { artifact, path, signature: old === null ? null : Buffer.from(old, 'latin1') };
-  // A signature vouches for the label inside, so that must say what the manifest does.
+  // The signature also covers the archive's backend.json, so check that it agrees with the
+  // manifest.
   await withScratch(scratch, (folder) =>
     unpackBackend({ path, name: offer.name, artifact }, join(folder, 'files'), context),
   );
@@ -168,34 +177,37 @@ async function stage(
   return { artifact, path, signature: await signatureBeside(path) };
 }
 
-/** The destination's own artifact, if ours would be a poorer one in its place. */
+/** Returns the destination's existing artifact if it is better than ours and should be kept. */
 async function findBetter(
   offer: Offer,
   { artifact, signature }: LocalArchive,
-  delivery: Delivery,
+  session: PushSession,
   context: Context,
 ): Promise<Artifact | null> {
-  const held = await findHeld(artifact, delivery, context);
-  if (!held) return null;
+  const existing = await findExisting(artifact, session, context);
+  if (!existing) return null;
   const isSigned = signature !== null;
-  const theirs = held.offer.artifact;
-  if (theirs.sha256 === artifact.sha256) return held.isSigned && !isSigned ? theirs : null;
-  const cores = await coresOf(offer, delivery.scratch, context);
-  const loss = advantageOf(held, { ...artifact, cores, isSigned });
+  const theirs = existing.offer.artifact;
+  if (theirs.sha256 === artifact.sha256) return existing.isSigned && !isSigned ? theirs : null;
+  const cores = await coresOf(offer, session.scratch, context);
+  const loss = advantageOf(existing, { ...artifact, cores, isSigned });
   if (!loss) return null;
-  warn(context, `keeping ${held.offer.name}, which ${loss}; to replace it, delete it there first`);
+  warn(
+    context,
+    `keeping ${existing.offer.name}, which ${loss}; to replace it, delete it there first`,
+  );
   return theirs;
 }
 
-/** Gives the tags or names. */
+/** Writes the archives to the destination, and returns their OCI tags or file names. */
 async function deliver(
   archives: LocalArchive[],
   links: Artifact[],
-  { destination, http }: Delivery,
+  { destination, http }: PushSession,
   context: Context,
 ): Promise<string[]> {
   if (destination.kind === 'oci') {
-    // Of archives that differ only in glibc, the one that loads most widely gets the tag.
+    // Archives that differ only in glibc share a tag, which goes to the one with the oldest glibc.
     const lowestLast = archives.toSorted((a, b) =>
       compareGlibc(b.artifact.glibc, a.artifact.glibc),
     );

@@ -1,4 +1,5 @@
-// What `--push` does. It fills a cache for others, so a registry's bad day costs only a warning.
+// Implements `--push`, which shares an installed backend through a registry. The install itself has
+// succeeded by then, so a failure of the registry is only a warning.
 import { join, resolve } from 'node:path';
 import type { Source } from '../model/source';
 import { type Context, step, throwIfCancelled, warn } from '../support/context';
@@ -7,14 +8,14 @@ import { digestFile } from '../support/hash';
 import { readText, statOf } from '../support/read';
 import type { BackendFiles } from './archive/layout';
 import {
-  type Delivery,
+  type PushSession,
   type Destination,
-  type Held,
-  SPOILT,
-  type Worth,
+  type ExistingArchive,
+  BROKEN_ARCHIVE_CODES,
+  type ArchiveQuality,
   advantageOf,
   asPublishFailure,
-  findHeld,
+  findExisting,
   parsePushTarget,
 } from './destination';
 import type { Provenance } from './fetch-prebuilt';
@@ -40,20 +41,23 @@ interface Plan {
   sign: string | undefined;
 }
 
-/** A CI secret that a job may not read comes out as empty text. */
+/** Detects an empty key file, which is what a CI job gets when it may not read the secret. */
 function isBlankFile(path: string): boolean {
   const stats = statOf(path);
   return !!stats?.isFile() && stats.size <= LIMITS.smallFile && readText(path)?.trim() === '';
 }
 
-/** Null when there is no key to sign with. Throws what no later run would get past either. */
+/**
+ * Checks the push options, and throws for mistakes that would fail on every run. Returns null,
+ * after a warning, if the secret key's file is empty and the push should be skipped.
+ */
 function planPush(source: Source, request: PushRequest, context: Context): Plan | null {
   const { sign } = request;
   const destination = parsePushTarget(request.location, context);
   requireRevision(source);
   const keys = readTrustedKeys(request.trustedKeys, context);
   if (sign === undefined && keys.length > 0) {
-    const message = `--push would share an unsigned backend, and whoever trusts ${idsOf(keys)} would stop on it`;
+    const message = `--push would share an unsigned backend, and whoever trusts ${idsOf(keys)} would refuse it`;
     throw new RgpuError('usage', message, 'add --sign SECRET_KEY_FILE, or leave out --push');
   }
   if (sign === undefined) return { destination, keys, sign };
@@ -69,16 +73,19 @@ function idsOf(keys: TrustedKey[]): string {
   return keys.map(({ id }) => id).join(' or ');
 }
 
-/** The public half of the key that signs, which must be a trusted one if there are any. */
+/**
+ * Returns the public half of the signing key, which must be among the trusted keys if any exist.
+ */
 async function ownKey({ sign, keys }: Plan, context: Context): Promise<TrustedKey | null> {
   if (sign === undefined) return null;
   const own = await publicKeyOf(findSigner(sign, context), context);
   if (keys.length === 0 || keys.some(({ key }) => key.equals(own.key))) return own;
-  const message = `--sign names the key ${own.id}, and whoever trusts only ${idsOf(keys)} would stop on its signature`;
+  const message = `--sign names the key ${own.id}, and whoever trusts only ${idsOf(keys)} would refuse its signature`;
   const hint = 'sign with a trusted key, or trust this one too with --trusted-key';
   throw new RgpuError('sign-failed', message, hint);
 }
 
+/** Checks the push options and the signing key, so that a mistake is found before a long build. */
 export async function checkPush(
   source: Source,
   request: PushRequest,
@@ -88,7 +95,7 @@ export async function checkPush(
   if (plan) await ownKey(plan, context);
 }
 
-/** `download` says where the backend came from, unless it was built or adopted here. */
+/** Pushes a backend. `download` says where it was downloaded from, or is null if it was not. */
 export async function pushBackend(
   files: BackendFiles,
   download: Provenance | null,
@@ -97,11 +104,11 @@ export async function pushBackend(
 ): Promise<void> {
   const plan = planPush(files.source, request, context);
   if (!plan) return;
-  // Plain HTTP endangers those who download, and they decide that for themselves.
+  // Uploads may use plain HTTP. The risk is to those who download, and their own client checks it.
   const http = new HttpClient(true, context);
   try {
     await withPrivateFolder((scratch) =>
-      pushWhatLacks(files, download, { ...plan, http, scratch }, context),
+      pushIfBetter(files, download, { ...plan, http, scratch }, context),
     );
   } catch (cause) {
     throwIfCancelled(context);
@@ -113,61 +120,65 @@ export async function pushBackend(
   }
 }
 
-/** The held archive's files, if they are of the same dylib and so fit together with ours. */
-async function openTwin(
-  held: Held,
+/**
+ * Unpacks the destination's archive, and returns its files if its dylib is identical to ours. Only
+ * then can its precompiled `core` libraries be merged with ours.
+ */
+async function openIfSameDylib(
+  existing: ExistingArchive,
   dylib: string,
   keys: TrustedKey[],
   scratch: string,
   context: Context,
 ): Promise<OpenedOffer['files'] | null> {
   try {
-    const { files } = await openOffer(held.offer, keys, scratch, context);
+    const { files } = await openOffer(existing.offer, keys, scratch, context);
     const [theirs, ours] = await Promise.all([digestFile(files.dylib), digestFile(dylib)]);
     return theirs.sha256 === ours.sha256 ? files : null;
   } catch (error) {
-    if (hasCode(error, ...SPOILT)) return null;
+    if (hasCode(error, ...BROKEN_ARCHIVE_CODES)) return null;
     throw error;
   }
 }
 
-async function pushWhatLacks(
+async function pushIfBetter(
   cached: BackendFiles,
   download: Provenance | null,
-  delivery: Plan & Delivery,
+  session: Plan & PushSession,
   context: Context,
 ): Promise<void> {
-  const { destination, keys, sign, scratch } = delivery;
-  const worthOf = (files: BackendFiles): Worth => ({
+  const { destination, keys, sign, scratch } = session;
+  const qualityOf = (files: BackendFiles): ArchiveQuality => ({
     ...describeBackend(files),
     cores: files.cores.map(({ name }) => name),
     isSigned: sign !== undefined,
   });
-  const held = await findHeld(describeBackend(cached), delivery, context);
-  if (held && advantageOf(worthOf(cached), held) === null) {
+  const existing = await findExisting(describeBackend(cached), session, context);
+  if (existing && advantageOf(qualityOf(cached), existing) === null) {
     return step(context, `${destination.name} has the backend already`);
   }
 
-  // Our signature goes only on what was made here, or was signed by a key that we trust.
-  const own = await ownKey(delivery, context);
-  const vouching = own ? [...keys, own] : [];
-  const twin = held && (await openTwin(held, cached.dylib, vouching, scratch, context));
-  const isVouchedFor =
+  // We sign only a backend that was made here, or that a trusted key has already signed.
+  const own = await ownKey(session, context);
+  const trusted = own ? [...keys, own] : [];
+  const sameDylib =
+    existing && (await openIfSameDylib(existing, cached.dylib, trusted, scratch, context));
+  const isTrusted =
     download === null ||
-    vouching.some(({ id }) => id === download.signer) ||
-    (twin !== null && download.registry === destination.name);
-  if (own && !isVouchedFor) {
+    trusted.some(({ id }) => id === download.signer) ||
+    (sameDylib !== null && download.registry === destination.name);
+  if (own && !isTrusted) {
     const message = `it came from ${download.registry} without a trusted signature, so it is not signed`;
     throw new RgpuError('publish-failed', message, 'build it here with --from-source');
   }
-  const cores = new Map([...cached.cores, ...(twin?.cores ?? [])].map((it) => [it.name, it]));
-  const sourceIsClaimed = cached.sourceIsClaimed && (twin?.sourceIsClaimed ?? true);
+  const cores = new Map([...cached.cores, ...(sameDylib?.cores ?? [])].map((it) => [it.name, it]));
+  const sourceIsClaimed = cached.sourceIsClaimed && (sameDylib?.sourceIsClaimed ?? true);
   const files = { ...cached, sourceIsClaimed, cores: [...cores.values()] };
-  const loss = held && advantageOf(held, worthOf(files));
+  const loss = existing && advantageOf(existing, qualityOf(files));
   if (loss) return warn(context, `${destination.name} keeps its own archive, which ${loss}`);
 
   const out = join(scratch, 'pack');
   await packBackend(files, { out, sign }, context);
-  await deliverFolder(out, delivery, context);
+  await deliverFolder(out, session, context);
   step(context, `shared the backend at ${destination.name}${own ? `, signed by ${own.id}` : ''}`);
 }

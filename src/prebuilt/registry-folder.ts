@@ -1,4 +1,4 @@
-// Writing to a registry folder, which others may be reading and writing at the same time.
+// Writes to a registry folder, which other processes may be reading and writing at the same time.
 import { join } from 'node:path';
 import type { Context } from '../support/context';
 import { RgpuError, hasCode } from '../support/errors';
@@ -20,12 +20,18 @@ import { readFolderManifest } from './local-files';
 import { MANIFEST_FILE } from './location';
 import { SIGNATURE_SUFFIX } from './signature';
 
-/** The digest is part of it, so that a reader with an older manifest still finds its bytes. */
+/**
+ * Returns an archive's file name. It includes the digest, so that a new archive never overwrites
+ * one that a reader with an older manifest is about to download.
+ */
 export function archiveName(artifact: PrebuiltId & { sha256: string }): string {
   return `${nameOf(artifact)}-${artifact.sha256.slice(0, 12)}${archiveSuffix(artifact.host)}`;
 }
 
-/** Makes the folder, clears what killed writers left, and fails if its manifest cannot be merged. */
+/**
+ * Creates the folder, and removes temporary files that killed processes left in it. Throws if it
+ * has an invalid manifest, so that this is found before any archive is written.
+ */
 export async function prepareFolder(folder: string): Promise<void> {
   try {
     makeFolder(folder);
@@ -37,7 +43,7 @@ export async function prepareFolder(folder: string): Promise<void> {
   await readFolderManifest(folder);
   for (const name of listFolder(folder)) {
     const owner = ownerOfTemporary(name);
-    // The folder is the user's, so only names of exactly our making are touched.
+    // The folder belongs to the user, so only names in exactly our temporary format are removed.
     const isOurs = owner !== null && /^[0-9a-f]{6}-\d+-[^-]+-[0-9a-z]+$/.test(owner);
     if (isOurs && isAbandoned(join(folder, name), owner)) {
       await remove(join(folder, name)).catch(() => undefined);
@@ -45,7 +51,7 @@ export async function prepareFolder(folder: string): Promise<void> {
   }
 }
 
-/** Moves a staged archive into place, after its signature when it has one. */
+/** Moves an archive into place. Its signature goes first, so that it is never seen unsigned. */
 export async function placeArchive(staged: string, destination: string): Promise<void> {
   if (isFile(staged + SIGNATURE_SUFFIX)) {
     await renamePatiently(staged + SIGNATURE_SUFFIX, destination + SIGNATURE_SUFFIX);
@@ -53,7 +59,7 @@ export async function placeArchive(staged: string, destination: string): Promise
   await renamePatiently(staged, destination);
 }
 
-/** An artifact replaces the one of the same identity and glibc. All else in the manifest stays. */
+/** Adds artifacts to the manifest, replacing only those with the same identity and glibc. */
 export async function mergeManifest(
   folder: string,
   artifacts: Artifact[],

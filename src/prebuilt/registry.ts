@@ -1,32 +1,12 @@
-// What every kind of registry can do, and which of its offers to take.
+// Opens a registry of any kind, and chooses which of the archives that it offers to download.
 import { compareGlibc, runningGlibc } from '../dylib/system-libraries';
 import type { Context } from '../support/context';
 import { folderRegistry, siteRegistry } from './file-registry';
-import type { Artifact } from './formats';
 import type { HttpClient } from './http/client';
 import { type PrebuiltId, describePart, difference } from './identity';
 import type { Location } from './location';
 import { ociRegistry } from './oci/pull';
-
-/** An artifact, with the means to get it. */
-export interface Offer {
-  artifact: Artifact;
-  /** The archive, without credentials, for messages. */
-  name: string;
-  /** False when the archive is lost or damaged, as far as that shows without a download. */
-  isIntact: () => Promise<boolean>;
-  /** As Latin-1, which keeps every byte; null when there is none. */
-  readSignature: () => Promise<string | null>;
-  /** Writes the archive there, and checks its digest. */
-  save: (path: string) => Promise<void>;
-}
-
-export interface Registry {
-  /** Those that may be among `wanted`; null when there is no manifest. */
-  offers: (wanted: PrebuiltId[]) => Promise<Offer[] | null>;
-  /** How many backends it has; null when there is no manifest or repository yet. */
-  count: () => Promise<number | null>;
-}
+import type { Offer, Registry } from './offer';
 
 export function openRegistry(location: Location, http: HttpClient, context: Context): Registry {
   if (location.kind === 'folder') return folderRegistry(location.path, http, context);
@@ -36,7 +16,10 @@ export function openRegistry(location: Location, http: HttpClient, context: Cont
 
 const NEAREST_FIRST = ['tools', 'compiler', 'host'] as const;
 
-/** The offers worth downloading, best first, or why there are none. `wanted` differ only in tools. */
+/**
+ * Returns the offers that match and can load on this system, best first, or the reason why there
+ * are none. The ids in `wanted` differ only in `tools`, and are in order of preference.
+ */
 export function chooseOffers(offers: Offer[], wanted: PrebuiltId[]): Offer[] | { reason: string } {
   const matching = wanted.flatMap((identity) =>
     offers

@@ -1,3 +1,5 @@
+// Signs archives by running the minisign program.
+
 import { basename, dirname, join, resolve } from 'node:path';
 import type { Context } from '../support/context';
 import { findProgram } from '../support/environment';
@@ -28,15 +30,15 @@ export function findSigner(keyFile: string, context: Context): Signer {
   throw new RgpuError('program-missing', 'signing needs minisign, and there is none on PATH', hint);
 }
 
-/** Writes `FILE.minisig`. */
+/** Signs `file`, and writes the signature beside it as `FILE.minisig`. */
 export function signFile(signer: Signer, file: string, context: Context): Promise<void> {
   const name = basename(file);
-  // minisign's own comment holds the time, which would make every signature differ.
+  // minisign's default trusted comment has a timestamp, which would make every signature differ.
   const args = ['-S', '-m', name, '-x', name + SIGNATURE_SUFFIX, '-t', `file:${name}`];
   return useKey(signer, args, dirname(file), context);
 }
 
-/** Also shows that the password is right. */
+/** Derives the public key from the secret key, which also checks that the password is right. */
 export function publicKeyOf(signer: Signer, context: Context): Promise<TrustedKey> {
   return withPrivateFolder(async (folder) => {
     await useKey(signer, ['-R', '-p', 'key.pub'], folder, context);

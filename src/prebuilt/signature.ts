@@ -1,4 +1,4 @@
-// Checks minisign signatures, so that installing needs no minisign.
+// Verifies minisign signatures with Node's crypto, so that installing does not need minisign.
 import { type KeyObject, createHash, createPublicKey, verify } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
@@ -13,19 +13,21 @@ export const SIGNATURE_SUFFIX = '.minisig';
 const TRUSTED_COMMENT = 'trusted comment: ';
 const PUBLIC_KEY = /^RW[A-Za-z0-9+/]{54}$/;
 
-/** As a CI secret or variable that was never set leaves it. */
+/**
+ * The warning for an empty RGPU_TRUSTED_KEYS, which usually comes from a CI secret that is unset.
+ */
 export const EMPTY_KEYS = {
   message: 'RGPU_TRUSTED_KEYS is set but empty, so no signature is checked',
   hint: "put the registry's public key in it, or unset it",
 };
 
 export interface TrustedKey {
-  /** As minisign prints it. */
+  /** The key's id in hexadecimal, as minisign prints it. */
   id: string;
   key: KeyObject;
 }
 
-/** A signature that names a trusted key, not yet compared with its archive. */
+/** A signature by a trusted key, which has not yet been checked against the archive's bytes. */
 export interface Signature {
   signer: TrustedKey;
   isPrehashed: boolean;
@@ -36,7 +38,7 @@ function keyId(record: Buffer): string {
   return record.readBigUInt64LE(2).toString(16).toUpperCase();
 }
 
-/** Each is the key's own text, the text of its file, or that file's path. */
+/** Parses public keys. Each may be the base64 key, the text of a .pub file, or that file's path. */
 export function readTrustedKeys(keys: string[], context: Context): TrustedKey[] {
   if (keys.length === 0 && context.env.RGPU_TRUSTED_KEYS !== undefined) {
     warn(context, `${EMPTY_KEYS.message}; ${EMPTY_KEYS.hint}`);
@@ -71,7 +73,10 @@ function forged(archive: string): RgpuError {
   return new RgpuError('signature-invalid', `the signature of ${archive} is wrong`, hint);
 }
 
-/** All that can be checked before the archive is downloaded. `text` is null when there is none. */
+/**
+ * Parses a signature file, and checks all that can be checked before the archive is downloaded.
+ * `text` is null if the archive has no signature, which is an error.
+ */
 export function readSignature(text: string | null, keys: TrustedKey[], archive: string): Signature {
   if (text === null) {
     const message = `${archive} has no signature, and a trusted key requires one`;
@@ -112,7 +117,7 @@ export async function checkSignature(
   path: string,
   archive: string,
 ): Promise<void> {
-  // The legacy kind (`minisign -l`) signs the file itself, which must then be in memory at once.
+  // A legacy signature (`minisign -l`) covers the file instead of its hash, so it is read whole.
   const message = signature.isPrehashed ? await blake2b(path) : await readFile(path);
   if (!verify(null, message, signature.signer.key, signature.bytes)) throw forged(archive);
 }

@@ -1,4 +1,5 @@
-// One variable holds the bearer token, but several registries may be named. It goes to one host.
+// Decides which host gets the bearer token in RGPU_REGISTRY_TOKEN. Several registries may be
+// configured, and the token must reach only the one that it belongs to.
 import { type Context, warn } from '../support/context';
 import { RgpuError } from '../support/errors';
 import { type OciLocation, type SiteLocation, parseLocation } from './location';
@@ -6,8 +7,9 @@ import { type OciLocation, type SiteLocation, parseLocation } from './location';
 const NO_HOST = '-';
 
 /**
- * Ties RGPU_REGISTRY_TOKEN to the one web site among `registries`, unless the user has named its
- * host. With sites on several hosts, guessing could hand it to the wrong one, so none gets it.
+ * Returns a context in which RGPU_REGISTRY_TOKEN_HOST names the host of the web sites among
+ * `registries`, unless the user has set it. If the sites are on several hosts, none gets the token,
+ * because a guess could leak it to the wrong one.
  */
 export function scopeToken(registries: string[], context: Context): Context {
   const { env } = context;
@@ -28,7 +30,7 @@ export function tokenAuthorization(
 ): string | null {
   const token = env.RGPU_REGISTRY_TOKEN?.trim();
   const { protocol, host } = location.url;
-  // A URL leaves out its scheme's own port, which the variable may spell out.
+  // A parsed URL omits the default port, but the variable may include it.
   const spellings = [host, `${host}:${protocol === 'https:' ? 443 : 80}`];
   if (!token || !spellings.includes(env.RGPU_REGISTRY_TOKEN_HOST?.toLowerCase() ?? '')) return null;
   if (isHeaderSafe(token)) return `Bearer ${token}`;

@@ -127,12 +127,12 @@ describe.concurrent('a tar archive with the right digest', () => {
     await packed.stops('compiler-mismatch', holding(Buffer.from(text, 'latin1')));
   });
 
-  test('is passed over for a build when its dylib does not load', async (t) => {
+  test('is skipped for a build when its dylib does not load', async (t) => {
     const dylib = packed.box.standInDylib('hollow', undefined, 'pub fn nothing() {}');
     const site = await serve(t, files(holding(readFileSync(dylib))));
     const { backend, said } = await packed.install(site.url, { noBuild: false });
     expect(backend?.origin, said).toBe('built');
-    expect(said).toMatch(/passing over .*cannot load[^]*__rustc_codegen_backend/);
+    expect(said).toMatch(/skipping .*cannot load[^]*__rustc_codegen_backend/);
   });
 });
 

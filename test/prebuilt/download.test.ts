@@ -131,7 +131,7 @@ describe.concurrent('a troubled server', () => {
     await packed.installs(site.url);
   });
 
-  test('is passed over for the next, each with its cause', async (t) => {
+  test('is skipped for the next, each with its cause', async (t) => {
     const failing = await serve(t, answer(500));
     const others = [
       PORTAL,
@@ -148,7 +148,7 @@ describe.concurrent('a troubled server', () => {
     const { said } = await packed.installs(all, { env });
     const causes = [/500 Internal/, /captive portal/, /no manifest/, /403.*RGPU_REGISTRY_TOKEN/];
     causes.push(/redirects more than 10/, /timed out/, /ECONNREFUSED/, /\.tar\.gz answered 404/);
-    expect(said.split('\n').filter((line) => line.startsWith('passing over'))).toEqual(
+    expect(said.split('\n').filter((line) => line.startsWith('skipping'))).toEqual(
       causes.map((cause) => expect.stringMatching(cause)),
     );
   });

@@ -81,7 +81,7 @@ describe.concurrent('choosing an artifact', () => {
     ],
     ['host', (it) => (it.host = 'other-host'), /for other-host, but not for/],
     ['kind of tools', (it) => (it.tools = 'installed'), /installed tools, but not for compiled/],
-  ])('one for another %s is passed over, with the reason', async ([, edit, reason]) => {
+  ])('one for another %s is skipped, with the reason', async ([, edit, reason]) => {
     const folder = editManifest(packed.copy(), edit);
     const { error } = await packed.fails('no-prebuilt', folder, { tools: 'compiled' });
     expect(error!.message).toMatch(reason);

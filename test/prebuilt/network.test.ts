@@ -258,7 +258,7 @@ describe.concurrent('proxies and certificates', () => {
     const pointing = editManifest(packed.copy(), (it) => (it.url = `${site.url}/${it.url}`));
     const all = [site.url, `oci://${site.host}/backends`, pointing, packed.folder];
     const { said } = await packed.installs(all, { offline: true });
-    expect(said.match(/passing over.*--offline/g)).toHaveLength(3);
+    expect(said.match(/skipping.*--offline/g)).toHaveLength(3);
     expect(site.requests).toEqual([]);
   });
 });

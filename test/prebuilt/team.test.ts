@@ -53,7 +53,7 @@ describe('--push with a trusted key', () => {
     await packed.installs(place, { trustedKeys: [team.text] });
   });
 
-  test('replaces an archive that the team would stop on', async (t) => {
+  test('replaces an archive that the team would refuse', async (t) => {
     const [key, place] = [await newKey(t), packed.copy()];
     const env = { RGPU_TRUSTED_KEYS: key.text };
     await packed.box.json([...INSTALL, '--push', place, '--sign', key.secret], { env });

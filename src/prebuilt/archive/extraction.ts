@@ -5,12 +5,15 @@ import { makeFolder } from '../../support/write';
 import { LIMITS } from '../integrity';
 import { isSafeName } from './layout';
 
-/** What is wrong with an archive, as the end of a sentence that starts with its name. */
+/** A fault in an archive. Its message completes a sentence that starts with the archive's name. */
 export class Defect extends Error {}
 
 export type EntryKind = 'file' | 'folder' | 'link' | 'special file';
 
-/** The rules for both archive formats. Readers announce each entry, then write its bytes. */
+/**
+ * Writes an untrusted archive's entries to a folder, refusing links, unsafe names and excess size.
+ * The tar and zip readers call `begin` for each entry, and then `write` with its bytes.
+ */
 export class Extraction {
   private readonly seen = new Set<string>();
   private announced = 0;
@@ -31,7 +34,7 @@ export class Extraction {
     if (!isRoot && !isSafeName(name)) {
       throw new Defect(`holds ${shown}, a name that leaves its folder or is not portable`);
     }
-    // macOS and Windows take names that differ in case or in accents' encoding for one.
+    // macOS and Windows treat names as equal if they differ only in case or Unicode normalisation.
     const folded = name.normalize().toLowerCase();
     if (this.seen.has(folded)) throw new Defect(`repeats the name ${shown}`);
     if (this.seen.add(folded).size > LIMITS.entries) {

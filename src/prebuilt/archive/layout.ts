@@ -1,3 +1,5 @@
+// Defines which files a backend's archive contains, and what they are called.
+
 import type { Tools } from '../../model/backend-id';
 import type { Compiler } from '../../model/compiler';
 import { BACKEND_CRATE, type Source } from '../../model/source';
@@ -6,20 +8,20 @@ import { dylibName, platformOfHost } from '../../support/platform';
 export const LABEL_FILE = 'backend.json';
 export const CORES_FOLDER = 'cores';
 
-/** A backend on disk with its label: what goes into an archive, and what comes out of one. */
+/** A backend's files and description, as they are packed into an archive or unpacked from one. */
 export interface BackendFiles {
   source: Source;
   compiler: Compiler;
   host: string;
   tools: Tools;
-  /** It was adopted with `--from-file`, so its source is somebody's word. */
+  /** True if the dylib was adopted with `--from-file`, so that `source` is unverified. */
   sourceIsClaimed: boolean;
   dylib: string;
-  /** SPIR-V sysroots. Archives carry each folder's regular files as they are. */
+  /** Sysroots with `core` precompiled for SPIR-V. Only their regular files are archived. */
   cores: { name: string; folder: string }[];
 }
 
-/** A file on its way into an archive. */
+/** A file to add to an archive: `name` is its name there, and `path` is where it is on disk. */
 export interface Member {
   name: string;
   path: string;
@@ -34,7 +36,7 @@ export function archiveSuffix(host: string): '.zip' | '.tar.gz' {
   return platformOfHost(host).name === 'windows' ? '.zip' : '.tar.gz';
 }
 
-/** Whether the name stays inside its folder and means a plain file on every platform. */
+/** Whether an entry's name stays inside the target folder and is valid on every platform. */
 export function isSafeName(name: string): boolean {
   const isSafePart = (part: string): boolean =>
     /^[^\p{Cc}\\:*?"<>|]{1,200}$/u.test(part) &&

@@ -10,7 +10,7 @@ import type { Member } from './layout';
 
 const BLOCK = 512;
 const CHUNK = 256 * 1024;
-/** Room for headers, long names and padding, beyond the files' own bytes. */
+/** The bytes allowed for tar's headers, long names and padding, on top of the files' contents. */
 const FRAMING = LIMITS.entries * 8 * BLOCK;
 const KINDS: Record<string, EntryKind> = {
   File: 'file',
@@ -20,7 +20,7 @@ const KINDS: Record<string, EntryKind> = {
   SymbolicLink: 'link',
 };
 
-/** No owner, time or mode of this machine goes in, so equal files make equal archives. */
+/** Writes a .tar.gz with fixed owners, times and modes, so that equal files give equal archives. */
 export async function writeTar(members: Member[], path: string, context: Context): Promise<void> {
   const { Header, Pax } = await import('tar');
   async function* blocks(): AsyncGenerator<Buffer> {
@@ -38,14 +38,17 @@ export async function writeTar(members: Member[], path: string, context: Context
   await pipeline(blocks, createGzip(), createWriteStream(path), { signal: context.signal });
 }
 
-/** Unlike a pipeline that ends in a function, it lets what the reading loop throws come through. */
+/**
+ * Pipes `source` through `transform` for use in a `for await` loop. With a `pipeline` that ends in
+ * a function, an error that the loop throws could be replaced by a stream's own.
+ */
 function through(source: Readable, transform: Transform): AsyncIterable<Buffer> {
   return joinStreams(source, transform, () => undefined);
 }
 
 export async function readTar(path: string, into: Extraction, context: Context): Promise<void> {
   const { Parser } = await import('tar');
-  // The parser only parses, and does so within `write`: what its listeners throw comes out there.
+  // The parser writes no files, and runs its listeners inside `write`, which throws their errors.
   const parser = new Parser({ strict: true, brotli: false, zstd: false });
   const begin = (entry: ReadEntry): void => {
     into.begin(entry.path, KINDS[entry.type] ?? 'special file', entry.size);
@@ -62,7 +65,7 @@ export async function readTar(path: string, into: Extraction, context: Context):
   const file = createReadStream(path, { highWaterMark: CHUNK });
   for await (const chunk of through(file, createGunzip({ chunkSize: CHUNK }))) {
     throwIfCancelled(context);
-    // The parser would inflate an inner layer by itself, where nothing counts the bytes.
+    // The parser would decompress a second gzip layer by itself, bypassing our size limit.
     if (inflated === 0 && chunk[0] === 0x1f) throw new Defect('is compressed twice');
     if ((inflated += chunk.length) > into.statedSize + FRAMING) throw into.overflow();
     if (!hasEnded) parser.write(chunk);

@@ -12,7 +12,7 @@ import { type BackendFiles, CORES_FOLDER, LABEL_FILE, dylibMember, isSafeName } 
 import { readTar } from './tar';
 import { readZip } from './zip';
 
-/** An archive on disk whose digest and signature are checked. `name` is for messages. */
+/** An archive on disk whose digest and signature have been verified. `name` is for messages. */
 export interface CheckedArchive {
   path: string;
   name: string;
@@ -44,7 +44,7 @@ async function extract(archive: CheckedArchive, folder: string, context: Context
   } catch (error) {
     throwIfCancelled(context);
     if (error instanceof Defect) throw invalid(`${archive.name} ${error.message}`);
-    // A full disk is not the archive's fault.
+    // A system error, such as a full disk, does not mean that the archive is damaged.
     if (error instanceof Error && 'syscall' in error) throw error;
     const cause = messageOf(error)
       .replace(/\p{Cc}/gu, '?')
@@ -55,7 +55,7 @@ async function extract(archive: CheckedArchive, folder: string, context: Context
   }
 }
 
-/** Unpacks into a new folder, and checks that the archive is what its manifest calls it. */
+/** Unpacks an archive, and checks that its backend.json agrees with the registry's manifest. */
 export async function unpackBackend(
   archive: CheckedArchive,
   folder: string,

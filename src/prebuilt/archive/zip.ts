@@ -7,7 +7,10 @@ import { type Context, throwIfCancelled } from '../../support/context';
 import { Defect, type EntryKind, type Extraction } from './extraction';
 import type { Member } from './layout';
 
-/** No time or mode of this machine goes in. The format's times are local, so this is one everywhere. */
+/**
+ * A fixed time and mode make archives reproducible. Zip stores local time, so the date is built in
+ * local time to give the same bytes in every time zone.
+ */
 const FIXED = { mtime: new Date(1980, 0, 1), forceDosTimestamp: true, mode: 0o100644 };
 
 export async function writeZip(members: Member[], path: string, context: Context): Promise<void> {

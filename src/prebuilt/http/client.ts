@@ -6,51 +6,44 @@ import { RgpuError } from '../../support/errors';
 import { isPrivateChannel, showUrl } from '../location';
 import { connectionFailure, downloadFailed } from './failures';
 import { proxyFor } from './proxy';
+import type { HttpResponse } from './response';
 import { timeoutMs } from './retry';
 
 const REDIRECTS = [301, 302, 303, 307, 308];
-const MOST_REDIRECTS = 10;
-/** A registry may hash and move a whole upload before it answers. */
-const UPLOAD_PATIENCE = 8;
+const MAX_REDIRECTS = 10;
+/**
+ * Uploads get this multiple of the timeout, as a registry may hash a whole upload before replying.
+ */
+const UPLOAD_TIMEOUT_FACTOR = 8;
 
 export type Headers = Record<string, string>;
 
 export interface HttpRequest {
   method?: 'GET' | 'HEAD' | 'POST' | 'PUT' | 'DELETE';
   headers?: Headers;
-  /** A function, because a request may be sent again. */
+  /** Creates the request's body. It is a function because a redirect or retry sends it again. */
   body?: () => Readable | Buffer;
-  /** Sent to that origin only, wherever redirects lead. */
+  /** The credentials are sent only to `origin`, even if a redirect leads elsewhere. */
   credentials?: { origin: string; authorization: string } | null;
 }
 
-export interface HttpResponse {
-  /** Where the answer came from, after redirects. */
-  url: URL;
-  status: number;
-  /** Why an OCI registry refused, starting with its error code. */
-  reason?: string;
-  header: (name: string) => string | undefined;
-  /** The bytes as sent, whatever Content-Encoding says. */
-  body: AsyncIterable<Buffer>;
-  discard: () => void;
-}
-
-/** Sends one request with these headers added. */
+/** A function that sends one particular request, with `headers` added to it. */
 export type Send = (headers: Headers) => Promise<HttpResponse>;
 
 async function createDispatcher(proxy: URL | null, context: Context): Promise<Dispatcher> {
   const { Agent, Pool, ProxyAgent } = await import('undici');
-  // Each connection leaves a listener behind, so they go on a signal that ends with the dispatcher.
+  // Each connection leaves a listener on its abort signal. A derived signal takes them, so that
+  // they are freed with the dispatcher instead of piling up on the caller's.
   const signal = AbortSignal.any(context.signal ? [context.signal] : []);
   setMaxListeners(0, signal);
-  // A request's own signal and timeouts take effect only once it has a connection. They
-  // make TCP's keep-alive needless, and Wine refuses a connection that asks for it.
+  // A request's own signal and timeouts apply only once it is connected, so connecting needs its
+  // own. TCP keep-alive is off because the timeouts do its job, and Wine refuses sockets that ask
+  // for it.
   const connect = { timeout: timeoutMs(context), signal, keepAlive: false };
   if (!proxy) return new Agent({ connect });
   return new ProxyAgent({
     uri: proxy.href,
-    // Most proxies tunnel only to port 443, so plain HTTP is forwarded instead.
+    // Most proxies allow CONNECT only to port 443, so plain HTTP is forwarded instead of tunnelled.
     proxyTunnel: false,
     proxyTls: connect,
     requestTls: connect,
@@ -59,12 +52,15 @@ async function createDispatcher(proxy: URL | null, context: Context): Promise<Di
   });
 }
 
-/** Proxies, redirects, and the rules for plain HTTP and credentials. Loads undici on first use. */
+/**
+ * An HTTP client that handles proxies and redirects, and enforces our rules for plain HTTP and
+ * credentials. It loads undici only when the first request is sent.
+ */
 export class HttpClient {
   private readonly dispatchers = new Map<string, Dispatcher>();
 
   constructor(
-    /** Plain HTTP to other machines is safe only where a signature vouches for the content. */
+    /** Whether to allow plain HTTP to other machines, which is safe if signatures are checked. */
     private readonly allowsPlainHttp: boolean,
     private readonly context: Context,
   ) {}
@@ -72,20 +68,20 @@ export class HttpClient {
   async send(first: URL, request: HttpRequest = {}): Promise<HttpResponse> {
     const isRead = [undefined, 'GET', 'HEAD'].includes(request.method);
     let url = first;
-    for (let redirects = 0; redirects <= MOST_REDIRECTS; redirects++) {
+    for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
       const response = await this.sendOnce(url, request);
       const location = response.header('location');
       if (!REDIRECTS.includes(response.status) || location === undefined) return response;
       response.discard();
       const next = URL.parse(location, url.href);
-      // A body may hold a secret, so it follows only within its origin.
+      // A request's body may hold a secret, so it is sent again only to the same origin.
       const mayRepeat = isRead || (response.status >= 307 && next?.origin === url.origin);
       if (!next || !/^https?:$/.test(next.protocol) || !mayRepeat) {
         throw downloadFailed(`${showUrl(url)} redirects to a place that cannot be followed`);
       }
       url = next;
     }
-    throw downloadFailed(`${showUrl(first)} redirects more than ${MOST_REDIRECTS} times`);
+    throw downloadFailed(`${showUrl(first)} redirects more than ${MAX_REDIRECTS} times`);
   }
 
   async close(): Promise<void> {
@@ -147,7 +143,7 @@ export class HttpClient {
         },
         body: request.body?.(),
         signal: context.signal,
-        headersTimeout: method === 'PUT' ? timeout * UPLOAD_PATIENCE : timeout,
+        headersTimeout: method === 'PUT' ? timeout * UPLOAD_TIMEOUT_FACTOR : timeout,
         bodyTimeout: timeout,
       })
       .catch(fail);

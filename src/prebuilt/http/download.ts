@@ -7,29 +7,30 @@ import { type Digest, digestFile } from '../../support/hash';
 import { isWebPage } from '../formats';
 import { checkDigest, mismatch, tooLarge } from '../integrity';
 import { showUrl } from '../location';
-import type { HttpResponse, Send } from './client';
+import type { Send } from './client';
+import type { HttpResponse } from './response';
 import { Transient, downloadFailed, statusFailure } from './failures';
 import { retrying, timeoutMs } from './retry';
 
 export interface Download extends Digest {
   path: string;
-  /** For messages. */
+  /** The file's name in messages. */
   name: string;
 }
 
-/** Streams to disk, resuming after cuts and stalls, and checks the digest. */
+/** Streams a file to disk, resuming if the connection drops or stalls, and checks its digest. */
 export async function download(send: Send, target: Download, context: Context): Promise<void> {
-  const wasPieced = await transfer(send, target, true, context);
+  const wasResumed = await transfer(send, target, true, context);
   let found = await digestFile(target.path);
-  if (wasPieced && found.sha256 !== target.sha256) {
-    detail(context, `the pieces of ${target.name} do not add up; downloading it in one`);
+  if (wasResumed && found.sha256 !== target.sha256) {
+    detail(context, `the resumed download of ${target.name} is corrupt; downloading it again`);
     await transfer(send, target, false, context);
     found = await digestFile(target.path);
   }
   checkDigest(target.name, target, found);
 }
 
-/** Where in the file the body starts, and the size of the whole when the server tells it. */
+/** Returns the offset at which the body starts and the file's total size, or NaN where unknown. */
 function placementOf(response: HttpResponse): { start: number; total: number } {
   if (response.status === 200)
     return { start: 0, total: Number(response.header('content-length')) };
@@ -38,7 +39,7 @@ function placementOf(response: HttpResponse): { start: number; total: number } {
   return { start: Number(start), total: Number(total) };
 }
 
-/** Resolves to whether the file is made of several answers. */
+/** Downloads the file with retries. Resolves to true if it was resumed from a partial download. */
 function transfer(
   send: Send,
   { path, name, size }: Download,
@@ -56,7 +57,7 @@ function transfer(
     try {
       for await (const chunk of response.body) {
         if (done === 0 && isWebPage(chunk.toString('utf8', 0, 200))) {
-          throw mismatch(name, "it is an HTML page: a captive portal's or a login page, perhaps");
+          throw mismatch(name, 'it is an HTML page: perhaps a captive portal or a login page');
         }
         if (total >= 0 && total !== size) throw wrongSize(String(total));
         if (done + chunk.length > size) throw wrongSize(`more than ${size}`);
@@ -90,7 +91,8 @@ function transfer(
         if (done > furthest) advanced();
         furthest = Math.max(furthest, done);
       });
-      // Only a length or chunking tells a body's end from a closed connection.
+      // Without Content-Length or chunked encoding, a dropped connection looks like the end of the
+      // body.
       const isFramed = response.header('content-length') ?? response.header('transfer-encoding');
       if (done < size && (status === 206 || isFramed === undefined)) {
         throw new Transient(`${name} was cut short after ${done} of ${size} bytes`);
@@ -100,8 +102,8 @@ function transfer(
   );
 }
 
-/** How many timeouts a document may take in all, however steadily it trickles. */
-const PATIENCE = 4;
+/** A document may take this many timeouts in total, even if bytes keep trickling in. */
+const TOTAL_TIMEOUT_FACTOR = 4;
 
 export async function readBody(
   response: HttpResponse,
@@ -113,7 +115,7 @@ export async function readBody(
     response.discard();
     throw tooLarge(name, limit);
   }
-  const deadline = performance.now() + PATIENCE * timeoutMs(context);
+  const deadline = performance.now() + TOTAL_TIMEOUT_FACTOR * timeoutMs(context);
   const chunks: Buffer[] = [];
   let size = 0;
   for await (const chunk of response.body) {
@@ -122,7 +124,7 @@ export async function readBody(
     chunks.push(chunk);
   }
   const bytes = Buffer.concat(chunks);
-  // Buckets serve a file as it was stored, whichever encoding was asked for.
+  // Storage buckets serve a gzipped file as it was stored, even though we ask for no encoding.
   if (response.header('content-encoding') !== 'gzip') return bytes;
   try {
     return gunzipSync(bytes, { maxOutputLength: limit });
@@ -132,7 +134,7 @@ export async function readBody(
   }
 }
 
-/** A small file in memory; null when the server has none. */
+/** Downloads a small file into memory. Returns null if the server answers 404 or 410. */
 export function fetchDocument(send: Send, limit: number, context: Context): Promise<Buffer | null> {
   return retrying(context, async () => {
     const response = await send({});

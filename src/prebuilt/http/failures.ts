@@ -1,14 +1,16 @@
+// Turns network errors and HTTP statuses into errors with remedies, and marks those worth retrying.
+
 import { STATUS_CODES } from 'node:http';
 import { RgpuError, hasCode, messageOf } from '../../support/errors';
 import { showUrl } from '../location';
-import type { HttpResponse } from './client';
+import type { HttpResponse } from './response';
 
 const CHECK_NETWORK = 'check the location, the network and the proxy variables, and try again';
 export const CHECK_REPOSITORY =
   "check the repository's name; some registries want it created before the first push";
 const TRANSIENT_STATUSES = [408, 425, 429, 500, 502, 503, 504, 520, 521, 522, 523, 524];
 
-/** A failure that may not happen again. */
+/** A failure that may be temporary, so the request is worth retrying. */
 export class Transient extends RgpuError {
   constructor(
     message: string,
@@ -24,7 +26,7 @@ export function downloadFailed(message: string, hint = CHECK_NETWORK): RgpuError
   return new RgpuError('download-failed', message, hint);
 }
 
-/** `route` is the URL, with its proxy when there is one. */
+/** Converts an error from undici. `route` is the URL for the message, with its proxy if any. */
 export function connectionFailure(error: unknown, route: string): RgpuError {
   const { code = '', cause } = error as { code?: string; cause?: unknown };
   if (code.startsWith('UND_ERR_PRX') && cause) return connectionFailure(cause, route);
@@ -56,7 +58,9 @@ function retryAfterMs(header: string | undefined): number | null {
   return Number.isNaN(wait) ? null : Math.max(wait, 0);
 }
 
-/** For a status that the caller has no use for. A raw body may echo credentials, so is not shown. */
+/**
+ * Returns the error for an unexpected status. The body is not shown, as it may echo credentials.
+ */
 export function statusFailure(response: HttpResponse): RgpuError {
   response.discard();
   const { status, reason } = response;

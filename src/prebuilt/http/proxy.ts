@@ -1,4 +1,5 @@
-// undici's EnvHttpProxyAgent reads process.env, and knows neither CIDR nor a proxy without a scheme.
+// Chooses a proxy from the environment. undici's EnvHttpProxyAgent does not fit: it reads
+// process.env directly, and supports neither CIDR ranges in NO_PROXY nor a proxy without a scheme.
 import { BlockList, isIP } from 'node:net';
 import type { Environment } from '../../support/context';
 import { RgpuError } from '../../support/errors';
@@ -6,7 +7,7 @@ import { isLoopback } from '../location';
 
 const PROXY_SCHEMES = ['http:', 'https:', 'socks5:', 'socks:'];
 
-/** The proxy that the usual variables choose for `url`; lower case wins, as in curl. */
+/** Returns the proxy for `url`, or null. As in curl, lower-case variables win over upper-case. */
 export function proxyFor(url: URL, env: Environment): URL | null {
   const names = [`${url.protocol.slice(0, -1)}_proxy`, 'all_proxy'];
   const variable = names.flatMap((name) => [name, name.toUpperCase()]).find((name) => env[name]);
@@ -20,7 +21,7 @@ export function proxyFor(url: URL, env: Environment): URL | null {
     const hint = 'write it as http://HOST:PORT, with any user name and password percent-encoded';
     throw new RgpuError('usage', `${variable} is not the URL of a proxy`, hint);
   }
-  // Another machine cannot reach our loopback, and what it answered would pass for local.
+  // A remote proxy cannot reach our loopback address, and we would trust its answer as local.
   return isLoopback(url) && !isLoopback(proxy) ? null : proxy;
 }
 

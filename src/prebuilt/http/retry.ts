@@ -6,9 +6,11 @@ import { Transient, downloadFailed } from './failures';
 const DEFAULT_RETRIES = 4;
 const DEFAULT_TIMEOUT_SECONDS = 15;
 const FIRST_PAUSE_MS = 250;
-const LONGEST_PAUSE_MS = 30_000;
-/** Bounds a server that gives a few bytes on every connection. */
-const MOST_ATTEMPTS = 100;
+const MAX_PAUSE_MS = 30_000;
+/**
+ * Progress resets the retry count, so this limit stops a server that sends a few bytes each time.
+ */
+const MAX_ATTEMPTS = 100;
 
 function numberFrom(context: Context, variable: string, fallback: number, least: number): number {
   const text = context.env[variable];
@@ -21,12 +23,15 @@ function numberFrom(context: Context, variable: string, fallback: number, least:
   );
 }
 
-/** How long a server may stay silent. */
+/** Returns how long a server may stay silent before the request fails. */
 export function timeoutMs(context: Context): number {
   return Math.round(numberFrom(context, 'RGPU_HTTP_TIMEOUT', DEFAULT_TIMEOUT_SECONDS, 0.1) * 1000);
 }
 
-/** Repeats `attempt` after transient failures. One that calls `advanced` starts the count anew. */
+/**
+ * Repeats `attempt` after transient failures, with exponential backoff. An attempt can call
+ * `advanced` to report progress, which resets the count of failures.
+ */
 export async function retrying<T>(
   context: Context,
   attempt: (advanced: () => void) => Promise<T>,
@@ -39,19 +44,19 @@ export async function retrying<T>(
     } catch (error) {
       throwIfCancelled(context);
       if (!(error instanceof Transient)) throw error;
-      if (failures >= retries || attempts >= MOST_ATTEMPTS) {
+      if (failures >= retries || attempts >= MAX_ATTEMPTS) {
         throw downloadFailed(
           error.message + (attempts > 1 ? `; gave up after ${attempts} tries` : ''),
         );
       }
       const asked = error.retryAfterMs ?? 0;
-      if (asked > LONGEST_PAUSE_MS) {
+      if (asked > MAX_PAUSE_MS) {
         const message = `${error.message}, and asks for a wait of ${Math.ceil(asked / 1000)} s`;
         throw downloadFailed(message, 'try again later');
       }
-      // The jitter keeps a fleet of CI jobs from coming back all at once.
+      // Random jitter keeps many CI jobs from all retrying at the same moment.
       const backoff = FIRST_PAUSE_MS * 2 ** failures++ * (1 - Math.random() / 4);
-      const pause = Math.max(asked, Math.min(backoff, LONGEST_PAUSE_MS));
+      const pause = Math.max(asked, Math.min(backoff, MAX_PAUSE_MS));
       step(context, `${error.message}; trying again in ${(pause / 1000).toFixed(1)} s`);
       await sleep(pause, undefined, { signal: context.signal });
     }

@@ -1,8 +1,10 @@
-// Answers a registry's 401: with the login itself, or with a token that its token service gives.
+// Answers an OCI registry's 401 challenge, with Basic credentials or with a bearer token from the
+// registry's token service.
 import * as v from 'valibot';
 import type { Context } from '../../support/context';
 import { RgpuError } from '../../support/errors';
-import type { HttpClient, HttpRequest, HttpResponse } from '../http/client';
+import type { HttpClient, HttpRequest } from '../http/client';
+import type { HttpResponse } from '../http/response';
 import { readBody } from '../http/download';
 import { downloadFailed, statusFailure } from '../http/failures';
 import { LIMITS } from '../integrity';
@@ -13,7 +15,9 @@ import { withReason } from './refusal';
 
 const TokenSchema = v.object({ token: v.nullish(v.string()), access_token: v.nullish(v.string()) });
 
-/** The parameters of each challenge in a WWW-Authenticate header, by its scheme in lower case. */
+/**
+ * Parses a WWW-Authenticate header into each challenge's parameters, keyed by lower-case scheme.
+ */
 function parseChallenges(header: string): Map<string, Map<string, string>> {
   const challenges = new Map<string, Map<string, string>>();
   let parameters = new Map<string, string>();
@@ -27,7 +31,7 @@ function parseChallenges(header: string): Map<string, Map<string, string>> {
   return challenges;
 }
 
-/** The Authorization header to try next; null when there is nothing to offer. */
+/** Returns the Authorization header to retry with, or null if we cannot answer the challenge. */
 export async function answerChallenge(
   refusal: HttpResponse,
   { login, scope }: { login: Login | null; scope: string },

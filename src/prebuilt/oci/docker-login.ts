@@ -1,4 +1,4 @@
-// What `docker login` stored: in config.json itself, or with a credential helper that it names.
+// Finds the credentials that `docker login` stored, in config.json or in a credential helper.
 import { join, resolve } from 'node:path';
 import * as v from 'valibot';
 import { type Context, warn } from '../../support/context';
@@ -37,7 +37,7 @@ export function isDockerHub(host: string): boolean {
   return DOCKER_HUB_HOSTS.includes(host);
 }
 
-/** Null for any fault: a parser's message would quote the secrets around it. */
+/** Parses JSON that holds secrets. It returns null on any error, whose message might quote them. */
 export function parseQuietly<Schema extends v.GenericSchema>(
   schema: Schema,
   json: string,
@@ -55,7 +55,7 @@ function configFile({ env, cwd }: Context): string | null {
   return home ? join(home, '.docker', 'config.json') : null;
 }
 
-/** GitLab's runners, and Docker itself, take a config from DOCKER_AUTH_CONFIG before the file. */
+/** Returns the login for `host`. As in Docker and GitLab, DOCKER_AUTH_CONFIG overrides the file. */
 export async function dockerLogin(host: string, context: Context): Promise<Login | null> {
   const file = configFile(context);
   return (
@@ -73,11 +73,11 @@ async function loginIn(
   if (!text?.trim()) return null;
   const config = parseQuietly(ConfigSchema, text);
   if (!config) {
-    const hint = 'mend or remove it, then run `docker login`';
+    const hint = 'fix or remove it, then run `docker login`';
     throw new RgpuError('registry-denied', `${place} is not a valid Docker config`, hint);
   }
   const server = isDockerHub(host) ? DOCKER_HUB_KEY : host;
-  // Older clients stored URLs, not hosts, and a key may spell out the port that a URL leaves out.
+  // Older Docker clients used URLs as keys, and a key may include the default port.
   const hostOf = (key: string): string | undefined =>
     key
       .replace(/^https?:\/\//, '')
@@ -101,7 +101,7 @@ async function loginIn(
   return username && password ? { username, password } : null;
 }
 
-/** A helper that fails is no reason to stop: a public repository needs no login. */
+/** Asks a credential helper. A failure is only a warning, as a public repository needs no login. */
 async function askHelper(helper: string, server: string, context: Context): Promise<Login | null> {
   const name = `docker-credential-${helper}`;
   const program = /^[\w.-]+$/.test(helper) ? findProgram(name, context.env) : null;

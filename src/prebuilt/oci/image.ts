@@ -1,5 +1,5 @@
-// How an artifact is stored under its tag: the archive and its signature are the layers, and an
-// annotation holds a manifest.json that lists that one artifact.
+// Defines how a backend is stored as an OCI image. The archive and its signature are the layers,
+// and an annotation holds a manifest.json that lists just that archive.
 import { createHash } from 'node:crypto';
 import * as v from 'valibot';
 import { RgpuError } from '../../support/errors';
@@ -7,7 +7,9 @@ import { type Artifact, FORMAT_VERSION, parseDocument, parseManifest } from '../
 import { SIGNATURE_SUFFIX } from '../signature';
 
 export const IMAGE_TYPE = 'application/vnd.oci.image.manifest.v1+json';
-/** The ordinary type, because registries that predate OCI artifacts take no other. */
+/**
+ * We use the ordinary image config type, as registries older than OCI artifacts accept no other.
+ */
 const CONFIG_TYPE = 'application/vnd.oci.image.config.v1+json';
 const ARCHIVE_TYPE = 'application/vnd.rgpu-toolchain.backend.v1';
 const SIGNATURE_TYPE = 'application/vnd.rgpu-toolchain.minisig.v1';

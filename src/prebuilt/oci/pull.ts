@@ -1,3 +1,6 @@
+// Reads backends from an OCI repository, where each one is an image whose tag is derived from its
+// id.
+
 import * as v from 'valibot';
 import type { Context } from '../../support/context';
 import { RgpuError, hasCode } from '../../support/errors';
@@ -8,17 +11,17 @@ import { CHECK_REPOSITORY, statusFailure } from '../http/failures';
 import { NAME_PREFIX, nameOf } from '../identity';
 import { LIMITS } from '../integrity';
 import type { OciLocation } from '../location';
-import type { Offer, Registry } from '../registry';
+import type { Offer, Registry } from '../offer';
 import { IMAGE_TYPE, readImage } from './image';
 import { Repository } from './repository';
 
 const TagListSchema = v.object({ tags: v.nullish(v.array(v.string())) });
 
-/** Bounds a registry whose pages of tags never end. */
-const MOST_PAGES = 100;
+/** This limit stops a registry whose paginated tag list never ends. */
+const MAX_PAGES = 100;
 
 export interface OciRegistry extends Registry {
-  /** Every backend that it has. */
+  /** Returns an offer for every backend in the repository. */
   everyOffer: () => Promise<Offer[]>;
 }
 
@@ -61,7 +64,7 @@ export function ociRegistry(
     return offers;
   }
 
-  /** Ours among the repository's tags; null when it has no list of them. */
+  /** Returns the tags that name backends, or null if the repository has no tag list. */
   async function listTags(): Promise<string[] | null> {
     const what = `the tag list of ${location.name}`;
     const invalid = (message: string): RgpuError =>
@@ -69,7 +72,7 @@ export function ociRegistry(
     const found: string[] = [];
     let query: string | undefined = '';
     for (let page = 0; query !== undefined; page++) {
-      if (page === MOST_PAGES) throw invalid(`${what} has more than ${MOST_PAGES} pages`);
+      if (page === MAX_PAGES) throw invalid(`${what} has more than ${MAX_PAGES} pages`);
       const request = get(`tags/list${query}`);
       const send: Send = async (headers) => {
         const response = await request(headers);
@@ -90,7 +93,7 @@ export function ociRegistry(
     async offers(wanted) {
       const offers = await offersOf(wanted.map(nameOf));
       if (offers.length > 0) return offers;
-      // Some registries tell a missing repository from a missing tag only when asked for the list.
+      // Some registries reveal that the whole repository is missing only when asked for its tags.
       await get('tags/list')({}).then(
         (response) => response.discard(),
         (error: unknown) => {

@@ -1,8 +1,11 @@
+// Uploads backends to an OCI repository.
+
 import { createReadStream } from 'node:fs';
 import { Readable } from 'node:stream';
 import { type Context, step, warn, withProgress } from '../../support/context';
 import type { Artifact } from '../formats';
-import type { HttpClient, HttpResponse } from '../http/client';
+import type { HttpClient } from '../http/client';
+import type { HttpResponse } from '../http/response';
 import { fetchDocument } from '../http/download';
 import { Transient, downloadFailed, statusFailure } from '../http/failures';
 import { retrying } from '../http/retry';
@@ -23,7 +26,7 @@ interface Blob {
   body: () => Readable | Buffer;
 }
 
-/** The exact status, so that a portal's 200 does not pass for success. */
+/** Requires exactly this status, so that a captive portal's 200 is not mistaken for success. */
 function expectStatus(response: HttpResponse, status: number): void {
   if (response.status !== status) throw statusFailure(response);
   response.discard();
@@ -44,7 +47,8 @@ function pushBlob(repository: Repository, blob: Blob, context: Context): Promise
     existing.discard();
     if (existing.status === 200) return;
     const url = await startUpload(repository);
-    // Appended, because the rest of the query is the registry's own and must stay as it is.
+    // The digest is appended as text, because re-encoding could alter the registry's own
+    // parameters.
     url.search += `${url.search ? '&' : ''}digest=${encodeURIComponent(blob.digest)}`;
     const headers = {
       'content-type': 'application/octet-stream',
@@ -83,7 +87,7 @@ async function pushArchive(
       context,
     );
   }
-  // Last, so that a tag never names a blob that is not there.
+  // The tag is pushed last, so that it never refers to a blob that is missing.
   await retrying(context, () => pushTag(repository, tag, image, context));
 }
 
@@ -100,7 +104,7 @@ async function pushTag(
   const refusal = statusFailure(response);
   if (refusal instanceof Transient || response.status < 400 || response.status === 401)
     throw refusal;
-  // Registries with immutable tags each refuse in their own way, so the tag itself has to tell.
+  // Registries differ in how they refuse to overwrite an immutable tag, so check if the tag exists.
   const get = (): Promise<HttpResponse> =>
     repository.send(path, { headers: { accept: IMAGE_TYPE } });
   const existing = await fetchDocument(get, LIMITS.manifest, context).catch(() => null);

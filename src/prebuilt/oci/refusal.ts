@@ -1,13 +1,13 @@
-// An OCI registry says why it refuses in the body of its answer.
+// Reads the explanation that an OCI registry puts in the body of an error response.
 import * as v from 'valibot';
 import { type Context, throwIfCancelled } from '../../support/context';
-import type { HttpResponse } from '../http/client';
+import type { HttpResponse } from '../http/response';
 import { readBody } from '../http/download';
 import { LIMITS } from '../integrity';
 import { type Login, basicAuthorization } from '../location';
 import { parseQuietly } from './docker-login';
 
-const LONGEST_REASON = 300;
+const MAX_REASON_LENGTH = 300;
 
 const RefusalSchema = v.object({
   errors: v.array(
@@ -15,14 +15,14 @@ const RefusalSchema = v.object({
   ),
 });
 
-/** What the request carried, in each form that a server could echo. */
+/** Returns the request's secrets, in each form in which a server might echo them. */
 function secretsOf(login: Login | null, authorization: string | null): string[] {
   const headers = [authorization, login && basicAuthorization(login)];
   const secrets = [...headers.map((header) => header?.split(' ')[1]), login?.password];
   return secrets.flatMap((secret) => secret || []);
 }
 
-/** Gives a failed response its `reason`, fit for a terminal and a log. */
+/** Adds `reason` to an error response, with secrets and control characters removed. */
 export async function withReason(
   response: HttpResponse,
   sent: { login: Login | null; authorization: string | null },
@@ -38,5 +38,5 @@ export async function withReason(
   const reason = secretsOf(sent.login, sent.authorization)
     .reduce((text, secret) => text.replaceAll(secret, '***'), reasons.join('; '))
     .replace(/[\p{Cc}\p{Cf}]/gu, ' ');
-  return reason ? { ...response, reason: reason.slice(0, LONGEST_REASON) } : response;
+  return reason ? { ...response, reason: reason.slice(0, MAX_REASON_LENGTH) } : response;
 }

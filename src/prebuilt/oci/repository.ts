@@ -1,6 +1,7 @@
 import { type Context, throwIfCancelled } from '../../support/context';
 import { hasCode } from '../../support/errors';
-import type { HttpClient, HttpRequest, HttpResponse } from '../http/client';
+import type { HttpClient, HttpRequest } from '../http/client';
+import type { HttpResponse } from '../http/response';
 import { UntrustedCertificate } from '../http/failures';
 import { type Login, type OciLocation, isLoopback } from '../location';
 import { tokenAuthorization } from '../token';
@@ -8,7 +9,7 @@ import { answerChallenge } from './challenge';
 import { DOCKER_HUB_API, dockerLogin, isDockerHub } from './docker-login';
 import { withReason } from './refusal';
 
-/** Requests to one repository of an OCI registry, which log in when the registry asks. */
+/** Sends requests to one repository of an OCI registry, and logs in when the registry asks. */
 export class Repository {
   private root: Promise<URL> | undefined;
   private login: Promise<Login | null> | undefined;
@@ -23,7 +24,7 @@ export class Repository {
     this.authorization = tokenAuthorization(location, context);
   }
 
-  /** `target` is a path below the repository, or a URL that the registry gave. */
+  /** Sends a request to `target`: a path within the repository, or a URL that the registry gave. */
   async send(target: string | URL, request: HttpRequest = {}): Promise<HttpResponse> {
     const { location, http, context } = this;
     const { origin } = await (this.root ??= this.findRoot());
@@ -36,7 +37,7 @@ export class Repository {
       return withReason(response, { login, authorization }, context);
     };
     const response = await attempt();
-    // A host that we were redirected to has no claim to the registry's login.
+    // A 401 from another host, reached by a redirect, must not be given the registry's login.
     if (response.status !== 401 || response.url.origin !== origin) return response;
     response.discard();
     const login =
@@ -48,7 +49,7 @@ export class Repository {
     return attempt();
   }
 
-  /** Like Docker, takes plain HTTP from a registry on this machine that speaks no TLS. */
+  /** Returns the registry's root URL. Like Docker, it falls back to plain HTTP on loopback. */
   private async findRoot(): Promise<URL> {
     const { url } = this.location;
     if (isDockerHub(url.host)) return new URL(`https://${DOCKER_HUB_API}`);

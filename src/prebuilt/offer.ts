@@ -1,0 +1,23 @@
+// The interface that every kind of registry implements: a folder, a web site or an OCI repository.
+import type { Artifact } from './formats';
+import type { PrebuiltId } from './identity';
+
+/** An archive that a registry offers: its manifest entry, and functions to fetch it. */
+export interface Offer {
+  artifact: Artifact;
+  /** The archive's location without credentials, for messages. */
+  name: string;
+  /** Returns false if the archive is missing or damaged. A remote archive is assumed intact. */
+  isIntact: () => Promise<boolean>;
+  /** Returns the signature, decoded as Latin-1 to keep every byte, or null if there is none. */
+  readSignature: () => Promise<string | null>;
+  /** Writes the archive to `path`, and checks its digest. */
+  save: (path: string) => Promise<void>;
+}
+
+export interface Registry {
+  /** Returns offers that include all matches for `wanted`, or null if there is no manifest. */
+  offers: (wanted: PrebuiltId[]) => Promise<Offer[] | null>;
+  /** Returns the number of backends, or null if there is no manifest or repository yet. */
+  count: () => Promise<number | null>;
+}
