@@ -1,9 +1,11 @@
+// Bounds-checked reading of binary files, shared by the ELF, Mach-O and PE readers.
+
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 
-/** No table that we need comes near this, so a larger one is damage and is never allocated. */
+/** No real table that we read is nearly this large, so a larger size means a damaged file. */
 const LARGEST_READ = 8 << 20;
 
-/** Why a file cannot be read as a Rust dylib. */
+/** A file is not a valid Rust dylib. The message gives the reason. */
 export class Malformed extends Error {}
 
 /** Random access to a file that may be far too large to load. */
@@ -12,7 +14,7 @@ export interface Bytes {
   read: (offset: number, length: number) => Buffer;
 }
 
-/** Where the `.rustc` section is, and what runs the file. */
+/** The position of a dylib's `.rustc` section. `machine` names its file format and processor. */
 export interface Located {
   machine: string;
   offset: number;
@@ -44,7 +46,10 @@ export function slice(bytes: Bytes, offset: number, length: number): Buffer {
   return bytes.read(offset, length);
 }
 
-/** Reads an unsigned integer of up to 8 bytes. Precision is lost only far past any file's end. */
+/**
+ * Reads an unsigned integer of up to 8 bytes. Values above 2^53 lose precision, which is harmless
+ * because they are out of range as file offsets anyway.
+ */
 export function uint(buffer: Buffer, offset: number, width: number, bigEndian = false): number {
   if (offset + width > buffer.length) throw new Malformed('it is cut short or damaged');
   let value = 0;

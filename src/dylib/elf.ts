@@ -1,10 +1,13 @@
+// Reads two things from an ELF file: where its `.rustc` section is, and its GNU symbol versions.
+// The numeric offsets are those of the ELF structures, where `word` is 4 or 8 bytes.
+
 import { type Bytes, type Located, Malformed, isRustcName, noSection, slice, uint } from './bytes';
 
 const VERSION_DEFINITIONS = 0x6ffffffd;
 const VERSION_NEEDS = 0x6ffffffe;
 const WEAK_NEED = 2;
 
-/** A symbol version, such as `GLIBC_2.34`, that a library must define. */
+/** A symbol version, such as `GLIBC_2.34`, that the file requires `library` to define. */
 export interface VersionNeed {
   library: string;
   version: string;
@@ -18,7 +21,10 @@ interface Section {
   link: number;
 }
 
-/** A section of version records. Each record holds the distance to the next, or zero. */
+/**
+ * A section of symbol version records. They form linked lists, which `chain` follows: each record
+ * holds the distance to the next, or zero at the end.
+ */
 interface VersionTable {
   field: (offset: number, width: number) => number;
   textAt: (offset: number) => string;
@@ -95,7 +101,7 @@ export class ElfFile {
     const field = (offset: number, width: number): number => this.field(records, offset, width);
     return {
       field,
-      // Name by name, since a backend's whole table of strings has megabytes.
+      // Names are read one at a time, because a backend's whole string table is megabytes long.
       textAt: (offset) =>
         this.bytes
           .read(strings.offset + field(offset, 4), 64)

@@ -12,7 +12,9 @@ import {
 const LC_SEGMENT = 0x1;
 const LC_SEGMENT_64 = 0x19;
 
-/** `base` is where this architecture's slice starts in a universal file. */
+/**
+ * Finds the `.rustc` section of a Mach-O file, which starts at `base` within a universal binary.
+ */
 export function locateInMachO(bytes: Bytes, base = 0): Located {
   const header = slice(bytes, base, 32);
   const word = header[0] === 0xcf ? 8 : 4;
@@ -45,7 +47,7 @@ export function locateInMachO(bytes: Bytes, base = 0): Located {
   return found;
 }
 
-/** One compiler release makes all slices of a universal file, so the first speaks for them. */
+/** Reads only the first architecture of a universal binary, as one Rust release builds them all. */
 export function locateInUniversal(bytes: Bytes): Located {
   return locateInMachO(bytes, uint(slice(bytes, 0, 28), 16, 4, true));
 }

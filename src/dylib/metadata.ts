@@ -1,3 +1,5 @@
+// Reads the version of the rustc that built a dylib from the start of its `.rustc` section.
+
 import { uncompress } from 'snappyjs';
 import { Malformed, uint } from './bytes';
 
@@ -6,7 +8,7 @@ const SNAPPY_STREAM = '\xff\x06\0\0sNaPpY';
 const SNAPPY_BLOCK = 65536;
 const [OLDEST, NEWEST] = [5, 10];
 
-/** Enough of the section for the first Snappy block, however badly it compressed. */
+/** The number of bytes to read. It covers the first Snappy block even if that did not compress. */
 export const METADATA_PREFIX = 2 * SNAPPY_BLOCK;
 
 function startsWith(buffer: Buffer, text: string): boolean {
@@ -15,7 +17,8 @@ function startsWith(buffer: Buffer, text: string): boolean {
 
 function firstSnappyBlock(stream: Buffer): Buffer {
   const chunk = stream.subarray(SNAPPY_STREAM.length);
-  // A type, a 3-byte length, then a checksum that the length includes.
+  // A Snappy chunk has a type byte, a 3-byte length, a 4-byte checksum and the data. The length
+  // includes the checksum, and type 1 means that the data is not compressed.
   const data = chunk.subarray(8, 4 + uint(chunk, 1, 3));
   if (chunk[0] === 1) return data;
   try {
@@ -30,7 +33,7 @@ export interface EmbeddedVersion {
   metadataVersion: number;
 }
 
-/** Reads the start of a `.rustc` section. */
+/** Returns the rustc and metadata versions, given the first bytes of a `.rustc` section. */
 export function parseMetadata(section: Buffer): EmbeddedVersion {
   if (!startsWith(section, MAGIC)) throw new Malformed('its .rustc section is not Rust metadata');
   const metadataVersion = uint(section, 7, 1);
@@ -39,7 +42,8 @@ export function parseMetadata(section: Buffer): EmbeddedVersion {
   const lengthWidth = metadataVersion < 7 ? 0 : metadataVersion < 9 ? 4 : 8;
   const stored = section.subarray(8 + lengthWidth);
   const payload = startsWith(stored, SNAPPY_STREAM) ? firstSnappyBlock(stored) : stored;
-  // rustc keeps this header stable to report mismatches, so a newer version is worth trying.
+  // rustc keeps this header stable so that it can report version mismatches. We therefore try to
+  // parse it even if the metadata version is newer than those we know.
   const rustcVersion =
     startsWith(payload, MAGIC + String.fromCharCode(metadataVersion)) &&
     readString(payload, metadataVersion < 9 ? 12 : 16);
@@ -53,7 +57,7 @@ export function parseMetadata(section: Buffer): EmbeddedVersion {
   );
 }
 
-/** A LEB128 length of one or two bytes, then the text. */
+/** Reads a string that is preceded by its length, as one or two bytes of LEB128. */
 function readString(buffer: Buffer, at: number): string | null {
   const first = uint(buffer, at, 1);
   const length = first < 128 ? first : first - 128 + 128 * uint(buffer, at + 1, 1);

@@ -11,6 +11,7 @@ import {
 
 const SECTION_SIZE = 40;
 
+/** Finds the `.rustc` section of a Windows DLL. */
 export function locateInPe(bytes: Bytes): Located {
   const start = uint(slice(bytes, 0, 64), 0x3c, 4);
   const header = slice(bytes, start, 24);

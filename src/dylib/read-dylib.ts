@@ -23,7 +23,7 @@ export function parseDylib(bytes: Bytes): Dylib {
   return { ...parseMetadata(slice(bytes, offset, Math.min(size, METADATA_PREFIX))), machine };
 }
 
-/** `shownAs` is the name that an error gives the file. */
+/** Reads which rustc built a dylib, and for which processor. Errors call the file `shownAs`. */
 export function readDylib(path: string, shownAs = path): Dylib {
   const stats = statOf(path);
   if (!stats?.isFile()) {

@@ -1,5 +1,6 @@
-// On Linux a dylib names the versions that it needs of the C and C++ libraries, and one built on a
-// newer system does not load on an older. This tells so without starting anything.
+// Checks whether a Linux dylib can load on this system, without starting a process. A dylib lists
+// the symbol versions that it needs from the C and C++ libraries, and one that was built on a newer
+// system may need versions that an older system does not have.
 import { basename } from 'node:path';
 import { isMissing } from '../support/errors';
 import { readText, statOf } from '../support/read';
@@ -12,24 +13,26 @@ function readElf<T>(path: string, read: (file: ElfFile) => T[]): T[] {
   try {
     return withBytes(path, (bytes) => (isElf(bytes) ? read(new ElfFile(bytes)) : []));
   } catch (error) {
-    // Damage is for `verify` to find.
+    // A damaged file is treated as having no versions. The `verify` command reports damage.
     if (error instanceof Malformed || isMissing(error)) return [];
     throw error;
   }
 }
 
-/** Those that Node has loaded, which rustc will too. */
+/** Returns the paths of the C and C++ libraries that Node has loaded. rustc will load the same. */
 function libraryPaths(): string[] {
   const paths = new Set(readText('/proc/self/maps')?.match(SYSTEM_LIBRARY));
   return [...paths].sort((a, b) => (basename(a) < basename(b) ? -1 : 1));
 }
 
-/** Each library's first version is its own name. */
+/** Returns the symbol versions that each library defines. The first is the library's own name. */
 function systemLibraries(): string[][] {
   return libraryPaths().map((path) => readElf(path, (file) => file.definedVersions()));
 }
 
-/** The libraries' sizes by path, by which this system is known again without reading them. */
+/**
+ * Returns the libraries' sizes by path, so that `isThisSystem` can recognise this system cheaply.
+ */
 export function systemSizes(): Record<string, number> {
   return Object.fromEntries(libraryPaths().map((path) => [path, statOf(path)?.size ?? 0]));
 }
@@ -39,7 +42,10 @@ export function isThisSystem(sizes: Record<string, number>): boolean {
   return libraries.length > 0 && libraries.every(([path, size]) => statOf(path)?.size === size);
 }
 
-/** Equal on machines that load the same backends. Empty where that cannot be told. */
+/**
+ * Returns all symbol versions of this system's libraries, or none if they cannot be read. Machines
+ * with equal lists can load the same backends.
+ */
 export function systemVersions(): string[] {
   return systemLibraries().flat();
 }
@@ -48,7 +54,7 @@ function versionNeeds(dylib: string): VersionNeed[] {
   return readElf(dylib, (file) => file.versionNeeds());
 }
 
-/** The versions that the dylib needs, and that this machine's libraries lack. */
+/** Returns the symbol versions that the dylib needs and this machine's libraries do not define. */
 export function unmetNeeds(dylib: string): string[] {
   const libraries = systemLibraries();
   const isUnmet = ({ library, version }: VersionNeed): boolean =>
@@ -58,10 +64,12 @@ export function unmetNeeds(dylib: string): string[] {
     .map(({ version }) => version);
 }
 
-/** Needs that name a feature, with the release that brought it. */
+/**
+ * Symbol versions that name a glibc feature instead of a release, and the release that added it.
+ */
 const FEATURES = new Map([['GLIBC_ABI_DT_RELR', '2.36']]);
 
-/** Orders versions; null, which is no need at all, comes first. */
+/** Compares two glibc versions for sorting. Null, which means no requirement, sorts first. */
 export function compareGlibc(a: string | null, b: string | null): number {
   const rank = (version: string | null): number => {
     const [major = 0, minor = 0, patch = 0] = (version ?? '0').split('.').map(Number);
@@ -70,7 +78,7 @@ export function compareGlibc(a: string | null, b: string | null): number {
   return rank(a) - rank(b);
 }
 
-/** The newest release that these symbol versions stand for. */
+/** Returns the newest glibc release among these symbol versions, or null if none is glibc's. */
 function newestGlibc(versions: string[]): string | null {
   const releases = versions.flatMap(
     (version) => FEATURES.get(version) ?? /^GLIBC_(\d+(?:\.\d+){1,2})$/.exec(version)?.[1] ?? [],
@@ -78,12 +86,12 @@ function newestGlibc(versions: string[]): string | null {
   return releases.sort(compareGlibc).at(-1) ?? null;
 }
 
-/** Null where there is none to ask, as on musl; then only loading a backend tells. */
+/** Returns this system's glibc version, or null if it has no glibc, as on musl or macOS. */
 export function runningGlibc(): string | null {
   return newestGlibc(systemVersions());
 }
 
-/** The lowest glibc that loads the dylib; null when it is not ELF, or asks nothing of glibc. */
+/** Returns the oldest glibc that can load the dylib, or null if it is not ELF or needs no glibc. */
 export function requiredGlibc(dylib: string): string | null {
   return newestGlibc(versionNeeds(dylib).map(({ version }) => version));
 }

@@ -1,17 +1,20 @@
+// Identifies a backend, and derives the names under which the cache stores it.
+
 import { shortHash } from '../support/hash';
 import { type Compiler, releaseOf } from './compiler';
 import { CRATES_IO, type Source, revisionOf } from './source';
 
-/** Where a backend's SPIRV-Tools come from. */
+/** Whether a backend has SPIRV-Tools compiled in, or runs the programs installed on `PATH`. */
 export type Tools = 'compiled' | 'installed';
 
-/** Everything that makes backends differ. The compiler implies the host. */
+/** Everything that makes one backend differ from another. The compiler determines the host. */
 export interface BackendId {
   source: Source;
   compiler: Compiler;
   tools: Tools;
 }
 
+/** How a backend got into the cache: compiled here, downloaded, or copied from a given file. */
 export type Origin = 'built' | 'prebuilt' | 'file';
 
 function fileSafe(text: string): string {
@@ -33,5 +36,5 @@ export function keyOf({ source, compiler, tools }: BackendId): string {
   return `${sourceLabel(source)}-${shortHash(revisionOf(source), version, driver, machine, tools)}`;
 }
 
-/** How a backend was compiled. docs/building.md describes both recipes. */
+/** The way in which a backend was compiled. docs/building.md describes both recipes. */
 export type RecipeName = 'fast' | 'plain';

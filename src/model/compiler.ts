@@ -1,21 +1,21 @@
-// Which compiler a toolchain holds, and which one a Rust-GPU revision pins.
+// Identifies a Rust compiler, and describes the nightly that a Rust-GPU revision requires.
 
-/** What tells compilers apart. It is read from the driver dylib, without starting anything. */
+/** A compiler's identity, which is read from its rustc_driver dylib without running rustc. */
 export interface Compiler {
-  /** As `rustc -V` prints it. */
+  /** The version line, as `rustc -V` prints it. */
   version: string;
-  /** The driver's file name, which differs between two builds of one version. */
+  /** The file name of the rustc_driver dylib, which differs between two builds of one version. */
   driver: string;
   /** The driver's file format and processor, such as `elf-62`. */
   machine: string;
 }
 
-/** `1.96.0-nightly` of `rustc 1.96.0-nightly (02c7f9bec 2026-04-10)`. */
+/** Returns the release: `1.96.0-nightly` for `rustc 1.96.0-nightly (02c7f9bec 2026-04-10)`. */
 export function releaseOf(compiler: Pick<Compiler, 'version'>): string {
   return compiler.version.split(' ')[1] ?? '';
 }
 
-/** 96 for Rust 1.96, nightly or not. */
+/** Returns the minor version: 96 for Rust 1.96, whether or not it is a nightly. */
 export function minorOf(compiler: Pick<Compiler, 'version'>): number {
   return Number(releaseOf(compiler).split('.')[1]);
 }
@@ -31,14 +31,17 @@ export function isSameCompiler(a: Compiler, b: Compiler): boolean {
 /** The nightly that a Rust-GPU revision needs. */
 export interface Pin {
   channel: string;
-  /** rustc's commit. The oldest revisions name none. */
+  /** The commit of rustc, or null for the oldest Rust-GPU revisions, which do not name one. */
   commit: string | null;
   components: string[];
-  /** Where it was read. */
+  /** The file or list that the pin was read from. */
   from: string;
 }
 
-/** By commit, because rustc's own date is a day before its channel's. */
+/**
+ * Whether a toolchain is the pinned nightly. Commits are compared instead of dates, because the
+ * date that rustc prints is usually a day earlier than the one in its channel's name.
+ */
 export function satisfiesPin(
   toolchain: { name: string | null; compiler: Compiler },
   pin: Pin,
@@ -52,7 +55,9 @@ export function isChannelName(name: string): boolean {
   return /^\w[\w.-]*$/.test(name);
 }
 
-/** Dated nightlies and numbered releases never change, unlike `stable` or a folder. */
+/**
+ * Whether a channel always means the same compiler, as a dated nightly does and `stable` does not.
+ */
 export function isFixedChannel(name: string): boolean {
   return /^(nightly-\d{4}-\d\d-\d\d|\d+\.\d+\.\d+)/.test(name);
 }
@@ -60,10 +65,13 @@ export function isFixedChannel(name: string): boolean {
 const RELEASE_CYCLE_MS = 42 * 24 * 3600_000;
 const FIRST_NIGHTLY_OF_1_71 = Date.parse('2023-04-14');
 
-/** The version changes on one of the days after the cycle's start. */
+/** The nightly's version number is raised at some point in the first days of each release cycle. */
 const CHANGE_OVER_MS = 3 * 24 * 3600_000;
 
-/** The Rust minor version of a channel that may not be installed. Some days leave it in doubt. */
+/**
+ * Estimates the Rust minor version of a dated nightly, which need not be installed. Returns null
+ * for other channels. In the first days of a cycle either version is possible, and `inDoubt` picks.
+ */
 export function minorOfChannel(
   channel: string,
   inDoubt: 'newer' | 'older' = 'newer',

@@ -1,23 +1,24 @@
 /**
- * The kind of a published release, spelled as in JSON and in stored files. Everywhere else in the
- * code, a registry is a place that offers prebuilt backends.
+ * The `kind` of a source that is a crates.io release. Its value is fixed by our JSON output and
+ * stored files. Everywhere else in the code, "registry" means a place that offers prebuilt
+ * backends.
  */
 export const CRATES_IO = 'registry';
 
-/** Which Rust-GPU, exactly. `version` is what the revision calls itself, when that is known. */
+/** An exact revision of Rust-GPU. `version` is the version in its Cargo.toml, if that is known. */
 export type Source =
   | { kind: typeof CRATES_IO; version: string }
   | { kind: 'git'; url: string; commit: string; version: string | null }
-  /** `path` is the root of the checkout, without symlinks. */
+  /** `path` is the root of a local checkout, with symlinks resolved. */
   | { kind: 'path'; path: string; version: string | null };
 
-/** A source as a user names it. `rev` is anything that git resolves; null is the default branch. */
+/** A source as the user gives it. `rev` is any git revision, or null for the default branch. */
 export type NamedSource =
   | { kind: typeof CRATES_IO; version: string }
   | { kind: 'git'; url: string; rev: string | null }
   | { kind: 'path'; path: string };
 
-/** A source as far as it is known, in the shape that `--json` prints. */
+/** A source in the form that `--json` prints. Fields that are unknown or do not apply are null. */
 export interface SourceReport {
   kind: Source['kind'] | null;
   version: string | null;
@@ -33,7 +34,10 @@ export function reportSource(known: Partial<SourceReport>): SourceReport {
   return { kind, version, url: url === null ? null : withoutCredentials(url), commit, path };
 }
 
-/** Equal for sources with the same files. A commit is the same under every URL and on every fork. */
+/**
+ * Returns a key that is equal for sources with the same files. It leaves out the git URL, because a
+ * commit has the same files on every fork.
+ */
 export function revisionOf(source: Source): string {
   if (source.kind === CRATES_IO) return `${CRATES_IO}:${source.version}`;
   return source.kind === 'git' ? `git:${source.commit}` : `path:${source.path}`;
@@ -45,7 +49,7 @@ export function describeSource(source: Source): string {
   return `Rust-GPU ${source.commit.slice(0, 10)} from ${withoutCredentials(source.url)}`;
 }
 
-/** Keeps the `git@` of ssh, which is no secret. */
+/** Removes the credentials from HTTP(S) URLs in a text. The `git@` of an ssh URL is not secret. */
 export function withoutCredentials(text: string): string {
   return text.replace(/(https?:\/\/)[^/\s]*@/gi, '$1');
 }
@@ -54,7 +58,7 @@ export function sourceToStore(source: Source): Source {
   return source.kind === 'git' ? { ...source, url: withoutCredentials(source.url) } : source;
 }
 
-/** Fills in what a revision calls itself, where that is not known yet. */
+/** Returns the source with its `version` filled in, unless it already has one. */
 export function withVersion(source: Source, version: string | null = null): Source {
   return source.kind === CRATES_IO ? source : { ...source, version: source.version ?? version };
 }

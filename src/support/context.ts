@@ -1,15 +1,17 @@
+// Defines `Context`, through which the library gets its environment and reports its progress.
+
 import type { DiagnosisCode } from './diagnoses';
 import { cancelled } from './errors';
 
 export type Environment = Record<string, string | undefined>;
 
 export type ProgressEvent =
-  /** Something starts or is waited for. */
+  /** Announces that a piece of work starts, or that we are waiting for something. */
   | { type: 'step'; message: string }
   | { type: 'warning'; message: string; diagnosis?: DiagnosisCode }
-  /** Of interest only when something goes wrong, such as a command line. */
+  /** Information for troubleshooting, such as a command line. The CLI shows it only with `-v`. */
   | { type: 'detail'; message: string }
-  /** Repeated during a long task. `current` names what is being worked on. */
+  /** Sent repeatedly during a long task. `current` names the crate or file being worked on. */
   | {
       type: 'progress';
       label: string;
@@ -17,23 +19,26 @@ export type ProgressEvent =
       done: number;
       total: number | null;
       current?: string;
-      /** A rough estimate, where there is one. */
+      /** A rough estimate of the remaining time, if one is available. */
       secondsLeft?: number;
     }
   | { type: 'progress-end' }
-  /** A line from a compiler, to be shown as it is. */
+  /** A line of compiler output, to be shown unchanged. */
   | { type: 'output'; text: string };
 
-/** All that the core knows of the world outside. */
+/**
+ * The caller's environment and callbacks. Library code uses these instead of `process.env` and the
+ * console, so that the CLI, other programs and tests can each supply their own.
+ */
 export interface Context {
   env: Environment;
   cwd: string;
-  /** The cache folder, absolute. It may not exist yet. */
+  /** The absolute path of the cache folder, which may not exist yet. */
   home: string;
   offline: boolean;
   signal: AbortSignal | undefined;
   report: (event: ProgressEvent) => void;
-  /** Null when there is nobody to ask. */
+  /** Asks the user a yes-or-no question. It is null if the run is not interactive. */
   confirm: ((question: string) => Promise<boolean>) | null;
 }
 
@@ -53,7 +58,7 @@ export function throwIfCancelled(context: Context): void {
   if (context.signal?.aborted) throw cancelled();
 }
 
-/** A context whose warnings are kept from the user, and the list in which they gather. */
+/** Returns a context that collects its warnings in `warnings` instead of reporting them. */
 export function holdingWarnings(context: Context): { context: Context; warnings: string[] } {
   const warnings: string[] = [];
   const report = (event: ProgressEvent): void => {
@@ -65,7 +70,7 @@ export function holdingWarnings(context: Context): { context: Context; warnings:
 
 const PROGRESS_INTERVAL_MS = 50;
 
-/** Lends `work` a function that shows how many of a file's bytes are done. */
+/** Runs `work` with a callback that reports how many bytes of a file have been transferred. */
 export async function withProgress<T>(
   label: string,
   name: string,

@@ -3,7 +3,9 @@ import type { Environment } from './context';
 import { isFile } from './read';
 import { type Platform, platform } from './platform';
 
-/** A plain copy, whose names are upper case where the system ignores case (`Path` on Windows). */
+/**
+ * Copies an environment. On Windows, which ignores case, names become upper case (`Path`, `PATH`).
+ */
 export function copyEnvironment(env: Environment, on: Platform = platform): Environment {
   if (on.caseSensitiveEnvironment) return { ...env };
   return Object.fromEntries(Object.entries(env).map(([key, value]) => [key.toUpperCase(), value]));
@@ -18,7 +20,7 @@ export function prependPath(
   return [folder, ...others].join(on.pathDelimiter);
 }
 
-/** Every match on `PATH`, in order. */
+/** Returns every file on `PATH` with this program's name, in search order. */
 export function findPrograms(name: string, env: Environment): string[] {
   const file = name.endsWith(platform.exeSuffix) ? name : name + platform.exeSuffix;
   return (env.PATH ?? '')
@@ -36,7 +38,7 @@ export function isSwitchedOn(value: string | undefined): boolean {
   return ['1', 'true', 'yes', 'on'].includes(value?.toLowerCase() ?? '');
 }
 
-/** Reads a size such as `500MB` or `2GiB` as bytes. */
+/** Converts a size such as `500MB` or `2GiB` to bytes. Returns null if the text is not a size. */
 export function parseSize(text: string): number | null {
   const [, count, prefix = '', binary] = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(i)?)?b?$/i.exec(text) ?? [];
   const power = prefix ? 'kmgt'.indexOf(prefix.toLowerCase()) + 1 : 0;

@@ -1,4 +1,6 @@
-/** Every way to fail, with its meaning. The codes are stable; docs/errors.md is made from this. */
+/**
+ * Every error code, with its meaning. The codes are stable. docs/errors.md is generated from this.
+ */
 export const ERROR_CODES = {
   usage: 'The flags, variables or arguments are wrong.',
   cancelled: 'A signal or the caller stopped the run.',
@@ -7,8 +9,8 @@ export const ERROR_CODES = {
   io: 'A file could not be read or written.',
   'disk-full': 'The disk or the quota is full.',
   'not-writable': 'The cache or an output folder is read-only, or belongs to another user.',
-  'too-large': 'An input is past a stated limit of size or nesting.',
-  'folder-not-empty': '`new` was given a folder that holds something, or a file.',
+  'too-large': 'An input exceeds a documented limit on size or nesting.',
+  'folder-not-empty': '`new` was given a file, or a folder that is not empty.',
   'program-missing': 'A program that the step needs cannot be started.',
 
   'no-crate': 'There is no Cargo.toml in the folder or above it.',
@@ -17,11 +19,11 @@ export const ERROR_CODES = {
   'lockfile-invalid': 'Cargo.lock cannot be understood.',
   'package-not-found': 'The workspace has no package of that name.',
   'ambiguous-source': 'Packages or dependencies disagree about spirv-std.',
-  unresolved: 'The files do not settle the source, and cargo could not.',
+  unresolved: 'Neither the files nor cargo could determine the Rust-GPU source.',
   'project-too-new': 'The lockfile format or the edition is too new for the toolchain.',
   'settings-invalid': 'A value under `metadata.rust-gpu` is wrong.',
 
-  'source-unavailable': 'The Rust-GPU release, commit or checkout cannot be had.',
+  'source-unavailable': 'The Rust-GPU release, commit or checkout is not available.',
   'pin-unreadable': 'The source does not say which nightly it needs.',
   'toolchain-missing': 'The toolchain is not installed.',
   'toolchain-invalid': 'The toolchain is incomplete, or its rustc does not start.',
@@ -61,7 +63,7 @@ export const ERROR_CODES = {
   'publish-failed': 'The backend could not be packed or pushed.',
 
   'target-invalid': 'The target is not a SPIR-V target.',
-  'output-clash': 'Two crates would write a module of one name into one folder.',
+  'output-clash': 'Two crates would write modules with the same name into the same folder.',
   'compile-failed': 'The shader crate does not compile.',
 } as const;
 

@@ -2,10 +2,12 @@ import { DIAGNOSES, type DiagnosisCode } from './diagnoses';
 import type { ErrorCode } from './error-codes';
 import { distance } from 'fastest-levenshtein';
 
-/** The one error class: `message` states the problem and `hint` the remedy. */
+/**
+ * The only error class that the library throws. `message` states the problem, `hint` the remedy.
+ */
 export class RgpuError extends Error {
   override readonly name = 'RgpuError';
-  /** Set when the cause is a known one. It says more than `code`. */
+  /** Identifies the cause more precisely than `code` does. It is set if we recognised the cause. */
   declare readonly diagnosis?: DiagnosisCode;
 
   constructor(
@@ -19,7 +21,9 @@ export class RgpuError extends Error {
   }
 }
 
-/** The failure for a known cause. */
+/**
+ * Creates the error for a recognised cause, with the error code that DIAGNOSES gives that cause.
+ */
 export function diagnosed(diagnosis: DiagnosisCode, message: string, hint: string): RgpuError {
   return new RgpuError(DIAGNOSES[diagnosis].fails, message, hint, { diagnosis });
 }
@@ -28,7 +32,7 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-/** Whether the error carries one of these codes, be it the system's or ours. */
+/** Whether an error has one of these codes. It works for Node's system errors and for our own. */
 export function hasCode(error: unknown, ...codes: string[]): boolean {
   return codes.includes((error as { code?: string } | null)?.code ?? '');
 }
@@ -46,10 +50,10 @@ export function isDiskFull(error: unknown): boolean {
 }
 
 export function cancelled(): RgpuError {
-  return new RgpuError('cancelled', 'cancelled', 'run the command again to go on');
+  return new RgpuError('cancelled', 'cancelled', 'run the command again to continue');
 }
 
-/** Gives any failure a code and a remedy, at the edge of the library. */
+/** Converts any thrown value to an RgpuError, so that the library's callers always get a remedy. */
 export function toRgpuError(cause: unknown): RgpuError {
   if (cause instanceof RgpuError) return cause;
   if (cause instanceof Error && cause.name === 'AbortError') return cancelled();
@@ -70,7 +74,7 @@ export function toRgpuError(cause: unknown): RgpuError {
   return wrap('internal', `unexpected failure: ${detail}`, 'report it with the output of -v');
 }
 
-/** The last lines of a program's output, indented to stand under an error message. */
+/** Returns the last lines of a program's output, indented for use below an error message. */
 export function excerpt(output: string, lines = 12): string {
   return output
     .trim()
@@ -80,7 +84,7 @@ export function excerpt(output: string, lines = 12): string {
     .join('\n');
 }
 
-/** The name that `word` is likely a slip for, to suggest in a hint. */
+/** Returns the name that `word` is probably a misspelling of, for a "did you mean" hint. */
 export function nearest<T extends string>(word: string, names: T[]): T | undefined {
   const limitFor = (length: number): number => (length < 5 ? 1 : Math.max(2, length / 3));
   return names

@@ -5,7 +5,10 @@ export interface Digest {
   sha256: string;
 }
 
-/** Reads through one buffer, so that memory does not wait for the collector. `use` must not keep it. */
+/**
+ * Calls `use` with each chunk of a file. One buffer is reused to keep memory use low, so `use` must
+ * not keep a chunk after it returns.
+ */
 export async function forEachChunk(
   path: string,
   use: (chunk: Buffer) => void | Promise<void>,
@@ -23,7 +26,7 @@ export async function forEachChunk(
   }
 }
 
-/** `limit` stops after that many bytes. */
+/** Returns the size and SHA-256 of a file, or of only its first `limit` bytes. */
 export async function digestFile(path: string, limit = Infinity): Promise<Digest> {
   const { createHash } = await import('node:crypto');
   const hash = createHash('sha256');
@@ -37,8 +40,10 @@ export async function digestFile(path: string, limit = Infinity): Promise<Digest
 }
 
 /**
- * 16 hex digits for naming files: FNV-1a in two lanes. Loading node:crypto would cost more than
- * the rest of a warm run, so whoever relies on a name also compares what it stands for.
+ * Returns a 16-digit hex hash for naming files, from two 32-bit lanes in the style of FNV-1a.
+ *
+ * We avoid node:crypto because loading it takes longer than finding a cached backend does. This
+ * hash is not collision-resistant, so callers must also compare the data that a name stands for.
  */
 export function shortHash(...parts: string[]): string {
   const text = JSON.stringify(parts);

@@ -1,27 +1,30 @@
-// We run either from the npm package, as bundles in its dist/, or as one executable.
+// Locates rgpu-toolchain's own files. It runs either from the bundles in the npm package's dist/,
+// or as a single executable application (SEA) that has those files embedded.
 import { join } from 'node:path';
 import { getAsset, isSea } from 'node:sea';
 import { type Platform, platform } from './platform';
 import { readText } from './read';
 
 export interface OwnProgram {
-  /** A script needs Node and the package around it; an executable works wherever it is copied. */
+  /** A script needs Node and the rest of the npm package. An executable can be copied anywhere. */
   kind: 'script' | 'executable';
   path: string;
 }
 
-/** The file that answers as `cargo gpu` when it is started under the name `cargo-gpu`. */
+/** Returns our program that handles `cargo gpu` when it is started under the name `cargo-gpu`. */
 export function cargoGpuProgram(): OwnProgram {
   if (isSea()) return { kind: 'executable', path: process.execPath };
   return { kind: 'script', path: join(__dirname, 'cargo-gpu.cjs') };
 }
 
-/** The name by which a program that uses no shell finds us on PATH. */
+/** Returns the name with which to start us without a shell. npm's launcher on Windows is a .cmd. */
 export function ownProgramName(on: Platform = platform, isExecutable = isSea()): string {
   return `rgpu-toolchain${isExecutable ? '' : on.npmProgramSuffix}`;
 }
 
-/** A file of the top-level folder `registry/`, by its path there with forward slashes. */
+/**
+ * Reads a file that ships in the folder `registry/`, or returns null. `path` uses forward slashes.
+ */
 export function shippedText(path: string): string | null {
   if (!isSea()) return readText(join(__dirname, '..', 'registry', path));
   try {

@@ -1,5 +1,6 @@
-// make's way of sharing a limit on jobs, which cargo and rustc obey: a pipe holds one byte for each
-// job that may start beside a program's own.
+// Implements GNU make's jobserver protocol, by which cargo and rustc share a limit on parallel
+// jobs. A program may always run one job, and takes one byte from a shared pipe for each further
+// job.
 import { closeSync, openSync, writeSync } from 'node:fs';
 import type { Context } from './context';
 import { findProgram } from './environment';
@@ -7,16 +8,19 @@ import { platform } from './platform';
 import { run } from './process';
 import { remove } from './write';
 
-/** The first descriptor after the standard streams, as which a child gets the pipe. */
+/** The make flags that tell a child process to find the jobserver's pipe at file descriptor 3. */
 export const JOBSERVER_FLAGS = '-j --jobserver-fds=3,3 --jobserver-auth=3,3';
 
-/** Lets a running program have more jobs, as other work gives them up. */
+/** A jobserver that starts with one job, and can grant a running program more as cores free up. */
 export class Jobserver {
   private jobs = 1;
 
   private constructor(readonly descriptor: number) {}
 
-  /** Null where there are no named pipes, as on Windows. `path` is free again on return. */
+  /**
+   * Creates the pipe at `path`, and unlinks it once it is open. Returns null if named pipes cannot
+   * be made, as on Windows.
+   */
   static async open(path: string, context: Context): Promise<Jobserver | null> {
     const program = platform.name === 'windows' ? null : findProgram('mkfifo', context.env);
     if (!program || !(await run({ program, args: [path], env: context.env }, context)).ok)

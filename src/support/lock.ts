@@ -1,6 +1,9 @@
-// A lock is a folder that holds one file named after its owner. proper-lockfile keeps the folder's
-// time fresh and releases it at exit. Its own takeover lets several contenders win, so we give it
-// a file system in which a lock can only be removed by naming its owner, and do the takeover here.
+// Locks between processes. A lock is a folder that contains one file, named after its owner.
+//
+// The proper-lockfile package keeps the folder's modification time fresh, and releases the lock at
+// exit. Its way of taking over a stale lock lets several waiters win at once, so we do takeovers
+// ourselves, and give it file operations that remove a lock only if the expected owner still has
+// it.
 import * as fs from 'node:fs';
 import { hostname } from 'node:os';
 import { dirname, join } from 'node:path';
@@ -18,15 +21,22 @@ const POLL_MS = 100;
 const QUIET_WAIT_MS = 300;
 
 export interface LockRequest {
-  /** The lock's own path; its parent is made when missing. */
+  /** The path of the lock's folder. Its parent is created if it is missing. */
   path: string;
-  /** What the holder is doing, as waiters will see it: "installing Rust-GPU 0.9.0". */
+  /** What the holder is doing, which is shown to waiters: "installing Rust-GPU 0.9.0". */
   purpose: string;
-  /** For work that two must never do at once: a suspended holder keeps the lock. */
+  /**
+   * Set this for work that must never run twice at once. A holder that is alive but suspended then
+   * keeps the lock. Otherwise it loses the lock once it stops refreshing it.
+   */
   exclusive?: boolean;
-  /** With `exclusive`, for work that can be left undone: gives up on a suspended holder. */
+  /**
+   * With `exclusive`, fails instead of waiting for a suspended holder. This suits optional work.
+   */
   optional?: boolean;
-  /** For work that makes room: it goes on when the disk is too full for a lock that nobody holds. */
+  /**
+   * For work that frees disk space: proceeds without the lock if the disk is too full to make it.
+   */
   freesSpace?: boolean;
 }
 
@@ -45,7 +55,7 @@ export async function withLock<T>(
   return await work();
 }
 
-/** Like `withLock`, but gives null in place of waiting for a live holder. */
+/** Like `withLock`, but returns null instead of waiting if a live process holds the lock. */
 export async function withLockIfFree<T>(
   request: LockRequest,
   context: Context,
@@ -66,7 +76,10 @@ export function isHeld(path: string, context: Context): boolean {
   return listFolder(path).length > 0 && abandonedOwner(request, context) === undefined;
 }
 
-/** Removes the lock only if `owner` still holds it: a successor's file keeps the folder. */
+/**
+ * Removes the lock only if `owner` still holds it. If another process has taken it since, that
+ * process's file is in the folder, so `rmdir` fails.
+ */
 function breakLock(path: string, owner: string | undefined): void {
   try {
     changePatiently(() => {
@@ -85,19 +98,21 @@ function milliseconds(context: Context, variable: string, fallbackSeconds: numbe
   throw new RgpuError('usage', `${variable} is "${text}"`, 'set it to a number of seconds');
 }
 
+/** Returns the id of the lock's owner if the lock may be taken from it, and undefined otherwise. */
 function abandonedOwner(request: LockRequest, context: Context): string | undefined {
   const [owner] = listFolder(request.path);
   if (owner === undefined) return undefined;
   const liveness = livenessOf(owner, request.path);
   if (liveness === 'dead') return owner;
   if (liveness === 'alive' && request.exclusive) return undefined;
-  return isSilent(request.path, context) ? owner : undefined;
+  return isStale(request.path, context) ? owner : undefined;
 }
 
-function isSilent(path: string, context: Context): boolean {
-  // Either way round, because a restored cache can carry times from the future.
-  const silence = Math.abs(Date.now() - (statOf(path)?.mtimeMs ?? Date.now()));
-  return silence > milliseconds(context, 'RGPU_LOCK_STALE', DEFAULT_STALE_SECONDS);
+/** Whether the holder has stopped refreshing the lock's modification time. */
+function isStale(path: string, context: Context): boolean {
+  // A time in the future counts as stale too, because a restored CI cache can have such times.
+  const age = Math.abs(Date.now() - (statOf(path)?.mtimeMs ?? Date.now()));
+  return age > milliseconds(context, 'RGPU_LOCK_STALE', DEFAULT_STALE_SECONDS);
 }
 
 function describeHolder(path: string): string {
@@ -105,7 +120,7 @@ function describeHolder(path: string): string {
   return (owner && readText(join(path, owner))) || 'another process';
 }
 
-/** In milliseconds. */
+/** Returns how long to wait for a lock, in milliseconds. */
 export function lockTimeout(context: Context): number {
   return milliseconds(context, 'RGPU_LOCK_TIMEOUT', DEFAULT_TIMEOUT_SECONDS);
 }
@@ -130,7 +145,7 @@ async function waitForLock(request: LockRequest, context: Context): Promise<Rele
 
     const holder = describeHolder(request.path);
     const waited = performance.now() - start;
-    if (waited >= timeout || (request.optional && isSilent(request.path, context)))
+    if (waited >= timeout || (request.optional && isStale(request.path, context)))
       throw gaveUpWaiting(holder, waited);
     if (holder !== announced && (announced === undefined || waited >= QUIET_WAIT_MS)) {
       step(context, `waiting for ${holder}`);
@@ -165,19 +180,19 @@ async function tryLock(request: LockRequest, context: Context): Promise<Release 
         rmdir: asCallback(unlock),
         rmdirSync: unlock,
       },
-      // The work goes on: what it commits is safe without the lock.
+      // The work continues after losing the lock, since results are committed by an atomic rename.
       onCompromised: () => detail(context, `lost the lock ${request.path}`),
     });
     return () => release().catch(unlock);
   } catch (error) {
-    // ENOENT: the lock was taken from us before its first refresh.
+    // ENOENT means that another process took the lock from us before we first refreshed it.
     if (hasCode(error, 'ELOCKED', 'ENOENT')) return null;
     if (request.freesSpace && isDiskFull(error)) return () => Promise.resolve();
     throw error;
   }
 }
 
-/** By rename, so that the lock never exists without its owner's name. */
+/** Creates the lock by renaming a prepared folder, so that it always contains its owner's name. */
 function createLock(path: string, owner: string, description: string): void {
   const staged = temporaryIn(dirname(path));
   try {

@@ -1,5 +1,5 @@
-// Locks, leases and temporary files carry their owner in their name, so that it is there from the
-// first instant and anyone can tell when that owner has died.
+// Identifies the process that owns a lock, lease or temporary file, and tells whether it has died.
+// The owner's id is part of the file's name, so the file never exists without it.
 import { readlinkSync, utimes } from 'node:fs';
 import { hostname, uptime } from 'node:os';
 import { shortHash } from './hash';
@@ -7,24 +7,30 @@ import { UNKNOWN_START, processState } from './process-table';
 import { readText, statOf } from './read';
 
 const REFRESH_MS = 30_000;
-/** An owner whose life cannot be checked counts as dead after this much silence. */
-const SILENCE_MS = 10 * 60_000;
+/** An owner on another machine counts as dead if it has not touched its file for this long. */
+const MAX_IDLE_MS = 10 * 60_000;
 
 let machine: string | undefined;
 
-/** Names the space in which our process ids mean something: containers share a kernel, not ids. */
+/**
+ * Returns a hash that is the same for all processes that can see each other's process ids. It
+ * includes the PID namespace, because containers on one host have separate ids.
+ */
 function thisMachine(): string {
   if (machine !== undefined) return machine;
   let namespace = '';
   try {
     namespace = readlinkSync('/proc/self/ns/pid') + readText('/proc/sys/kernel/random/boot_id');
   } catch {
-    // Only Linux has these.
+    // These files exist only on Linux. Elsewhere the host name has to be enough.
   }
   return (machine = shortHash(hostname(), namespace).slice(0, 6));
 }
 
-/** Short, because build folders are named by it and Windows limits paths. */
+/**
+ * Returns a new id, `MACHINE-PID-START-RANDOM`. It is kept short because it appears in the names of
+ * build folders, and Windows limits the length of paths.
+ */
 export function newOwnerId(): string {
   const started = processState(process.pid)?.started ?? UNKNOWN_START;
   const unique = Math.random().toString(36).slice(2, 8);
@@ -35,29 +41,35 @@ export function pidOf(ownerId: string): number {
   return Number(ownerId.split('-')[1]);
 }
 
-function silenceOf(path: string): number {
+function idleTimeOf(path: string): number {
   return Date.now() - (statOf(path)?.mtimeMs ?? Date.now());
 }
 
-/** `heartbeat` is a path whose time the owner has kept fresh since it made it, if there is one. */
+/**
+ * Tells whether an owner's process is running, which is `unknown` if it is on another machine.
+ * `heartbeat` is an optional path that the owner touches regularly.
+ */
 export function livenessOf(ownerId: string, heartbeat?: string): 'alive' | 'dead' | 'unknown' {
   const [ownerMachine, , started] = ownerId.split('-');
   if (ownerMachine !== thisMachine() || !(pidOf(ownerId) > 0)) return 'unknown';
-  // The start time tells the owner from a later process that was given its id.
+  // The start time distinguishes the owner from a later process that reuses its process id.
   if (processState(pidOf(ownerId))?.started !== started) return 'dead';
   if (started !== UNKNOWN_START || heartbeat === undefined) return 'alive';
-  // Without one, that is told by a long silence, or by one that began before the machine did.
-  return silenceOf(heartbeat) > Math.min(SILENCE_MS, uptime() * 1000) ? 'dead' : 'alive';
+  // Without a start time, the process id counts as reused if the heartbeat stopped long ago, or
+  // before this machine booted.
+  return idleTimeOf(heartbeat) > Math.min(MAX_IDLE_MS, uptime() * 1000) ? 'dead' : 'alive';
 }
 
-/** Whether the owner of `path`, who calls `keepFresh` on it, is gone. */
+/** Whether the owner of `path` has died. The owner must be calling `keepFresh` on that path. */
 export function isAbandoned(path: string, ownerId: string, heartbeat?: string): boolean {
   const liveness = livenessOf(ownerId, heartbeat);
   if (liveness !== 'unknown') return liveness === 'dead';
-  return statOf(path) === null || silenceOf(path) > SILENCE_MS;
+  return statOf(path) === null || idleTimeOf(path) > MAX_IDLE_MS;
 }
 
-/** Shows other machines that `path` is in use, until the returned function is called. */
+/**
+ * Touches `path` regularly to show other machines that it is in use. Returns a function to stop.
+ */
 export function keepFresh(path: string): () => void {
   const touch = (): void => utimes(path, new Date(), new Date(), () => undefined);
   touch();

@@ -1,16 +1,16 @@
-// What each system lets us learn about, and do to, other processes.
+// Inspects and signals other processes, with the means that each operating system offers.
 import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { hasCode } from './errors';
 import { platform } from './platform';
 import { isFile, listFolder } from './read';
 
-/** Only /proc tells when a process started, short of starting another to ask. */
+/** Stands in for a process's start time on systems without /proc, where it is costly to get. */
 export const UNKNOWN_START = '0';
 
 const HAS_PROC = isFile('/proc/self/stat');
 
-/** The fields of /proc/PID/stat from the state on; the name before them may hold anything. */
+/** Returns the fields of /proc/PID/stat that follow the program name, which may contain spaces. */
 function procFields(pid: number | string): string[] | null {
   try {
     const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
@@ -20,7 +20,7 @@ function procFields(pid: number | string): string[] | null {
   }
 }
 
-/** Null for a process that has ended, even if nobody has reaped it. `started` is opaque. */
+/** Returns a process's start time as an opaque string, or null if it has ended or is a zombie. */
 export function processState(pid: number): { started: string } | null {
   const fields = HAS_PROC ? procFields(pid) : null;
   if (fields) return fields[0] === 'Z' ? null : { started: Number(fields[19]).toString(36) };
@@ -46,22 +46,23 @@ function signal(pid: number, name: NodeJS.Signals): void {
   try {
     process.kill(pid, name);
   } catch {
-    // It has ended by itself.
+    // The process has already ended.
   }
 }
 
 /**
- * Signals a process and all its descendants. Children stay in our process group, so that Ctrl-Z,
- * a CI runner's kill and git's password prompt reach them; hence the walk.
+ * Signals a process and all its descendants, by walking the process tree. We cannot signal a
+ * process group instead: children stay in our own group, so that Ctrl-Z and a CI runner's kill
+ * reach them, and git can prompt for a password.
  */
 export function signalTree(root: number, name: 'SIGTERM' | 'SIGKILL'): void {
   if (platform.name === 'windows') {
     const args = ['/pid', String(root), '/t', '/f'];
-    // Where taskkill is missing or fails, the child must still end, or we would wait for ever.
+    // If taskkill is missing or fails, kill at least the child, or we would wait for it for ever.
     if (spawnSync('taskkill', args, { windowsHide: true }).status !== 0) signal(root, 'SIGKILL');
     return;
   }
-  // Stopped first, so that it cannot start a child that the walk would miss.
+  // The process is stopped first, so that it cannot start a child that the walk would miss.
   signal(root, 'SIGSTOP');
   for (const child of childrenOf(root)) signalTree(child, name);
   signal(root, name);

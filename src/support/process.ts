@@ -15,18 +15,18 @@ export interface Command {
   env: Environment;
   cwd?: string;
   input?: string;
-  /** An open file that the program gets as its descriptor 3. */
+  /** An open file descriptor, which the program inherits as its descriptor 3. */
   descriptor?: number | undefined;
-  /** With a listener, that stream is handed over line by line and not kept. */
+  /** If a stream has a listener, its lines go to that listener and are left out of `Outcome`. */
   onStdout?: (line: string) => void;
   onStderr?: (line: string) => void;
-  /** The remedy when the program cannot be started. */
+  /** The hint to show if the program cannot be started. */
   missingHint?: string;
 }
 
 export interface Outcome {
   ok: boolean;
-  /** Null when a signal ended it. */
+  /** The exit status, or null if a signal ended the program. */
   status: number | null;
   stdout: string;
   stderr: string;
@@ -37,7 +37,7 @@ function collect(stream: Readable, onLine?: (line: string) => void): () => strin
   stream.setEncoding('utf8').on('data', (chunk: string) => {
     pending += chunk;
     if (!onLine) return;
-    // A lone carriage return ends each drawing of a progress bar.
+    // A lone carriage return also ends a line, because progress bars use it to redraw themselves.
     const lines = pending.split(/\r\n|\r|\n/);
     pending = lines.pop() ?? '';
     lines.forEach((line) => onLine(line));
@@ -49,7 +49,7 @@ function collect(stream: Readable, onLine?: (line: string) => void): () => strin
   };
 }
 
-/** Runs a program to its end, with no shell. Cancelling ends it with all its descendants. */
+/** Runs a program without a shell, and waits for it. Cancelling kills it and its descendants. */
 export async function run(command: Command, context: Context): Promise<Outcome> {
   throwIfCancelled(context);
   const { program, args, env } = command;
@@ -63,8 +63,8 @@ export async function run(command: Command, context: Context): Promise<Outcome> 
   const child = spawn(program, args, {
     env,
     cwd: command.cwd,
-    // A hidden child gets a console of its own, where nobody sees git's or ssh's questions. Where
-    // we have none to share, one that is not hidden would open a window.
+    // On Windows a hidden child gets its own console, where prompts from git or ssh are invisible.
+    // So it is hidden only if we have no terminal, since it would otherwise open a new window.
     windowsHide: ![0, 1, 2].some(isatty),
     stdio,
   }) as ChildProcessWithoutNullStreams;
@@ -94,7 +94,7 @@ export async function run(command: Command, context: Context): Promise<Outcome> 
         reject(new RgpuError('program-missing', message, hint, { cause }));
       });
     });
-    // Ctrl-C reaches the child too, and its end may be noticed before our own signal.
+    // Ctrl-C also reaches the child, and we may see it exit before we get our own SIGINT.
     if (child.signalCode === 'SIGINT' || status === STATUS_CONTROL_C_EXIT) throw cancelled();
     throwIfCancelled(context);
     return { ok: status === 0, status, stdout: stdout(), stderr: stderr() };

@@ -1,3 +1,6 @@
+// Changes files safely: replaces them atomically, retries while another program holds them, and
+// names temporary files so that those of a killed process can be cleaned up.
+
 import { mkdirSync, renameSync } from 'node:fs';
 import { cp, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join, relative, toNamespacedPath } from 'node:path';
@@ -10,31 +13,31 @@ import { isFile, isFolder, listFolder } from './read';
 const PAUSES_MS = [10, 20, 50, 100, 200, 400, 800, 1600];
 const TEMPORARY_PREFIX = '.tmp-';
 
-/** What a virus scanner or an indexer causes while it holds a file. */
-function mayPass(error: unknown): boolean {
+/** Whether an error may be temporary, as when a virus scanner or an indexer has the file open. */
+function mayBeTemporary(error: unknown): boolean {
   return hasCode(error, 'EBUSY', 'EPERM', 'EACCES');
 }
 
-/** Windows refuses to rename onto a folder with the same code, and no waiting changes that. */
-function isWorthRenamingAgain(error: unknown, to: string): boolean {
-  return mayPass(error) && !(hasCode(error, 'EPERM') && isFolder(to));
+/** Windows also gives EPERM for renaming onto an existing folder, and retrying cannot fix that. */
+function shouldRetryRename(error: unknown, to: string): boolean {
+  return mayBeTemporary(error) && !(hasCode(error, 'EPERM') && isFolder(to));
 }
 
-/** Waits out whatever holds the file, for about three seconds. */
+/** Renames a path, retrying for about three seconds while another program holds it. */
 export async function renamePatiently(from: string, to: string): Promise<void> {
   for (const pause of PAUSES_MS) {
     try {
       return await rename(from, to);
     } catch (error) {
-      if (!isWorthRenamingAgain(error, to)) throw error;
+      if (!shouldRetryRename(error, to)) throw error;
       await sleep(pause);
     }
   }
   await rename(from, to);
 }
 
-/** The same patience for a change that cannot be awaited, as when the process exits. */
-export function changePatiently(change: () => void, isWorthRetrying = mayPass): void {
+/** Retries a synchronous change for about three seconds, for callers such as exit handlers. */
+export function changePatiently(change: () => void, isWorthRetrying = mayBeTemporary): void {
   for (const pause of PAUSES_MS) {
     try {
       return change();
@@ -49,23 +52,27 @@ export function changePatiently(change: () => void, isWorthRetrying = mayPass): 
 export function renamePatientlySync(from: string, to: string): void {
   changePatiently(
     () => renameSync(from, to),
-    (error) => isWorthRenamingAgain(error, to),
+    (error) => shouldRetryRename(error, to),
   );
 }
 
-/** Copies a folder without the absolute paths in `except`. */
+/** Copies a folder, leaving out the absolute paths in `except`. */
 export async function copyFolder(
   from: string,
   to: string,
   { except, preserveTimestamps }: { except: string[]; preserveTimestamps: boolean },
 ): Promise<void> {
-  // On Windows the filter is handed paths that start with `\\?\`, in whatever case they have.
+  // On Windows the filter gets paths with a `\\?\` prefix and in any case, so `===` would miss
+  // them.
   const filter = (path: string): boolean =>
     except.every((it) => relative(toNamespacedPath(it), toNamespacedPath(path)) !== '');
   await cp(from, to, { recursive: true, preserveTimestamps, filter });
 }
 
-/** With its parents. Node's own recursion reports a read-only disk as a missing folder. */
+/**
+ * Creates a folder and its parents. Node's `recursive` option is avoided because it reports a
+ * read-only disk as a missing folder.
+ */
 export function makeFolder(path: string): void {
   if (isFolder(path)) return;
   if (dirname(path) !== path) makeFolder(dirname(path));
@@ -76,13 +83,13 @@ export function makeFolder(path: string): void {
   }
 }
 
-/** An unused name on the same file system, which tells who made it in case they die. */
+/** Returns an unused path in `folder`. Its name identifies this process, for cleanup if it dies. */
 export function temporaryIn(folder: string): string {
   return join(folder, TEMPORARY_PREFIX + newOwnerId());
 }
 
 export function ownerOfTemporary(name: string): string | null {
-  // Other programs have their `.tmp-` files too.
+  // The pattern is strict because other programs also create files that start with `.tmp-`.
   return /^\.tmp-([0-9a-f]{6}-\d+-[0-9a-z]+-[0-9a-z]*)$/.exec(name)?.[1] ?? null;
 }
 
@@ -90,7 +97,7 @@ export async function remove(path: string): Promise<void> {
   await rm(path, { recursive: true, force: true, maxRetries: 5 });
 }
 
-/** Windows lets a loaded DLL or a running program be renamed, but not replaced or removed. */
+/** Replaces a loaded DLL or running program, which Windows allows to be renamed but not removed. */
 async function renameOverFileInUse(from: string, to: string): Promise<void> {
   const aside = temporaryIn(dirname(to));
   await rename(to, aside);
@@ -100,11 +107,13 @@ async function renameOverFileInUse(from: string, to: string): Promise<void> {
     await renamePatiently(aside, to);
     throw error;
   }
-  // While it is in use, it is left for a later sweep.
+  // If the old file is still in use, it stays until `sweepTemporaries` removes it.
   await rm(aside).catch(() => undefined);
 }
 
-/** Has `produce` make a file beside `path`, then renames it: no reader sees half of it. */
+/**
+ * Has `produce` write a temporary file, then renames it to `path`, so no reader sees half a file.
+ */
 export async function replaceFile(
   path: string,
   produce: (temporary: string) => Promise<void>,
@@ -114,7 +123,7 @@ export async function replaceFile(
   try {
     await produce(temporary);
     await renamePatiently(temporary, path).catch((error) => {
-      if (platform.name !== 'windows' || !mayPass(error) || !isFile(path)) throw error;
+      if (platform.name !== 'windows' || !mayBeTemporary(error) || !isFile(path)) throw error;
       return renameOverFileInUse(temporary, path);
     });
   } catch (error) {
@@ -127,7 +136,7 @@ export async function writeAtomically(path: string, data: string | Uint8Array): 
   await replaceFile(path, (temporary) => writeFile(temporary, data));
 }
 
-/** Lends a new folder inside `parent`, and removes what is left of it afterwards. */
+/** Runs `use` with a new temporary folder inside `parent`, and removes the folder afterwards. */
 export async function withScratch<T>(
   parent: string,
   use: (folder: string) => Promise<T>,
@@ -143,7 +152,7 @@ export async function withScratch<T>(
   }
 }
 
-/** The temporaries in `folder` whose owners have died. */
+/** Returns the temporary files and folders in `folder` whose owning processes have died. */
 export function abandonedTemporaries(folder: string): string[] {
   return listFolder(folder).flatMap((name) => {
     const owner = ownerOfTemporary(name);
@@ -151,7 +160,10 @@ export function abandonedTemporaries(folder: string): string[] {
   });
 }
 
-/** A failure is left for the next sweep: an orphaned child may still be writing there. */
+/**
+ * Removes the temporaries of dead processes. Failures are ignored until the next sweep, since a
+ * dead process's child may still be writing there.
+ */
 export async function sweepTemporaries(folder: string): Promise<void> {
   for (const path of abandonedTemporaries(folder)) await remove(path).catch(() => undefined);
 }

@@ -1,4 +1,4 @@
-// Writes a new project into an empty folder: all of it, or nothing.
+// Writes a new project into an empty folder. If any step fails, it removes what it has written.
 import { lstatSync, readdirSync } from 'node:fs';
 import { mkdir, open, rm, rmdir } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
@@ -9,7 +9,7 @@ import type { Template, TemplateRelease } from './choices';
 import { renderProject } from './render';
 
 export interface ProjectRequest {
-  /** Absolute. */
+  /** The absolute path of the project's folder. */
   dir: string;
   template: Template;
   rustGpu: TemplateRelease;
@@ -17,7 +17,7 @@ export interface ProjectRequest {
 
 export interface NewProject {
   dir: string;
-  /** The host package, which is named after the folder. */
+  /** The name of the package that runs on the CPU, which is derived from the folder's name. */
   name: string;
   template: Template;
   rustGpu: string;
@@ -28,7 +28,7 @@ function inUse(dir: string, problem: string): RgpuError {
   return new RgpuError('folder-not-empty', `${dir} ${problem}`, 'name a new or empty folder');
 }
 
-/** The folders that must be made for `folder` to exist, outermost first. */
+/** Returns the folders that must be created for `folder` to exist, outermost first. */
 function missingFolders(folder: string): string[] {
   if (isFolder(folder) || dirname(folder) === folder) return [];
   const outer = missingFolders(dirname(folder));
@@ -53,7 +53,7 @@ export async function createProject({
         await mkdir(folder);
         undo.push(() => rmdir(folder));
       }
-      // Never over a file that has appeared since the check.
+      // The flag `wx` refuses to overwrite a file that has appeared since the folder was checked.
       const file = await open(path, 'wx');
       undo.push(() => rm(path));
       await file.writeFile(text).finally(() => file.close());

@@ -1,5 +1,6 @@
-// Fits a template's lockfile to a project, exactly as cargo would write it: cargo is not needed
-// now, and has nothing to change later.
+// Adapts a template's Cargo.lock to a new project's name and Rust-GPU release. The result is
+// exactly what cargo would write, so `new` does not need cargo, and the first build leaves it
+// unchanged.
 import { parse } from 'smol-toml';
 
 interface Locked {
@@ -7,12 +8,12 @@ interface Locked {
   version: string;
   source?: string;
   checksum?: string;
-  /** Each is a name, with the version where the lockfile has several of that name. */
+  /** Each entry is a name, followed by a version if several packages have that name. */
   dependencies?: string[];
 }
 
-/** The packages whose versions go with the Rust-GPU release. */
-const OF_THE_RELEASE = /^(spirv-std(-.+)?|glam)$/;
+/** Matches the packages whose versions depend on the Rust-GPU release. */
+const RELEASE_PACKAGE = /^(spirv-std(-.+)?|glam)$/;
 
 const packagesIn = (text: string): Locked[] => parse(text).package as unknown as Locked[];
 const compare = (a: string, b: string): number => Number(a > b) - Number(a < b);
@@ -26,14 +27,17 @@ function format({ dependencies, ...fields }: Locked): string {
   return `[[package]]\n${lines.join('')}${list ? `dependencies = [\n${list}]\n` : ''}`;
 }
 
-/** `release` holds the packages of another Rust-GPU release, and `rename` names the project's own. */
+/**
+ * Returns the adapted lockfile. `release`, if given, is lockfile text whose packages replace the
+ * template's spirv-std and glam. `rename` gives the project's own packages their new names.
+ */
 export function fitLockfile(
   lockfile: string,
   release: string | undefined,
   rename: (name: string) => string,
 ): string {
   const original = packagesIn(lockfile);
-  const kept = original.filter(({ name }) => !release || !OF_THE_RELEASE.test(name));
+  const kept = original.filter(({ name }) => !release || !RELEASE_PACKAGE.test(name));
   const added = (release ? packagesIn(release) : []).filter(
     ({ name, version }) => !kept.some((it) => it.name === name && it.version === version),
   );

@@ -1,12 +1,15 @@
-// From a template to the files of one project.
+// Turns a template into the files of a new project, in memory.
 import { TEMPLATE_RELEASES, type Template, type TemplateRelease } from './choices';
 import { fitLockfile, lockedNames } from './lockfile';
 import { TEXTS } from './texts';
 
-/** The host package's name in the templates. The shader's has `-shader` after it. */
+/** The name of the templates' CPU package. The shader package has the same name plus `-shader`. */
 const PLACEHOLDER = 'my-project';
 const MAX_NAME_LENGTH = 50;
-/** cargo's own folders, Rust's own crates, the shader's library, and the devices of Windows. */
+/**
+ * Names that a package must not have: cargo's output folders, Rust's own crates and path keywords,
+ * the shader's library, and Windows device names.
+ */
 const RESERVED_NAME =
   /^(build|deps|examples|incremental|alloc|core|std|test|proc[-_]macro|self|super|crate|shader|con|prn|aux|nul|(com|lpt)\d)$/;
 
@@ -16,7 +19,9 @@ function filesUnder(folder: string): [string, string][] {
     .map(([path, text]) => [path.slice(folder.length + 1), text]);
 }
 
-/** As close to the folder's name as cargo allows, and no dependency's. */
+/**
+ * Derives a valid package name from the folder's name, avoiding the dependency names in `taken`.
+ */
 function packageNameFor(folderName: string, taken: string[]): string {
   const words = folderName.normalize('NFD').replace(/\p{M}/gu, '').toLowerCase().match(/\w+/g);
   const name = (words ?? []).join('-').slice(0, MAX_NAME_LENGTH);
@@ -25,7 +30,7 @@ function packageNameFor(folderName: string, taken: string[]): string {
   return /^[a-z]/.test(name) && !RESERVED_NAME.test(name) && !isTaken ? name : `my-${name}`;
 }
 
-/** `program` is the name by which an editor can start us. */
+/** Returns the files by relative path. `program` is our command's name, for the editor settings. */
 export function renderProject(
   template: Template,
   release: TemplateRelease,

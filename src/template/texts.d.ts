@@ -1,4 +1,4 @@
-// scripts/build.mjs makes this module of the files in projects/.
+// scripts/build.mjs generates this module from the files in projects/.
 
-/** By their paths there, with forward slashes. */
+/** The text of each file, keyed by its path within projects/ with forward slashes. */
 export declare const TEXTS: Record<string, string>;
