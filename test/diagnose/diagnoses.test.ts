@@ -1,4 +1,5 @@
-// What needs no real backend. test/real/remedies.test.ts follows the remedies to a real module.
+// Tests the diagnoses that need no real backend. test/real/remedies.test.ts follows each remedy
+// until a real module compiles.
 import { readFileSync, rmSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -35,7 +36,7 @@ describe('a name', () => {
     [['install', '--target', 'vulkan1.9'], '`vulkan1.4`'],
     [['env', '--target', 'wgsl'], '`naga-wgsl`'],
     [['env', '--target', 'bogus'], 'show targets'],
-  ])('that is a slip is refused before anything is installed: %s', async ([args, suggestion]) => {
+  ])('that is a typo is refused before anything is installed: %s', async ([args, suggestion]) => {
     const box = sandbox().publish();
     const { hint } = await diagnosed(box, [...args, ...RELEASE_FLAGS], 'unknown-name');
     expect([hint.includes(suggestion), box.entries()]).toEqual([true, []]);
@@ -83,7 +84,7 @@ test('doctor fails for settings that a build refuses, and goes on with the other
   expect(await findingOf(box, [crate], 'unknown-name')).toMatchObject({ status: 'error' });
 });
 
-test('a folder that does not exist is to be named anew, with a source or without', async (context) => {
+test('a missing folder gets the hint to name another, with or without a source', async (context) => {
   const { box, crate } = await shaderBox(context);
   for (const flags of [[], RELEASE_FLAGS]) {
     const { code, hint } = await box.failure(['build', 'shadre', ...flags]);
@@ -190,7 +191,7 @@ test("the glams of spirv-std's unused features are not taken for a mix, and an i
 test('a backend that cannot load is blamed, when compiling core or the crate, and is repaired', async (context) => {
   const { box, crate, backend } = await shaderBox(context);
   await box.json(['build', crate]);
-  // The same size, so that nothing but loading it shows the damage.
+  // The damaged file keeps its size, so that only loading it reveals the damage.
   const bytes = readFileSync(backend.path);
   truncateSync(backend.path, 64);
   truncateSync(backend.path, bytes.length);
@@ -261,7 +262,7 @@ describe("cargo's messages", () => {
     });
   });
 
-  test("about a dependency are all shown, before cargo's last words, when the cause is unknown", () => {
+  test("about a dependency are all shown, before cargo's final lines, when the cause is unknown", () => {
     const shown = [];
     const transcript = new Transcript(undefined, {
       report: ({ text }) => shown.push(text),

@@ -28,7 +28,7 @@ test('prints what cargo-gpu prints, for each kind of source', async (context) =>
   expect(await ours('cache-directory')).toBe(
     (await theirs('cache-directory')).replace(/.+/, box.home),
   );
-  // cargo-gpu's list stops short of the newest ones that it accepts.
+  // cargo-gpu's list omits the newest capabilities, although it accepts them.
   const listed = await theirs('capabilities');
   expect(listed).toContain('  Int64\n');
   expect((await ours('capabilities')).slice(0, listed.length)).toBe(listed);

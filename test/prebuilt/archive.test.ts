@@ -110,7 +110,7 @@ describe.concurrent('a tar archive with the right digest', () => {
     expect(said).toMatch(/manifest says: Rust-GPU 0\.98\.0\n.*archive says: +Rust-GPU 0\.99\.0/);
   });
 
-  /** The packed label around another dylib. */
+  /** Makes an archive that has the packed backend.json but another dylib. */
   function holding(dylib: Buffer) {
     const archive = gzipSync(tarOf(label, { path: BACKEND_FILE, body: dylib }), { level: 1 });
     return replaceArchive(packed.copy(), archive, {

@@ -106,7 +106,7 @@ test('installs that start together download once', async (t) => {
   expect(site.requests.filter(isArchive)).toHaveLength(1);
 });
 
-describe.concurrent('a troubled server', () => {
+describe.concurrent('a failing server', () => {
   test('is waited for as long as Retry-After says', async (t) => {
     const times: number[] = [];
     const site = await serve(t, inTurn(answer(429, { 'retry-after': '1' }), files(packed.folder)));
@@ -199,7 +199,7 @@ describe.concurrent('limits', () => {
     },
   );
 
-  test('a timeout that is no number is wrong usage', async (t) => {
+  test('a timeout that is not a number is a usage error', async (t) => {
     const site = await serve(t, files(packed.folder));
     await packed.stops('usage', site.url, { env: { RGPU_HTTP_TIMEOUT: 'soon' } });
   });

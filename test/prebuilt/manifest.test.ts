@@ -96,7 +96,7 @@ describe.concurrent('choosing an artifact', () => {
     expect(site.requests.filter(isArchive)).toEqual([]);
   });
 
-  test('the first registry that has it serves, be it a relative path or a file: URL', async (t) => {
+  test('the first registry that has it is used, whether it is a relative path or a file: URL', async (t) => {
     const later = await serve(t, files(packed.folder));
     await packed.installs(['missing', 'registry', later.url]);
     await packed.installs([pathToFileURL(packed.folder).href, later.url]);

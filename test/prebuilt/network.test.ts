@@ -20,7 +20,7 @@ import {
 
 const packed = usePacked();
 const SECRET = 'sesame-4711';
-/** Only the test's proxy knows this name. */
+/** Only the test's proxy can resolve this host name. */
 const REMOTE = 'registry.test';
 
 const authorizations = (site: Site) => [
@@ -253,7 +253,7 @@ describe.concurrent('proxies and certificates', () => {
     );
   });
 
-  test('offline, only folders serve', async (t) => {
+  test('offline, only folders are used', async (t) => {
     const site = await serve(t, files(packed.folder));
     const pointing = editManifest(packed.copy(), (it) => (it.url = `${site.url}/${it.url}`));
     const all = [site.url, `oci://${site.host}/backends`, pointing, packed.folder];

@@ -88,7 +88,7 @@ describe.concurrent('the token flow', () => {
       RGPU_REGISTRY_TOKEN_HOST: 'team.test:443',
       ...docker(storedLogin('team.test:443', USER, PASSWORD)),
     };
-    // No test may listen on that port, so this one asks the modules and opens no socket.
+    // A test may not listen on port 443, so this one calls the modules and opens no socket.
     const context = createContext({ env });
     const tokenFor = (text: string) =>
       tokenAuthorization(parseLocation(text, context) as SiteLocation, context);

@@ -57,7 +57,7 @@ describe.concurrent('pack', () => {
     await packed.installs(out, { git: pathToFileURL(box.path('mirror')).href, rev });
   });
 
-  // No command on one machine makes a backend of another host, so these call the module.
+  // The CLI cannot make a backend for another host, so these tests call the module directly.
   function backendFor(host: string, more: Partial<BackendFiles> = {}): BackendFiles {
     const { compiler } = readManifest(packed.folder).artifacts[0]!;
     const source = { kind: 'registry', version: '0.9.0' } as const;
@@ -147,7 +147,7 @@ describe.concurrent('sharing a folder', () => {
     await packed.installs(out);
   });
 
-  test('refuses a damaged archive, a web site and a folder that is no registry', async (t) => {
+  test('refuses a damaged archive, a web site and a folder that is not a registry', async (t) => {
     const [damaged, out] = [packed.copy(), packed.newFolder()];
     writeFileSync(archiveIn(damaged), Buffer.from(packed.archive).reverse());
     const site = await serve(t, answer(500));

@@ -1,4 +1,4 @@
-// A team's jobs share one registry, on good days and bad.
+// Tests CI jobs that share one registry, including when it is down or refuses them.
 import { cpSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { type TestContext, describe, expect, test } from 'vitest';
@@ -29,7 +29,7 @@ async function dockerRegistry(t: TestContext) {
   return { place: `oci://${server.host}/team/backends`, env };
 }
 
-/** Requires exit 0, and gives the warnings. */
+/** Checks that the command exited with 0, and returns its warnings. */
 async function warningsOf(args: string[], options?: { env: Env }, box = packed.box) {
   const { status, stderr } = await box.run(args, options);
   expect(status, stderr).toBe(0);
@@ -60,7 +60,7 @@ describe('--push with a trusted key', () => {
     await packed.installs(place, { env });
   });
 
-  test('signs no download that nobody vouched for', async (t) => {
+  test('does not sign a download that has no trusted signature', async (t) => {
     const [key, place, job] = [await newKey(t), newPlace(), emptyCache()];
     const push = [...INSTALL, '--registry', packed.folder, '--push', place, '--sign', key.secret];
     expect(await warningsOf(push, job)).toMatch(/without a trusted signature.*--from-source/);
@@ -70,7 +70,7 @@ describe('--push with a trusted key', () => {
   });
 });
 
-describe('--push on a bad day', () => {
+describe('--push when it cannot upload', () => {
   test('builds and warns while the registry is down, and shares once it is back', async (t) => {
     const down = `oci://127.0.0.1:${await freePort()}/team/backends`;
     const { place, env: login } = await dockerRegistry(t);
@@ -116,7 +116,7 @@ describe('--push of a cached backend', () => {
     ).toEqual([]);
   });
 
-  test('mends an archive that was damaged in the folder', async () => {
+  test('replaces an archive that was damaged in the folder', async () => {
     const place = packed.copy();
     writeFileSync(archiveIn(place), Buffer.from(packed.archive).reverse());
     await packed.box.json([...INSTALL, '--push', place]);
@@ -162,7 +162,7 @@ describe('--push of a cached backend', () => {
     expect(readManifest(place)).toEqual(before);
   });
 
-  test('takes from a tag neither its signature nor its older glibc', async (t) => {
+  test('keeps a tag whose archive is signed or loads on an older glibc', async (t) => {
     const key = await newKey(t);
     const { place, env } = await dockerRegistry(t);
     await packed.box.json(['publish', await packed.signed(key.secret), place], { env });
@@ -191,14 +191,14 @@ describe('docker-registry', () => {
     expect([status, stderr]).toEqual([0, expect.not.stringContaining('Warning')]);
   });
 
-  test('has its word on an unknown repository passed on', async (t) => {
+  test('has its error about an unknown repository shown', async (t) => {
     const { place, env } = await dockerRegistry(t);
     expect((await packed.fails('no-prebuilt', place, { env })).said).toContain('NAME_UNKNOWN');
     const { stdout } = await packed.box.run(['doctor', ...RELEASE, '--registry', place], { env });
     expect(stdout).toContain('NAME_UNKNOWN');
   });
 
-  test('is signed anew in place, and copied to a folder', async (t) => {
+  test('is signed again in place, and copied to a folder', async (t) => {
     const [old, fresh] = [await newKey(t), await newKey(t)];
     const { place, env } = await dockerRegistry(t);
     await packed.box.json(['publish', packed.folder, place, '--sign', old.secret], { env });
@@ -227,7 +227,7 @@ describe('signatures', () => {
     await packed.installs(place, { trustedKeys: [key.text] });
   });
 
-  test("doctor checks the wanted archive's", async (t) => {
+  test("doctor checks the wanted archive's signature", async (t) => {
     const key = await newKey(t);
     const finding = async (place: string) => {
       const args = ['--json', 'doctor', ...RELEASE, '--registry', place, '--trusted-key', key.text];

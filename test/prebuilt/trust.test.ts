@@ -92,7 +92,7 @@ describe.concurrent('signatures', () => {
     await packed.installs(site.url, { env: { RGPU_TRUSTED_KEYS: `${old.text},${fresh.file}` } });
   });
 
-  test('what is no public key is refused, and a secret key is not shown', async (t) => {
+  test('anything but a public key is refused, and a secret key is not shown', async (t) => {
     requirePrograms(t, 'minisign');
     const key = await packed.newKey();
     const secretText = readFileSync(key.secret, 'utf8').split('\n')[1]!;

@@ -134,7 +134,7 @@ test('a package that its workspace does not list is refused, as by cargo', async
   expect(() => world.cargo(dir, 'tree')).toThrow("believes it's in a workspace");
 });
 
-test('no cut of a lockfile gives a wrong version', async () => {
+test('a lockfile that is truncated at any point never gives a wrong version', async () => {
   const dir = world.project({ 'Cargo.toml': manifest });
   for (let length = 0; length < lockfile.length; length += 3) {
     writeFileSync(join(dir, 'Cargo.lock'), lockfile.slice(0, length));

@@ -191,7 +191,7 @@ describe("cargo-gpu's settings", () => {
     metadata: { 'rust-gpu': { install, build } },
   });
 
-  test("of the package go over the workspace's, with dashes or underscores", async () => {
+  test("of the package override the workspace's, with dashes or underscores", async () => {
     const shared = { 'spirv-builder-source': world.url, 'spirv-builder-version': 'main' };
     const own = settings({ spirv_builder_version: 'v1' }, { output_dir: '../out' });
     const dir = world.lockedProject(

@@ -1,4 +1,5 @@
-// RGPU_TEST_SEEDS sets how many workspaces are generated, RGPU_TEST_SEED the first one.
+// Compares our choice of spirv-std with cargo's on generated workspaces. RGPU_TEST_SEEDS sets how
+// many are generated, and RGPU_TEST_SEED the first seed.
 import { existsSync, rmSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import fc from 'fast-check';
@@ -64,7 +65,8 @@ function verdictOf({ source, error }: Outcome) {
 }
 
 function expectAgreement(outcome: Outcome, revisions: string[], label: string) {
-  // With none compiled by default, one that features or another target would bring may be named.
+  // If no spirv-std is compiled by default, we may name one that a feature or another target would
+  // use.
   if (revisions.length === 0) {
     expect([undefined, 'no-spirv-std', 'ambiguous-source'], label).toContain(outcome.error?.code);
     return;
@@ -99,7 +101,7 @@ test.for(seeds)('finds the spirv-std of cargo metadata in generated workspace %i
   expect(snapshot(dir)).toEqual(before);
 
   const output = attempt(() => world.cargo(dir, 'metadata', '--format-version=1'));
-  // Some workspaces ask for the impossible.
+  // Some generated workspaces have requirements that cargo cannot satisfy.
   if (output === null) return;
   const metadata = JSON.parse(output) as Metadata;
   const label = JSON.stringify(layout);

@@ -1,4 +1,4 @@
-// Random workspaces in every form that leads to spirv-std.
+// Generates random workspaces that depend on spirv-std in all the ways that cargo allows.
 import { posix } from 'node:path';
 import fc from 'fast-check';
 import { stringify } from 'smol-toml';

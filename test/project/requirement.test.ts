@@ -48,10 +48,10 @@ const MALFORMED = [
   '1.0.0-01',
 ];
 
-test('a requirement admits the versions that cargo admits', () => {
+test('a requirement matches the same versions as in cargo', () => {
   const box = sandbox();
-  // Each pair is a dependency with one patch on offer. Cargo takes the patch only if it suits, and
-  // the lockfile then tells: the crate depends on the patch, or else on a release that suits.
+  // Each pair of requirement and version is a dependency with one patch. cargo uses the patch only
+  // if its version fits, so the lockfile shows the verdict: it has either the patch or a release.
   const fallbacks = ['0.0.3', '0.9.0', '0.9.1', '0.10.0-alpha.1', '0.10.0', '1.2.3'];
   const files: Files = {};
   const dependencies: Record<string, string> = {};

@@ -19,7 +19,7 @@ export interface Outcome {
 }
 
 export const RELEASES = ['0.6.0', '0.6.1', '0.8.0', '0.9.0', '0.10.0-alpha.1', '0.10.0'];
-/** What a lockfile made by `lockEarlier` cannot know of. */
+/** The releases that `lockEarlier` hides from cargo, as if they were not published yet. */
 const LATER_RELEASES = ['0.6.1', '0.10.0'];
 
 /** A package's files; `toml` holds the manifest's tables. */
@@ -111,7 +111,7 @@ export class World extends Sandbox {
   async resolve(dir: string, options: BackendOptions = {}): Promise<Outcome> {
     const seen = { warnings: '', askedCargo: false };
     const onProgress: BackendOptions['onProgress'] = (event) => {
-      // That an old nightly cannot read this cargo's lockfiles is beside the point here.
+      // These tests do not care that an old nightly cannot read this cargo's lockfiles.
       const isWarning = event.type === 'warning' && !event.message.includes('has format version');
       if (isWarning) seen.warnings += `${event.message}\n`;
       if (event.type === 'step' && event.message.includes('asking cargo')) seen.askedCargo = true;
@@ -130,7 +130,7 @@ export function edit(path: string, change: (text: string) => string) {
   writeFileSync(path, change(readFileSync(path, 'utf8')));
 }
 
-/** One world for a whole test file. */
+/** Creates one sandbox that all tests of a file share. */
 export function sharedWorld() {
   const world = new World();
   afterAll(() => world.dispose());
