@@ -54,7 +54,15 @@ export default tseslint.config(
     rules: {
       'local/no-import-cycle': 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
-      '@typescript-eslint/no-unused-vars': ['error', { ignoreUsingDeclarations: true }],
+      '@typescript-eslint/no-unused-vars': [
+        'error',
+        { ignoreUsingDeclarations: true, ignoreRestSiblings: true },
+      ],
+      // An interface that only extends a table's type keeps its name in the published types.
+      '@typescript-eslint/no-empty-object-type': [
+        'error',
+        { allowInterfaces: 'with-single-extends' },
+      ],
       // Without `return await`, an `await using` resource is released before the returned promise settles.
       '@typescript-eslint/return-await': ['error', 'error-handling-correctness-only'],
       'no-console': 'error',

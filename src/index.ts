@@ -1,8 +1,7 @@
 // The public API. Nothing here prints or exits, and every failure is an RgpuError, but for an
 // error that a caller's own callback throws.
 import { resolve as resolvePath } from 'node:path';
-import { call } from './api/call';
-import { requireKind } from './api/check-options';
+import { call, checkArgument } from './api/call';
 import { installAll } from './api/install';
 import type {
   BackendOptions,
@@ -48,6 +47,7 @@ import { packEntry, shareBackend } from './backend/share';
 
 import { type Shim, placeShim, removeShim } from './interop/cargo-gpu/shim';
 import { readDylib } from './dylib/read-dylib';
+import { callback, string } from './model/option';
 import type { Packed } from './prebuilt/pack';
 import type { Published } from './prebuilt/publish';
 import { buildShaders } from './shader/build';
@@ -105,7 +105,7 @@ function compile(mode: ShaderRequest['mode'], given: WatchOptions): Promise<Buil
 /** Writes a shader crate and a program that runs it into a new or empty folder. Needs no network. */
 export function newProject(dir: string, options: NewOptions = {}): Promise<NewProject> {
   return call(options, 'new', async (options, context) => {
-    requireKind('the folder', dir, 'a string');
+    checkArgument('the folder', dir, string);
     const { createProject } = await import('./template/create');
     return createProject(toProjectRequest(dir, options, context));
   });
@@ -148,7 +148,7 @@ export function show<Topic extends keyof Shown>(
 /** Reads the rustc version that is embedded in a Rust dylib. */
 export function inspect(file: string, options: CommonOptions = {}): Promise<DylibInfo> {
   return call(options, 'common', (_, context) => {
-    requireKind('the file', file, 'a string');
+    checkArgument('the file', file, string);
     return readDylib(resolvePath(context.cwd, file), file);
   });
 }
@@ -189,7 +189,7 @@ export function withEnvironment<T>(
   use: (environment: EnvironmentReport) => T | Promise<T>,
 ): Promise<T> {
   return call(options, 'build', async (options, context, callbacks) => {
-    requireKind('the second argument', use, 'a function');
+    checkArgument('the second argument', use, callback());
     const request = toShaderRequest(options, context);
     await using backend = await leaseBackend(
       resolveFromFiles(request, context),
@@ -214,7 +214,7 @@ export function shim(options: ShimOptions = {}): Promise<Shim> {
 /** Writes an installed backend, with its cores, into a registry folder. */
 export function pack(options: BackendOptions & PackOptions): Promise<Packed> {
   return call(options, 'pack', ({ out, sign, ...options }, context) => {
-    requireKind('out', out, 'a string');
+    checkArgument('out', out, string);
     return packEntry(findInstalled(options, context).entry, { out, sign }, context);
   });
 }
@@ -226,8 +226,8 @@ export function publish(
   options: PublishOptions = {},
 ): Promise<Published> {
   return call(options, 'publish', async ({ sign, ...options }, context) => {
-    requireKind('the folder', folder, 'a string');
-    requireKind('the location', location, 'a string');
+    checkArgument('the folder', folder, string);
+    checkArgument('the location', location, string);
     const { trustedKeys } = toRequest(options, context);
     const { publishRegistry } = await import('./prebuilt/publish');
     return publishRegistry({ from: folder, to: location, sign, trustedKeys }, context);

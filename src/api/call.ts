@@ -1,15 +1,48 @@
-// What happens around every call of the library: options are checked, and failures get a code.
+// What happens around every call of the library: its options are checked, since JavaScript callers
+// have no compiler to do that, and every failure becomes an RgpuError.
+import * as v from 'valibot';
+import type { OptionTable } from '../model/option';
 import { type Context, throwIfCancelled, warn } from '../support/context';
-import { toRgpuError } from '../support/errors';
-import { SHAPES, checkOptions } from './check-options';
-import type { CommonOptions } from './options';
+import { RgpuError, nearest, toRgpuError } from '../support/errors';
+import { isRecord } from '../support/read';
+import { type CommonOptions, SCHEMAS } from './options';
 import { createContext } from './request';
+
+export function checkArgument(name: string, value: unknown, schema: v.GenericSchema): void {
+  const { issues } = v.safeParse(schema, value);
+  if (issues) throw new RgpuError('usage', `${name} ${issues[0].message}`, 'correct that value');
+}
+
+/** Throws if a value has the wrong type, and returns warnings for unknown names. Null means left out. */
+function checkOptions(options: unknown, table: OptionTable): string[] {
+  if (!isRecord(options))
+    throw new RgpuError('usage', 'the options must be an object', "write them as { dir: '…' }");
+  return Object.entries(options).flatMap(([name, value]) => {
+    if (value === undefined || value === null) return [];
+    const declaration = Object.hasOwn(table, name) ? table[name] : undefined;
+    if (declaration) {
+      checkArgument(name, value, declaration.schema);
+      return [];
+    }
+    // If `dryRun` were ignored, `uninstall` would remove backends that the caller only wanted listed.
+    if (name === 'dryRun' && value && table === SCHEMAS.uninstall)
+      throw new RgpuError(
+        'usage',
+        'uninstall has no dryRun',
+        'leave it out; `list` shows what is installed',
+      );
+    const meant = nearest(name, Object.keys(table));
+    // Callers may pass one object to several functions, so another function's option is no mistake.
+    if (!meant && Object.values(SCHEMAS).some((other) => Object.hasOwn(other, name))) return [];
+    return `ignoring the unknown option ${name}${meant ? `; did you mean ${meant}?` : ''}`;
+  });
+}
 
 type Callback = (...args: never[]) => unknown;
 
 /**
  * A caller's callbacks run inside our event handlers, where an error would crash their process.
- * This cancels the call at the first, and keeps it for the call's rejection.
+ * This class catches the first such error, cancels the call, and makes the call reject with it.
  */
 class Callbacks {
   private readonly controller = new AbortController();
@@ -21,7 +54,7 @@ class Callbacks {
     callersSignal?.addEventListener('abort', this.cancel);
   }
 
-  /** The named options with each function guarded, and a signal that aborts when one of them fails. */
+  /** Copies the named options, guards each callback, and adds a signal that aborts when one fails. */
   guardAll<Options extends CommonOptions>(options: Options, names: string[]): Options {
     const guarded = names.map((name): [string, unknown] => {
       const value = options[name as keyof Options] ?? undefined;
@@ -33,7 +66,7 @@ class Callbacks {
     return { ...Object.fromEntries(guarded), signal: this.controller.signal } as Options;
   }
 
-  /** A failed callback gives undefined, which nobody sees, since `finish` then throws. */
+  /** A guarded callback returns undefined when it fails. `finish` then throws, so no caller sees that. */
   guard<F extends Callback>(callback: F): F {
     const guarded = (...args: never[]): unknown => {
       try {
@@ -55,23 +88,23 @@ class Callbacks {
   private readonly cancel = (): void => this.controller.abort();
 
   private readonly fail = (error: unknown): void => {
-    // With no call left to reject, it must not vanish.
+    // The call has already settled and cannot reject any more, so the error is thrown instead.
     if (this.isOver && !this.failure) throw error;
     this.failure ??= { error };
     this.cancel();
   };
 }
 
-/** `work` gets the options with their callbacks guarded. */
+/** Checks `given` against the named schema, and runs `work` with its callbacks guarded. */
 export async function call<Options extends CommonOptions, T>(
   given: Options,
-  shape: keyof typeof SHAPES,
+  schemaName: keyof typeof SCHEMAS,
   work: (options: Options, context: Context, callbacks: Callbacks) => T | Promise<T>,
 ): Promise<T> {
-  const warnings = checkOptions(given, SHAPES[shape]);
+  const warnings = checkOptions(given, SCHEMAS[schemaName]);
   const callbacks = new Callbacks(given.signal);
   try {
-    const options = callbacks.guardAll(given, Object.keys(SHAPES[shape]));
+    const options = callbacks.guardAll(given, Object.keys(SCHEMAS[schemaName]));
     const context = createContext(options);
     warnings.forEach((message) => warn(context, message));
     throwIfCancelled(context);

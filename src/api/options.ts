@@ -1,158 +1,303 @@
-// What callers of the library can ask for. Nothing outside api/ and cli/ takes these types.
-import type { ShaderSettings } from '../model/shader-settings';
+// The options of the library's functions, which are also the flags of the commands. Each option is
+// declared once, in a table. The public types and each command's schema are made from those tables.
+// The options that shader/ reads directly are in model/shader-settings.ts and model/run-options.ts.
+import * as v from 'valibot';
+import {
+  type OptionsOf,
+  type ValuesOf,
+  boolean,
+  callback,
+  flag,
+  oneOf,
+  option,
+  string,
+  strings,
+} from '../model/option';
+import { RUN_OPTIONS } from '../model/run-options';
+import { SETTINGS, type ShaderSettings } from '../model/shader-settings';
 import type { Environment, ProgressEvent } from '../support/context';
 import type { RgpuError } from '../support/errors';
-import type { Template } from '../template/choices';
+import { isRecord } from '../support/read';
+import { TEMPLATES, TEMPLATE_RELEASES } from '../template/choices';
 import type { BuildResult } from './reports';
 
-export interface CommonOptions {
-  /** Relative paths start here. Default: the process's. */
-  cwd?: string;
-  /** Read for `RGPU_*` settings, and the base of child processes' own. Default: the process's. */
-  env?: Environment;
+const environment = v.custom<Environment>(
+  (value) => isRecord(value) && Object.values(value).every((it) => !it || typeof it !== 'object'),
+  'must be a table of strings',
+);
+
+// These two avoid `instanceof`, which fails for objects from another realm, as under a test runner.
+const abortSignal = v.custom<AbortSignal>(
+  (value) => isRecord(value) && typeof value.addEventListener === 'function',
+  'must be an AbortSignal',
+);
+const date = v.custom<Date>(
+  (value) => Object.prototype.toString.call(value) === '[object Date]',
+  'must be a Date',
+);
+
+const JOB_COUNT = 'must be a whole number other than 0';
+const jobCount = v.pipe(v.number(JOB_COUNT), v.integer(JOB_COUNT), v.notValue(0, JOB_COUNT));
+
+export const COMMON_OPTIONS = {
+  /** The folder in which relative paths start. Default: the process's working folder. */
+  cwd: option(string),
+  /** The variables that we read and that child processes inherit. Default: `process.env`. */
+  env: option(environment),
   /** The cache folder. */
-  home?: string;
-  offline?: boolean;
-  /** Consent to rustup installing a toolchain or component. */
-  yes?: boolean;
-  /** Asked at most once per call, when rustup has to install something and `yes` is not set. */
-  confirm?: (question: string) => Promise<boolean>;
-  signal?: AbortSignal;
-  onProgress?: (event: ProgressEvent) => void;
-}
+  home: option(string),
+  offline: option(boolean, flag('--offline', 'use no network')),
+  /** Allows rustup to install a toolchain or component. */
+  yes: option(boolean, flag('-y, --yes', 'let rustup install what is missing')),
+  /** Called at most once per call, when rustup has to install something and `yes` is not set. */
+  confirm: option(callback<(question: string) => Promise<boolean>>()),
+  signal: option(abortSignal),
+  onProgress: option(callback<(event: ProgressEvent) => void>()),
+};
 
-/** Which backend: a crate or an explicit source, and a toolchain. */
-export interface BackendOptions extends CommonOptions {
+export interface CommonOptions extends OptionsOf<typeof COMMON_OPTIONS> {}
+
+export const BACKEND_OPTIONS = {
+  /** Package names or patterns, as for cargo's `-p`. */
+  package: option(
+    v.union([string, strings], 'must be a string or a list of strings'),
+    flag('-p, --package <NAME>', 'a shader package; repeatable', { parser: 'list' }),
+  ),
+  /** Selects every shader package of the workspace, except those in `exclude`. */
+  workspace: option(boolean, flag('--workspace', 'every shader package')),
+  exclude: option(strings, flag('--exclude <NAME>', 'leave this package out; repeatable')),
   /** Any folder of the shader crate or its workspace. Default: `cwd`. */
-  dir?: string;
-  /** Names or patterns, as for cargo's `-p`. */
-  package?: string | string[];
-  /** Every shader of the workspace, but for those that `exclude` names. */
-  workspace?: boolean;
-  exclude?: string[];
+  dir: option(
+    string,
+    flag('[DIR]', 'the shader crate or its workspace (default: here)'),
+    flag('--manifest-path <FILE>', 'in place of DIR, as in cargo', { parser: 'manifest-folder' }),
+    flag('--shader-crate <DIR>', 'same as DIR', { isFromCargoGpu: true }),
+  ),
   /** A crates.io release, in place of the crate's own source. */
-  rustGpu?: string;
+  rustGpu: option(string, flag('--rust-gpu <VERSION>', "a crates.io release, not the crate's own")),
   /** A git URL, with `rev`, in place of the crate's own source. */
-  git?: string;
-  rev?: string;
+  git: option(
+    string,
+    flag('--git <URL>', "a git repository, not the crate's own"),
+    flag('--spirv-builder-source <URL>', 'same as --git', { isFromCargoGpu: true }),
+  ),
+  rev: option(string, flag('--rev <REV>', 'the commit, branch or tag for --git')),
   /** A Rust-GPU checkout, in place of the crate's own source. */
-  path?: string;
-  /** cargo-gpu's version: a git revision when a git URL is given or set, else a release. */
-  spirvBuilderVersion?: string;
+  path: option(string, flag('--path <CHECKOUT>', "a local Rust-GPU, not the crate's own")),
   /** A rustup name or a folder, in place of the pinned nightly. */
-  toolchain?: string;
-  tools?: 'compiled' | 'installed' | 'auto';
+  toolchain: option(string, flag('--toolchain <NAME_OR_DIR>', 'in place of the pinned nightly')),
+  tools: option(
+    oneOf(['compiled', 'installed', 'auto']),
+    flag('--tools <KIND>', 'where SPIRV-Tools come from'),
+  ),
+  /** As in cargo-gpu, this is a git revision if a git URL is given or set, and otherwise a release. */
+  spirvBuilderVersion: option(
+    string,
+    flag('--spirv-builder-version <V>', '--rev with a URL, else --rust-gpu', {
+      isFromCargoGpu: true,
+    }),
+  ),
+};
+
+/** Only the commands that compile have flags for features. Two of those flags belong to settings. */
+export const FEATURE_OPTIONS = {
   /** The crate's cargo features, which can decide between optional dependencies on spirv-std. */
-  features?: string[];
-  defaultFeatures?: boolean;
-  allFeatures?: boolean;
-}
+  features: option(strings),
+  defaultFeatures: option(boolean),
+  allFeatures: option(boolean, flag('--all-features', "all of the crate's features")),
+};
 
-export interface InstallOptions extends BackendOptions {
+/** Selects a backend, by a crate or an explicit source, and by a toolchain. */
+export interface BackendOptions
+  extends CommonOptions, OptionsOf<typeof BACKEND_OPTIONS>, OptionsOf<typeof FEATURE_OPTIONS> {}
+
+export const REGISTRY_OPTIONS = {
   /** Where to look for prebuilts, in order. */
-  registries?: string[];
+  registries: option(strings, flag('--registry <LOCATION>', 'look for prebuilts here; repeatable')),
   /** minisign public keys, as text or files. */
-  trustedKeys?: string[];
-  noBuild?: boolean;
-  fromSource?: boolean;
-  /** A backend built elsewhere, to adopt. */
-  fromFile?: string;
-  /** Builds the backend again although it is cached. */
-  rebuild?: boolean;
-  /** Compiles the backend as `cargo build --release` would, unless the cached one was compiled so. */
-  plainBuild?: boolean;
-  noSysroot?: boolean;
-  /** Whether `install` also supplies cargo-gpu. Default: when the lockfile shows its use. */
-  for?: 'cargo-gpu' | 'none';
+  trustedKeys: option(strings, flag('--trusted-key <KEY>', 'a minisign public key; repeatable')),
+};
+
+/** How a missing backend is acquired, by `install` and by every command that installs as needed. */
+export const ACQUIRE_OPTIONS = {
+  ...REGISTRY_OPTIONS,
+  noBuild: option(boolean, flag('--no-build', 'only download')),
+  fromSource: option(boolean, flag('--from-source', 'only build')),
+  /** Compiles the backend as `cargo build --release` would, unless the cached one was built that way. */
+  plainBuild: option(boolean, flag('--plain-build', 'compile it as plain cargo would: slower')),
+  /** A backend that was built elsewhere, to copy into the cache. */
+  fromFile: option(string, flag('--from-file <DYLIB>', 'use a backend built elsewhere')),
   /** The most jobs at once, as for cargo's `-j`. */
-  jobs?: number;
-  /** SPIR-V targets to build `core` for now, and not on first use. */
-  targets?: string[];
-  /** A registry to give what it lacks of the backend. If it is out of reach, that is a warning. */
-  push?: string;
+  jobs: option(jobCount, flag('-j, --jobs <N>', 'the most jobs at once, as in cargo')),
+  noSysroot: option(boolean, flag('--no-sysroot', 'do not copy it into the sysroot')),
+  /** A registry to upload the backend to, if it lacks it. An unreachable one is only a warning. */
+  push: option(string, flag('--push <LOCATION>', 'upload what that registry lacks')),
   /** A minisign secret key file, for `push`. */
-  sign?: string;
-}
+  sign: option(string, flag('--sign <SECRET_KEY_FILE>', 'sign the upload, with minisign')),
+  /** Builds the backend again although it is cached. */
+  rebuild: option(
+    boolean,
+    flag('--rebuild-codegen', 'build the backend again', { isFromCargoGpu: true }),
+  ),
+};
 
-/** What is left out comes from the crate's `metadata.rust-gpu.build`, or else the default. */
-export interface BuildOptions extends InstallOptions, Partial<ShaderSettings> {
+export const INSTALL_OPTIONS = {
+  /** SPIR-V targets to build `core` for now, instead of on first use. */
+  targets: option(strings, flag('--target <TARGET>', 'also build `core` for it; repeatable')),
+  /** Whether `install` also exports the backend to cargo-gpu. Default: if the project uses that. */
+  for: option(
+    oneOf(['cargo-gpu', 'none']),
+    flag('--for <TOOL>', 'also give that tool the backend'),
+  ),
+};
+
+export interface InstallOptions
+  extends BackendOptions, OptionsOf<typeof ACQUIRE_OPTIONS>, OptionsOf<typeof INSTALL_OPTIONS> {}
+
+export const BUILD_OPTIONS = {
   /** A file for Rust constants that hold the module and describe its entry points. */
-  bindings?: string;
-  /** In place of `bindings`, a folder that gets them as `CRATE.bindings.rs`. */
-  bindingsDir?: string;
-  /** `build` compiles, for the diagnostics alone, and writes nothing. */
-  noOutputs?: boolean;
-  /** Files and folders that count as inputs although cargo does not know them. */
-  watchPaths?: string[];
-  /** Fail where cargo would write Cargo.lock. */
-  locked?: boolean;
+  bindings: option(string, flag('--bindings <FILE>', 'also write the entry points as Rust')),
+  /** In place of `bindings`, a folder to which each crate's are written as `CRATE.bindings.rs`. */
+  bindingsDir: option(string),
+  /** `build` compiles only to get the diagnostics, and writes no outputs. */
+  noOutputs: option(boolean),
   /** When false, compiled dependencies are neither taken from the cache nor kept there. */
-  dependencyCache?: boolean;
+  dependencyCache: option(
+    boolean,
+    flag('--no-dependency-cache', 'do not use the cache for dependencies', { sets: false }),
+  ),
+  /** Files and folders that count as inputs although cargo does not know them. */
+  watchPaths: option(strings, flag('--watch-path <PATH>', 'one more input; repeatable')),
   /** One line for each of rustc's diagnostics. */
-  shortMessages?: boolean;
-  /** Keep rustc's colours in the `output` events. */
-  colour?: boolean;
-  /** Leave cargo's status lines out of the `output` events. */
-  quiet?: boolean;
-  /** Takes cargo's JSON messages line by line, diagnostics included, in place of rendered ones. */
-  onMessage?: (line: string) => void;
-}
+  shortMessages: option(boolean),
+  /** Keeps rustc's colours in the `output` events. */
+  colour: option(boolean),
+  /** Leaves cargo's status lines out of the `output` events. */
+  quiet: option(boolean),
+  /** Receives cargo's JSON messages line by line. Diagnostics are among them, and are not rendered. */
+  onMessage: option(callback<(line: string) => void>()),
+};
 
-export interface WatchOptions extends BuildOptions {
+/** A setting that is left out comes from the crate's `metadata.rust-gpu.build`, or else its default. */
+export interface BuildOptions
+  extends
+    InstallOptions,
+    Partial<ShaderSettings>,
+    OptionsOf<typeof RUN_OPTIONS>,
+    OptionsOf<typeof BUILD_OPTIONS> {}
+
+const WATCH_OPTIONS = {
   /** Default: `build`. */
-  mode?: 'build' | 'check' | 'clippy';
-  clippyArgs?: string[];
+  mode: option(oneOf(['build', 'check', 'clippy'])),
+  clippyArgs: option(strings),
   /** Called for each package that is built. */
-  onBuild?: (result: BuildResult) => void;
-  /** A failed build does not end the watch. */
-  onError?: (error: RgpuError) => void;
-}
+  onBuild: option(callback<(result: BuildResult) => void>()),
+  /** Called when a build fails, which does not end the watch. */
+  onError: option(callback<(error: RgpuError) => void>()),
+};
 
-export interface NewOptions extends CommonOptions {
+export interface WatchOptions extends BuildOptions, OptionsOf<typeof WATCH_OPTIONS> {}
+
+export const NEW_OPTIONS = {
   /** Default: `graphics`. */
-  template?: Template;
+  template: option(oneOf(TEMPLATES), flag('--template <NAME>', `default: ${TEMPLATES[0]}`)),
   /** A release from 0.10.0-alpha.1 on. Default: the newest that has a template. */
-  rustGpu?: string;
-}
+  rustGpu: option(string, flag('--rust-gpu <VERSION>', `default: ${TEMPLATE_RELEASES[0]}`)),
+};
 
-export interface PackOptions {
-  /** The registry folder; it is made when missing. */
-  out: string;
+export interface NewOptions extends CommonOptions, OptionsOf<typeof NEW_OPTIONS> {}
+
+export const PACK_OPTIONS = {
+  /** The registry folder, which is created if it is missing. */
+  out: option(
+    string,
+    flag('--out <REGISTRY_DIR>', 'the folder; created if missing', { isRequired: true }),
+  ),
   /** The file of a minisign secret key. */
-  sign?: string;
-}
+  sign: option(string, flag('--sign <SECRET_KEY_FILE>', 'sign the archive, with minisign')),
+};
 
-export type PublishOptions = CommonOptions & Pick<InstallOptions, 'sign' | 'trustedKeys'>;
+export interface PackOptions
+  extends ValuesOf<Pick<typeof PACK_OPTIONS, 'out'>>, OptionsOf<Omit<typeof PACK_OPTIONS, 'out'>> {}
 
-export interface ShimOptions extends CommonOptions {
+export const PUBLISH_OPTIONS = {
+  /** A minisign secret key file, with which every archive is signed again. */
+  sign: option(string, flag('--sign <SECRET_KEY_FILE>', 'sign every archive again, with minisign')),
+  /** minisign public keys, as text or files. Only archives that one of them signed are copied. */
+  trustedKeys: option(strings, flag('--trusted-key <KEY>', 'copy only what it signed; repeatable')),
+};
+
+export interface PublishOptions extends CommonOptions, OptionsOf<typeof PUBLISH_OPTIONS> {}
+
+export const SHIM_OPTIONS = {
   /** Default: cargo's `bin`. */
-  folder?: string;
-  /** Sets a real cargo-gpu in that folder aside. */
-  force?: boolean;
-  /** Takes the shim back, and restores what was set aside. */
-  remove?: boolean;
-}
+  folder: option(string, flag('[FOLDER]', "where to put cargo-gpu (default: cargo's bin)")),
+  /** Renames a real cargo-gpu in that folder, to make room for the shim. */
+  force: option(boolean, flag('--force', 'rename a real cargo-gpu that is in the way')),
+  /** Removes the shim, and restores the cargo-gpu that `force` renamed. */
+  remove: option(boolean, flag('--remove', 'remove the shim, and undo --force')),
+};
 
-export interface UpkeepOptions extends CommonOptions {
-  /** One more toolchain to consider, beside rustup's and those that receipts name. */
-  toolchain?: string;
-}
+export interface ShimOptions extends CommonOptions, OptionsOf<typeof SHIM_OPTIONS> {}
 
-export interface UninstallOptions extends BackendOptions {
-  /** An entry's key, a release's version or a crate's folder. */
-  what?: string;
-  all?: boolean;
-}
+export const UPKEEP_OPTIONS = {
+  /** One more toolchain to consider, beside rustup's and those that backends were installed for. */
+  toolchain: option(string, flag('--toolchain <NAME_OR_DIR>', 'a toolchain that has been moved')),
+};
 
-export interface PruneOptions extends UpkeepOptions {
-  dryRun?: boolean;
-  /** Also remove entries installed before this. */
-  installedBefore?: Date;
-  /** Also remove the oldest entries until the rest take at most this many bytes. */
-  maxSize?: number;
-}
+export interface UpkeepOptions extends CommonOptions, OptionsOf<typeof UPKEEP_OPTIONS> {}
 
-export interface VerifyOptions
-  extends UpkeepOptions, Pick<InstallOptions, 'registries' | 'trustedKeys' | 'noBuild'> {
-  repair?: boolean;
-}
+export const UNINSTALL_OPTIONS = {
+  /** A cached backend's key, a release's version or a crate's folder. */
+  what: option(string, flag('[WHAT]', 'a crate folder, a version or a key (default: here)')),
+  all: option(boolean, flag('--all', 'every backend')),
+};
+
+export interface UninstallOptions extends BackendOptions, OptionsOf<typeof UNINSTALL_OPTIONS> {}
+
+export const PRUNE_OPTIONS = {
+  dryRun: option(boolean, flag('-n, --dry-run', 'only say what would be removed')),
+  /** Also removes the backends that were installed before this time. */
+  installedBefore: option(
+    date,
+    flag('--older-than <AGE>', 'also backends older than: 30d, 2026-01-31', { parser: 'age' }),
+  ),
+  /** Also removes the oldest backends until the rest take at most this many bytes. */
+  maxSize: option(
+    v.number('must be a number'),
+    flag('--max-size <SIZE>', 'also the oldest backends past a total: 2GB', { parser: 'size' }),
+  ),
+};
+
+export interface PruneOptions extends UpkeepOptions, OptionsOf<typeof PRUNE_OPTIONS> {}
+
+export const VERIFY_OPTIONS = {
+  ...REGISTRY_OPTIONS,
+  repair: option(boolean, flag('--repair', 'remove what is damaged, and get it again')),
+  noBuild: option(boolean, flag('--no-build', 'repair only by downloading')),
+};
+
+export interface VerifyOptions extends UpkeepOptions, OptionsOf<typeof VERIFY_OPTIONS> {}
+
+const backend = { ...COMMON_OPTIONS, ...BACKEND_OPTIONS, ...FEATURE_OPTIONS };
+const install = { ...backend, ...ACQUIRE_OPTIONS, ...INSTALL_OPTIONS };
+const build = { ...install, ...SETTINGS, ...RUN_OPTIONS, ...BUILD_OPTIONS };
+const upkeep = { ...COMMON_OPTIONS, ...UPKEEP_OPTIONS };
+
+/** All the options of each command. Commands that take the same options share a schema. */
+export const SCHEMAS = {
+  common: COMMON_OPTIONS,
+  backend,
+  install,
+  build,
+  clippy: { ...build, clippyArgs: WATCH_OPTIONS.clippyArgs },
+  watch: { ...build, ...WATCH_OPTIONS },
+  new: { ...COMMON_OPTIONS, ...NEW_OPTIONS },
+  pack: { ...backend, ...PACK_OPTIONS },
+  publish: { ...COMMON_OPTIONS, ...PUBLISH_OPTIONS },
+  shim: { ...COMMON_OPTIONS, ...SHIM_OPTIONS },
+  upkeep,
+  uninstall: { ...backend, ...UNINSTALL_OPTIONS },
+  prune: { ...upkeep, ...PRUNE_OPTIONS },
+  verify: { ...upkeep, ...VERIFY_OPTIONS },
+};

@@ -1,4 +1,6 @@
-// The door: options and variables become one Request and one Context, with every default decided.
+// Merges options and environment variables into one Request and one Context, and decides every
+// default. The fast path of `which` and `install` runs this file, so `createContext` and `toRequest`
+// must not use the option declarations, which take time to evaluate.
 import { resolve } from 'node:path';
 import envPaths from 'env-paths';
 import { hasSpirvTools } from '../backend/tools';
@@ -50,7 +52,7 @@ export function createContext(options: CommonOptions & { jobs?: number }): Conte
   };
 }
 
-/** Refuses more than one of the named flags. */
+/** Throws if more than one of the flags is set. */
 function refuseTogether(flags: Record<string, unknown>): void {
   const given = Object.keys(flags).filter((name) => flags[name]);
   if (given.length < 2) return;
@@ -85,7 +87,7 @@ function toolsOf({ tools }: BackendOptions, context: Context): Request['tools'] 
   if (tools === undefined) return ['compiled', 'installed'];
   if (tools === 'auto') return [hasSpirvTools(context) ? 'installed' : 'compiled'];
   if (tools === 'compiled' || tools === 'installed') return [tools];
-  const message = `"${String(tools)}" is no kind of tools`;
+  const message = `"${String(tools)}" is not a kind of SPIRV-Tools`;
   throw new RgpuError('usage', message, 'choose compiled, installed or auto');
 }
 
@@ -184,7 +186,8 @@ export function toShaderRequest(options: WatchOptions, context: Context): Shader
   checkNames(settings, context);
   return {
     ...toRequest(options, context),
-    // Shaders use the backend by its path, so projects that share a nightly need not fight for the slot.
+    // A shader build loads the backend from the cache. It refreshes the sysroot copy only after an
+    // install, or else projects that share a nightly would keep replacing each other's copy.
     sysrootCopy: options.noSysroot ? 'leave' : 'fill-if-new',
     mode,
     settings,
@@ -232,7 +235,11 @@ export function toPruneLimits({
 }: PruneOptions): PruneLimits {
   const cutoff = installedBefore?.getTime() ?? -Infinity;
   if (!Number.isNaN(cutoff) && maxSize >= 0) return { dryRun, cutoff, maxSize };
-  throw new RgpuError('usage', 'the limit for pruning is no date or size', 'correct that value');
+  throw new RgpuError(
+    'usage',
+    'the limit for pruning is not a valid date or size',
+    'correct that value',
+  );
 }
 
 export function toUnwanted({

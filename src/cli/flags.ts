@@ -1,167 +1,157 @@
-// Flags that several commands share, and their way into the library's options.
-import { basename, dirname } from 'node:path';
-import { type Command, InvalidArgumentError, Option } from 'commander';
-import { type BackendOptions, type InstallOptions, RgpuError } from '../index';
+// Turns option declarations into commander's flags, and a parsed command line back into options.
+import { basename, dirname, resolve } from 'node:path';
+import { Argument, type Command, InvalidArgumentError, Option } from 'commander';
+import { RgpuError } from '../index';
+import type { Declaration, Flag, OptionTable } from '../model/option';
+import { parseSize } from '../support/environment';
 import { isFile } from '../support/read';
-import type { Session } from './session';
 
-export interface BackendFlags extends Pick<
-  BackendOptions,
-  | 'package'
-  | 'workspace'
-  | 'exclude'
-  | 'rustGpu'
-  | 'git'
-  | 'rev'
-  | 'path'
-  | 'toolchain'
-  | 'tools'
-  | 'spirvBuilderVersion'
-> {
-  shaderCrate?: string;
-  /** Its folder. */
-  manifestPath?: string;
-  spirvBuilderSource?: string;
+/** A flag or positional argument as one command offers it. */
+export interface CommandFlag extends Flag {
+  /** The option that gets the flag's value. Null for a flag that is accepted but has no effect. */
+  optionName: string | null;
+  schema: Declaration<unknown>['schema'];
+  /** The heading under which the help lists the flag. */
+  heading: string;
 }
 
-export interface InstallFlags extends BackendFlags {
-  registry?: string[];
-  trustedKey?: string[];
-  build: boolean;
-  sysroot: boolean;
-  fromSource?: boolean;
-  plainBuild?: boolean;
-  jobs?: number;
-  fromFile?: string;
-  rebuildCodegen?: boolean;
-  autoInstallRustToolchain?: boolean;
-  push?: string;
-  sign?: string;
+/** The flags of all options in `table`. Without a heading, they are listed as the command's own. */
+export function flagsOf(table: OptionTable, heading = 'Options:'): CommandFlag[] {
+  return Object.entries(table).flatMap(([optionName, { schema, flags }]) =>
+    flags.map((flag) => ({
+      ...flag,
+      optionName,
+      schema,
+      heading: flag.isFromCargoGpu ? "cargo-gpu's spellings:" : heading,
+    })),
+  );
 }
 
-const CARGO_GPU_GROUP = "cargo-gpu's spellings:";
-
-/** An unset shell variable must not turn into the default. */
-export function nonEmpty(value: string): string {
-  if (value === '') throw new InvalidArgumentError('It is empty.');
-  return value;
+/** An empty value usually comes from an unset shell variable, and must not select the default. */
+function nonEmpty(text: string): string {
+  if (text === '') throw new InvalidArgumentError('It is empty.');
+  return text;
 }
 
-export function repeatable(value: string, earlier: string[] = []): string[] {
-  return [...earlier, nonEmpty(value)];
-}
-
-function manifestFolder(path: string): string {
+function parseManifestFolder(path: string): string {
   if (basename(path) !== 'Cargo.toml') throw new InvalidArgumentError('It must name a Cargo.toml.');
   if (!isFile(path)) throw new InvalidArgumentError('There is no such file.');
   return dirname(path);
 }
 
-export function examples(command: Command, ...lines: string[]): Command {
-  const text = lines.map((line) => `  ${line.replace('$0', 'rgpu-toolchain')}`).join('\n');
-  return command.addHelpText('after', `\nExamples:\n${text}`);
+const SECONDS: Record<string, number> = { s: 1, m: 60, h: 3600, d: 86_400, w: 604_800 };
+
+function parseAge(text: string): Date {
+  const [, count, unit = ''] = /^(\d+)([smhdw])$/.exec(text) ?? [];
+  const time = count
+    ? Date.now() - Number(count) * (SECONDS[unit] ?? 0) * 1000
+    : /^\d{4}-\d\d-\d\d$/.test(text)
+      ? Date.parse(text)
+      : NaN;
+  if (Number.isNaN(time))
+    throw new InvalidArgumentError('Give an age such as 30d, or a date such as 2026-01-31.');
+  return new Date(time);
 }
 
-export function withBackendFlags(command: Command, argument = true): Command {
-  if (argument)
-    command.argument('[DIR]', 'the shader crate or its workspace (default: here)', nonEmpty);
-  return command
-    .optionsGroup('Which backend:')
-    .option('-p, --package <NAME>', 'a shader package; repeatable', repeatable)
-    .option('--workspace', 'every shader package')
-    .option('--exclude <NAME>', 'leave this package out; repeatable', repeatable)
-    .option('--manifest-path <FILE>', 'in place of DIR, as in cargo', manifestFolder)
-    .option('--rust-gpu <VERSION>', "a crates.io release, not the crate's own", nonEmpty)
-    .option('--git <URL>', "a git repository, not the crate's own", nonEmpty)
-    .option('--rev <REV>', 'its commit, branch or tag', nonEmpty)
-    .option('--path <CHECKOUT>', "a local Rust-GPU, not the crate's own", nonEmpty)
-    .option('--toolchain <NAME_OR_DIR>', 'in place of the pinned nightly', nonEmpty)
-    .addOption(
-      new Option('--tools <KIND>', 'where SPIRV-Tools come from').choices([
-        'compiled',
-        'installed',
-        'auto',
-      ]),
-    )
-    .optionsGroup(CARGO_GPU_GROUP)
-    .option('--shader-crate <DIR>', 'same as DIR', nonEmpty)
-    .addOption(
-      new Option('--spirv-builder-source <URL>', 'same as --git')
-        .argParser(nonEmpty)
-        .conflicts('git'),
-    )
-    .option('--spirv-builder-version <V>', '--rev with a URL, else --rust-gpu', nonEmpty)
-    .optionsGroup('Options:');
+function parseByteCount(text: string): number {
+  const size = parseSize(text);
+  if (size === null) throw new InvalidArgumentError('Give a size such as 500MB or 2GiB.');
+  return size;
 }
 
-export function withRegistryFlags(command: Command): Command {
-  return command
-    .option('--registry <LOCATION>', 'look for prebuilts here; repeatable', repeatable)
-    .option('--trusted-key <KEY>', 'a minisign public key; repeatable', repeatable);
+/** `earlier` is what the parser returned for the previous use of a repeated flag. */
+type Parser = (text: string, earlier: unknown) => unknown;
+
+const append = (earlier: unknown, items: string[]): string[] => [
+  ...((earlier ?? []) as string[]),
+  ...items,
+];
+
+const PARSERS: Record<NonNullable<Flag['parser']>, Parser> = {
+  list: (text, earlier) => append(earlier, [nonEmpty(text)]),
+  'comma-list': (text, earlier) =>
+    append(
+      earlier,
+      text.split(',').map((it) => it.trim()),
+    ),
+  'absolute-path': (text) => resolve(nonEmpty(text)),
+  'manifest-folder': parseManifestFolder,
+  age: parseAge,
+  size: parseByteCount,
+};
+
+function parserOf({ parser, schema }: CommandFlag): Parser {
+  if (parser) return PARSERS[parser];
+  if (schema.type === 'array') return PARSERS.list;
+  return schema.type === 'number' ? Number : nonEmpty;
 }
 
-export function withInstallFlags(command: Command): Command {
-  return withRegistryFlags(withBackendFlags(command).optionsGroup('How to get it:'))
-    .option('--no-build', 'only download')
-    .option('--from-source', 'only build')
-    .option('--plain-build', 'compile it as plain cargo would: slower')
-    .option('--from-file <DYLIB>', 'use a backend built elsewhere', nonEmpty)
-    .option('-j, --jobs <N>', 'the most jobs at once, as in cargo', Number)
-    .option('--no-sysroot', "leave the toolchain's folder alone")
-    .option('--push <LOCATION>', 'share what that registry lacks', nonEmpty)
-    .option('--sign <SECRET_KEY_FILE>', 'sign what is shared, with minisign', nonEmpty)
-    .optionsGroup(CARGO_GPU_GROUP)
-    .option('--rebuild-codegen', 'build the backend again')
-    .option('--auto-install-rust-toolchain', 'same as --yes')
-    .option('--no-clear-target', 'no effect: `prune` clears build folders')
-    .option('--force-overwrite-lockfiles-v4-to-v3', 'no effect: lockfiles are never rewritten')
-    .optionsGroup('Options:');
+function choicesOf({ choices, schema }: CommandFlag): readonly string[] | undefined {
+  if (schema.type === 'boolean') return ['true', 'false'];
+  if (schema.type === 'picklist' && 'options' in schema) return schema.options as string[];
+  return choices;
 }
 
-export function backendOptions(
-  dir: string | undefined,
-  flags: BackendFlags,
-  session: Session,
-): BackendOptions {
-  const [folder, another] = [dir, flags.shaderCrate, flags.manifestPath].filter(Boolean);
-  if (another !== undefined) {
-    const message = 'DIR, --shader-crate and --manifest-path exclude each other';
-    throw new RgpuError('usage', message, 'give one of them');
+export const isPositional = ({ usage }: Flag): boolean => !usage.startsWith('-');
+
+/** A flag as it was added to a command. `read` gives undefined if the user left the flag out. */
+interface AddedFlag {
+  optionName: string | null;
+  spelling: string;
+  read(): unknown;
+}
+
+function addArgument(command: Command, flag: CommandFlag): AddedFlag {
+  const argument = new Argument(flag.usage, flag.help);
+  const choices = choicesOf(flag);
+  const index = command.registeredArguments.length;
+  command.addArgument(choices ? argument.choices(choices) : argument.argParser(parserOf(flag)));
+  const read = (): unknown => command.processedArgs[index];
+  return { optionName: flag.optionName, spelling: argument.name(), read };
+}
+
+function addOption(command: Command, flag: CommandFlag): AddedFlag {
+  const option = new Option(flag.usage, flag.help)
+    .helpGroup(flag.heading)
+    .conflicts(flag.conflicts ?? [])
+    .makeOptionMandatory(flag.isRequired ?? false);
+  const takesValue = option.required;
+  const choices = choicesOf(flag);
+  if (takesValue && choices) option.choices(choices);
+  else if (takesValue) option.argParser(parserOf(flag));
+  command.addOption(option);
+  const read = (): unknown => {
+    // commander gives a `--no-…` flag a value even when it is left out, so the value's source decides.
+    if (command.getOptionValueSource(option.attributeName()) !== 'cli') return undefined;
+    if (!takesValue) return flag.sets ?? true;
+    const value: unknown = command.getOptionValue(option.attributeName());
+    return flag.schema.type === 'boolean' ? value === 'true' : value;
+  };
+  return { optionName: flag.optionName, spelling: option.long ?? flag.usage, read };
+}
+
+function readOptions(flags: AddedFlag[]): Record<string, unknown> {
+  const options: Record<string, unknown> = {};
+  const spellings = new Map<string, string>();
+  for (const flag of flags) {
+    const { optionName, spelling } = flag;
+    const value = flag.read();
+    if (optionName === null || value === undefined) continue;
+    const other = spellings.get(optionName);
+    if (other !== undefined)
+      throw new RgpuError(
+        'usage',
+        `${other} and ${spelling} exclude each other`,
+        'give one of them',
+      );
+    spellings.set(optionName, spelling);
+    options[optionName] = value;
   }
-  const { rustGpu, rev, path, toolchain, tools, spirvBuilderVersion } = flags;
-  return {
-    ...session.options,
-    ...{ rustGpu, rev, path, toolchain, tools, spirvBuilderVersion },
-    dir: folder,
-    package: flags.package,
-    workspace: flags.workspace,
-    exclude: flags.exclude,
-    git: flags.git ?? flags.spirvBuilderSource,
-  };
+  return options;
 }
 
-export function installOptions(
-  dir: string | undefined,
-  flags: InstallFlags,
-  session: Session,
-): InstallOptions {
-  return {
-    ...backendOptions(dir, flags, session),
-    yes: flags.autoInstallRustToolchain ?? session.flags.yes,
-    registries: flags.registry,
-    trustedKeys: flags.trustedKey,
-    noBuild: !flags.build,
-    noSysroot: !flags.sysroot,
-    fromSource: flags.fromSource,
-    plainBuild: flags.plainBuild,
-    jobs: flags.jobs,
-    fromFile: flags.fromFile,
-    rebuild: flags.rebuildCodegen,
-    push: flags.push,
-    sign: flags.sign,
-  };
-}
-
-export function withToolchainHint(command: Command): Command {
-  return command.option('--toolchain <NAME_OR_DIR>', 'a toolchain that has moved since', nonEmpty);
+/** Adds the flags to `command`. Once that has parsed its arguments, the result reads their options. */
+export function addFlags(command: Command, flags: CommandFlag[]): () => Record<string, unknown> {
+  const added = flags.map((flag) => (isPositional(flag) ? addArgument : addOption)(command, flag));
+  return () => readOptions(added);
 }

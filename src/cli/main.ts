@@ -1,16 +1,17 @@
+// Runs one command line, and turns its outcome into an error message and an exit code.
 import { subscribe } from 'node:diagnostics_channel';
 import { constants } from 'node:os';
 import { CommanderError } from 'commander';
 import { type ErrorCode, RgpuError, toRgpuError } from '../index';
 import { noCommandToRun } from './commands/other-tools';
 import { jsonDocument } from './format';
-import { PASS_THROUGH, createProgram } from './program';
+import { createProgram, takesTrailingArguments } from './program';
 import { Session } from './session';
 
 const EXIT_CODES: Partial<Record<ErrorCode, number>> = { usage: 2, 'not-installed': 3 };
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
-/** The signal's reason is the name of the first stop signal, after which the work winds down. */
+/** The result aborts at the first of `STOP_SIGNALS`, with that signal's name as its reason. */
 function abortOnSignals(): AbortSignal {
   const controller = new AbortController();
   for (const name of STOP_SIGNALS) process.on(name, () => controller.abort(name));
@@ -37,11 +38,11 @@ function ignoreClosedPipes(): void {
 }
 
 /**
- * undici parses HTTP in WebAssembly, which V8 would optimise at the price of 30 MB and 0.1 s that a
- * download never earns back. The flag is process-wide, so the library leaves it alone. It is set
- * late because Node's own modules load more slowly once a flag has changed.
+ * undici parses HTTP in WebAssembly. V8 would spend 30 MB and 0.1 s on optimising that code, which
+ * is more than a download gains from it. The V8 flag affects the whole process, so the library does
+ * not set it. It is set late because Node's own modules load more slowly once a flag has changed.
  */
-function spareWasmOptimiser(): void {
+function disableWasmOptimiser(): void {
   subscribe('undici:client:beforeConnect', () => {
     void import('node:v8').then((v8) => v8.setFlagsFromString('--wasm-tiering-budget=2000000000'));
   });
@@ -49,16 +50,16 @@ function spareWasmOptimiser(): void {
 
 export async function main(allArgs: string[], programName: string): Promise<void> {
   ignoreClosedPipes();
-  spareWasmOptimiser();
+  disableWasmOptimiser();
   const [command, ...operands] = allArgs.filter((arg) => !arg.startsWith('-'));
-  const split = PASS_THROUGH.includes(command ?? '') ? allArgs.indexOf('--') : -1;
+  const split = takesTrailingArguments(command) ? allArgs.indexOf('--') : -1;
   const args = split < 0 ? allArgs : allArgs.slice(0, split);
   const session = new Session(abortOnSignals(), split < 0 ? [] : allArgs.slice(split + 1));
   const program = createProgram(session, args[0], programName);
   try {
-    // Else a flag meant for the program, such as `--help`, would be answered by us.
+    // Without `--`, we would take the flags of the user's program, such as `--help`, for our own.
     if (command === 'exec' && split < 0 && operands.length > 0) throw noCommandToRun();
-    // As in `install --version 0.9.0`, where printing ours would pass for success.
+    // `install --version 0.9.0` would otherwise print our version, install nothing and exit with 0.
     if (operands.length > 0 && args.some((arg) => /^(--version$|-[vqy]*V)/.test(arg))) {
       const hint = 'for a version of Rust-GPU, use --rust-gpu VERSION';
       throw new RgpuError('usage', '--version prints our own version, and stands alone', hint);

@@ -1,67 +1,84 @@
+// Builds commander's program from the global flags and the list of commands.
 import { Command } from 'commander';
 import { version } from '../../package.json';
-import { addInspect, addInstall, addResolve, addWhich } from './commands/backends';
-import { addCompletions } from './commands/completions';
-import { addEditorCheck } from './commands/editor';
-import { addNew } from './commands/new';
-import { addEnv, addExec } from './commands/other-tools';
-import { addPack, addPublish } from './commands/prebuilts';
-import { addBuild, addCheck, addClippy, addWatch } from './commands/shaders';
-import { addShim } from './commands/shim';
-import { addShow } from './commands/show';
+import { COMMON_OPTIONS } from '../api/options';
+import { type CommandDefinition, addCommand, addExamples } from './command';
+import { inspectCommand, installCommand, resolveCommand, whichCommand } from './commands/backends';
+import { completionsCommand } from './commands/completions';
+import { doctorCommand } from './commands/doctor';
+import { editorCheckCommand } from './commands/editor';
+import { newCommand } from './commands/new';
+import { envCommand, execCommand } from './commands/other-tools';
+import { packCommand, publishCommand } from './commands/prebuilts';
+import { buildCommand, checkCommand, clippyCommand, watchCommand } from './commands/shaders';
+import { shimCommand } from './commands/shim';
+import { showCommand } from './commands/show';
 import {
-  addCacheKey,
-  addDoctor,
-  addList,
-  addPrune,
-  addUninstall,
-  addVerify,
+  cacheKeyCommand,
+  listCommand,
+  pruneCommand,
+  uninstallCommand,
+  verifyCommand,
 } from './commands/upkeep';
-import { examples } from './flags';
-import type { GlobalFlags, Session } from './session';
+import { addFlags, flagsOf } from './flags';
+import { OUTPUT_OPTIONS, type Session } from './session';
 
-const GROUPS = {
-  'Shaders:': [addNew, addBuild, addCheck, addClippy, addWatch],
-  'Backends:': [addInstall, addWhich, addResolve, addInspect],
-  'Other tools:': [addEnv, addExec, addShim, addEditorCheck, addShow, addCompletions],
-  'Prebuilts:': [addPack, addPublish],
-  'The cache:': [addList, addUninstall, addPrune, addVerify, addDoctor, addCacheKey],
+/** The commands, by their headings in the help. */
+const COMMANDS: Record<string, CommandDefinition[]> = {
+  'Shaders:': [newCommand, buildCommand, checkCommand, clippyCommand, watchCommand],
+  'Backends:': [installCommand, whichCommand, resolveCommand, inspectCommand],
+  'Other tools:': [
+    envCommand,
+    execCommand,
+    shimCommand,
+    editorCheckCommand,
+    showCommand,
+    completionsCommand,
+  ],
+  'Prebuilts:': [packCommand, publishCommand],
+  'The cache:': [
+    listCommand,
+    uninstallCommand,
+    pruneCommand,
+    verifyCommand,
+    doctorCommand,
+    cacheKeyCommand,
+  ],
 };
 
-/** The commands that take arguments of their own after `--`. */
-export const PASS_THROUGH = ['exec', 'clippy', 'editor-check'];
+/** These commands run on every build. To save time, no other command is set up when one is asked for. */
+const FREQUENT = ['build', 'check', 'clippy'];
 
-/** Those that run on every build, and so do not wait for all the others to be defined. */
-const FREQUENT = new Map([
-  ['build', addBuild],
-  ['check', addCheck],
-  ['clippy', addClippy],
-]);
+/** Whether the command hands the arguments after `--` to another program. */
+export function takesTrailingArguments(commandName: string | undefined): boolean {
+  return Object.values(COMMANDS)
+    .flat()
+    .some(({ name, usage }) => name === commandName && usage?.includes('-- '));
+}
 
-/** `asked` is the command's name as typed. */
-export function createProgram(session: Session, asked = '', programName = ''): Command {
-  // Scripts compare this with the release of cargo-gpu that they need.
-  const shown =
+/** `firstArg` is the first argument on the command line, which is usually the command's name. */
+export function createProgram(session: Session, firstArg = '', programName = ''): Command {
+  // Build scripts compare the output of `cargo gpu --version` with the release that they need.
+  const versionText =
     programName === 'cargo-gpu' ? `cargo-gpu 0.11.0 (rgpu-toolchain ${version})` : version;
   const program = new Command('rgpu-toolchain')
     .description('Installs the Rust-GPU backend that a shader crate needs, and compiles with it.')
-    .version(shown, '-V, --version', 'print the version')
-    .option('--json', 'print one JSON document')
-    .option('-q, --quiet', 'print only results and errors')
-    .option('-v, --verbose', 'also print each command that is run')
-    .option('--offline', 'use no network')
-    .option('-y, --yes', 'let rustup install what is missing')
+    .version(versionText, '-V, --version', 'print the version');
+  const readGlobalFlags = addFlags(program, flagsOf({ ...OUTPUT_OPTIONS, ...COMMON_OPTIONS }));
+  program
     .helpOption('-h, --help', 'print help')
     .configureHelp({ showGlobalOptions: true, minWidthToWrap: 30 })
     .configureOutput({ outputError: () => undefined })
     .exitOverride()
-    .hook('preAction', () => session.configure(program.opts<GlobalFlags>()));
-  for (const [heading, commands] of Object.entries(GROUPS)) {
+    .hook('preAction', () => session.configure(readGlobalFlags()));
+  for (const [heading, commands] of Object.entries(COMMANDS)) {
     program.commandsGroup(heading);
-    for (const add of commands) if ((FREQUENT.get(asked) ?? add) === add) add(program, session);
+    for (const command of commands)
+      if (command.name === firstArg || !FREQUENT.includes(firstArg))
+        addCommand(program, command, session);
   }
   program
     .commandsGroup('Help:')
     .helpCommand('help [COMMAND]', "Print a command's flags and examples");
-  return examples(program, '$0 build shaders --output-dir assets', '$0 help build');
+  return addExamples(program, ['$0 build shaders --output-dir assets', '$0 help build']);
 }

@@ -1,23 +1,25 @@
 import type { CommonOptions, RgpuError } from '../index';
+import { type OptionsOf, boolean, flag, option } from '../model/option';
 import { jsonDocument } from './format';
 import { Terminal } from './terminal';
 
-export interface GlobalFlags {
-  json?: boolean;
-  quiet?: boolean;
-  verbose?: boolean;
-  offline?: boolean;
-  yes?: boolean;
-}
+/** Every command takes these flags, which decide what is printed. */
+export const OUTPUT_OPTIONS = {
+  json: option(boolean, flag('--json', 'print one JSON document')),
+  quiet: option(boolean, flag('-q, --quiet', 'print only results and errors')),
+  verbose: option(boolean, flag('-v, --verbose', 'also print each command that is run')),
+};
 
-/** One run of the program, as a command sees it. */
+type GlobalFlags = OptionsOf<typeof OUTPUT_OPTIONS> & Pick<CommonOptions, 'offline' | 'yes'>;
+
+/** What a command gets from one run of the program: the global flags, and the ways to print. */
 export class Session {
   flags: GlobalFlags = {};
   terminal = new Terminal('normal');
-  /** Printed beside the error with `--json`, for commands whose findings are their failure. */
+  /** With `--json`, these fields are printed beside `error` if the command fails. */
   failureDetails: object = {};
 
-  /** `trailing` is what stood after `--`. */
+  /** `trailing` holds the arguments after `--`. */
   constructor(
     readonly signal: AbortSignal,
     readonly trailing: string[],
@@ -38,17 +40,17 @@ export class Session {
     };
   }
 
-  /** Prints what was asked for. */
+  /** Prints the answer to a query, even with `-q`. `--json` prints `value` instead of `text`. */
   answer(value: unknown, text: string): void {
     process.stdout.write(this.flags.json ? jsonDocument(value) : text);
   }
 
-  /** Prints what was done, which `-q` does without. */
+  /** Prints a summary of what was done. `-q` leaves out the text, but not the JSON. */
   summarise(value: unknown, text: string): void {
     this.answer(value, this.flags.quiet ? '' : text);
   }
 
-  /** Prints findings. Unless they are `ok`, the run ends with `failure`, in the same document. */
+  /** Prints findings, and throws `failure` unless they are `ok`. `--json` puts both in one document. */
   conclude(findings: { ok: boolean }, text: string, failure: RgpuError): void {
     if (findings.ok) return this.summarise(findings, text);
     if (!this.flags.json) process.stdout.write(text);

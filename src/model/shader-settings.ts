@@ -1,69 +1,194 @@
+// The settings that decide how a shader crate is compiled. Each one is an option of the library and
+// a key of `[package.metadata.rust-gpu.build]` in Cargo.toml, where its name is written with dashes.
+// The names are cargo-gpu's. shader/plan/settings.ts merges the values from those places.
+import * as v from 'valibot';
+import {
+  type OptionsOf,
+  type ValuesOf,
+  boolean,
+  fillDefaults,
+  flag,
+  oneOf,
+  string,
+  withDefault,
+} from './option';
+
 export type PanicStrategy =
   | 'SilentExit'
   | 'UNSOUND_DO_NOT_USE_UndefinedBehaviorViaUnreachable'
   | { DebugPrintfThenExit: { print_inputs: boolean; print_backtrace: boolean } };
 
-/** How a shader crate is compiled. The names are those of cargo-gpu's `build` settings. */
-export interface ShaderSettings {
-  /** Default: `spirv-unknown-vulkan1.2`. */
-  target: string;
-  /** Default: true. */
-  release: boolean;
-  /** A cargo profile, in place of `release`. */
-  profile?: string;
-  features: string[];
-  /** Default: true. */
-  defaultFeatures: boolean;
-  denyWarnings: boolean;
-  /** One module per entry point. */
-  multimodule: boolean;
-  spirvMetadata: 'none' | 'name-variables' | 'full';
-  capabilities: string[];
-  extensions: string[];
-  /** More arguments for the backend. */
-  extraArgs: string[];
-  shaderPanicStrategy: PanicStrategy;
-  relaxStructStore: boolean;
-  relaxLogicalPointer: boolean;
-  relaxBlockLayout: boolean;
-  uniformBufferStandardLayout: boolean;
-  scalarBlockLayout: boolean;
-  skipBlockLayout: boolean;
-  preserveBindings: boolean;
-  /** Default: the current folder. */
-  outputDir: string;
-  /** Default: `manifest.json`. */
-  manifestFile: string;
-  /** cargo's folder for shaders; a relative one is inside the workspace's target folder. */
-  targetDirPath: string;
-  format: 'spirv' | 'bevy';
-  /** Compile `core` with the crate, as cargo would, in place of the cached one. */
-  buildStd: boolean;
-}
+export const kebabCase = (name: string): string =>
+  name
+    .replace(/(?<=[^-_])[A-Z]/g, '-$&')
+    .replaceAll('_', '-')
+    .toLowerCase();
 
-export const DEFAULT_SETTINGS: ShaderSettings = {
-  target: 'spirv-unknown-vulkan1.2',
-  release: true,
-  profile: undefined,
-  features: [],
-  defaultFeatures: true,
-  denyWarnings: false,
-  multimodule: false,
-  spirvMetadata: 'none',
-  capabilities: [],
-  extensions: [],
-  extraArgs: [],
-  shaderPanicStrategy: 'SilentExit',
-  relaxStructStore: false,
-  relaxLogicalPointer: false,
-  relaxBlockLayout: false,
-  uniformBufferStandardLayout: false,
-  scalarBlockLayout: false,
-  skipBlockLayout: false,
-  preserveBindings: false,
-  outputDir: '.',
-  manifestFile: 'manifest.json',
-  targetDirPath: 'rgpu',
-  format: 'spirv',
-  buildStd: false,
+export const camelCase = (name: string): string =>
+  name.replace(/[-_](.)/g, (_, it: string) => it.toUpperCase());
+
+const text = v.pipe(string, v.nonEmpty('must not be empty'));
+
+const listOf = (item: v.GenericSchema<unknown, string>): v.GenericSchema<unknown, string[]> =>
+  v.array(item, 'must be a list of strings');
+
+/** These names are joined into one rustc flag, so they must not contain its separators. */
+const spirvNames = listOf(
+  v.pipe(text, v.regex(/^\w+$/, 'must be plain names, such as Int8 or SPV_KHR_ray_query')),
+);
+
+const METADATA_LEVELS = ['none', 'name-variables', 'full'] as const;
+
+const panicStrategy: v.GenericSchema<unknown, PanicStrategy> = v.union(
+  [
+    v.picklist(['SilentExit', 'UNSOUND_DO_NOT_USE_UndefinedBehaviorViaUnreachable']),
+    v.object({
+      DebugPrintfThenExit: v.pipe(
+        v.record(v.pipe(v.string(), v.transform(camelCase)), boolean),
+        v.transform((it) => ({
+          print_inputs: it.printInputs ?? false,
+          print_backtrace: it.printBacktrace ?? false,
+        })),
+      ),
+    }),
+  ],
+  'must be "SilentExit" or { DebugPrintfThenExit = { print_inputs = true, print_backtrace = true } }',
+);
+
+/** The settings that become rustc's flags. `env` and `exec` have flags for them too. */
+export const CODEGEN_SETTINGS = {
+  /** Default: `spirv-unknown-vulkan1.2`. */
+  target: withDefault(
+    'spirv-unknown-vulkan1.2',
+    text,
+    flag('--target <TARGET>', 'default: spirv-unknown-vulkan1.2'),
+  ),
+  /** Default: true. */
+  release: withDefault(
+    true,
+    boolean,
+    flag('--debug', "cargo's dev profile", { sets: false }),
+    flag('--release', "cargo's release profile (the default)"),
+  ),
+  /** A cargo profile, in place of `release`. */
+  profile: withDefault(
+    undefined,
+    v.optional(v.pipe(text, v.regex(/^[\w-]+$/, 'must be the name of a cargo profile'))),
+    flag('--profile <NAME>', 'another cargo profile', { conflicts: ['debug', 'release'] }),
+  ),
+  capabilities: withDefault(
+    [],
+    spirvNames,
+    flag('--capabilities <NAME>', 'a SPIR-V capability; repeatable', { parser: 'comma-list' }),
+  ),
+  extensions: withDefault(
+    [],
+    spirvNames,
+    flag('--extensions <NAME>', 'a SPIR-V extension; repeatable', { parser: 'comma-list' }),
+  ),
+  spirvMetadata: withDefault(
+    'none',
+    v.pipe(text, v.transform(kebabCase), oneOf(METADATA_LEVELS)),
+    flag('--spirv-metadata <LEVEL>', 'which debug information to keep', {
+      choices: METADATA_LEVELS,
+    }),
+  ),
+  relaxBlockLayout: withDefault(
+    false,
+    boolean,
+    flag('--relax-block-layout <BOOL>', 'validate with relaxed layout'),
+  ),
+  /** One module per entry point. */
+  multimodule: withDefault(false, boolean, flag('--multimodule', 'one module per entry point')),
+  denyWarnings: withDefault(false, boolean, flag('--deny-warnings', 'fail on warnings')),
+  relaxStructStore: withDefault(
+    false,
+    boolean,
+    flag('--relax-struct-store', 'allow stores between structs of one layout'),
+  ),
+  relaxLogicalPointer: withDefault(
+    false,
+    boolean,
+    flag('--relax-logical-pointer', 'relax the rules for pointers'),
+  ),
+  uniformBufferStandardLayout: withDefault(
+    false,
+    boolean,
+    flag('--uniform-buffer-standard-layout', 'standard layout for uniforms'),
+  ),
+  scalarBlockLayout: withDefault(
+    false,
+    boolean,
+    flag('--scalar-block-layout', 'validate with scalar layout'),
+  ),
+  skipBlockLayout: withDefault(
+    false,
+    boolean,
+    flag('--skip-block-layout', 'do not validate block layout'),
+  ),
+  preserveBindings: withDefault(
+    false,
+    boolean,
+    flag('--preserve-bindings', 'keep unused bindings'),
+  ),
+  /** More arguments for the backend. */
+  extraArgs: withDefault(
+    [],
+    listOf(v.pipe(text, v.regex(/^[^\s\p{Cc}]+$/u, 'must contain no spaces'))),
+  ),
+  shaderPanicStrategy: withDefault('SilentExit', panicStrategy),
 };
+
+/** The settings for cargo and for the outputs, which matter only to the commands that compile. */
+export const COMPILE_SETTINGS = {
+  /** Default: the current folder. */
+  outputDir: withDefault(
+    '.',
+    text,
+    flag('-o, --output-dir <DIR>', 'where the modules go (default: here)'),
+  ),
+  /** Default: `manifest.json`. */
+  manifestFile: withDefault(
+    'manifest.json',
+    text,
+    flag('-m, --manifest-file <NAME>', 'default: manifest.json'),
+  ),
+  format: withDefault(
+    'spirv',
+    oneOf(['spirv', 'bevy']),
+    flag('--format <FORMAT>', 'what to write'),
+  ),
+  /** cargo's target folder for shaders. A relative path starts in the workspace's target folder. */
+  targetDirPath: withDefault(
+    'rgpu',
+    text,
+    flag('--target-dir <DIR>', "cargo's folder (default: target/rgpu)", {
+      parser: 'absolute-path',
+    }),
+  ),
+  /** Compiles `core` together with the crate, as cargo would, instead of using the cached one. */
+  buildStd: withDefault(
+    false,
+    boolean,
+    flag('--build-std', 'compile `core` instead of using the cache'),
+  ),
+  features: withDefault(
+    [],
+    listOf(text),
+    flag('-F, --features <FEATURES>', 'cargo features; repeatable'),
+  ),
+  /** Default: true. */
+  defaultFeatures: withDefault(
+    true,
+    boolean,
+    flag('--no-default-features', "without the crate's default features", { sets: false }),
+  ),
+};
+
+export const SETTINGS = { ...CODEGEN_SETTINGS, ...COMPILE_SETTINGS };
+
+/** How a shader crate is compiled. The names are those of cargo-gpu's `build` settings. */
+export interface ShaderSettings
+  extends ValuesOf<Omit<typeof SETTINGS, 'profile'>>, OptionsOf<Pick<typeof SETTINGS, 'profile'>> {}
+
+export const DEFAULT_SETTINGS: ShaderSettings = fillDefaults(SETTINGS);

@@ -46,7 +46,7 @@ test('list shows source, origin, size, cores and who holds the slot', async (con
   ]);
   const { stdout } = await box.run(['list']);
   expect(stdout.split(machineRust.version)).toHaveLength(2);
-  expect(stdout).toContain(`${last.backend.key} (in the sysroot slot)`);
+  expect(stdout).toContain(`${last.backend.key} (copied into the sysroot)`);
 });
 
 test('looking after an absent cache does not create it', async () => {

@@ -1,56 +1,48 @@
-// The commands that get a backend, or tell of one.
-import { type Command, Option } from 'commander';
-import { type InstallOptions, type Report, inspect, install, resolve, which } from '../../index';
+// The commands that install a backend or report on one.
+import { INSTALL_OPTIONS } from '../../api/options';
 import {
-  type BackendFlags,
-  type InstallFlags,
-  backendOptions,
-  examples,
-  installOptions,
-  nonEmpty,
-  repeatable,
-  withBackendFlags,
-  withInstallFlags,
-} from '../flags';
+  type BackendOptions,
+  type CommonOptions,
+  type InstallOptions,
+  type Report,
+  inspect,
+  install,
+  resolve,
+  which,
+} from '../../index';
+import { flag, option, string } from '../../model/option';
+import type { CommandDefinition } from '../command';
+import { flagsOf } from '../flags';
 import { formatSource, installedSummary, table } from '../format';
-import type { Session } from '../session';
+import { BACKEND_FLAGS, INSTALL_FLAGS } from '../shared-flags';
 
-type OwnInstallFlags = InstallFlags & Pick<InstallOptions, 'for'> & { target?: string[] };
-
-export function addInstall(program: Command, session: Session): void {
-  const command = withInstallFlags(program.command('install'))
-    .description('Make the backend ready: from the cache, a registry or source')
-    .option('--target <TARGET>', 'also build `core` for it; repeatable', repeatable)
-    .addOption(
-      new Option('--for <TOOL>', 'also give that tool the backend').choices(['cargo-gpu', 'none']),
-    )
-    .action(async (dir: string | undefined, flags: OwnInstallFlags) => {
-      const report = await install({
-        ...installOptions(dir, flags, session),
-        targets: flags.target,
-        for: flags.for,
-      });
-      session.summarise(report, (report.backends ?? [report]).map(installedSummary).join('\n'));
-    });
-  examples(
-    command,
+export const installCommand: CommandDefinition<InstallOptions> = {
+  name: 'install',
+  description: 'Make the backend ready: from the cache, a registry or source',
+  flags: [...INSTALL_FLAGS, ...flagsOf(INSTALL_OPTIONS)],
+  examples: [
     '$0 install shaders',
     '$0 install --rust-gpu 0.11.0 --yes',
     '$0 install --registry ./prebuilts --no-build',
-  );
-}
+  ],
+  async run(options, session) {
+    const report = await install(options);
+    session.summarise(report, (report.backends ?? [report]).map(installedSummary).join('\n'));
+  },
+};
 
-export function addWhich(program: Command, session: Session): void {
-  const command = withBackendFlags(program.command('which'))
-    .description("Print the backend's path; exit 3 if it is not installed")
-    .action(async (dir: string | undefined, flags: BackendFlags) => {
-      const report = await which(backendOptions(dir, flags, session));
-      session.answer(report, `${report.backend.path}\n`);
-    });
-  examples(command, '$0 which shaders', '$0 which --rust-gpu 0.11.0 --json');
-}
+export const whichCommand: CommandDefinition<BackendOptions> = {
+  name: 'which',
+  description: "Print the backend's path; exit 3 if it is not installed",
+  flags: BACKEND_FLAGS,
+  examples: ['$0 which shaders', '$0 which --rust-gpu 0.11.0 --json'],
+  async run(options, session) {
+    const report = await which(options);
+    session.answer(report, `${report.backend.path}\n`);
+  },
+};
 
-function explain({ source, chain, pin, toolchain }: Report): string {
+function describeResolution({ source, chain, pin, toolchain }: Report): string {
   return table([
     ['Rust-GPU:', formatSource(source)],
     ['through:', chain.length > 0 ? chain.join(' > ') : null],
@@ -63,24 +55,24 @@ function explain({ source, chain, pin, toolchain }: Report): string {
   ]);
 }
 
-export function addResolve(program: Command, session: Session): void {
-  const command = withBackendFlags(program.command('resolve'))
-    .description('Say which Rust-GPU and nightly a crate needs, and why')
-    .action(async (dir: string | undefined, flags: BackendFlags) => {
-      const report = await resolve(backendOptions(dir, flags, session));
-      session.answer(report, explain(report));
-    });
-  examples(command, '$0 resolve shaders', '$0 resolve -p sky --offline --json');
-}
+export const resolveCommand: CommandDefinition<BackendOptions> = {
+  name: 'resolve',
+  description: 'Say which Rust-GPU and nightly a crate needs, and why',
+  flags: BACKEND_FLAGS,
+  examples: ['$0 resolve shaders', '$0 resolve -p sky --offline --json'],
+  async run(options, session) {
+    const report = await resolve(options);
+    session.answer(report, describeResolution(report));
+  },
+};
 
-export function addInspect(program: Command, session: Session): void {
-  const command = program
-    .command('inspect')
-    .description('Print the rustc version embedded in a Rust dylib')
-    .argument('<FILE>', 'an ELF, Mach-O or PE dylib', nonEmpty)
-    .action(async (file: string) => {
-      const info = await inspect(file, session.options);
-      session.answer(info, `${info.rustcVersion}\n`);
-    });
-  examples(command, '$0 inspect librustc_codegen_spirv.so');
-}
+export const inspectCommand: CommandDefinition<CommonOptions & { file: string }> = {
+  name: 'inspect',
+  description: 'Print the rustc version embedded in a Rust dylib',
+  flags: flagsOf({ file: option(string, flag('<FILE>', 'an ELF, Mach-O or PE dylib')) }),
+  examples: ['$0 inspect librustc_codegen_spirv.so'],
+  async run({ file, ...options }, session) {
+    const info = await inspect(file, options);
+    session.answer(info, `${info.rustcVersion}\n`);
+  },
+};

@@ -1,21 +1,23 @@
 // Completion scripts, made from the same definitions that parse the command line.
-import { Argument, type Command, type Option } from 'commander';
+import type { Command, Option } from 'commander';
 import { SPIRV_NAMES } from '../../diagnose/names';
-import { examples } from '../flags';
-import type { Session } from '../session';
+import type { CommonOptions } from '../../index';
+import { flag, oneOf, option } from '../../model/option';
+import type { CommandDefinition } from '../command';
+import { flagsOf } from '../flags';
 import { quoteFish, quotePowerShell, quoteSh } from '../shells';
 
 const NAME = 'rgpu-toolchain';
 
-/** These flags also take names that are newer than the lists, so they have no `choices`. */
-const LISTED: Record<string, string[]> = {
+/** Values to suggest. They are not `choices`, since these flags also accept names that we do not know. */
+const SUGGESTED_VALUES: Record<string, string[]> = {
   '--target': SPIRV_NAMES.targets.flatMap((it) => [it, it.replace('spirv-unknown-', '')]),
   '--capabilities': SPIRV_NAMES.capabilities,
   '--extensions': SPIRV_NAMES.extensions,
 };
 
 const valuesOf = ({ long = '', argChoices }: Option): string[] | undefined =>
-  argChoices ?? LISTED[long];
+  argChoices ?? SUGGESTED_VALUES[long];
 
 interface Subcommand {
   name: string;
@@ -38,10 +40,10 @@ function subcommandsOf(program: Command): Subcommand[] {
   }));
 }
 
-const flagsOf = (options: Option[]): string[] =>
+const spellingsOf = (options: Option[]): string[] =>
   options.flatMap(({ short, long }) => [short ?? [], long ?? []].flat());
 
-/** What may follow a flag or a command. */
+/** Pairs each flag or command that is followed by one of a few words with those words. */
 function choicesOf(subcommands: Subcommand[]): [string, string[]][] {
   const choices = new Map<string, string[]>();
   for (const { name, firstWords, options } of subcommands) {
@@ -70,7 +72,7 @@ ${offer(
   '*::*|*:help:*',
   subcommands.map(({ name }) => name),
 )}
-${subcommands.map(({ name, options }) => offer(`*:${name}:-*`, flagsOf(options))).join('\n')}
+${subcommands.map(({ name, options }) => offer(`*:${name}:-*`, spellingsOf(options))).join('\n')}
   esac
   COMPREPLY=($(compgen -W "$words" -- "$current"))
 }
@@ -139,7 +141,7 @@ function powershell(subcommands: Subcommand[]): string {
   return `Register-ArgumentCompleter -Native -CommandName ${NAME} -ScriptBlock {
   param($current, $ast, $cursor)
   $flags = @{
-${rows(subcommands.map(({ name, options }) => [name, flagsOf(options)]))}
+${rows(subcommands.map(({ name, options }) => [name, spellingsOf(options)]))}
   }
   $choices = @{
 ${rows(choicesOf(subcommands))}
@@ -156,23 +158,19 @@ ${rows(choicesOf(subcommands))}
 
 const COMPLETIONS = { bash, zsh, fish, powershell };
 
-function completionScript(shell: keyof typeof COMPLETIONS, program: Command): string {
-  return COMPLETIONS[shell](subcommandsOf(program));
-}
+type CompletionShell = keyof typeof COMPLETIONS;
 
-export function addCompletions(program: Command, session: Session): void {
-  const command = program
-    .command('completions')
-    .description('Print a completion script for your shell')
-    .addArgument(new Argument('<SHELL>', 'the shell').choices(Object.keys(COMPLETIONS)))
-    .action((shell: keyof typeof COMPLETIONS) => {
-      const script = completionScript(shell, program);
-      session.answer({ shell, script }, script);
-    });
-  examples(
-    command,
+export const completionsCommand: CommandDefinition<CommonOptions & { shell: CompletionShell }> = {
+  name: 'completions',
+  description: 'Print a completion script for your shell',
+  flags: flagsOf({ shell: option(oneOf(Object.keys(COMPLETIONS)), flag('<SHELL>', 'the shell')) }),
+  examples: [
     'source <($0 completions bash)',
     '$0 completions fish | source',
     '$0 completions powershell | Out-String | Invoke-Expression',
-  );
-}
+  ],
+  run({ shell }, session, program) {
+    const script = COMPLETIONS[shell](subcommandsOf(program));
+    session.answer({ shell, script }, script);
+  },
+};

@@ -1,26 +1,26 @@
-// The command that rust-analyzer runs on each save. It has room for only one, so this does two jobs.
+// The command that rust-analyzer runs on each save. rust-analyzer can be given only one command, so
+// this one builds the shaders and then checks the host program.
 import { basename, join, resolve } from 'node:path';
-import type { Command } from 'commander';
 import { type BuildOptions, RgpuError, build, toRgpuError } from '../../index';
+import { COMPILE_SETTINGS } from '../../model/shader-settings';
 import { isFile, isFolder, listFolder } from '../../support/read';
+import type { CommandDefinition } from '../command';
 import { type RustcDiagnostic, errorAtStartOf, placeMessage } from '../editor-diagnostics';
-import { examples, repeatable } from '../flags';
+import { flagsOf } from '../flags';
+import { runAttached } from '../run-attached';
 import type { Session } from '../session';
-import { type CodegenFlags, codegenOptions, withCodegenFlags } from '../shader-flags';
-import { runAttached } from './other-tools';
+import { CODEGEN_FLAGS } from '../shared-flags';
 
-interface EditorFlags extends CodegenFlags {
-  features?: string[];
-  defaultFeatures: boolean;
-}
-
-/** What rust-analyzer runs by default. */
+/** The command that rust-analyzer runs by default. */
 const HOST_CHECK = [
   ...['cargo', 'check', '--workspace', '--all-targets'],
   ...['--keep-going', '--message-format=json'],
 ];
 
-/** A whole build, since the backend finds most of its errors only while it generates code. */
+/**
+ * Prints the diagnostics, and returns whether the shaders compile. This is a full build, since the
+ * backend finds most of its errors only while it generates code.
+ */
 async function diagnoseShaders(options: BuildOptions, session: Session): Promise<boolean> {
   const errors: RustcDiagnostic[] = [];
   const onMessage = (original: string): void => {
@@ -46,13 +46,13 @@ async function diagnoseShaders(options: BuildOptions, session: Session): Promise
 }
 
 /**
- * cargo checks no crate whose build script has failed. So that the host's diagnostics outlast a
- * broken shader, under `editor-check` the script succeeds with what it wrote last.
+ * cargo does not check a crate whose build script has failed, so a broken shader would hide the
+ * host's diagnostics. Under `editor-check`, the script therefore succeeds with its previous outputs.
  */
 export function keepLastBuildForEditor(error: unknown): void {
   const { OUT_DIR: folder = '', RGPU_EDITOR_CHECK: isForEditor } = process.env;
   if (isForEditor !== '1' || folder === '' || toRgpuError(error).code === 'cancelled') throw error;
-  // Several packages have a folder each.
+  // When several packages are built, each has a subfolder.
   const outputs = listFolder(folder)
     .flatMap((name) =>
       isFolder(join(folder, name))
@@ -62,7 +62,7 @@ export function keepLastBuildForEditor(error: unknown): void {
     .filter((name) => /\.(spv|wgsl|json|bindings\.rs)$/.test(name));
   if (!outputs.some((name) => /\.(spv|wgsl|rust-gpu\.json)$/.test(name))) throw error;
   const directives = [
-    // A missing input has cargo run the script again each time, so no program gets the old shader.
+    // This file does not exist, so cargo reruns the script next time and never ships the old shader.
     `rerun-if-changed=${join(folder, 'the shader did not compile')}`,
     ...outputs.flatMap((name) =>
       [...new Set([name, basename(name)])].map((it) => `rustc-env=${it}=${join(folder, name)}`),
@@ -73,30 +73,25 @@ export function keepLastBuildForEditor(error: unknown): void {
   process.stdout.write(directives.map((it) => `cargo:${it}\n`).join(''));
 }
 
-export function addEditorCheck(program: Command, session: Session): void {
-  const command = withCodegenFlags(program.command('editor-check'))
-    .description("Print the shaders' and the host's diagnostics for rust-analyzer")
-    .usage('[options] [DIR] [-- CMD...]')
-    .option('--features <FEATURES>', "the shaders' cargo features; repeatable", repeatable)
-    .option('--no-default-features', "without the shaders' default features")
-    .action(async (dir: string | undefined, flags: EditorFlags) => {
-      if (session.flags.json)
-        throw new RgpuError('usage', "editor-check prints cargo's JSON lines", 'leave out --json');
-      const options = {
-        ...codegenOptions(dir, flags, session),
-        features: flags.features,
-        defaultFeatures: flags.defaultFeatures ? undefined : false,
-      };
-      const isSound = await diagnoseShaders(options, session);
-      // The host's check writes to the same pipe.
-      await new Promise((done) => process.stdout.write('', done));
-      process.env.RGPU_EDITOR_CHECK = '1';
-      const [name = '', ...args] = session.trailing.length > 0 ? session.trailing : HOST_CHECK;
-      process.exitCode = (await runAttached(name, args)) || (isSound ? 0 : 1);
-    });
-  examples(
-    command,
+const { features, defaultFeatures } = COMPILE_SETTINGS;
+
+export const editorCheckCommand: CommandDefinition<BuildOptions> = {
+  name: 'editor-check',
+  description: "Print the shaders' and the host's diagnostics for rust-analyzer",
+  usage: '[options] [DIR] [-- CMD...]',
+  flags: [...CODEGEN_FLAGS, ...flagsOf({ features, defaultFeatures })],
+  examples: [
     '$0 editor-check shader',
     '$0 editor-check shader -- cargo clippy --message-format=json',
-  );
-}
+  ],
+  async run(options, session) {
+    if (session.flags.json)
+      throw new RgpuError('usage', "editor-check prints cargo's JSON lines", 'leave out --json');
+    const shadersCompile = await diagnoseShaders(options, session);
+    // The host's check writes to the same pipe, so our own output has to be flushed first.
+    await new Promise((done) => process.stdout.write('', done));
+    process.env.RGPU_EDITOR_CHECK = '1';
+    const [name = '', ...args] = session.trailing.length > 0 ? session.trailing : HOST_CHECK;
+    process.exitCode = (await runAttached(name, args)) || (shadersCompile ? 0 : 1);
+  },
+};

@@ -1,18 +1,18 @@
 // The command that starts a project.
 import { relative } from 'node:path';
-import { type Command, Option } from 'commander';
+import { NEW_OPTIONS } from '../../api/options';
 import { type NewOptions, type NewProject, newProject } from '../../index';
+import { flag, option, string } from '../../model/option';
 import { platform } from '../../support/platform';
-import { TEMPLATES, TEMPLATE_RELEASES } from '../../template/choices';
-import { examples, nonEmpty } from '../flags';
+import type { CommandDefinition } from '../command';
+import { flagsOf } from '../flags';
 import { table } from '../format';
-import type { Session } from '../session';
 import { quotePowerShell, quoteSh } from '../shells';
 
-function changeFolder(dir: string): string {
-  const way = relative('.', dir);
-  if (way === '') return '';
-  const path = way.startsWith('..') ? dir : way.replace(/^[-+]/, './$&');
+function cdCommand(dir: string): string {
+  const relativePath = relative('.', dir);
+  if (relativePath === '') return '';
+  const path = relativePath.startsWith('..') ? dir : relativePath.replace(/^[-+]/, './$&');
   if (/^[\w./-]+$/.test(path)) return `  cd ${path}\n`;
   return `  cd ${platform.name === 'windows' ? quotePowerShell(path) : quoteSh(path)}\n`;
 }
@@ -29,19 +29,16 @@ function nextSteps({ dir, name, template, rustGpu }: NewProject): string {
   return `Wrote ${name}, a ${template} project on Rust-GPU ${rustGpu}.
 Its shader is in shader/src/lib.rs. To run it:
 
-${changeFolder(dir)}${table(steps, '  ')}`;
+${cdCommand(dir)}${table(steps, '  ')}`;
 }
 
-export function addNew(program: Command, session: Session): void {
-  const command = program
-    .command('new')
-    .description('Write a project with a shader and a program that runs it')
-    .argument('<DIR>', 'a new or empty folder', nonEmpty)
-    .addOption(new Option('--template <NAME>', `default: ${TEMPLATES[0]}`).choices(TEMPLATES))
-    .option('--rust-gpu <VERSION>', `default: ${TEMPLATE_RELEASES[0]}`, nonEmpty)
-    .action(async (dir: string, flags: Pick<NewOptions, 'template' | 'rustGpu'>) => {
-      const project = await newProject(dir, { ...session.options, ...flags });
-      session.summarise(project, nextSteps(project));
-    });
-  examples(command, '$0 new julia', '$0 new collatz --template compute');
-}
+export const newCommand: CommandDefinition<NewOptions & { dir: string }> = {
+  name: 'new',
+  description: 'Write a project with a shader and a program that runs it',
+  flags: flagsOf({ dir: option(string, flag('<DIR>', 'a new or empty folder')), ...NEW_OPTIONS }),
+  examples: ['$0 new julia', '$0 new collatz --template compute'],
+  async run({ dir, ...options }, session) {
+    const project = await newProject(dir, options);
+    session.summarise(project, nextSteps(project));
+  },
+};

@@ -1,62 +1,47 @@
 // The commands that make and share prebuilt backends.
-import type { Command } from 'commander';
-import { pack, publish } from '../../index';
+import { PACK_OPTIONS, PUBLISH_OPTIONS } from '../../api/options';
 import {
-  type BackendFlags,
-  backendOptions,
-  examples,
-  nonEmpty,
-  repeatable,
-  withBackendFlags,
-} from '../flags';
+  type BackendOptions,
+  type PackOptions,
+  type PublishOptions,
+  pack,
+  publish,
+} from '../../index';
+import { flag, option, string } from '../../model/option';
+import type { CommandDefinition } from '../command';
+import { flagsOf } from '../flags';
 import { formatBytes } from '../format';
-import type { Session } from '../session';
+import { BACKEND_FLAGS } from '../shared-flags';
 
-export function addPack(program: Command, session: Session): void {
-  const command = withBackendFlags(program.command('pack'))
-    .description('Write an installed backend into a registry folder')
-    .requiredOption('--out <REGISTRY_DIR>', 'the folder; made if missing', nonEmpty)
-    .option('--sign <SECRET_KEY_FILE>', 'sign the archive, with minisign', nonEmpty)
-    .action(
-      async (dir: string | undefined, flags: BackendFlags & { out: string; sign?: string }) => {
-        const packed = await pack({
-          ...backendOptions(dir, flags, session),
-          out: flags.out,
-          sign: flags.sign,
-        });
-        session.summarise(packed, `${packed.archive} (${formatBytes(packed.size)})\n`);
-      },
-    );
-  examples(command, '$0 pack shaders --out prebuilts --sign minisign.key');
-}
+export const packCommand: CommandDefinition<BackendOptions & PackOptions> = {
+  name: 'pack',
+  description: 'Write an installed backend into a registry folder',
+  flags: [...BACKEND_FLAGS, ...flagsOf(PACK_OPTIONS)],
+  examples: ['$0 pack shaders --out prebuilts --sign minisign.key'],
+  async run(options, session) {
+    const packed = await pack(options);
+    session.summarise(packed, `${packed.archive} (${formatBytes(packed.size)})\n`);
+  },
+};
 
-interface PublishFlags {
-  sign?: string;
-  trustedKey?: string[];
-}
-
-export function addPublish(program: Command, session: Session): void {
-  const command = program
-    .command('publish')
-    .description('Copy a registry to an OCI repository or a folder')
-    .argument('<REGISTRY_DIR>', 'a folder that `pack` wrote, or oci://HOST/REPOSITORY', nonEmpty)
-    .argument('<LOCATION>', 'oci://HOST/REPOSITORY, or a folder', nonEmpty)
-    .option('--sign <SECRET_KEY_FILE>', 'sign every archive anew, with minisign', nonEmpty)
-    .option('--trusted-key <KEY>', 'copy only what it signed; repeatable', repeatable)
-    .action(async (from: string, to: string, { sign, trustedKey }: PublishFlags) => {
-      const published = await publish(from, to, {
-        ...session.options,
-        sign,
-        trustedKeys: trustedKey,
-      });
-      const lines = published.artifacts.map(
-        (name) => `published ${name} to ${published.location}\n`,
-      );
-      session.summarise(published, lines.join(''));
-    });
-  examples(
-    command,
+export const publishCommand: CommandDefinition<PublishOptions & { from: string; to: string }> = {
+  name: 'publish',
+  description: 'Copy a registry to an OCI repository or a folder',
+  flags: flagsOf({
+    from: option(
+      string,
+      flag('<REGISTRY_DIR>', 'a folder that `pack` wrote, or oci://HOST/REPOSITORY'),
+    ),
+    to: option(string, flag('<LOCATION>', 'oci://HOST/REPOSITORY, or a folder')),
+    ...PUBLISH_OPTIONS,
+  }),
+  examples: [
     '$0 publish prebuilts oci://localhost:5000/rust-gpu',
     '$0 publish old new --trusted-key old.pub --sign new.key',
-  );
-}
+  ],
+  async run({ from, to, ...options }, session) {
+    const published = await publish(from, to, options);
+    const lines = published.artifacts.map((name) => `published ${name} to ${published.location}\n`);
+    session.summarise(published, lines.join(''));
+  },
+};

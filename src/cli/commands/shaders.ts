@@ -1,28 +1,16 @@
 // The commands that compile shaders.
-import { type Command, Option } from 'commander';
 import { type BuildFailure, build, check, clippy } from '../../index';
+import { boolean, flag, option } from '../../model/option';
 import { runAsBuildScript } from '../build-script';
-import { examples } from '../flags';
+import type { CommandDefinition } from '../command';
+import { flagsOf } from '../flags';
 import { builtSummary } from '../format';
 import type { Session } from '../session';
-import { type CompileFlags, compileOptions, withCompileFlags } from '../shader-flags';
+import { COMPILE_FLAGS, type CompileFlags, toBuildOptions } from '../shared-flags';
 import { runWatch } from '../watch';
 import { keepLastBuildForEditor } from './editor';
 
-export function addWatch(program: Command, session: Session): void {
-  const command = withCompileFlags(program.command('watch'))
-    .description('Build, and build again on every change')
-    .action((dir: string | undefined, flags: CompileFlags) =>
-      runWatch(compileOptions(dir, flags, session), session),
-    );
-  examples(
-    command,
-    '$0 watch shaders -o assets/shaders',
-    '$0 watch --format bevy --watch-path ../tables',
-  );
-}
-
-/** One package's failure does not hide what became of the others. */
+/** Rethrows a build's error, after reporting the results of the packages that did compile. */
 function showPackages(error: unknown, session: Session, describe?: typeof builtSummary): never {
   const { packages } = error as Partial<BuildFailure>;
   if (packages) session.failureDetails = { packages };
@@ -32,54 +20,72 @@ function showPackages(error: unknown, session: Session, describe?: typeof builtS
   throw error;
 }
 
-export function addBuild(program: Command, session: Session): void {
-  const command = withCompileFlags(program.command('build'))
-    .description('Compile shader crates to SPIR-V, installing what is missing')
-    .addOption(
-      new Option('--build-script', "print cargo's directives; write to OUT_DIR").conflicts([
-        'watch',
-        'messageFormat',
-      ]),
-    )
-    .action(async (dir: string | undefined, flags: CompileFlags & { buildScript?: boolean }) => {
-      const options = compileOptions(dir, flags, session);
-      if (flags.watch) return runWatch(options, session);
-      if (flags.buildScript && !session.flags.json)
-        return runAsBuildScript(options, session).catch(keepLastBuildForEditor);
-      const result = await build(options).catch((error) =>
-        showPackages(error, session, options.onMessage ? undefined : builtSummary),
-      );
-      if (!options.onMessage) session.summarise(result, builtSummary(result));
-    });
-  examples(
-    command,
+export const buildCommand: CommandDefinition<CompileFlags & { buildScript?: boolean }> = {
+  name: 'build',
+  description: 'Compile shader crates to SPIR-V, installing what is missing',
+  flags: [
+    ...COMPILE_FLAGS,
+    ...flagsOf({
+      buildScript: option(
+        boolean,
+        flag('--build-script', "print cargo's directives; write to OUT_DIR", {
+          conflicts: ['watch', 'messageFormat'],
+        }),
+      ),
+    }),
+  ],
+  examples: [
     '$0 build shaders --output-dir assets/shaders',
     '$0 build --workspace --exclude sea',
     '$0 build -p sky --multimodule --capabilities Int8',
     '$0 build --target spirv-unknown-naga-wgsl',
-  );
-}
-
-function addChecker(command: Command, mode: 'check' | 'clippy', session: Session): Command {
-  return withCompileFlags(command).action(async (dir: string | undefined, flags: CompileFlags) => {
-    const options = { ...compileOptions(dir, flags, session), clippyArgs: session.trailing };
-    if (flags.watch) return runWatch({ ...options, mode }, session);
-    const result = await (mode === 'check' ? check : clippy)(options).catch((error) =>
-      showPackages(error, session),
+  ],
+  async run({ buildScript, ...flags }, session) {
+    const options = toBuildOptions(flags, session);
+    if (flags.watch) return runWatch(options, session);
+    if (buildScript && !session.flags.json)
+      return runAsBuildScript(options, session).catch(keepLastBuildForEditor);
+    const result = await build(options).catch((error) =>
+      showPackages(error, session, options.onMessage ? undefined : builtSummary),
     );
-    if (!options.onMessage) session.summarise(result, '');
-  });
+    if (!options.onMessage) session.summarise(result, builtSummary(result));
+  },
+};
+
+async function runCheck(
+  mode: 'check' | 'clippy',
+  flags: CompileFlags,
+  session: Session,
+): Promise<void> {
+  const options = { ...toBuildOptions(flags, session), clippyArgs: session.trailing };
+  if (flags.watch) return runWatch({ ...options, mode }, session);
+  const result = await (mode === 'check' ? check : clippy)(options).catch((error) =>
+    showPackages(error, session),
+  );
+  if (!options.onMessage) session.summarise(result, '');
 }
 
-export function addCheck(program: Command, session: Session): void {
-  const command = program.command('check').description('Run `cargo check` for the SPIR-V target');
-  examples(addChecker(command, 'check', session), '$0 check shaders --message-format json');
-}
+export const checkCommand: CommandDefinition<CompileFlags> = {
+  name: 'check',
+  description: 'Run `cargo check` for the SPIR-V target',
+  flags: COMPILE_FLAGS,
+  examples: ['$0 check shaders --message-format json'],
+  run: (flags, session) => runCheck('check', flags, session),
+};
 
-export function addClippy(program: Command, session: Session): void {
-  const command = program
-    .command('clippy')
-    .description('Run `cargo clippy` for the SPIR-V target')
-    .usage('[options] [DIR] [-- ARGS...]');
-  examples(addChecker(command, 'clippy', session), '$0 clippy shaders -- -D warnings');
-}
+export const clippyCommand: CommandDefinition<CompileFlags> = {
+  name: 'clippy',
+  description: 'Run `cargo clippy` for the SPIR-V target',
+  usage: '[options] [DIR] [-- ARGS...]',
+  flags: COMPILE_FLAGS,
+  examples: ['$0 clippy shaders -- -D warnings'],
+  run: (flags, session) => runCheck('clippy', flags, session),
+};
+
+export const watchCommand: CommandDefinition<CompileFlags> = {
+  name: 'watch',
+  description: 'Build, and build again on every change',
+  flags: COMPILE_FLAGS,
+  examples: ['$0 watch shaders -o assets/shaders', '$0 watch --format bevy --watch-path ../tables'],
+  run: (flags, session) => runWatch(toBuildOptions(flags, session), session),
+};

@@ -1,9 +1,10 @@
-// Prints as cargo-gpu does, blank lines included, since scripts read it.
-import { Argument, type Command } from 'commander';
+// The command `show`. Scripts read its output, so that matches cargo-gpu's, blank lines included.
+import { BACKEND_OPTIONS } from '../../api/options';
 import { TOPICS } from '../../api/show';
-import { type Shown, show } from '../../index';
-import { type BackendFlags, backendOptions, examples, nonEmpty, repeatable } from '../flags';
-import type { Session } from '../session';
+import { type BackendOptions, type Shown, show } from '../../index';
+import { flag, oneOf, option, string } from '../../model/option';
+import type { CommandDefinition } from '../command';
+import { flagsOf } from '../flags';
 
 const CAPABILITIES_HEADING =
   'All available options to the `cargo gpu build --capabilities` argument:';
@@ -21,17 +22,21 @@ function describe(shown: Shown[keyof Shown]): string {
   return kind === 'path' ? `${path}+${version}\n\n` : `${version}\n\n`;
 }
 
-export function addShow(program: Command, session: Session): void {
-  const command = program
-    .command('show')
-    .description('List the names that flags take, or print one fact')
-    .addArgument(new Argument('<WHAT>', 'what to print').choices(TOPICS))
-    .argument('[DIR]', 'for spirv-source, the shader crate (default: here)', nonEmpty)
-    .option('--shader-crate <DIR>', 'same as DIR', nonEmpty)
-    .option('-p, --package <NAME>', 'a shader package; repeatable', repeatable)
-    .action(async (topic: keyof Shown, dir: string | undefined, flags: BackendFlags) => {
-      const shown = await show(topic, backendOptions(dir, flags, session));
-      session.answer(shown, describe(shown));
-    });
-  examples(command, '$0 show capabilities', '$0 show spirv-source shaders');
-}
+export const showCommand: CommandDefinition<BackendOptions & { topic: keyof Shown }> = {
+  name: 'show',
+  description: 'List the names that flags take, or print one fact',
+  flags: flagsOf({
+    topic: option(oneOf(TOPICS), flag('<WHAT>', 'what to print')),
+    dir: option(
+      string,
+      flag('[DIR]', 'for spirv-source, the shader crate (default: here)'),
+      flag('--shader-crate <DIR>', 'same as DIR'),
+    ),
+    package: BACKEND_OPTIONS.package,
+  }),
+  examples: ['$0 show capabilities', '$0 show spirv-source shaders'],
+  async run({ topic, ...options }, session) {
+    const shown = await show(topic, options);
+    session.answer(shown, describe(shown));
+  },
+};

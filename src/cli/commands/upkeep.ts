@@ -1,37 +1,36 @@
 // The commands that look after the cache.
-import { type Command, InvalidArgumentError } from 'commander';
 import {
-  type Diagnosis,
+  PRUNE_OPTIONS,
+  UNINSTALL_OPTIONS,
+  UPKEEP_OPTIONS,
+  VERIFY_OPTIONS,
+} from '../../api/options';
+import {
+  type BackendOptions,
   type Listing,
+  type PruneOptions,
   RgpuError,
+  type UninstallOptions,
+  type UpkeepOptions,
   type Verified,
+  type VerifyOptions,
   cacheKey,
-  doctor,
   list,
   prune,
   uninstall,
   verify,
 } from '../../index';
-import { parseSize } from '../../support/environment';
-import {
-  type BackendFlags,
-  type InstallFlags,
-  backendOptions,
-  examples,
-  nonEmpty,
-  withBackendFlags,
-  withRegistryFlags,
-  withToolchainHint,
-} from '../flags';
+import type { CommandDefinition } from '../command';
+import { flagsOf, isPositional } from '../flags';
 import { formatBytes, formatSource, removalSummary, table } from '../format';
-import type { Session } from '../session';
+import { BACKEND_FLAGS } from '../shared-flags';
 
 function describeLibraries({ libraries }: Listing): string {
   const rows = libraries.map(({ key, size }) => [key, formatBytes(size)]);
   return rows.length === 0 ? '' : `\nSPIRV-Tools, for building backends\n${table(rows, '  ')}`;
 }
 
-function describeEntries({ entries, home }: Listing): string {
+function describeBackends({ entries, home }: Listing): string {
   if (entries.length === 0) return `no backends in ${home}\n`;
   let lastHeading = '';
   return entries
@@ -49,79 +48,45 @@ function describeEntries({ entries, home }: Listing): string {
         ['dependencies:', entry.dependenciesSize > 0 ? formatBytes(entry.dependenciesSize) : null],
         ...entry.cargoGpuPaths.map((path) => ['cargo-gpu:', path]),
       ];
-      return `${shown}  ${key}${sysrootPath ? ' (in the sysroot slot)' : ''}\n${table(rows, '    ')}`;
+      return `${shown}  ${key}${sysrootPath ? ' (copied into the sysroot)' : ''}\n${table(rows, '    ')}`;
     })
     .join('');
 }
 
-export function addList(program: Command, session: Session): void {
-  const command = withToolchainHint(program.command('list'))
-    .description('List the cached backends by toolchain')
-    .action(async ({ toolchain }: { toolchain?: string }) => {
-      const listing = await list({ ...session.options, toolchain });
-      session.answer(listing, describeEntries(listing) + describeLibraries(listing));
-    });
-  examples(command, '$0 list', '$0 list --json');
-}
+export const listCommand: CommandDefinition<UpkeepOptions> = {
+  name: 'list',
+  description: 'List the cached backends by toolchain',
+  flags: flagsOf(UPKEEP_OPTIONS),
+  examples: ['$0 list', '$0 list --json'],
+  async run(options, session) {
+    const listing = await list(options);
+    session.answer(listing, describeBackends(listing) + describeLibraries(listing));
+  },
+};
 
-export function addUninstall(program: Command, session: Session): void {
-  const command = withBackendFlags(program.command('uninstall'), false)
-    .description('Remove backends, with their copies elsewhere')
-    .argument('[WHAT]', 'a crate folder, a version or a key (default: here)', nonEmpty)
-    .option('--all', 'every backend')
-    .action(async (what: string | undefined, flags: BackendFlags & { all?: boolean }) => {
-      const result = await uninstall({
-        ...backendOptions(undefined, flags, session),
-        what,
-        all: flags.all,
-      });
-      session.summarise(result, removalSummary(result.removed, 'freed'));
-    });
-  examples(command, '$0 uninstall shaders', '$0 uninstall 0.9.0', '$0 uninstall --all');
-}
+export const uninstallCommand: CommandDefinition<UninstallOptions> = {
+  name: 'uninstall',
+  description: 'Remove backends, with their copies elsewhere',
+  // The argument WHAT takes the place of DIR.
+  flags: [...BACKEND_FLAGS.filter((it) => !isPositional(it)), ...flagsOf(UNINSTALL_OPTIONS)],
+  examples: ['$0 uninstall shaders', '$0 uninstall 0.9.0', '$0 uninstall --all'],
+  async run(options, session) {
+    const result = await uninstall(options);
+    session.summarise(result, removalSummary(result.removed, 'freed'));
+  },
+};
 
-const SECONDS: Record<string, number> = { s: 1, m: 60, h: 3600, d: 86_400, w: 604_800 };
-
-interface PruneFlags {
-  dryRun?: boolean;
-  olderThan?: Date;
-  maxSize?: number;
-  toolchain?: string;
-}
-
-function parseAge(text: string): Date {
-  const [, count, unit = ''] = /^(\d+)([smhdw])$/.exec(text) ?? [];
-  const time = count
-    ? Date.now() - Number(count) * (SECONDS[unit] ?? 0) * 1000
-    : /^\d{4}-\d\d-\d\d$/.test(text)
-      ? Date.parse(text)
-      : NaN;
-  if (Number.isNaN(time))
-    throw new InvalidArgumentError('Give an age such as 30d, or a date such as 2026-01-31.');
-  return new Date(time);
-}
-
-function sizeArgument(text: string): number {
-  const size = parseSize(text);
-  if (size === null) throw new InvalidArgumentError('Give a size such as 500MB or 2GiB.');
-  return size;
-}
-
-export function addPrune(program: Command, session: Session): void {
-  const command = withToolchainHint(program.command('prune'))
-    .description('Remove leftovers, build folders and unusable backends')
-    .option('-n, --dry-run', 'only say what would go')
-    .option('--older-than <AGE>', 'also backends older than: 30d, 2026-01-31', parseAge)
-    .option('--max-size <SIZE>', 'also the oldest backends past a total: 2GB', sizeArgument)
-    .action(async ({ olderThan, ...flags }: PruneFlags) => {
-      const result = await prune({ ...session.options, ...flags, installedBefore: olderThan });
-      session.summarise(
-        result,
-        removalSummary(result.removed, result.dryRun ? 'would free' : 'freed'),
-      );
-    });
-  examples(command, '$0 prune --dry-run', '$0 prune --older-than 90d --max-size 2GB');
-}
+export const pruneCommand: CommandDefinition<PruneOptions> = {
+  name: 'prune',
+  description: 'Remove leftovers, build folders and unusable backends',
+  flags: flagsOf({ ...UPKEEP_OPTIONS, ...PRUNE_OPTIONS }),
+  examples: ['$0 prune --dry-run', '$0 prune --older-than 90d --max-size 2GB'],
+  async run(options, session) {
+    const result = await prune(options);
+    const verb = result.dryRun ? 'would free' : 'freed';
+    session.summarise(result, removalSummary(result.removed, verb));
+  },
+};
 
 function describeVerified({ entries, libraries }: Verified): string {
   const all: Verified['entries'] = [
@@ -151,64 +116,24 @@ function failureOf({ entries, libraries }: Verified): RgpuError {
       );
 }
 
-export function addVerify(program: Command, session: Session): void {
-  const command = withRegistryFlags(withToolchainHint(program.command('verify')))
-    .description("Check each backend's digests and version, and load it")
-    .option('--repair', 'remove what is damaged, and get it again')
-    .option('--no-build', 'repair only by downloading')
-    .action(async (flags: InstallFlags & { repair?: boolean }) => {
-      const { repair, toolchain, registry: registries, trustedKey: trustedKeys } = flags;
-      const result = await verify({
-        ...session.options,
-        repair,
-        toolchain,
-        registries,
-        trustedKeys,
-        noBuild: !flags.build,
-      });
-      session.conclude(result, describeVerified(result), failureOf(result));
-    });
-  examples(command, '$0 verify', '$0 verify --repair');
-}
+export const verifyCommand: CommandDefinition<VerifyOptions> = {
+  name: 'verify',
+  description: "Check each backend's digests and version, and load it",
+  flags: flagsOf({ ...UPKEEP_OPTIONS, ...VERIFY_OPTIONS }),
+  examples: ['$0 verify', '$0 verify --repair'],
+  async run(options, session) {
+    const result = await verify(options);
+    session.conclude(result, describeVerified(result), failureOf(result));
+  },
+};
 
-function describeDiagnosis({ findings }: Diagnosis): string {
-  return findings
-    .map(({ check, status, message, remedy }) => {
-      const text = `${check}: ${message}${remedy ? `\nhint: ${remedy}` : ''}`;
-      return `${status.padEnd(8)}${text.replaceAll('\n', `\n${' '.repeat(10)}`)}\n`;
-    })
-    .join('');
-}
-
-export function addDoctor(program: Command, session: Session): void {
-  const command = withRegistryFlags(withBackendFlags(program.command('doctor')))
-    .description('Find out why a project does not build')
-    .action(async (dir: string | undefined, flags: InstallFlags) => {
-      const { registry: registries, trustedKey: trustedKeys } = flags;
-      const result = await doctor({
-        ...backendOptions(dir, flags, session),
-        registries,
-        trustedKeys,
-      });
-      const failed = [
-        ...new Set(result.findings.filter((it) => it.status === 'error').map((it) => it.check)),
-      ];
-      const failure = new RgpuError(
-        'unhealthy',
-        `these checks failed: ${failed.join(', ')}`,
-        'follow the remedy given for each',
-      );
-      session.conclude(result, describeDiagnosis(result), failure);
-    });
-  examples(command, '$0 doctor shaders');
-}
-
-export function addCacheKey(program: Command, session: Session): void {
-  const command = withBackendFlags(program.command('cache-key'))
-    .description('Print a key for a CI cache step; needs nothing installed')
-    .action(async (dir: string | undefined, flags: BackendFlags) => {
-      const result = await cacheKey(backendOptions(dir, flags, session));
-      session.answer(result, `${result.key}\n`);
-    });
-  examples(command, 'echo "key=$($0 cache-key shaders)" >> "$GITHUB_OUTPUT"');
-}
+export const cacheKeyCommand: CommandDefinition<BackendOptions> = {
+  name: 'cache-key',
+  description: 'Print a key for a CI cache step; needs nothing installed',
+  flags: BACKEND_FLAGS,
+  examples: ['echo "key=$($0 cache-key shaders)" >> "$GITHUB_OUTPUT"'],
+  async run(options, session) {
+    const result = await cacheKey(options);
+    session.answer(result, `${result.key}\n`);
+  },
+};

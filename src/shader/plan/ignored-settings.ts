@@ -1,5 +1,6 @@
-// Finds what was meant as a setting in a Cargo.toml but has no effect, and says where it belongs.
-// cargo reports no unused key under `metadata`.
+// Finds keys in a Cargo.toml that look like our settings but have no effect, and suggests the right
+// key and table. cargo itself never warns of an unused key under `metadata`.
+import { SETTINGS, kebabCase } from '../../model/shader-settings';
 import { type Table, readToml, tableAt } from '../../project/toml';
 import { nearest } from '../../support/errors';
 import { isRecord } from '../../support/read';
@@ -10,19 +11,16 @@ type Section = keyof KnownKeys;
 
 const SECTIONS: Section[] = ['build', 'install'];
 const TOOL_NAMES = ['cargo-gpu', 'cargo-rgpu', 'rgpu', 'rgpu-toolchain', 'spirv-builder'];
-/** Flags whose settings have another name. */
-const SETTINGS_BY_FLAG = new Map<string, [Section, string]>([
-  ['debug', ['build', 'release = false']],
-  ['no-default-features', ['build', 'default-features = false']],
-  ['target-dir', ['build', 'target-dir-path']],
-  ['rust-gpu', ['install', 'spirv-builder-version']],
-]);
 
-export const kebabCase = (name: string): string =>
-  name
-    .replace(/(?<=[^-_])[A-Z]/g, '-$&')
-    .replaceAll('_', '-')
-    .toLowerCase();
+/** What to write in Cargo.toml in place of a flag's name, as `release = false` for `debug`. */
+function settingForFlag(flagName: string): [Section, string] | undefined {
+  if (flagName === 'rust-gpu') return ['install', 'spirv-builder-version'];
+  for (const [name, { flags }] of Object.entries(SETTINGS)) {
+    const flag = flags.find(({ usage }) => usage.split(' ').includes(`--${flagName}`));
+    if (flag) return ['build', kebabCase(name) + (flag.sets === false ? ' = false' : '')];
+  }
+  return undefined;
+}
 
 function isMeantForUs(tool: string): boolean {
   return (
@@ -34,17 +32,17 @@ function isMeantForUs(tool: string): boolean {
 function settingLike(key: string, known: KnownKeys): [Section, string] | undefined {
   const name = nearest(kebabCase(key), [...known.build, ...known.install]);
   const section = SECTIONS.find((it) => name && known[it].includes(name));
-  return SETTINGS_BY_FLAG.get(kebabCase(key)) ?? (section && name ? [section, name] : undefined);
+  return settingForFlag(kebabCase(key)) ?? (section && name ? [section, name] : undefined);
 }
 
-/** Only `build` takes camelCase too, and no table takes a capital first. */
+/** Both tables accept dashes or underscores. `build` also accepts camelCase, but not PascalCase. */
 function isKnown(key: string, section: Section, known: KnownKeys): boolean {
   const isCamelCase = section === 'build' && /^[a-z]/.test(key);
   return known[section].includes(isCamelCase ? kebabCase(key) : key.replaceAll('_', '-'));
 }
 
 interface Ignored {
-  /** From `metadata` on. */
+  /** The path of the ignored key below `metadata`. */
   keys: string[];
   /** The table under `rust-gpu` that was meant, and the key in it. */
   meant: [Section, string?] | undefined;
@@ -68,7 +66,7 @@ function ignoredUnder(tool: string, table: Table, known: KnownKeys): Ignored[] {
   });
 }
 
-/** The panic strategy is the one setting with keys of its own. */
+/** The panic strategy is the only setting whose value is a table, and so can hold misspelt keys. */
 function unknownPrintfKeys(build: Table): string[][] {
   const strategy = Object.keys(build).find((key) => kebabCase(key) === 'shader-panic-strategy');
   const path = [strategy ?? '', 'DebugPrintfThenExit'];
@@ -84,7 +82,7 @@ export function ignoredSettings(
   known: KnownKeys,
 ): string[] {
   const metadata = tableAt(readToml(manifestPath, 'manifest-invalid'), scope, 'metadata');
-  const right = `${scope}.metadata.rust-gpu`;
+  const correctTable = `${scope}.metadata.rust-gpu`;
   const warning = (keys: string[], advice: string): string =>
     `ignoring the unknown setting metadata.${keys.join('.')} in ${manifestPath}; ${advice}`;
   const misplaced = Object.keys(metadata)
@@ -98,8 +96,8 @@ export function ignoredSettings(
     .map(({ keys, meant }) => {
       const [section, key] = meant ?? [];
       const advice = section
-        ? `did you mean ${key ? `\`${key}\` under ` : ''}[${right}.${section}]?`
-        : `docs/shaders.md lists the keys of [${right}.build]`;
+        ? `did you mean ${key ? `\`${key}\` under ` : ''}[${correctTable}.${section}]?`
+        : `docs/shaders.md lists the keys of [${correctTable}.build]`;
       return warning(keys, advice);
     });
   const misspelt = unknownPrintfKeys(tableAt(metadata, 'rust-gpu', 'build')).map((keys) =>

@@ -1,15 +1,22 @@
+// Checks and merges a shader's settings, which come from options, Cargo.toml and the defaults.
 import * as v from 'valibot';
 import { IGNORED_SETTINGS, ignoredSettingWarnings } from '../../interop/cargo-gpu/ignored-settings';
-import { DEFAULT_SETTINGS, type ShaderSettings } from '../../model/shader-settings';
+import {
+  DEFAULT_SETTINGS,
+  SETTINGS,
+  type ShaderSettings,
+  camelCase,
+  kebabCase,
+} from '../../model/shader-settings';
 import type { ShaderPackage } from '../../project/project';
 import { type Context, warn } from '../../support/context';
 import { RgpuError } from '../../support/errors';
 import { isRecord } from '../../support/read';
-import { type KnownKeys, ignoredSettings, kebabCase } from './ignored-settings';
+import { type KnownKeys, ignoredSettings } from './ignored-settings';
 import { parseTarget } from '../../toolchain/target';
 
 const KNOWN_KEYS: KnownKeys = {
-  build: [...Object.keys(DEFAULT_SETTINGS).map(kebabCase), ...Object.keys(IGNORED_SETTINGS.build)],
+  build: [...Object.keys(SETTINGS).map(kebabCase), ...Object.keys(IGNORED_SETTINGS.build)],
   install: [
     ...['spirv-builder-source', 'spirv-builder-version', 'package', 'shader-crate'],
     ...Object.keys(IGNORED_SETTINGS.install),
@@ -26,89 +33,30 @@ export function warnOfIgnoredSettings(shader: ShaderPackage, context: Context): 
     warn(context, message);
 }
 
-const camelCase = (name: string): string =>
-  name.replace(/[-_](.)/g, (_, it: string) => it.toUpperCase());
-
-type Schemas = { [Key in keyof ShaderSettings]-?: v.GenericSchema<unknown, ShaderSettings[Key]> };
-
-function schemas(): Schemas {
-  const flag = v.boolean('must be true or false');
-  const text = v.pipe(v.string('must be a string'), v.nonEmpty('must not be empty'));
-  const list = <T>(item: v.GenericSchema<unknown, T>): v.GenericSchema<unknown, T[]> =>
-    v.array(item, 'must be a list of strings');
-  // These are joined with commas and spaces into one rustc flag.
-  const names = list(
-    v.pipe(text, v.regex(/^\w+$/, 'must be plain names, such as Int8 or SPV_KHR_ray_query')),
-  );
-  const printf = v.pipe(
-    v.record(v.pipe(v.string(), v.transform(camelCase)), flag),
-    v.transform((it) => ({
-      print_inputs: it.printInputs ?? false,
-      print_backtrace: it.printBacktrace ?? false,
-    })),
-  );
-  return {
-    target: v.pipe(text, v.transform(parseTarget)),
-    release: flag,
-    profile: v.pipe(text, v.regex(/^[\w-]+$/, 'must be the name of a cargo profile')),
-    features: list(text),
-    defaultFeatures: flag,
-    denyWarnings: flag,
-    multimodule: flag,
-    spirvMetadata: v.pipe(
-      text,
-      v.transform(kebabCase),
-      v.picklist(['none', 'name-variables', 'full'], 'must be none, name-variables or full'),
-    ),
-    capabilities: names,
-    extensions: names,
-    extraArgs: list(v.pipe(text, v.regex(/^[^\s\p{Cc}]+$/u, 'must hold no spaces'))),
-    shaderPanicStrategy: v.union(
-      [
-        v.picklist(['SilentExit', 'UNSOUND_DO_NOT_USE_UndefinedBehaviorViaUnreachable']),
-        v.object({ DebugPrintfThenExit: printf }),
-      ],
-      'must be "SilentExit" or { DebugPrintfThenExit = { print_inputs = true, print_backtrace = true } }',
-    ),
-    relaxStructStore: flag,
-    relaxLogicalPointer: flag,
-    relaxBlockLayout: flag,
-    uniformBufferStandardLayout: flag,
-    scalarBlockLayout: flag,
-    skipBlockLayout: flag,
-    preserveBindings: flag,
-    outputDir: text,
-    manifestFile: text,
-    targetDirPath: text,
-    format: v.picklist(['spirv', 'bevy'], 'must be spirv or bevy'),
-    buildStd: flag,
-  };
-}
-
-/** A value that `schema` takes in place of a slip such as `"yes"`, or a name without its brackets. */
+/** Guesses the value that was meant by a mistake such as `"yes"` for true, or `"a"` for `["a"]`. */
 function likelyValue(schema: v.GenericSchema, given: unknown): unknown {
   const text = ['string', 'number'].includes(typeof given) ? String(given).trim() : '';
-  const readings = [
+  const guesses = [
     /^(true|yes|on|1)$/i.test(text) || (/^(false|no|off|0)$/i.test(text) ? false : undefined),
     text.match(/[^\s,]+/g),
     Array.isArray(given) && given.length === 1 ? (given[0] as unknown) : undefined,
   ];
-  const isFit = (it: unknown): boolean => !isRecord(it) && v.is(schema, it);
-  return readings.find((it) => it !== undefined && isFit(it));
+  const isValid = (it: unknown): boolean => !isRecord(it) && v.is(schema, it);
+  return guesses.find((it) => it !== undefined && isValid(it));
 }
 
-/** The settings among `values`, checked. `refuse` makes the error for a name and its problem. */
+/** Picks the settings out of `values` and checks them. `refuse` makes the error for an invalid one. */
 function parseSettings(
   values: object,
   refuse: (name: string, problem: string, likely: unknown) => RgpuError,
 ): Partial<ShaderSettings> {
-  const all = schemas();
   const parsed = Object.entries(values).flatMap(([name, value]) => {
     const key = camelCase(name) as keyof ShaderSettings;
-    if (!Object.hasOwn(all, key) || value === undefined) return [];
-    const result = v.safeParse(all[key], value);
-    if (!result.success) throw refuse(name, result.issues[0].message, likelyValue(all[key], value));
-    return [[key, result.output] as const];
+    if (!Object.hasOwn(SETTINGS, key) || value === undefined) return [];
+    const schema: v.GenericSchema = SETTINGS[key].schema;
+    const { issues, output } = v.safeParse(schema, value);
+    if (issues) throw refuse(name, issues[0].message, likelyValue(schema, value));
+    return [[key, key === 'target' ? parseTarget(output as string) : output] as const];
   });
   return Object.fromEntries(parsed);
 }
@@ -121,7 +69,7 @@ export function checkSettings(given: Partial<ShaderSettings>): Partial<ShaderSet
   );
 }
 
-/** What was asked beats the package's settings, which beat the defaults. */
+/** Options override the settings in the package's Cargo.toml, and those override the defaults. */
 export function mergeSettings(
   asked: Partial<ShaderSettings>,
   shader: ShaderPackage | undefined,

@@ -1,0 +1,34 @@
+// The form in which each file of commands/ defines a command.
+import type { Command } from 'commander';
+import type { CommonOptions } from '../index';
+import { type CommandFlag, addFlags } from './flags';
+import type { Session } from './session';
+
+export interface CommandDefinition<Options extends CommonOptions = CommonOptions> {
+  name: string;
+  description: string;
+  /** Replaces the usage line that commander derives. A `--` in it allows trailing arguments. */
+  usage?: string;
+  flags: CommandFlag[];
+  /** `$0` stands for the program's name. */
+  examples: string[];
+  /** `options` holds the values of the flags that were given, and the session's common options. */
+  run(options: Options, session: Session, program: Command): Promise<void> | void;
+}
+
+export function addExamples(command: Command, examples: string[]): Command {
+  const text = examples.map((line) => `  ${line.replace('$0', 'rgpu-toolchain')}`).join('\n');
+  return command.addHelpText('after', `\nExamples:\n${text}`);
+}
+
+export function addCommand(
+  program: Command,
+  definition: CommandDefinition,
+  session: Session,
+): void {
+  const command = program.command(definition.name).description(definition.description);
+  if (definition.usage) command.usage(definition.usage);
+  const readOptions = addFlags(command, definition.flags);
+  command.action(() => definition.run({ ...session.options, ...readOptions() }, session, program));
+  addExamples(command, definition.examples);
+}
