@@ -1,5 +1,7 @@
-// Which source: from the request, the project's files and the cache's notes, else by asking git or cargo.
+// Decides which Rust-GPU source a command is about. The request, the project's files and the
+// cache's notes are usually enough. When they are not, git or cargo is asked.
 import { resolve } from 'node:path';
+import { STORED_SOURCE } from '../cache/entry';
 import { checkLayout } from '../cache/layout';
 import { readNote, writeNote } from '../cache/notes';
 import type { Pin } from '../model/compiler';
@@ -26,12 +28,15 @@ import { withSubfolderHint } from './subfolder-hint';
 import { Checkouts } from './source/checkouts';
 import { knownFacts } from './source/read-pin';
 
-/** `Resolution<Source | null>` is one from files alone, which may leave the source open. */
+/**
+ * A project and its Rust-GPU source. A `Resolution<Source | null>` is partial: it was made from
+ * files alone, and its source is null if only git or cargo can tell.
+ */
 export interface Resolution<Exact = Source> {
   source: Exact;
-  /** Null when a source is named and there is no crate. */
+  /** Null when the request names a source, and no crate could be read. */
   project: Project | null;
-  /** The source as the request or the crate's settings name it, which beats spirv-std's own. */
+  /** A source that the request or the crate's settings name, to be used instead of spirv-std's. */
   override: NamedSource | null;
 }
 
@@ -55,17 +60,17 @@ function normalised(named: NamedSource, context: Context): NamedSource {
   return isFolder(local) ? { ...named, url: local } : named;
 }
 
-function readOrPoint({ crate }: Request, context: Context): Project {
+function readProjectWithHint({ crate }: Request, context: Context): Project {
   return withSubfolderHint(crate.dir, context, () => readProject(crate, context));
 }
 
 function projectOf(request: Request, context: Context): Project | null {
   const { crate, source } = request;
   try {
-    // With a source named there need be no crate, so none is looked for.
-    return source === null ? readOrPoint(request, context) : readProject(crate, context);
+    // A request that names a source needs no crate, so subfolders are not searched for one.
+    return source === null ? readProjectWithHint(request, context) : readProject(crate, context);
   } catch (error) {
-    // With a source named, the crate matters only for warnings.
+    // When the request names a source, the crate is read only to warn of a mismatch.
     const isOptional = source !== null && !crate.packages?.length && isFolder(crate.dir);
     if (isOptional && error instanceof RgpuError) return null;
     throw error;
@@ -80,7 +85,7 @@ function overrideFor({ source }: Request, project: Project | null): NamedSource 
     : { kind: CRATES_IO, version: source.text };
 }
 
-/** The note under which the last answer of git or cargo is kept. */
+/** The name of the cache's note that saves the last answer of git or cargo. */
 function questionOf({ project, override }: Resolution<unknown>): string {
   if (override?.kind === 'git') return `${override.rev} of ${withoutCredentials(override.url)}`;
   const { inputs = [], packages = [] } = project ?? {};
@@ -88,17 +93,18 @@ function questionOf({ project, override }: Resolution<unknown>): string {
   return `the source of ${packages.map((it) => it.name).join(', ')} (${shortHash(...contents)})`;
 }
 
-/** What `install` last found for a branch, or for a crate whose files do not settle it. */
-export function rememberedSource(open: Resolution<unknown>, context: Context): Source | null {
-  const source = readNote<Source>(context.home, questionOf(open));
-  // A note holds no credentials, and the override may.
-  return source?.kind === 'git' && open.override?.kind === 'git'
-    ? { ...source, url: open.override.url }
+/** The source that git or cargo last gave for this branch, or for these project files. */
+export function rememberedSource(partial: Resolution<unknown>, context: Context): Source | null {
+  const source = readNote(context.home, questionOf(partial), STORED_SOURCE);
+  // Credentials are stripped from a note's URL, so the override's URL is used for fetching.
+  return source?.kind === 'git' && partial.override?.kind === 'git'
+    ? { ...source, url: partial.override.url }
     : source;
 }
 
-function certainSource(open: Resolution<null>, context: Context): Source | null {
-  const { override, project } = open;
+/** The exact source, if it can be known without asking git or cargo. */
+function certainSource(partial: Resolution<null>, context: Context): Source | null {
+  const { override, project } = partial;
   const own = project?.source ?? null;
   if (override === null) return own;
   if (override.kind === CRATES_IO) return override;
@@ -107,19 +113,19 @@ function certainSource(open: Resolution<null>, context: Context): Source | null 
   if (!/^[0-9a-f]{7,40}$/.test(rev)) return null;
   if (own?.kind === 'git' && own.commit.startsWith(rev)) return { ...own, url: override.url };
   if (rev.length === 40) return { kind: 'git', url: override.url, commit: rev, version: null };
-  const remembered = rememberedSource(open, context);
+  const remembered = rememberedSource(partial, context);
   return remembered?.kind === 'git' && remembered.commit.startsWith(rev) ? remembered : null;
 }
 
-/** Starts nothing, writes nothing and says nothing. */
+/** Resolves as far as files allow. It starts no process, writes no file and gives no warning. */
 export function resolveFromFiles(request: Request, context: Context): Resolution<Source | null> {
   const project = projectOf(request, context);
   const named = overrideFor(request, project);
-  const open = { source: null, project, override: named && normalised(named, context) };
-  return { ...open, source: certainSource(open, context) };
+  const partial = { source: null, project, override: named && normalised(named, context) };
+  return { ...partial, source: certainSource(partial, context) };
 }
 
-/** What the user should know of the project's files, and of a source that is not spirv-std's. */
+/** Warns of problems in the project's files, and of an override that differs from spirv-std. */
 export function warnOfResolution(
   { source, project, override }: Resolution<Source | null>,
   request: Request,
@@ -134,52 +140,55 @@ export function warnOfResolution(
 }
 
 async function askGitOrCargo(
-  open: Resolution<unknown>,
+  partial: Resolution<unknown>,
   request: Request,
   checkouts: Checkouts,
   context: Context,
 ): Promise<Resolution> {
-  if (open.override?.kind === 'git') {
-    const { source } = await checkouts.ofRevision(open.override.url, open.override.rev);
-    return { ...open, source };
+  if (partial.override?.kind === 'git') {
+    const { source } = await checkouts.ofRevision(partial.override.url, partial.override.rev);
+    return { ...partial, source };
   }
   const cargo = Cargo.modern(namedToolchain(request, context), context);
   const project = await askCargo(
     request.crate,
-    requireProject(open, request, context),
+    requireProject(partial, request, context),
     cargo,
     context,
   );
-  return { ...open, source: project.source, project };
+  return { ...partial, source: project.source, project };
 }
 
-/** Settles what the files left open. */
+/** Completes a partial resolution by asking git or cargo, and saves their answer as a note. */
 export async function resolveExactly(
-  open: Resolution<Source | null>,
+  partial: Resolution<Source | null>,
   request: Request,
   checkouts: Checkouts,
   context: Context,
 ): Promise<Resolution> {
-  warnOfResolution(open, request, context);
-  if (open.source) return { ...open, source: open.source };
-  const resolution = await askGitOrCargo(open, request, checkouts, context).catch((error) => {
-    const source = context.offline && hasCode(error, 'offline') && rememberedSource(open, context);
+  warnOfResolution(partial, request, context);
+  if (partial.source) return { ...partial, source: partial.source };
+  const resolution = await askGitOrCargo(partial, request, checkouts, context).catch((error) => {
+    const source = context.offline && hasCode(error, 'offline') && rememberedSource(partial, context);
     if (!source) throw error;
     warn(context, `offline, so taking ${describeSource(source)} as the last install found it`);
-    return { ...open, source };
+    return { ...partial, source };
   });
-  await writeNote(questionOf(open), sourceToStore(resolution.source), context);
+  await writeNote(questionOf(partial), sourceToStore(resolution.source), context);
   warnOfResolution(resolution, request, context);
   return resolution;
 }
 
-/** For work that needs the crate although a source is named: reading again throws the reason. */
+/**
+ * The project, for work that cannot do without one. Resolving ignores an unreadable project when
+ * the request names a source, so this reads it again in order to throw that error.
+ */
 export function requireProject(
   { project }: Resolution<unknown>,
   request: Request,
   context: Context,
 ): Project {
-  return project ?? readOrPoint(request, context);
+  return project ?? readProjectWithHint(request, context);
 }
 
 export async function requirePin(
@@ -198,11 +207,11 @@ export async function requirePin(
   );
 }
 
-function warnOrRefuseOpenSource(
+function warnOrRefuseUnknownSource(
   { project, override }: Resolution<unknown>,
   context: Context,
 ): void {
-  // A git URL or a path is an answer of sorts. A range of versions, or less, is none.
+  // A git URL or a path is worth reporting even without a commit. A range of versions is not.
   const kind = (override ?? project?.known)?.kind ?? CRATES_IO;
   if (kind === CRATES_IO) {
     const message = `the files do not say which Rust-GPU this is: ${project?.uncertainty}`;
@@ -215,7 +224,7 @@ function warnOrRefuseOpenSource(
   );
 }
 
-/** What the command `resolve` answers. Offline it starts no process, and may leave parts null. */
+/** The result of the command `resolve`. Offline, the source and the pin may remain unknown. */
 export async function resolveWithPin(
   request: Request,
   context: Context,
@@ -233,7 +242,7 @@ export async function resolveWithPin(
   const { source } = resolution;
   const isAbsent = source?.kind === 'path' && !isFolder(source.path);
   if (isAbsent) warn(context, `the Rust-GPU checkout ${source.path} does not exist`);
-  if (!source) warnOrRefuseOpenSource(resolution, context);
+  if (!source) warnOrRefuseUnknownSource(resolution, context);
   const facts = source && !isAbsent ? knownFacts(source, context) : null;
   return {
     ...resolution,

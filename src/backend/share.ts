@@ -1,4 +1,4 @@
-// From the cache to a registry.
+// Hands a cached backend and its cores to the code that packs them or pushes them to a registry.
 import { listCores } from '../cache/core';
 import type { CachedBackend } from '../cache/entry';
 import { damagedFiles } from '../cache/receipt';
@@ -9,28 +9,28 @@ import type { PackOptions, Packed } from '../prebuilt/pack';
 import type { Context } from '../support/context';
 import { RgpuError } from '../support/errors';
 
-async function soundFiles(entry: CachedBackend, context: Context): Promise<BackendFiles> {
-  const cores = listCores(context.home, entry);
-  for (const { folder, receipt } of [entry, ...cores]) {
+async function verifiedFiles(backend: CachedBackend, context: Context): Promise<BackendFiles> {
+  const cores = listCores(context.home, backend);
+  for (const { folder, receipt } of [backend, ...cores]) {
     if ((await damagedFiles(folder, receipt)).length === 0) continue;
     const message = `${folder} differs from its receipt, so it is not packed`;
     throw new RgpuError('cache-damaged', message, 'run `rgpu-toolchain verify --repair`');
   }
-  const { source, compiler, host, tools, sourceIsClaimed } = entry.receipt;
-  return { source, compiler, host, tools, sourceIsClaimed, dylib: entry.path, cores };
+  const { source, compiler, host, tools, sourceIsClaimed } = backend.receipt;
+  return { source, compiler, host, tools, sourceIsClaimed, dylib: backend.path, cores };
 }
 
 export async function packEntry(
-  entry: CachedBackend,
-  order: PackOptions,
+  backend: CachedBackend,
+  options: PackOptions,
   context: Context,
 ): Promise<Packed> {
-  const files = await soundFiles(entry, context);
+  const files = await verifiedFiles(backend, context);
   const { packBackend } = await import('../prebuilt/pack');
-  return packBackend(files, order, context);
+  return packBackend(files, options, context);
 }
 
-/** Refuses, before a long build, a `--push` that cannot be right. */
+/** Checks the arguments of `--push`, so that a mistake shows before the backend's long build. */
 export async function checkSharing(
   source: Source,
   { push, trustedKeys }: Request,
@@ -41,15 +41,15 @@ export async function checkSharing(
   await checkPush(source, { ...push, trustedKeys }, context);
 }
 
-/** What `--push` does. */
+/** Uploads the backend to the registry that `--push` names, if the request has one. */
 export async function shareBackend(
-  entry: CachedBackend,
+  backend: CachedBackend,
   { push, trustedKeys }: Request,
   context: Context,
 ): Promise<void> {
   if (!push) return;
-  const { origin, registry, signer = null } = entry.receipt;
+  const { origin, registry, signer = null } = backend.receipt;
   const download = origin === 'prebuilt' ? { registry: registry ?? 'a registry', signer } : null;
   const { pushBackend } = await import('../prebuilt/push-backend');
-  await pushBackend(await soundFiles(entry, context), download, { ...push, trustedKeys }, context);
+  await pushBackend(await verifiedFiles(backend, context), download, { ...push, trustedKeys }, context);
 }

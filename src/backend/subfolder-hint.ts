@@ -1,4 +1,5 @@
-// A command that was run above the shader crates can tell where they are.
+// When a command finds no shader crate, the user may have run it in a folder above one. This file
+// searches the subfolders, so that the error can name the crates.
 import { join, relative } from 'node:path';
 import type { Context } from '../support/context';
 import { RgpuError, hasCode } from '../support/errors';
@@ -23,13 +24,13 @@ function shaderCratesBelow(top: string): string[] {
         if (!SKIPPED.test(name) && isFolder(below)) queue.push({ dir: below, depth: depth + 1 });
       }
     } catch {
-      // Somebody else's folder.
+      // A folder that we may not read is skipped, since the search only improves a hint.
     }
   }
   return found;
 }
 
-/** The same error, with a better hint where there is one. */
+/** Gives a missing-crate error a hint that lists the shader crates below `dir`, if there are any. */
 function withCratesBelow(error: unknown, dir: string, { cwd }: Context): unknown {
   if (!(error instanceof RgpuError) || !hasCode(error, 'no-crate', 'no-spirv-std')) return error;
   const found = shaderCratesBelow(dir).map((it) => (isInside(it, cwd) ? relative(cwd, it) : it));
@@ -40,7 +41,7 @@ function withCratesBelow(error: unknown, dir: string, { cwd }: Context): unknown
   return new RgpuError(error.code, error.message, hint, { diagnosis: 'crate-below' });
 }
 
-/** `read` looks for a shader crate at or above `dir`. */
+/** Runs `read`, which looks for a shader crate at or above `dir`, and improves its error. */
 export function withSubfolderHint<T>(dir: string, context: Context, read: () => T): T {
   try {
     return read();

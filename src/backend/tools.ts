@@ -1,3 +1,4 @@
+// A backend needs SPIRV-Tools: either their programs on PATH, or a C++ compiler to build them with.
 import type { Context } from '../support/context';
 import { findProgram } from '../support/environment';
 import { RgpuError } from '../support/errors';
@@ -11,12 +12,15 @@ export function hasSpirvTools(context: Context): boolean {
   return ['spirv-opt', 'spirv-val'].every((name) => findProgram(name, context.env) !== null);
 }
 
-/** Looks where the `cc` crate will. Null when there is one, or the platform does not say. */
+/**
+ * The name of the C++ compiler that the `cc` crate would run, if that program is missing. Null when
+ * it is there, and on Windows, where MSVC is not found through PATH.
+ */
 export function missingCxxCompiler(host: string | null, { env }: Context): string | null {
   const variables = [`CXX_${host}`, `CXX_${host?.replaceAll('-', '_')}`, 'HOST_CXX', 'CXX'];
   const named = variables.map((name) => env[name]?.trim()).find(Boolean);
   if (named !== undefined && isFile(named)) return null;
-  // The variable may hold a wrapper and flags.
+  // The variable may hold several words, as in `ccache g++ -m64`. The first is the program.
   const wanted = named?.split(/\s+/).slice(0, 1) ?? platform.cxxCompilers;
   return wanted.find((program) => !isFile(program) && findProgram(program, env) === null) ?? null;
 }

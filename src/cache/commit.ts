@@ -1,5 +1,6 @@
-// Stage beside the destination, write the receipt inside, rename once. This is correct with no
-// lock: whoever renames second finds a whole folder there and discards their own.
+// Adds a folder to the cache atomically. The files and their receipt are written into a staging
+// folder beside the destination, which is then renamed once. This is correct even without a lock:
+// a process that comes second finds a complete folder at the destination, and discards its own.
 import { writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { RgpuError, isMissing } from '../support/errors';
@@ -17,9 +18,9 @@ const ATTEMPTS = 20;
 
 export interface Commit<T> {
   destination: string;
-  /** Fills and verifies the stage, and returns the receipt's own fields. */
+  /** Fills and checks the staging folder. Returns the receipt, without `format` and `files`. */
   fill: (stage: string) => Promise<object>;
-  /** What is at the destination, if that is as good as the staged files. */
+  /** Reads what is at the destination. Returns null if the staged files should replace it. */
   existing: (staged: Receipt['files']) => T | null;
 }
 
@@ -41,7 +42,7 @@ export async function commitFolder<T>({ destination, fill, existing }: Commit<T>
   });
 }
 
-/** Returns where the folder went, or null if it was not there. */
+/** Renames the folder to a temporary name and returns that, or null if there is no such folder. */
 async function moveAside(folder: string): Promise<string | null> {
   const aside = temporaryIn(dirname(folder));
   try {
@@ -53,7 +54,7 @@ async function moveAside(folder: string): Promise<string | null> {
   }
 }
 
-/** Gone at one stroke, so that no reader finds it half removed. */
+/** Renames the folder before removing it, so that no reader finds it half removed. */
 export async function discardFolder(folder: string): Promise<void> {
   const aside = await moveAside(folder);
   if (aside !== null) await remove(aside);
@@ -64,7 +65,7 @@ async function swapIn(stage: string, destination: string): Promise<void> {
   try {
     await renamePatiently(stage, destination);
   } catch (error) {
-    // A rival that got there first is no failure; the caller looks at what they committed.
+    // If another process has filled the destination meanwhile, the caller checks what is there.
     if (!statOf(destination)) {
       if (aside !== null) await renamePatiently(aside, destination);
       throw error;

@@ -1,19 +1,23 @@
 // A core is a sysroot that holds `core` compiled for SPIR-V by one backend with one set of flags.
 import { join } from 'node:path';
+import * as v from 'valibot';
 import { type Context, warn } from '../support/context';
 import { listFolder } from '../support/read';
 import { renamePatiently } from '../support/write';
 import { commitFolder, discardFolder } from './commit';
 import { type CachedBackend, coresFolder } from './entry';
-import { type Receipt, damagedFiles, isComplete, readReceipt } from './receipt';
+import { RECEIPT_FIELDS, damagedFiles, isComplete, readReceipt } from './receipt';
 
-export interface CoreReceipt extends Receipt {
-  target: string;
-  /** The backend's SHA-256. */
-  backend: string;
-  /** Everything else that went into it, compared as text. */
-  recipe: string;
-}
+const CORE_RECEIPT = v.object({
+  ...RECEIPT_FIELDS,
+  target: v.string(),
+  /** The SHA-256 of the backend that compiled the core. */
+  backend: v.string(),
+  /** The flags and all other inputs of the compile, as one text that is only ever compared. */
+  recipe: v.string(),
+});
+
+export type CoreReceipt = v.InferOutput<typeof CORE_RECEIPT>;
 
 export interface Core {
   name: string;
@@ -21,67 +25,70 @@ export interface Core {
   receipt: CoreReceipt;
 }
 
-export function coreFolder(home: string, entry: CachedBackend, name: string): string {
-  return join(coresFolder(home, entry.key), name);
+export function coreFolder(home: string, backend: CachedBackend, name: string): string {
+  return join(coresFolder(home, backend.key), name);
 }
 
-/** Null unless it is whole and made by this very backend. */
-export function findCore(home: string, entry: CachedBackend, name: string): Core | null {
-  const folder = coreFolder(home, entry, name);
-  const receipt = readReceipt<CoreReceipt>(folder);
-  const isUsable = receipt?.backend === entry.digest.sha256 && isComplete(folder, receipt);
+/** Null unless the core is complete, and was compiled by a backend with exactly these bytes. */
+export function findCore(home: string, backend: CachedBackend, name: string): Core | null {
+  const folder = coreFolder(home, backend, name);
+  const receipt = readReceipt(folder, CORE_RECEIPT);
+  const isUsable = receipt?.backend === backend.digest.sha256 && isComplete(folder, receipt);
   return isUsable ? { name, folder, receipt } : null;
 }
 
-/** Whole or not. */
+/** The names of the cores under a backend's key, including damaged and outdated ones. */
 export function coreNames(home: string, key: string): string[] {
   return listFolder(coresFolder(home, key)).filter((name) => !name.startsWith('.'));
 }
 
-export function listCores(home: string, entry: CachedBackend): Core[] {
-  return coreNames(home, entry.key).flatMap((name) => findCore(home, entry, name) ?? []);
+export function listCores(home: string, backend: CachedBackend): Core[] {
+  return coreNames(home, backend.key).flatMap((name) => findCore(home, backend, name) ?? []);
 }
 
 export function storeCore(
-  entry: CachedBackend,
+  backend: CachedBackend,
   { name, target, recipe }: { name: string; target: string; recipe: string },
   context: Context,
   fill: (stage: string) => Promise<void>,
 ): Promise<Core> {
   return commitFolder({
-    destination: coreFolder(context.home, entry, name),
-    fill: (stage) => fill(stage).then(() => ({ target, backend: entry.digest.sha256, recipe })),
+    destination: coreFolder(context.home, backend, name),
+    fill: (stage) => fill(stage).then(() => ({ target, backend: backend.digest.sha256, recipe })),
     existing() {
-      const core = findCore(context.home, entry, name);
+      const core = findCore(context.home, backend, name);
       return core?.receipt.recipe === recipe ? core : null;
     },
   });
 }
 
-/** Moves in a core that came with a prebuilt. One that does not fit is built here when needed. */
+/**
+ * Moves a core that came with a prebuilt backend into the cache. A core that is damaged or belongs
+ * to another backend is skipped, since the first build that needs it can compile it.
+ */
 export async function adoptCore(
-  entry: CachedBackend,
+  backend: CachedBackend,
   { name, folder }: { name: string; folder: string },
   context: Context,
 ): Promise<void> {
-  const receipt = readReceipt<CoreReceipt>(folder);
+  const receipt = readReceipt(folder, CORE_RECEIPT);
   if (
-    receipt?.backend !== entry.digest.sha256 ||
+    receipt?.backend !== backend.digest.sha256 ||
     (await damagedFiles(folder, receipt)).length > 0
   ) {
     warn(context, `the prebuilt's core ${name} does not fit its backend, and is left out`);
     return;
   }
-  await storeCore(entry, { ...receipt, name }, context, async (stage) => {
+  await storeCore(backend, { ...receipt, name }, context, async (stage) => {
     for (const item of listFolder(folder))
       await renamePatiently(join(folder, item), join(stage, item));
   });
 }
 
-/** After a backend was replaced, its predecessor's cores are dead weight. */
-export async function discardOutdatedCores(entry: CachedBackend, context: Context): Promise<void> {
-  for (const name of coreNames(context.home, entry.key)) {
-    if (!findCore(context.home, entry, name))
-      await discardFolder(coreFolder(context.home, entry, name));
+/** A backend that has replaced another under the same key cannot use that one's cores. */
+export async function discardOutdatedCores(backend: CachedBackend, context: Context): Promise<void> {
+  for (const name of coreNames(context.home, backend.key)) {
+    if (!findCore(context.home, backend, name))
+      await discardFolder(coreFolder(context.home, backend, name));
   }
 }

@@ -1,31 +1,38 @@
-// A dependency set holds what one shader build compiled of registry and git packages, laid out as in
-// cargo's folder. Sets stay whole, since crates from different builds need not fit each other.
+// A dependency set holds the registry and git packages that one shader build compiled, laid out as
+// in cargo's target folder. A set is stored and restored as a unit, because rustc may refuse to link
+// crates that come from different builds. Its key is its backend's key, a dot and a hash.
 import { utimes } from 'node:fs/promises';
+import * as v from 'valibot';
 import type { Context } from '../support/context';
 import { withLockIfFree } from '../support/lock';
 import { statOf } from '../support/read';
 import { commitFolder, discardFolder } from './commit';
 import { area, listArea, lockPath, prepareCache } from './layout';
-import { type Receipt, isComplete, readReceipt, sizeOf } from './receipt';
+import { RECEIPT_FIELDS, isComplete, readReceipt, sizeOf } from './receipt';
 
-export interface CompiledPackage {
-  name: string;
-  version: string;
-  /** Where its sources were, and a hash of them. */
-  folder: string;
-  sha256: string;
-}
+const COMPILED_PACKAGE = v.object({
+  name: v.string(),
+  version: v.string(),
+  /** Where the package's sources were. */
+  folder: v.string(),
+  /** The digest of those sources. */
+  sha256: v.string(),
+});
 
-interface DependencyReceipt extends Receipt {
-  /** All that the packages were compiled with, compared as text. */
-  scope: string;
-  /** A hash of the C libraries that its macros and build scripts were linked with. */
-  system: string;
+const DEPENDENCY_RECEIPT = v.object({
+  ...RECEIPT_FIELDS,
+  /** The flags and settings of the compile, as one text that is only ever compared. */
+  scope: v.string(),
+  /** A hash of the C libraries that the set's macros and build scripts were linked with. */
+  system: v.string(),
   /** A digest of the environment that the set is bound to; absent when any environment may use it. */
-  environment?: string;
-  packages: CompiledPackage[];
-  installedAt: string;
-}
+  environment: v.optional(v.string()),
+  packages: v.array(COMPILED_PACKAGE),
+  installedAt: v.string(),
+});
+
+export type CompiledPackage = v.InferOutput<typeof COMPILED_PACKAGE>;
+type DependencyReceipt = v.InferOutput<typeof DEPENDENCY_RECEIPT>;
 
 export interface DependencySet {
   key: string;
@@ -37,12 +44,12 @@ export function dependencyFolder(home: string, key: string): string {
   return area(home, 'dependencies', key);
 }
 
-/** The key of the entry whose backend compiled the set. */
-export function entryKeyOf(key: string): string {
+/** The key of the backend that compiled the set. */
+export function backendKeyOf(key: string): string {
   return key.slice(0, key.lastIndexOf('.'));
 }
 
-/** A hint for what to drop first; it decides nothing about identity. */
+/** The set's folder has the time of its last use. That only decides which set is removed first. */
 export function lastUsed(home: string, key: string): number {
   return statOf(dependencyFolder(home, key))?.mtimeMs ?? 0;
 }
@@ -51,7 +58,7 @@ export async function markUsed({ folder }: DependencySet): Promise<void> {
   await utimes(folder, new Date(), new Date()).catch(() => undefined);
 }
 
-/** Whole or not, the last used first. */
+/** The keys of all sets, including damaged ones. The most recently used comes first. */
 export function dependencyKeys(home: string, prefix = ''): string[] {
   return listArea(home, 'dependencies')
     .filter((key) => key.startsWith(prefix))
@@ -60,20 +67,19 @@ export function dependencyKeys(home: string, prefix = ''): string[] {
     .map(({ key }) => key);
 }
 
-/** Null unless it is whole. */
+/** Null when the set is missing or damaged. */
 export function readDependencies(home: string, key: string): DependencySet | null {
   const folder = dependencyFolder(home, key);
-  const receipt = readReceipt<DependencyReceipt>(folder);
-  const isWhole =
+  const receipt = readReceipt(folder, DEPENDENCY_RECEIPT);
+  const isUsable =
     receipt &&
-    Array.isArray(receipt.packages) &&
-    // These paths are written under a target folder.
+    // These files are copied into a target folder, so no path may lead out of it.
     !Object.keys(receipt.files).some((path) => /(^|[\\/])\.\.([\\/]|$)/.test(path)) &&
     isComplete(folder, receipt);
-  return isWhole ? { key, folder, receipt } : null;
+  return isUsable ? { key, folder, receipt } : null;
 }
 
-/** Replaces any set of that key. While another run stores one, this stores nothing. */
+/** Replaces any set with that key. Stores nothing while another process is storing that set. */
 export async function storeDependencies(
   key: string,
   fields: Pick<DependencyReceipt, 'scope' | 'system' | 'environment' | 'packages'>,
@@ -95,7 +101,10 @@ export async function storeDependencies(
   });
 }
 
-/** Drops the sets that were unused for longest. Readers check what they copy, so they need no lease. */
+/**
+ * Removes the least recently used sets until the rest take at most `limit` bytes. This is safe while
+ * a build is copying from a set, because the build checks each copy against the receipt.
+ */
 export async function trimDependencies(home: string, limit: number): Promise<void> {
   let total = 0;
   for (const key of dependencyKeys(home)) {

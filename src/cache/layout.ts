@@ -1,9 +1,14 @@
+// The folders of the cache, and how we tell our files there from anyone else's. docs/cache.md
+// describes what each folder holds.
 import { join } from 'node:path';
+import * as v from 'valibot';
 import { RgpuError } from '../support/errors';
-import { isFile, isFolder, listFolder, readRecord, readText, statOf } from '../support/read';
+import { isFile, isFolder, listFolder, readJson, readText, statOf } from '../support/read';
 import { ownerOfTemporary, sweepTemporaries, withScratch, writeAtomically } from '../support/write';
 
 export const LAYOUT_VERSION = 1;
+
+const LAYOUT_FILE = v.object({ layout: v.number() });
 
 const RELEASE = String.raw`\d+\.\d+\.\d+[\w.-]*`;
 const KEY = `(path|git-[0-9a-f]{8}|${RELEASE})-[0-9a-f]{16}`;
@@ -13,8 +18,9 @@ const DEPENDENCIES = String.raw`${KEY}\.[0-9a-f]{16}-[0-9a-f]{16}`;
 const COMPILER = `${RELEASE}-[0-9a-f]{8}`;
 
 /**
- * The cache's folders, and the names that we give things there. `RGPU_HOME` may name a folder that
- * has a `build` or `logs` of somebody's own, so nothing of another name is ever touched.
+ * Each folder of the cache, with a regular expression for the names that we give things in it.
+ * `RGPU_HOME` may be a folder where the user has a `build` or `logs` of their own, so a file with
+ * any other name is never touched. Each folder also needs a descriptor in upkeep/stores/index.ts.
  */
 const NAMES = {
   backends: COMPILER,
@@ -27,7 +33,7 @@ const NAMES = {
   logs: String.raw`${KEY}\.log`,
   locks: String.raw`${KEY}(\..+-[0-9a-f]{10})?|${LIBRARY}|${DEPENDENCIES}|outputs-[0-9a-f]{16}`,
   leases: OWNER_ID,
-  // Temporaries, which any folder may have, carry their owner's name.
+  // This folder holds only temporary files, which `ownerOfTemporary` recognises in any folder.
   tmp: '',
 };
 
@@ -35,11 +41,13 @@ export type Area = keyof typeof NAMES;
 export const AREAS = Object.keys(NAMES) as Area[];
 
 /**
- * All that a build folder holds; its name alone could be somebody's version and commit. One letter
- * each, since Windows allows 260 characters and cargo needs about 120 below these.
+ * Everything that a backend's build folder holds. A folder with anything else in it is not ours,
+ * since a user's folder could also be named like `1.2.3-deadbeef`. The subfolders have one-letter
+ * names, because Windows limits a path to 260 characters and cargo needs about 120 below them.
  */
 export const BUILD_PARTS = { source: 's', target: 't', occupant: 'occupant' };
 
+/** The path of one of the cache's folders, or of something in it. */
 export function area(home: string, name: Area, ...rest: string[]): string {
   return join(home, name, ...rest);
 }
@@ -49,7 +57,7 @@ function namesLike(pattern: string, folder: string): string[] {
   return listFolder(folder).filter((name) => whole.test(name));
 }
 
-/** The names of what we made in an area. */
+/** The names in one of the cache's folders, without those that are not ours. */
 export function listArea(home: string, name: Area): string[] {
   const isBuildFolder = (folder: string): boolean =>
     isFolder(folder) && listFolder(folder).every((it) => Object.values(BUILD_PARTS).includes(it));
@@ -57,7 +65,7 @@ export function listArea(home: string, name: Area): string[] {
   return name === 'build' ? names.filter((it) => isBuildFolder(area(home, name, it))) : names;
 }
 
-/** The keys in one compiler's folder of `backends`. */
+/** The keys of the backends in `folder`, which is one compiler's folder under `backends`. */
 export function listKeys(folder: string): string[] {
   return namesLike(KEY, folder);
 }
@@ -70,10 +78,10 @@ export function lockPath(home: string, name: string): string {
   return area(home, 'locks', name);
 }
 
-/** Returns whether the cache has been laid out. */
+/** Refuses a cache that a newer release has laid out. Returns whether it has our layout file. */
 export function checkLayout(home: string): boolean {
-  const found = readRecord(layoutFile(home))?.layout;
-  if (typeof found === 'number' && found > LAYOUT_VERSION) {
+  const found = readJson(layoutFile(home), LAYOUT_FILE)?.layout;
+  if (found !== undefined && found > LAYOUT_VERSION) {
     throw new RgpuError(
       'cache-too-new',
       `the cache ${home} has layout ${found}, and this release knows layout ${LAYOUT_VERSION}`,
@@ -88,30 +96,31 @@ const CACHEDIR_TAG = `Signature: 8a477f597d28d172789f06886806bc55
 # rgpu-toolchain can make everything here again, so backups may skip it.
 `;
 
-/** To be called before the first write to the cache. */
+/** Writes the cache's layout file and CACHEDIR.TAG. Call it before writing anything else there. */
 export async function prepareCache(home: string): Promise<void> {
   if (statOf(home) && !isFolder(home)) {
     throw new RgpuError('io', `the cache ${home} is not a folder`, 'set RGPU_HOME to a folder');
   }
   const layout = JSON.stringify({ layout: LAYOUT_VERSION });
-  // Ours may be cut short. Any other file of that name is somebody's own.
+  // A missing or truncated layout file is written again. One with other content is the user's.
   if (!checkLayout(home) && layout.startsWith(readText(layoutFile(home)) ?? ''))
     await writeAtomically(layoutFile(home), layout);
   const tag = join(home, 'CACHEDIR.TAG');
-  // The tag would keep anybody's own files here out of their backups.
+  // If the user keeps files of their own here, the tag would exclude those from backups too.
   if (!isFile(tag) && holdsOnlyOurs(home)) await writeAtomically(tag, CACHEDIR_TAG);
 }
 
 function holdsOnlyOurs(home: string): boolean {
-  const lasting = (folder: string): string[] =>
+  const permanentNames = (folder: string): string[] =>
     listFolder(folder).filter((name) => ownerOfTemporary(name) === null);
-  return lasting(home).every((name) => {
+  return permanentNames(home).every((name) => {
     const known = AREAS.find((it) => it === name);
-    if (known) return lasting(area(home, known)).length === listArea(home, known).length;
+    if (known) return permanentNames(area(home, known)).length === listArea(home, known).length;
     return join(home, name) === layoutFile(home) && checkLayout(home);
   });
 }
 
+/** Lends `use` an empty folder on the cache's file system, and removes it afterwards. */
 export async function withCacheScratch<T>(
   home: string,
   use: (folder: string) => Promise<T>,

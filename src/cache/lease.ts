@@ -1,20 +1,27 @@
-// A lease tells `prune` and `uninstall` that a running command uses an entry or a library. Both
-// sides act under its lock, so it is either leased in time or seen to be gone.
+// A lease is a file that tells `prune` and `uninstall` that a running command uses a backend or a
+// library. Leasing and removing both happen under the lock of that backend or library, so a command
+// either gets its lease before the removal, or finds out that the files are gone.
 import { hostname } from 'node:os';
+import * as v from 'valibot';
 import type { Context } from '../support/context';
 import { isDenied, isDiskFull } from '../support/errors';
 import { takeLock } from '../support/lock';
 import { isAbandoned, keepFresh, newOwnerId, pidOf } from '../support/owner';
-import { readRecord } from '../support/read';
+import { readJson } from '../support/read';
 import { remove, writeAtomically } from '../support/write';
 import { type CachedBackend, findEntry } from './entry';
 import { area, listArea, lockPath } from './layout';
 import { type SpirvToolsLib, findLibrary } from './library';
 
+const LEASE_FORMAT = 1;
+/** This accepts any `format`, so that the leases of a later release are respected too. */
+const LEASE_FILE = v.object({ key: v.string(), holder: v.optional(v.string(), 'another process') });
+
 export interface Lease {
   path: string;
-  key: string;
-  holder: string;
+  /** Null when the file is damaged. */
+  content: v.InferOutput<typeof LEASE_FILE> | null;
+  /** False once the process that took the lease has died. */
   isLive: boolean;
 }
 
@@ -23,9 +30,9 @@ function isUnchanged(leased: CachedBackend | SpirvToolsLib, home: string): boole
   return findEntry(home, leased.receipt)?.digest.sha256 === leased.digest.sha256;
 }
 
-/** Null if it has gone since it was found. */
+/** Null if another command has removed or replaced `leased` since it was found. */
 export async function takeLease(
-  entry: CachedBackend | SpirvToolsLib,
+  leased: CachedBackend | SpirvToolsLib,
   purpose: string,
   context: Context,
 ): Promise<AsyncDisposable | null> {
@@ -34,11 +41,11 @@ export async function takeLease(
   const holder = `process ${pidOf(owner)} on ${hostname()} (${purpose})`;
   try {
     await using _lock = await takeLock(
-      { path: lockPath(context.home, entry.key), purpose },
+      { path: lockPath(context.home, leased.key), purpose },
       context,
     );
-    if (!isUnchanged(entry, context.home)) return null;
-    await writeAtomically(path, JSON.stringify({ format: 1, key: entry.key, holder }));
+    if (!isUnchanged(leased, context.home)) return null;
+    await writeAtomically(path, JSON.stringify({ format: LEASE_FORMAT, key: leased.key, holder }));
     const stop = keepFresh(path);
     return {
       async [Symbol.asyncDispose]() {
@@ -47,7 +54,7 @@ export async function takeLease(
       },
     };
   } catch (error) {
-    // Using a cache must not need the right, or the room, to write to it.
+    // A read-only or full cache must stay usable, so the command goes on without a lease.
     if (isDenied(error) || isDiskFull(error))
       return { [Symbol.asyncDispose]: () => Promise.resolve() };
     throw error;
@@ -57,13 +64,12 @@ export async function takeLease(
 export function listLeases(home: string): Lease[] {
   return listArea(home, 'leases').map((owner) => {
     const path = area(home, 'leases', owner);
-    const { key, holder } = readRecord(path) ?? {};
-    const isLive = !isAbandoned(path, owner, path);
-    return { path, key: String(key), holder: String(holder), isLive };
+    return { path, content: readJson(path, LEASE_FILE), isLive: !isAbandoned(path, owner, path) };
   });
 }
 
-/** Who is using the entry, if anyone. */
+/** Describes a process that is using the backend or library with this key. Null when none is. */
 export function leaseHolder(home: string, key: string): string | null {
-  return listLeases(home).find((lease) => lease.isLive && lease.key === key)?.holder ?? null;
+  const lease = listLeases(home).find(({ isLive, content }) => isLive && content?.key === key);
+  return lease?.content?.holder ?? null;
 }

@@ -1,48 +1,54 @@
-// SPIRV-Tools' static library. It depends on neither rustc nor Rust-GPU, so all backends share it.
+// The cached static library of SPIRV-Tools, which a backend links. It depends on neither rustc nor
+// Rust-GPU, so all backends that are compiled here share it.
+import * as v from 'valibot';
 import type { Context } from '../support/context';
 import { shortHash } from '../support/hash';
 import { commitFolder } from './commit';
 import { area } from './layout';
-import { type Receipt, isComplete, readReceipt } from './receipt';
+import { RECEIPT_FIELDS, isComplete, readReceipt } from './receipt';
 
 /** Everything that makes libraries differ. */
 export interface LibraryId {
-  /** Of spirv-tools-sys. */
+  /** The version of the crate spirv-tools-sys, which holds the C++ sources. */
   version: string;
   /** The C++ compiler, as it describes itself. */
   compiler: string;
-  /** Sources and flags, compared as text. */
+  /** The sources and flags of the compile, as texts that are only ever compared. */
   inputs: string[];
 }
 
-interface LibraryReceipt extends Receipt, LibraryId {
-  installedAt: string;
-}
+const LIBRARY_RECEIPT = v.object({
+  ...RECEIPT_FIELDS,
+  version: v.string(),
+  compiler: v.string(),
+  inputs: v.array(v.string()),
+  installedAt: v.string(),
+});
 
 export interface SpirvToolsLib {
   key: string;
   folder: string;
-  receipt: LibraryReceipt;
+  receipt: v.InferOutput<typeof LIBRARY_RECEIPT>;
 }
 
 export function libraryKey({ version, compiler, inputs }: LibraryId): string {
   return `spirv-tools-${version}-${shortHash(compiler, JSON.stringify(inputs))}`;
 }
 
-/** Null unless it is whole, and is what its key says. */
+/** Null unless the library is complete, and its receipt matches its key. */
 export function readLibrary(home: string, key: string): SpirvToolsLib | null {
   const folder = area(home, 'libraries', key);
-  const receipt = readReceipt<LibraryReceipt>(folder);
-  const isWhole = receipt && libraryKey(receipt) === key && isComplete(folder, receipt);
-  return isWhole ? { key, folder, receipt } : null;
+  const receipt = readReceipt(folder, LIBRARY_RECEIPT);
+  const isUsable = receipt && libraryKey(receipt) === key && isComplete(folder, receipt);
+  return isUsable ? { key, folder, receipt } : null;
 }
 
 export function findLibrary(home: string, id: LibraryId): SpirvToolsLib | null {
   const library = readLibrary(home, libraryKey(id));
-  const isIt =
+  const matches =
     library?.receipt.compiler === id.compiler &&
     String(library.receipt.inputs) === String(id.inputs);
-  return isIt ? library : null;
+  return matches ? library : null;
 }
 
 export function storeLibrary(

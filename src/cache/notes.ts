@@ -1,9 +1,10 @@
-// Notes remember what only git or cargo could tell, such as the pin of a commit, so that later
-// runs need neither. Losing one costs only the asking.
+// A note saves an answer that only git or cargo could give, such as the nightly that a commit pins,
+// so that later runs need neither program. If a note is lost, the question is simply asked again.
+import * as v from 'valibot';
 import { type Context, detail } from '../support/context';
 import { isDenied } from '../support/errors';
 import { shortHash } from '../support/hash';
-import { readRecord } from '../support/read';
+import { readJson } from '../support/read';
 import { writeAtomically } from '../support/write';
 import { area, listArea, prepareCache } from './layout';
 
@@ -13,13 +14,19 @@ function notePath(home: string, question: string): string {
   return area(home, 'notes', `${shortHash(question)}.json`);
 }
 
-export function readNote<T>(home: string, question: string): T | null {
-  const note = readRecord(notePath(home, question));
-  return note?.format === NOTE_FORMAT && note.question === question ? (note.answer as T) : null;
+/** The saved answer to `question`. Null when there is none that fits the schema `answer`. */
+export function readNote<T>(
+  home: string,
+  question: string,
+  answer: v.GenericSchema<unknown, T>,
+): T | null {
+  const note = v.object({ format: v.literal(NOTE_FORMAT), question: v.literal(question), answer });
+  return readJson(notePath(home, question), note)?.answer ?? null;
 }
 
 export async function writeNote(question: string, answer: object, context: Context): Promise<void> {
-  if (JSON.stringify(readNote(context.home, question)) === JSON.stringify(answer)) return;
+  const saved = readNote(context.home, question, v.unknown());
+  if (JSON.stringify(saved) === JSON.stringify(answer)) return;
   try {
     await prepareCache(context.home);
     const note = JSON.stringify({ format: NOTE_FORMAT, question, answer });
@@ -30,9 +37,10 @@ export async function writeNote(question: string, answer: object, context: Conte
   }
 }
 
-/** Earlier releases also kept what they had read of a project here. Nothing uses that now. */
+/** The paths of the notes in which earlier releases saved a project's parsed manifests. */
 export function obsoleteNotes(home: string): string[] {
+  const obsolete = v.object({ question: v.pipe(v.string(), v.startsWith('the reading of ')) });
   return listArea(home, 'notes')
     .map((name) => area(home, 'notes', name))
-    .filter((path) => String(readRecord(path)?.question).startsWith('the reading of '));
+    .filter((path) => readJson(path, obsolete) !== null);
 }

@@ -1,28 +1,41 @@
-// Every committed folder, be it a backend, a core or a library, has a receipt that lists its other files.
+// A backend, a core, a library and a dependency set are each a folder with a receipt: a JSON file
+// that says what the folder holds, and lists its other files with their sizes and digests.
 import { readdir } from 'node:fs/promises';
 import { join, relative } from 'node:path';
+import * as v from 'valibot';
 import { type Digest, digestFile } from '../support/hash';
-import { isFile, isRecord, readRecord, statOf } from '../support/read';
+import { isFile, readJson, statOf } from '../support/read';
 
 export const RECEIPT_FILE = 'receipt.json';
 export const RECEIPT_FORMAT = 1;
 
+/**
+ * The fields that every receipt has. Each store spreads them into a `v.object` of its own, which
+ * ignores the fields that a later release may add.
+ */
+export const RECEIPT_FIELDS = {
+  format: v.literal(RECEIPT_FORMAT),
+  /** The keys are paths inside the folder, with forward slashes. */
+  files: v.record(v.string(), v.object({ size: v.number(), sha256: v.string() })),
+};
+
 export interface Receipt {
   format: number;
-  /** By path inside the folder, with forward slashes. */
   files: Record<string, Digest>;
 }
 
-export function readReceipt<T extends Receipt>(folder: string): T | null {
-  const receipt = readRecord(join(folder, RECEIPT_FILE));
-  const isReceipt =
-    receipt?.format === RECEIPT_FORMAT &&
-    isRecord(receipt.files) &&
-    Object.values(receipt.files).every(isRecord);
-  return isReceipt ? (receipt as unknown as T) : null;
+/** Null when the folder has no receipt, or one that is damaged or of another format. */
+export function readReceipt<T extends Receipt>(
+  folder: string,
+  schema: v.GenericSchema<unknown, T>,
+): T | null {
+  return readJson(join(folder, RECEIPT_FILE), schema);
 }
 
-/** Catches a lost or cut file at the price of a `stat`; `verify` compares digests. */
+/**
+ * Whether every listed file is there with its listed size. This catches a lost or truncated file
+ * without reading any. `damagedFiles` is the thorough check.
+ */
 export function isComplete(folder: string, receipt: Receipt): boolean {
   const files = Object.entries(receipt.files);
   return (

@@ -1,7 +1,7 @@
 import { chmod, constants, copyFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { systemSizes, unmetNeeds } from '../dylib/system-libraries';
-import type { BackendId, Origin, RecipeName, Tools } from '../model/backend-id';
+import type { BackendId, Origin, Tools } from '../model/backend-id';
 import { type Source, sourceToStore } from '../model/source';
 import type { Context } from '../support/context';
 import { renamePatiently } from '../support/write';
@@ -18,7 +18,7 @@ import {
 } from './entry';
 import type { Receipt } from './receipt';
 
-/** A backend that is to be got: its id, with the toolchain that will check it. */
+/** Which backend to install. Unlike a `BackendId`, it has a whole toolchain, which will load it. */
 export interface BackendSpec {
   source: Source;
   toolchain: ProbedToolchain;
@@ -32,16 +32,16 @@ export function idOf({ source, toolchain, tools }: BackendSpec): BackendId {
 interface NewBackend extends BackendSpec {
   dylib: string;
   origin: Origin;
-  recipe?: RecipeName;
+  recipe?: BackendReceipt['recipe'];
   registry?: string;
   signer?: string | null;
   sourceIsClaimed?: boolean;
   content?: BackendReceipt['content'];
-  /** Take the place of a whole entry with other bytes, too. */
+  /** When false, a usable backend with the same id stays in the cache, even if it differs. */
   replace: boolean;
 }
 
-/** The only way into the cache, for built, downloaded and adopted backends alike. */
+/** Every backend enters the cache here, so each has been loaded by its toolchain's rustc. */
 export function storeBackend(backend: NewBackend, context: Context): Promise<CachedBackend> {
   const { dylib, toolchain, origin } = backend;
   const id = idOf({ ...backend, source: sourceToStore(backend.source) });
@@ -71,14 +71,14 @@ export function storeBackend(backend: NewBackend, context: Context): Promise<Cac
       };
     },
     existing(staged) {
-      const entry = findEntry(context.home, id);
-      if (!entry || lackedByMachine(entry).length > 0) return null;
+      const cached = findEntry(context.home, id);
+      if (!cached || lackedByMachine(cached).length > 0) return null;
       const isSame =
-        entry.digest.sha256 === staged[BACKEND_FILE]?.sha256 &&
-        entry.receipt.origin === origin &&
-        entry.receipt.recipe === backend.recipe &&
-        entry.receipt.content?.sha256 === backend.content?.sha256;
-      return isSame || !backend.replace ? entry : null;
+        cached.digest.sha256 === staged[BACKEND_FILE]?.sha256 &&
+        cached.receipt.origin === origin &&
+        cached.receipt.recipe === backend.recipe &&
+        cached.receipt.content?.sha256 === backend.content?.sha256;
+      return isSame || !backend.replace ? cached : null;
     },
   });
 }

@@ -1,4 +1,4 @@
-// Which toolchain: the one that the request names, else the one that the source pins.
+// Chooses the toolchain: the one that the request names, or else the nightly that Rust-GPU pins.
 import { type Pin, satisfiesPin } from '../model/compiler';
 import type { Request } from '../model/request';
 import { type Context, warn } from '../support/context';
@@ -13,12 +13,12 @@ import {
 } from './rustup';
 
 export interface ToolchainChoice {
-  /** As the user or the pin spells it. */
+  /** The toolchain's name or folder, as the user or the pin gives it. */
   name: string;
   installed: Toolchain | null;
 }
 
-/** Null when none is named and the pin is unknown. Only reads files. */
+/** Null when the request names no toolchain and the pin is unknown. This only reads files. */
 export function chooseToolchain(
   request: Request,
   pin: Pin | null,
@@ -34,12 +34,15 @@ export function namedToolchain(request: Request, context: Context): Toolchain | 
   return chooseToolchain(request, null, context)?.installed ?? null;
 }
 
-/** A toolchain that the user chose is taken as it is; a step that lacks a component says so. */
+/**
+ * The components that compiling shaders needs and the pinned toolchain lacks. A toolchain that the
+ * user named is not checked here: each later step asks for the components that it needs.
+ */
 export function lackingToUse({ sysroot }: Toolchain, pin: Pin | null, request: Request): string[] {
   return pin && !request.toolchain ? missingComponents(sysroot, componentsToUse(pin)) : [];
 }
 
-/** Has rustup install what is missing of the choice. */
+/** Has rustup install the chosen toolchain, or its missing components, after asking the user. */
 export async function completeToolchain(
   { name, installed }: ToolchainChoice,
   pin: Pin | null,
@@ -55,6 +58,7 @@ export async function completeToolchain(
   return toolchain;
 }
 
+/** Looks in rustup first, and then for the pinned compiler on PATH. */
 export function findPinnedToolchain(pin: Pin, context: Context): Toolchain | null {
   return (
     findRustupToolchain(pin.channel, context) ??
@@ -63,7 +67,7 @@ export function findPinnedToolchain(pin: Pin, context: Context): Toolchain | nul
   );
 }
 
-/** Another compiler than the pinned one is fine when the user chose it, and an error otherwise. */
+/** A compiler other than the pinned one gives a warning if the user chose it, or else an error. */
 export function checkAgainstPin(
   toolchain: Toolchain,
   pin: Pin | null,

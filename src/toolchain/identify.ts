@@ -1,3 +1,4 @@
+// Tells which compiler a toolchain's folder holds, by reading its rustc_driver dylib.
 import { readFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { readDylib } from '../dylib/read-dylib';
@@ -7,14 +8,14 @@ import { platform } from '../support/platform';
 import { isFile, listFolder, realPath } from '../support/read';
 
 export interface Toolchain {
-  /** Its name in rustup; null for a folder. */
+  /** The toolchain's name in rustup. Null for one that was given or found as a folder. */
   name: string | null;
   sysroot: string;
   rustc: string;
   compiler: Compiler;
 }
 
-/** A toolchain with what only `rustc -vV`, or a receipt, can tell. */
+/** A toolchain with its host and commit, which come from `rustc -vV` or a backend's receipt. */
 export interface ProbedToolchain extends Toolchain {
   host: string;
   commit: string | null;
@@ -32,7 +33,7 @@ function driversIn(folder: string): string[] {
     .map((name) => join(folder, name));
 }
 
-/** Distributions move the driver to `lib64` or to a multiarch folder. */
+/** Linux distributions may keep the driver in `lib64`, or in a folder like `lib/x86_64-linux-gnu`. */
 function findDrivers(sysroot: string): string[] {
   const usual = driversIn(join(sysroot, platform.dylibFolder));
   if (usual.length > 0) return usual;
@@ -42,16 +43,17 @@ function findDrivers(sysroot: string): string[] {
   );
 }
 
+/** Where several versions share a folder, rustc's driver is the one whose name its binary holds. */
 function linkedDriver(drivers: string[], rustc: string): string | undefined {
   if (drivers.length < 2) return drivers[0];
   const program = readFileSync(rustc);
   return drivers.find((driver) => program.includes(basename(driver)));
 }
 
-/** Reads which compiler a folder holds, without starting it. Null when it holds no whole one. */
+/** Starts no process. Null unless the folder has both rustc and a readable driver. */
 export function identifyToolchain(folder: string, name: string | null): Toolchain | null {
   if (!isFile(programIn(folder, 'rustc'))) return null;
-  // Package managers link `bin/rustc` into a profile; the sysroot is where it really lives.
+  // Nix and Homebrew put a symlink at `bin/rustc`. The sysroot is then around the link's target.
   const linkedRoot = dirname(dirname(realPath(programIn(folder, 'rustc'))));
   for (const sysroot of [realPath(folder), linkedRoot]) {
     const rustc = programIn(sysroot, 'rustc');

@@ -1,5 +1,5 @@
 // Finds toolchains by reading folders. Asking rustup would be slow, would follow overrides, and
-// could set off its implicit install.
+// could make it install a toolchain unasked.
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { isChannelName } from '../model/compiler';
@@ -12,7 +12,7 @@ import { type Toolchain, identifyToolchain } from './identify';
 
 const RUST_ARCH: Record<string, string> = { x64: 'x86_64', arm64: 'aarch64', ia32: 'i686' };
 
-/** All that it takes to find a tool's home. */
+/** The part of a context that decides where RUSTUP_HOME and CARGO_HOME are. */
 export type Surroundings = Pick<Context, 'env' | 'cwd'>;
 
 function homeOf(variable: string, fallback: string, { env, cwd }: Surroundings): string {
@@ -32,19 +32,19 @@ export function rustupSetting(key: string, context: Context): string | null {
   return new RegExp(`^${key}\\s*=\\s*["'](.*)["']`, 'm').exec(settings)?.[1] ?? null;
 }
 
-/** Newer rustups write the first name. */
+/** Newer versions of rustup call this setting `default_host_tuple`, and older ones `…_triple`. */
 function defaultHost(context: Context): string | null {
   return (
     rustupSetting('default_host_tuple', context) ?? rustupSetting('default_host_triple', context)
   );
 }
 
-/** The folder that rustup means by `name`, whole or not. */
+/** The folder of rustup's toolchain `name`, even if it is only half installed. */
 export function rustupFolder(name: string, context: Context): string | null {
   const root = join(rustupHome(context), 'toolchains');
   const installed = listFolder(root);
   if (installed.includes(name)) return join(root, name);
-  // A host triple follows; a date would make it another channel.
+  // The folder's name ends in a host triple. `nightly` must not match `nightly-2026-01-01-HOST`.
   const hosts = installed
     .filter((it) => it.startsWith(`${name}-`))
     .map((it) => it.slice(name.length + 1))
@@ -62,7 +62,7 @@ export function rustupToolchains(context: Context): Toolchain[] {
   return listFolder(root).flatMap((name) => identifyToolchain(join(root, name), name) ?? []);
 }
 
-/** Compilers on `PATH` that are no rustup proxies, as Nix and distributions install them. */
+/** The compilers on `PATH`, as Nix and Linux distributions install them, without rustup's proxies. */
 export function pathToolchains(context: Context): Toolchain[] {
   return findPrograms('rustc', context.env).flatMap(
     (rustc) => identifyToolchain(dirname(dirname(rustc)), null) ?? [],
@@ -74,7 +74,7 @@ export function findRustupToolchain(name: string, context: Context): Toolchain |
   return folder === null ? null : identifyToolchain(folder, name);
 }
 
-/** What `--toolchain` names. Null for a rustup name that is not installed, or only half. */
+/** The toolchain that `--toolchain` names. Null for a rustup name that is not fully installed. */
 export function findNamedToolchain(nameOrFolder: string, context: Context): Toolchain | null {
   const folder = resolve(context.cwd, nameOrFolder);
   const name = nameOrFolder.replace(/^\+/, '');

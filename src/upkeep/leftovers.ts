@@ -5,7 +5,7 @@ import { coreFolder, coreNames, findCore } from '../cache/core';
 import {
   dependencyFolder,
   dependencyKeys,
-  entryKeyOf,
+  backendKeyOf,
   readDependencies,
 } from '../cache/dependencies';
 import { coresFolder } from '../cache/entry';
@@ -75,7 +75,7 @@ export function findLeftovers(items: Item[], context: Context): Leftover[] {
     ...obsoleteNotes(home).map(as('note of an earlier release', remove)),
     ...uselessCores.map(as('core without its backend', discardFolder)),
     ...dependencyKeys(home)
-      .filter((key) => !entries.has(entryKeyOf(key)) || !readDependencies(home, key))
+      .filter((key) => !entries.has(backendKeyOf(key)) || !readDependencies(home, key))
       .map((key) => dependencyFolder(home, key))
       .map(as('unusable dependencies', discardFolder)),
     ...claimsOfLostFolders(home).map(as('record of a deleted output folder', remove)),

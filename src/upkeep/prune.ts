@@ -1,6 +1,6 @@
 import { knownFacts } from '../backend/source/read-pin';
 import { discardFolder } from '../cache/commit';
-import { dependencyFolder, dependencyKeys, entryKeyOf, lastUsed } from '../cache/dependencies';
+import { dependencyFolder, dependencyKeys, backendKeyOf, lastUsed } from '../cache/dependencies';
 import type { CachedBackend } from '../cache/entry';
 import { lockPath } from '../cache/layout';
 import { leaseHolder } from '../cache/lease';
@@ -113,7 +113,7 @@ export async function pruneCache(
   const total = (): number => [...sizes.values()].reduce((sum, size) => sum + size, 0);
   // Dependencies first, since they take seconds to compile again and a backend minutes.
   for (const key of dependencyKeys(context.home).reverse()) {
-    const [path, entrySize] = [dependencyFolder(context.home, key), sizes.get(entryKeyOf(key))];
+    const [path, entrySize] = [dependencyFolder(context.home, key), sizes.get(backendKeyOf(key))];
     const reason =
       lastUsed(context.home, key) < cutoff
         ? 'too old'
@@ -125,7 +125,7 @@ export async function pruneCache(
     const size = diskUsage(path);
     if (!dryRun) await discardFolder(path);
     removed.push({ path, key: null, size, reason });
-    sizes.set(entryKeyOf(key), entrySize - size);
+    sizes.set(backendKeyOf(key), entrySize - size);
   }
   for (const item of kept) {
     if (total() > maxSize && (await tryRemove(item, 'over the size limit'))) sizes.delete(item.key);

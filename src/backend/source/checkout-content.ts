@@ -1,5 +1,6 @@
-// A local checkout has no revision, so its files tell whether a backend built from it is current.
-// File times cannot: a CI job gets new ones with each clone.
+// A local Rust-GPU checkout has no version or commit to go by, so a digest of its files tells whether
+// a backend that was built from it is up to date. File times would not do, because every clone in a
+// CI job gives the files new times.
 import { readFileSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import {
@@ -18,7 +19,10 @@ import { filesUnder, isInside, statOf } from '../../support/read';
 
 const withSlashes = (path: string): string => path.replaceAll('\\', '/');
 
-/** Null for a checkout that is too large to read, or that has changed since `unchangedSince`. */
+/**
+ * Digests the checkout at `root`, and those of `packageFolders` that lie outside it. Null if the
+ * files cannot all be read, or if one has changed since the time `unchangedSince`.
+ */
 export async function contentOf(
   root: string,
   packageFolders: string[],
@@ -47,7 +51,7 @@ export async function contentOf(
   };
 }
 
-/** Whether the checkout at `root` holds what the entry was built from. */
+/** Whether the checkout at `root` has the same files as the one that the backend was built from. */
 export async function isBuiltFrom(
   { receipt }: CachedBackend,
   root: string,
@@ -58,8 +62,8 @@ export async function isBuiltFrom(
   return (await contentOf(root, outside, context))?.sha256 === receipt.content.sha256;
 }
 
-/** An entry that was built from the same files in another folder. */
-export async function findTwin(
+/** A cached backend that was built from the same files as `root` has, in whatever folder. */
+export async function findBuildOfSameFiles(
   id: BackendId,
   root: string,
   context: Context,
@@ -67,9 +71,9 @@ export async function findTwin(
   const folder = dirname(entryFolder(context.home, id));
   for (const key of listKeys(folder).filter((it) => it.startsWith('path-'))) {
     const source = readEntry(join(folder, key))?.receipt.source;
-    const entry = source && findEntry(context.home, { ...id, source });
-    if (entry && lackedByMachine(entry).length === 0 && (await isBuiltFrom(entry, root, context)))
-      return entry;
+    const cached = source && findEntry(context.home, { ...id, source });
+    if (cached && lackedByMachine(cached).length === 0 && (await isBuiltFrom(cached, root, context)))
+      return cached;
   }
   return null;
 }

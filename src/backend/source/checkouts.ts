@@ -18,8 +18,9 @@ export interface Checkout extends RevisionFacts {
 }
 
 /**
- * Fetches each source at most once per run, and only when it is needed. Nothing is kept for
- * later runs but a note of the pin, so a kill can leave no broken clone behind.
+ * Fetches Rust-GPU's sources into temporary folders, each at most once and only on demand. The
+ * folders are removed on disposal, and the cache keeps only a note of each source's pinned nightly.
+ * So a killed run cannot leave a broken clone for a later run to use.
  */
 export class Checkouts implements AsyncDisposable {
   private readonly fetched = new Map<string, Checkout>();
@@ -31,7 +32,7 @@ export class Checkouts implements AsyncDisposable {
     for (const cleanUp of this.cleanUps) await cleanUp().catch(() => undefined);
   }
 
-  /** `toolchain` is the one whose cargo is preferred for downloading. */
+  /** A published release is downloaded with the cargo of `toolchain`, if that is new enough. */
   async of(source: Source, toolchain: Toolchain | null): Promise<Checkout> {
     if (source.kind === 'path') return { source, root: source.path, ...readRevision(source.path) };
     const known = this.fetched.get(revisionOf(source));

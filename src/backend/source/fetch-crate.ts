@@ -1,3 +1,5 @@
+// Downloads a published release of the backend's crate. cargo does the download, so that the user's
+// mirrors, proxies and vendored sources apply.
 import { cp, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { BACKEND_CRATE } from '../../model/source';
@@ -9,11 +11,11 @@ import { type Cargo, NEWER_CARGO_ADVICE } from '../../toolchain/cargo';
 import { packageFolder } from '../../toolchain/cargo-output';
 
 const FIRST_PUBLISHED = '0.4.0-alpha.13';
-/** Published with the backend under the same number, and so yanked with it. */
+/** These crates are published with the backend under the same version, and yanked with it. */
 const BACKEND_PARTS = [`${BACKEND_CRATE}-types`, 'spirv-std-types'];
 const FROM_CRATES_IO = 'source = "registry+https://github.com/rust-lang/crates.io-index"\n';
 
-/** A package whose one dependency makes cargo download the backend, by the user's own mirrors. */
+/** The manifest of an empty package whose only dependency is the backend. */
 function downloaderManifest(version: string): string {
   return `[package]
 name = "downloader"
@@ -30,27 +32,27 @@ ${BACKEND_CRATE} = { version = ${JSON.stringify(`=${version}`)}, default-feature
 `;
 }
 
-/** Ours for a release whose crate has none. It leaves out the crate's dev-dependencies. */
+/** The lockfile that we ship for a release published without one. It omits dev-dependencies. */
 export function shippedLockfile(version: string): string | null {
   return shippedText(`lockfiles/${version}.lock`);
 }
 
 /**
- * Cargo takes a yanked version only from a lockfile. With a shipped one it also keeps to
- * dependencies that the release's own cargo can read.
+ * The empty package needs a lockfile, because cargo downloads a yanked version only if it is locked.
+ * A lockfile that we ship also keeps the dependencies at versions that an old cargo can read.
  */
 function downloaderLockfile(version: string): string {
-  const entry = (name: string): string =>
+  const locked = (name: string): string =>
     `[[package]]\nname = "${name}"\nversion = ${JSON.stringify(version)}\n`;
-  const backend = entry(BACKEND_CRATE);
+  const backend = locked(BACKEND_CRATE);
   const shipped = shippedLockfile(version);
   if (shipped !== null) return shipped.replace(backend, backend + FROM_CRATES_IO);
-  const entries = [BACKEND_CRATE, ...BACKEND_PARTS].map((name) => entry(name) + FROM_CRATES_IO);
-  return ['version = 3\n', ...entries].join('\n');
+  const packages = [BACKEND_CRATE, ...BACKEND_PARTS].map((name) => locked(name) + FROM_CRATES_IO);
+  return ['version = 3\n', ...packages].join('\n');
 }
 
 function remedyFor(reason: string, cargo: Cargo, context: Context): string {
-  // What crates.io has accepted, only an older cargo fails to read.
+  // crates.io accepted the manifest, so a cargo that cannot parse it must be too old.
   if (/failed to parse manifest/.test(reason)) {
     return `${cargo.program} is too old for these crates: ${NEWER_CARGO_ADVICE}`;
   }

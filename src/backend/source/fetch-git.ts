@@ -1,3 +1,4 @@
+// Checks out one revision of a Rust-GPU repository with the user's own git.
 import { isAbsolute, join } from 'node:path';
 import { withoutCredentials } from '../../model/source';
 import { type Context, step } from '../../support/context';
@@ -8,7 +9,7 @@ import { makeFolder, remove } from '../../support/write';
 import { cleanEnvironment } from '../../toolchain/environment';
 import { cargoHome } from '../../toolchain/locate';
 
-/** The user's git settings bring their credentials, but must not change the files or run hooks. */
+/** git reads the user's config for credentials. These settings keep it from doing anything more. */
 const SETTINGS = [
   'core.autocrlf=false',
   'core.longpaths=true',
@@ -17,7 +18,7 @@ const SETTINGS = [
   'maintenance.auto=false',
 ];
 
-/** A whole hash, which is never taken for the name of a branch or tag. */
+/** A full commit hash. We never treat one as the name of a branch or tag. */
 const COMMIT = /^[0-9a-f]{40}$/i;
 
 type Git = (...args: string[]) => Promise<Outcome>;
@@ -32,7 +33,7 @@ function gitIn(cwd: string, context: Context): Git {
     run({ program: 'git', args: [...settings, ...args], env, cwd, missingHint }, context);
 }
 
-/** Cargo's own clone has the commit whenever the project was built here, and needs no network. */
+/** Finds the commit in cargo's own git cache, which has it once the project was built here. */
 async function findCargoClone(commit: string, git: Git, context: Context): Promise<string | null> {
   const clones = join(cargoHome(context), 'git', 'db');
   for (const clone of listFolder(clones).map((name) => join(clones, name))) {
@@ -41,7 +42,7 @@ async function findCargoClone(commit: string, git: Git, context: Context): Promi
   return null;
 }
 
-/** Brings `rev` into the repository, and returns a name for it there. */
+/** Fetches `rev` into the new repository, and returns a name by which git can find it there. */
 async function download(url: string, rev: string, git: Git, context: Context): Promise<string> {
   const isCommit = COMMIT.test(rev);
   const clone = isCommit ? await findCargoClone(rev, git, context) : null;
@@ -54,7 +55,8 @@ async function download(url: string, rev: string, git: Git, context: Context): P
   }
   const one = await fetchOne(url);
   if (one.ok) return 'FETCH_HEAD';
-  // No server takes a short hash, and some refuse a whole one or a shallow fetch.
+  // No server accepts a short hash, and some refuse a full hash or a shallow fetch. For those, all
+  // branches and tags are fetched.
   const everything = ['+refs/heads/*:refs/fetched/*', '+refs/tags/*:refs/tags/*'];
   const all = await git('fetch', '--quiet', '--', url, ...everything);
   if (!all.ok) throw unavailable(url, rev, all.stderr);
@@ -91,7 +93,7 @@ export async function fetchGit(
   const name = await download(url, wanted, git, context);
   const commit = await must('rev-parse', '--quiet', '--verify', `${name}^{commit}`);
   if (COMMIT.test(wanted) && commit !== wanted.toLowerCase())
-    throw unavailable(url, wanted, `that is no commit there, but leads to ${commit}`);
+    throw unavailable(url, wanted, `that hash is not a commit's; it points to ${commit}`);
   await must('checkout', '--quiet', '--detach', commit);
   if (isFile(join(root, '.gitmodules'))) {
     await must('remote', 'add', '--', 'origin', url);

@@ -1,5 +1,8 @@
-// A pin comes from the backend's own source: never from a version number or the project.
+// Reads a Rust-GPU revision's pin: the nightly and the components that its backend needs. Only the
+// revision's own files can tell, so a pin is never guessed from a version number or from the user's
+// project. registry/releases.json holds the pins that were read from published releases.
 import { join, relative } from 'node:path';
+import * as v from 'valibot';
 import table from '../../../registry/releases.json';
 import { readNote } from '../../cache/notes';
 import { type Pin, isChannelName } from '../../model/compiler';
@@ -11,17 +14,29 @@ import { isFile, isFolder, readText } from '../../support/read';
 const RELEASES: Record<string, Omit<Pin, 'from'>> = table.releases;
 const USUAL_COMPONENTS = ['rust-src', 'rustc-dev', 'llvm-tools-preview'];
 
-/** What a revision's files say of it. */
+/** What a Rust-GPU revision's own files say about it. */
 export interface RevisionFacts {
   pin: Pin | null;
   version: string | null;
 }
 
-/** Reads the lines of a toolchain file, which `build.rs` holds in a string. */
+const STORED_FACTS: v.GenericSchema<unknown, RevisionFacts> = v.object({
+  pin: v.nullable(
+    v.object({
+      channel: v.string(),
+      commit: v.nullable(v.string()),
+      components: v.array(v.string()),
+      from: v.string(),
+    }),
+  ),
+  version: v.nullish(v.string(), null),
+});
+
+/** `text` is a rust-toolchain file, or the backend's `build.rs`, which has one in a raw string. */
 function parsePin(text: string, from: string): Pin | null {
   const channel =
     /^(?:.*r#")?\s*channel\s*=\s*["']([^"'\n]*)["']/m.exec(text)?.[1] ??
-    // The oldest toolchain files are just the name.
+    // The oldest toolchain files hold nothing but the channel's name.
     text.trim();
   if (!isChannelName(channel)) return null;
   const listed = /^\s*components\s*=\s*\[([^\]]*)\]/m.exec(text)?.[1];
@@ -33,7 +48,7 @@ function parsePin(text: string, from: string): Pin | null {
   };
 }
 
-/** The backend's folder in a checkout of any age, or in a published crate. */
+/** The folder of the backend's crate. `root` is a Rust-GPU checkout or the published crate. */
 export function backendCrateIn(root: string): string {
   const nested = [join(root, 'crates', BACKEND_CRATE), join(root, BACKEND_CRATE)];
   const found = nested.find((folder) => isFile(join(folder, 'Cargo.toml')));
@@ -66,15 +81,16 @@ export function readRevision(root: string): RevisionFacts {
   return { pin: pins.find(Boolean) ?? null, version: versionIn(crate) ?? versionIn(root) ?? null };
 }
 
+/** The name of the cache's note that saves this source's `RevisionFacts`. */
 export function factsQuestion(source: Source): string {
   return `the pin of ${revisionOf(source)}`;
 }
 
-/** Null when the source would have to be fetched first. */
+/** The source's facts as far as files on this machine tell. Null when it must be fetched first. */
 export function knownFacts(source: Source, context: Context): RevisionFacts | null {
   if (source.kind === 'path') return readRevision(source.path);
   const release = source.kind === CRATES_IO ? RELEASES[source.version] : undefined;
   if (release)
     return { pin: { ...release, from: 'the list of releases' }, version: source.version };
-  return readNote<RevisionFacts>(context.home, factsQuestion(source));
+  return readNote(context.home, factsQuestion(source), STORED_FACTS);
 }
