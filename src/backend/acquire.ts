@@ -3,7 +3,6 @@ import { adoptCore, discardOutdatedCores } from '../cache/core';
 import type { CachedBackend } from '../cache/entry';
 import { withCacheScratch } from '../cache/layout';
 import { type BackendSpec, idOf, storeBackend } from '../cache/store-backend';
-import { ownBuildsOf } from '../interop/cargo-gpu/own-build';
 import { type Request, dylibToAdopt } from '../model/request';
 import { describeSource, withVersion } from '../model/source';
 import type { BackendFiles } from '../prebuilt/archive/layout';
@@ -11,10 +10,11 @@ import type { Provenance } from '../prebuilt/fetch-prebuilt';
 import { type Context, step } from '../support/context';
 import { RgpuError, hasCode, isDenied, messageOf } from '../support/errors';
 import { checkAgainstPin } from '../toolchain/choose';
+import { cargoGpuBuildsOf } from './cargo-gpu-cache';
 import { takeBuildFolder } from './compile/build-folder';
 import { compileBackend, ensureBuildComponents } from './compile/compile-backend';
 import { checkSharing } from './share';
-import { contentOf, findTwin } from './source/checkout-content';
+import { contentOf, findBuildOfSameFiles } from './source/checkout-content';
 import type { Checkouts } from './source/checkouts';
 import { hasSpirvTools, requireCxxCompiler } from './tools';
 
@@ -52,7 +52,7 @@ async function reuseIdenticalCheckout(
   context: Context,
 ): Promise<CachedBackend | null> {
   if (order.source.kind !== 'path' || policy.replacement || policy.plainBuild) return null;
-  const twin = await findTwin(idOf(order), order.source.path, context);
+  const twin = await findBuildOfSameFiles(idOf(order), order.source.path, context);
   if (twin === null) return null;
   const { content, recipe } = twin.receipt;
   return storeBackend(
@@ -68,7 +68,7 @@ async function adoptCargoGpus(
   context: Context,
 ): Promise<CachedBackend | null> {
   if (!policy.mayDownload || policy.replacement || !tools.includes('compiled')) return null;
-  for (const dylib of await ownBuildsOf(order.source, context)) {
+  for (const dylib of await cargoGpuBuildsOf(order.source, context)) {
     try {
       const found = { ...order, dylib, tools: 'compiled', origin: 'file', replace: false } as const;
       const entry = await storeBackend(found, context);

@@ -1,5 +1,5 @@
-// The sysroot slot is the one file that `-Zcodegen-backend=spirv` loads.
-import { constants, copyFile, lstat } from 'node:fs/promises';
+// The copy of a backend in its toolchain's sysroot, which `rustc -Zcodegen-backend=spirv` loads.
+// That file has a fixed name, so a toolchain can hold only one backend at a time.
 import { join } from 'node:path';
 import { releaseOf } from '../model/compiler';
 import { BACKEND_CRATE } from '../model/source';
@@ -7,38 +7,27 @@ import { type Context, warn } from '../support/context';
 import { hasCode, isDenied, messageOf } from '../support/errors';
 import { type Digest, digestFile } from '../support/hash';
 import { type LockRequest, withLock } from '../support/lock';
-import { dylibName } from '../support/platform';
-import { isFile, readRecord, startsAlike, statOf } from '../support/read';
 import {
-  makeFolder,
-  remove,
-  replaceFile,
-  sweepTemporaries,
-  writeAtomically,
-} from '../support/write';
+  type Original,
+  type OwnedFile,
+  copying,
+  hasNewerMarker,
+  isOccupied,
+  isOurs,
+  isRegularFile,
+  looksLikeCopyOf,
+  markerLists,
+  writeOwnedFile,
+} from '../support/owned-file';
+import { dylibName } from '../support/platform';
+import { isFile, startsAlike, statOf } from '../support/read';
+import { makeFolder, remove } from '../support/write';
 import type { ProbedToolchain } from '../toolchain/identify';
 
-const MARKER_FORMAT = 1;
-
-export interface SysrootCopy {
+export interface SysrootCopy extends OwnedFile {
   folder: string;
-  path: string;
-  /** rustc also loads this name, and stops when both exist. */
-  rivalPath: string;
-  markerPath: string;
-}
-
-export interface SysrootCopyMarker {
-  format: number;
-  /** What the slot holds; null while it is being replaced. */
-  holds: Digest | null;
-  /** Every file that may be there because of us. */
-  ours: Digest[];
-}
-
-interface BackendFile {
-  path: string;
-  digest: Digest;
+  /** rustc also accepts a backend under this name, and fails when both files exist. */
+  conflictingPath: string;
 }
 
 export function sysrootCopyOf(
@@ -48,117 +37,86 @@ export function sysrootCopyOf(
   return {
     folder,
     path: join(folder, dylibName(BACKEND_CRATE)),
-    rivalPath: join(folder, dylibName(`${BACKEND_CRATE}-${releaseOf(toolchain.compiler)}`)),
+    conflictingPath: join(folder, dylibName(`${BACKEND_CRATE}-${releaseOf(toolchain.compiler)}`)),
     markerPath: join(folder, '.rgpu-toolchain.json'),
   };
 }
 
-export function readMarker(slot: SysrootCopy): SysrootCopyMarker | null {
-  const marker = readRecord(slot.markerPath);
-  const isMarker = marker?.format === MARKER_FORMAT && Array.isArray(marker.ours);
-  return isMarker ? (marker as unknown as SysrootCopyMarker) : null;
+/** Whether rustc would load this backend from the sysroot. Only `verify` compares every byte. */
+export function sysrootCopyHolds(copy: SysrootCopy, backend: Original): boolean {
+  return looksLikeCopyOf(copy, backend) && !isFile(copy.conflictingPath);
 }
 
-/** Quick enough for every run; `verify` compares the whole file. */
-export function sysrootCopyHolds(slot: SysrootCopy, backend: BackendFile): boolean {
-  return (
-    readMarker(slot)?.holds?.sha256 === backend.digest.sha256 &&
-    statOf(slot.path)?.size === backend.digest.size &&
-    startsAlike(slot.path, backend.path) &&
-    !isFile(slot.rivalPath)
-  );
+/** Two writers at once could leave a marker that does not list the file, so that we disown it. */
+function lockOf(copy: SysrootCopy): LockRequest {
+  const path = join(copy.folder, '.rgpu-toolchain.lock');
+  return { path, purpose: `writing ${copy.path}`, exclusive: true, optional: true };
 }
 
-/** The slot and its marker are two files, so two writers at once could disown the slot for good. */
-function lockOf(slot: SysrootCopy): LockRequest {
-  const path = join(slot.folder, '.rgpu-toolchain.lock');
-  return { path, purpose: `writing ${slot.path}`, exclusive: true, optional: true };
-}
-
-async function writeMarker(
-  slot: SysrootCopy,
-  marker: Omit<SysrootCopyMarker, 'format'>,
-): Promise<void> {
-  await writeAtomically(slot.markerPath, JSON.stringify({ format: MARKER_FORMAT, ...marker }));
-}
-
-/** Whether the file in the slot is one that we put there, whole or damaged. */
-async function isOurs(slot: SysrootCopy, found: Digest, backend: BackendFile): Promise<boolean> {
-  // A link is somebody's own doing, even if it leads to our file.
-  if (!(await lstat(slot.path)).isFile()) return false;
-  const marker = readMarker(slot);
-  if (marker?.ours.some(({ sha256 }) => sha256 === found.sha256)) return true;
-  const isFromNewerRelease = Number(readRecord(slot.markerPath)?.format) > MARKER_FORMAT;
-  if (!isFile(slot.markerPath) || isFromNewerRelease) return false;
-  if (found.size === backend.digest.size && startsAlike(slot.path, backend.path)) return true;
+/** Recognises our copy of `backend` after the copy or its marker was damaged or truncated. */
+async function isDamagedCopy(copy: SysrootCopy, backend: Original): Promise<boolean> {
+  if (!isRegularFile(copy.path) || !isFile(copy.markerPath) || hasNewerMarker(copy)) return false;
+  const found = await digestFile(copy.path);
+  if (found.size === backend.digest.size && startsAlike(copy.path, backend.path)) return true;
   return (await digestFile(backend.path, found.size)).sha256 === found.sha256;
 }
 
-/** The path of a file in the way that is not ours, or null. */
-async function fillUnlessTaken(slot: SysrootCopy, backend: BackendFile): Promise<string | null> {
-  if (statOf(slot.rivalPath)) return slot.rivalPath;
-  const exists = await lstat(slot.path).catch(() => null);
-  const found = isFile(slot.path) ? await digestFile(slot.path) : null;
-  if (exists && !(found && (await isOurs(slot, found, backend)))) return slot.path;
-
-  await sweepTemporaries(slot.folder);
-  const earlier = [...(readMarker(slot)?.ours ?? []).slice(-16), ...(found ? [found] : [])];
-  let [holds, ours] = [backend.digest, earlier];
-  await replaceFile(slot.path, async (copy) => {
-    await copyFile(backend.path, copy, constants.COPYFILE_FICLONE);
-    // The entry may have been replaced since its receipt was read.
-    holds = await digestFile(copy);
-    ours = [...new Map([...earlier, holds].map((digest) => [digest.sha256, digest])).values()];
-    // Both files are claimed first, so that a kill at any point leaves the slot known as ours.
-    await writeMarker(slot, { holds: null, ours });
-  });
-  await writeMarker(slot, { holds, ours });
-  return null;
+/** The path of someone else's file that keeps us from writing the copy, or null. */
+async function fileInTheWay(copy: SysrootCopy, backend: Original): Promise<string | null> {
+  if (statOf(copy.conflictingPath)) return copy.conflictingPath;
+  const mayReplace =
+    !isOccupied(copy.path) || (await isOurs(copy)) || (await isDamagedCopy(copy, backend));
+  return mayReplace ? null : copy.path;
 }
 
-/** The slot's path once it holds the backend, or null with a warning when it must be left alone. */
+/**
+ * Copies the backend into the sysroot, and returns the copy's path. Builds do not need the copy, so
+ * a read-only sysroot or someone else's file there gives only a warning, and null.
+ */
 export async function writeSysrootCopy(
-  slot: SysrootCopy,
-  backend: BackendFile,
+  copy: SysrootCopy,
+  backend: Original,
   context: Context,
   { force = false } = {},
 ): Promise<string | null> {
-  if (!force && sysrootCopyHolds(slot, backend)) return slot.path;
+  const isDone = (): boolean => !force && sysrootCopyHolds(copy, backend);
+  if (isDone()) return copy.path;
   try {
-    makeFolder(slot.folder);
-    const foreign = await withLock(lockOf(slot), context, async () =>
-      !force && sysrootCopyHolds(slot, backend) ? null : fillUnlessTaken(slot, backend),
-    );
-    if (foreign === null) return slot.path;
+    makeFolder(copy.folder);
+    const foreign = await withLock(lockOf(copy), context, async () => {
+      if (isDone()) return null;
+      const inTheWay = await fileInTheWay(copy, backend);
+      if (inTheWay === null) await writeOwnedFile(copy, { produce: copying(backend.path) });
+      return inTheWay;
+    });
+    if (foreign === null) return copy.path;
     warn(context, `left the sysroot alone: ${foreign} is not ours; remove it to have it replaced`);
   } catch (error) {
-    const isShut = isDenied(error) || hasCode(error, 'EBUSY') || !statOf(slot.folder);
-    if (!isShut && !hasCode(error, 'lock-timeout')) throw error;
-    const reason = isShut ? `${slot.folder} is not writable` : messageOf(error);
+    const isUnwritable = isDenied(error) || hasCode(error, 'EBUSY') || !statOf(copy.folder);
+    if (!isUnwritable && !hasCode(error, 'lock-timeout')) throw error;
+    const reason = isUnwritable ? `${copy.folder} is not writable` : messageOf(error);
     warn(context, `left the sysroot alone: ${reason}; use the backend's path`);
   }
   return null;
 }
 
-/** Removes our copy of this backend, if that is what the slot holds. */
+/** Removes the copy with its marker, but only if it is our copy of the backend with this digest. */
 export async function removeSysrootCopy(
-  slot: SysrootCopy,
+  copy: SysrootCopy,
   digest: Digest,
   context: Context,
-): Promise<boolean> {
-  if (!readMarker(slot)?.ours.some(({ sha256 }) => sha256 === digest.sha256)) return false;
+): Promise<void> {
+  if (!markerLists(copy, digest)) return;
   try {
-    return await withLock({ ...lockOf(slot), freesSpace: true }, context, async () => {
-      const isCopy = (await lstat(slot.path).catch(() => null))?.isFile();
-      if (!isCopy || (await digestFile(slot.path)).sha256 !== digest.sha256) return false;
-      await remove(slot.path);
-      await remove(slot.markerPath);
-      return true;
+    await withLock({ ...lockOf(copy), freesSpace: true }, context, async () => {
+      if (!isRegularFile(copy.path) || (await digestFile(copy.path)).sha256 !== digest.sha256)
+        return;
+      await remove(copy.path);
+      await remove(copy.markerPath);
     });
   } catch (error) {
     if (!isDenied(error) && !hasCode(error, 'lock-timeout')) throw error;
     const reason = isDenied(error) ? 'the sysroot is not writable' : messageOf(error);
-    warn(context, `left ${slot.path} in place: ${reason}`);
-    return false;
+    warn(context, `left ${copy.path} in place: ${reason}`);
   }
 }

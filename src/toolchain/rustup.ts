@@ -1,4 +1,4 @@
-// Which components a toolchain has, and having rustup add the missing ones.
+// Tells which components a toolchain has, and has rustup install missing toolchains and components.
 import { join } from 'node:path';
 import type { Pin } from '../model/compiler';
 import { type Context, detail, step } from '../support/context';
@@ -7,6 +7,7 @@ import { RgpuError, excerpt } from '../support/errors';
 import { isHeld, withLock } from '../support/lock';
 import { run } from '../support/process';
 import { isFile, listFolder, readText } from '../support/read';
+import { takeCargoGpuRustupLock, waitForCargoGpuRustup } from './cargo-gpu-lock';
 import { cleanEnvironment, neutralFolder } from './environment';
 import { type Toolchain, programIn } from './identify';
 import { cargoHome, findRustupToolchain, rustupFolder, rustupHome, rustupSetting } from './locate';
@@ -18,7 +19,7 @@ function hasLibrary(sysroot: string, prefix: string): boolean {
   );
 }
 
-/** Judged by the files, because rustup's own list survives their removal. */
+/** This looks at the component's files, because rustup still lists one whose files were deleted. */
 export function hasComponent(sysroot: string, component: string): boolean {
   const rustlib = join(sysroot, 'lib', 'rustlib');
   switch (component) {
@@ -33,7 +34,8 @@ export function hasComponent(sysroot: string, component: string): boolean {
     case 'clippy':
       return isFile(programIn(sysroot, 'cargo-clippy'));
     default:
-      // llvm-tools: a toolchain that rustup did not make links the system's LLVM and needs none.
+      // This case is llvm-tools. A toolchain with no list of components was not made by rustup. It
+      // links the system's LLVM, and so does not need llvm-tools.
       return readText(join(rustlib, 'components'))?.includes(component) ?? true;
   }
 }
@@ -42,10 +44,12 @@ export function missingComponents(sysroot: string, components: string[]): string
   return components.filter((component) => !hasComponent(sysroot, component));
 }
 
+/** The pinned components that compiling shaders needs. */
 export function componentsToUse(pin: Pin): string[] {
   return pin.components.filter((component) => component === 'rust-src');
 }
 
+/** The components that compiling the backend needs. */
 export function componentsToBuild(pin: Pin): string[] {
   const needed = pin.components.filter((component) => /^(rustc-dev|llvm-tools)/.test(component));
   return ['cargo', 'rust-std', ...needed];
@@ -56,46 +60,52 @@ export function findRustup(context: Context): string | null {
   return findProgram('rustup', context.env) ?? (isFile(usual) ? usual : null);
 }
 
-/** The arguments that make `name` whole, or null when it is. */
+/** rustup writes a toolchain's manifest last, and `rustup component add` fails without it. */
+function isFinished({ sysroot }: Toolchain): boolean {
+  return isFile(join(sysroot, 'lib', 'rustlib', 'multirust-channel-manifest.toml'));
+}
+
+/** The arguments for rustup that install what is missing of toolchain `name`. Null if nothing is. */
 function rustupArguments(name: string, components: string[], context: Context): string[] | null {
   const toolchain = findRustupToolchain(name, context);
-  // rustup writes this last, so without it `component add` has nothing to go by.
-  const isFinished = (sysroot: string): boolean =>
-    isFile(join(sysroot, 'lib', 'rustlib', 'multirust-channel-manifest.toml'));
   const missing = toolchain ? missingComponents(toolchain.sysroot, components) : components;
   if (toolchain && missing.length === 0) return null;
-  if (toolchain && isFinished(toolchain.sysroot)) {
+  if (toolchain && isFinished(toolchain)) {
     return ['component', 'add', '--toolchain', name, ...missing];
   }
-  // rustup applies the profile only where the toolchain's folder does not exist yet.
+  // rustup ignores `--profile` if the toolchain's folder exists, so its components are then named.
   const profile = rustupFolder(name, context) === null ? [] : ['rustc', 'cargo', 'rust-std'];
   const extras = [...new Set([...profile, ...missing])].flatMap((it) => ['--component', it]);
   return ['toolchain', 'install', name, '--profile', 'minimal', '--no-self-update', ...extras];
 }
 
-/** The rustup toolchain `name` with these components, installing what is missing after asking. */
+/** Returns rustup's toolchain `name` with these components. Asks before it installs anything. */
 export async function ensureRustupToolchain(
   name: string,
   components: string[],
   context: Context,
 ): Promise<Toolchain> {
-  // In rustup's home, so that runs with different caches share it.
+  // The lock is in rustup's home, so that runs with different caches share it.
   const path = join(rustupHome(context), 'rgpu-toolchain.lock');
   const needed = rustupArguments(name, components, context);
   if (needed !== null) await requireConsent(name, components, needed, context);
   if (needed !== null || isHeld(path, context)) {
     const purpose = `installing ${name} with rustup`;
     await withLock({ path, purpose, exclusive: true }, context, async () => {
-      const stillNeeded = needed && rustupArguments(name, components, context);
+      if (needed === null) return;
+      await using _theirs = await takeCargoGpuRustupLock(context);
+      const stillNeeded = rustupArguments(name, components, context);
       if (stillNeeded) await installWithRustup(name, stillNeeded, context);
     });
   }
   const toolchain = findRustupToolchain(name, context);
+  // A toolchain that cargo-gpu is just installing may already have the files that were looked for.
+  if (toolchain && !isFinished(toolchain)) await waitForCargoGpuRustup(context);
   const missing = toolchain ? missingComponents(toolchain.sysroot, components) : ['rustc'];
   if (toolchain && missing.length === 0) return toolchain;
   throw new RgpuError(
     'toolchain-invalid',
-    `rustup calls ${name} installed, but the files of ${missing.join(', ')} are missing`,
+    `rustup lists ${name} as installed, but the files of ${missing.join(', ')} are missing`,
     `run \`rustup toolchain uninstall ${name}\`, then this command again`,
   );
 }
@@ -153,7 +163,7 @@ async function installWithRustup(name: string, args: string[], context: Context)
     const { ok } = await run({ ...base, args, onStdout: onLine, onStderr: onLine }, context);
     if (ok) return;
   } finally {
-    // rustup makes the first toolchain that it installs the default.
+    // rustup makes the first toolchain that it installs the default, which the user did not ask for.
     if (!hadDefault && rustupSetting('default_toolchain', context) !== null) {
       await run({ ...base, args: ['default', 'none'] }, { ...context, signal: undefined });
     }
@@ -164,6 +174,6 @@ async function installWithRustup(name: string, args: string[], context: Context)
     `rustup could not install ${name}\n${excerpt(reason || output.join('\n'))}`,
     reason.includes('detected conflict')
       ? `it is half installed: run \`rustup toolchain uninstall ${name}\`, then this command again`
-      : "check the way to rustup's server (RUSTUP_DIST_SERVER names a mirror), or use --toolchain",
+      : "check the connection to rustup's server (RUSTUP_DIST_SERVER names a mirror), or use --toolchain",
   );
 }

@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import { beforeEach, expect, test } from 'vitest';
-import { codegenFolder } from '../../src/interop/cargo-gpu/layout';
+import { codegenFolder } from '../../src/backend/cargo-gpu-cache';
 import { serveNightly } from '../support/dist-server';
 import { requirePrograms } from '../support/programs';
 import { type Sandbox, sandbox, snapshot } from '../support/sandbox';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll } from 'vitest';
-import { codegenFolder } from '../../src/interop/cargo-gpu/layout';
+import { codegenFolder } from '../../src/backend/cargo-gpu-cache';
 import { otherRust, programOf } from '../support/rust';
 import { BACKEND_FILE, Sandbox, sandbox } from '../support/sandbox';
 import { listInRustup } from '../support/scenes';

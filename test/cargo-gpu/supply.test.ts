@@ -12,7 +12,7 @@ import {
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { codegenFolder } from '../../src/interop/cargo-gpu/layout';
+import { codegenFolder } from '../../src/backend/cargo-gpu-cache';
 import { platformNamed } from '../../src/support/platform';
 import { requirePrograms, requireThat } from '../support/programs';
 import { onlyInLongRun } from '../support/real';

@@ -1,7 +1,31 @@
-// Puts the backend where cargo-gpu looks for it, so that a project that calls cargo-gpu builds none.
+// Exports a backend to cargo-gpu's cache, so that a project which calls cargo-gpu finds it there and
+// need not compile its own.
 import { join } from 'node:path';
+import { codegenFolder, folderName, lockedSource } from '../../backend/cargo-gpu-cache';
+import type { Backend } from '../../backend/find';
+import { type Resolution, requirePin } from '../../backend/resolve';
+import { Checkouts } from '../../backend/source/checkouts';
+import { knownFacts } from '../../backend/source/read-pin';
 import { BACKEND_FILE } from '../../cache/entry';
 import { takeLease } from '../../cache/lease';
+import { readDylib } from '../../dylib/read-dylib';
+import { compilerId } from '../../model/backend-id';
+import { type Compiler, type Pin, isSameCompiler } from '../../model/compiler';
+import type { Request } from '../../model/request';
+import {
+  CRATES_IO,
+  type Source,
+  describeSource,
+  revisionOf,
+  withoutCredentials,
+} from '../../model/source';
+import { type Context, step, throwIfCancelled, warn } from '../../support/context';
+import { RgpuError, toRgpuError } from '../../support/errors';
+import { isFile } from '../../support/read';
+import { namedToolchain } from '../../toolchain/choose';
+import type { Toolchain } from '../../toolchain/identify';
+import { findRustupToolchain } from '../../toolchain/locate';
+import { ensureComponents } from '../../toolchain/rustup';
 import {
   type CargoGpuCopy,
   fileInTheWay,
@@ -11,30 +35,17 @@ import {
   readCopy,
   removeCopy,
 } from './copy';
-import { codegenFolder, folderName, lackedComponents, usesCargoGpu } from './layout';
-import { flawOfOwnBuild } from './own-build';
-import { compilerId } from '../../model/backend-id';
-import { type Pin, isSameCompiler } from '../../model/compiler';
-import type { Request } from '../../model/request';
-import { CRATES_IO, type Source, revisionOf, withoutCredentials } from '../../model/source';
-import { type Context, step, throwIfCancelled, warn } from '../../support/context';
-import { RgpuError, toRgpuError } from '../../support/errors';
-import { isFile } from '../../support/read';
-import { namedToolchain } from '../../toolchain/choose';
-import type { Toolchain } from '../../toolchain/identify';
-import { findRustupToolchain } from '../../toolchain/locate';
-import { ensureComponents } from '../../toolchain/rustup';
-import type { Backend } from '../../backend/find';
-import { type Resolution, requirePin } from '../../backend/resolve';
-import { Checkouts } from '../../backend/source/checkouts';
-import { knownFacts } from '../../backend/source/read-pin';
+import { lackedComponents, usesCargoGpu } from './needs';
 
 export function isExportWanted({ project }: Resolution<unknown>, request: Request): boolean {
   if (request.exportTo !== 'if-used') return request.exportTo === 'cargo-gpu';
   return request.isAboutCrate && project !== null && usesCargoGpu(project);
 }
 
-/** cargo-gpu names a folder after the source as it is spelled: in the lockfile, or by its user. */
+/**
+ * The folders in which cargo-gpu may look for this source. A git source can have two, because the
+ * name depends on how the URL and revision are spelled: by the lockfile, or by an override.
+ */
 export function exportFolders(
   { source, project, override }: Resolution,
   context: Context,
@@ -59,7 +70,10 @@ function refuseCheckout(source: Source): void {
   throw new RgpuError('supply-failed', message, 'run this with --for none');
 }
 
-/** The toolchain that cargo-gpu will run. It verifies nothing, so that must be the backend's own. */
+/**
+ * Returns the pinned rustup toolchain, which cargo-gpu will run. It must be the compiler that built
+ * the backend, since neither cargo-gpu nor rustc checks that before loading the dylib.
+ */
 function requireSameCompiler({ channel }: Pin, toolchain: Toolchain, context: Context): Toolchain {
   const theirs = findRustupToolchain(channel, context);
   if (theirs && isSameCompiler(theirs.compiler, toolchain.compiler)) return theirs;
@@ -82,23 +96,35 @@ export function checkExport(
   if (pin && named) requireSameCompiler(pin, named, context);
 }
 
-/** Whether the folder holds our copy, or a build of cargo-gpu's own that is as good. */
-function serves(folder: string, { source, entry }: Backend, { channel }: Pin): boolean {
+/** Says why someone else's backend in `folder` is the wrong one. Null when it is the right one. */
+function whyUnsuitable(folder: string, source: Source, compiler: Compiler): string | null {
+  const locked = lockedSource(folder);
+  if (locked && revisionOf(locked) !== revisionOf(source)) return `is ${describeSource(locked)}`;
+  try {
+    const { rustcVersion } = readDylib(join(folder, BACKEND_FILE));
+    return rustcVersion === compiler.version ? null : `was built by ${rustcVersion}`;
+  } catch {
+    return 'is not a readable Rust dylib';
+  }
+}
+
+/** Whether the folder holds our copy, or cargo-gpu's own build of the same source and compiler. */
+function hasBackend(folder: string, { source, entry }: Backend, { channel }: Pin): boolean {
   if (hasOurManifest(folder)) {
     const copy = readCopy(folder);
     return copy !== null && isCopyOf(copy, entry, channel);
   }
   return (
     [BACKEND_FILE, 'Cargo.toml', join('src', 'lib.rs')].every((it) => isFile(join(folder, it))) &&
-    flawOfOwnBuild(folder, source, entry.receipt.compiler) === null
+    whyUnsuitable(folder, source, entry.receipt.compiler) === null
   );
 }
 
-/** The dylib that cargo-gpu will load, or null while there is anything to do. Only reads files. */
+/** The dylib that cargo-gpu will load. Null if it or a component is missing. Only reads files. */
 export function findExported(backend: Backend, context: Context): string | null {
   const { pin, toolchain } = backend;
   const folders = exportFolders(backend, context);
-  if (!pin || !folders[0] || !folders.every((it) => serves(it, backend, pin))) return null;
+  if (!pin || !folders[0] || !folders.every((it) => hasBackend(it, backend, pin))) return null;
   const theirs =
     toolchain.name === pin.channel ? toolchain : findRustupToolchain(pin.channel, context);
   const isReady =
@@ -108,38 +134,38 @@ export function findExported(backend: Backend, context: Context): string | null 
   return isReady ? join(folders[0], BACKEND_FILE) : null;
 }
 
-/** Whether rustup now has another compiler under the name that the copy gives cargo-gpu. */
+/** Whether the rustup toolchain that the copy names is no longer the compiler that built it. */
 export function isForOtherCompiler(copy: CargoGpuCopy, context: Context): boolean {
   const theirs = findRustupToolchain(copy.channel, context);
   return theirs !== null && compilerId(theirs.compiler) !== copy.compiler;
 }
 
-async function supplyFolder(
+async function exportToFolder(
   folder: string,
   backend: Backend,
   pin: Pin,
   context: Context,
 ): Promise<void> {
   const { source, entry } = backend;
-  if (serves(folder, backend, pin)) return;
+  if (hasBackend(folder, backend, pin)) return;
   let foreign = await fileInTheWay(folder, entry);
   if (foreign === null) {
-    step(context, `supplying cargo-gpu in ${folder}`);
+    step(context, `copying the backend for cargo-gpu to ${folder}`);
     await using _lease = await takeLease(entry, 'install', context);
     foreign = await placeCopy(folder, entry, pin.channel, context);
   }
   // cargo-gpu may have finished its own build while we waited.
-  if (foreign === null || serves(folder, backend, pin)) return;
-  // Our manifest must not vouch for somebody else's dylib.
+  if (foreign === null || hasBackend(folder, backend, pin)) return;
+  // Our manifest is removed, or cargo-gpu would take the foreign dylib for a finished build.
   const copy = readCopy(folder);
   if (copy && hasOurManifest(folder)) await removeCopy(copy, entry, context);
   const flaw =
-    foreign.endsWith(BACKEND_FILE) && flawOfOwnBuild(folder, source, entry.receipt.compiler);
+    foreign.endsWith(BACKEND_FILE) && whyUnsuitable(folder, source, entry.receipt.compiler);
   const message = `${foreign} is not ours${flaw ? `, and ${flaw}` : ''}`;
   throw new RgpuError('not-ours', message, `remove ${folder}, and run this again`);
 }
 
-async function supplyBackend(
+async function exportBackend(
   backend: Backend,
   request: Request,
   context: Context,
@@ -151,18 +177,18 @@ async function supplyBackend(
   await using checkouts = new Checkouts(context);
   const pin = await requirePin(backend.source, request, checkouts, context);
   const theirs = requireSameCompiler(pin, backend.toolchain, context);
-  for (const folder of folders) await supplyFolder(folder, backend, pin, context);
+  for (const folder of folders) await exportToFolder(folder, backend, pin, context);
   return theirs;
 }
 
-/** Returns the dylib that cargo-gpu will load. Unless that was asked for, a failure only warns. */
+/** Returns the dylib that cargo-gpu will load. Without `--for cargo-gpu`, a failure only warns. */
 export async function exportToCargoGpu(
   backend: Backend,
   request: Request,
   context: Context,
 ): Promise<string | null> {
   if (!isExportWanted(backend, request)) return null;
-  const excuse =
+  const warnUnlessAsked =
     (consequence: string) =>
     (cause: unknown): null => {
       throwIfCancelled(context);
@@ -171,12 +197,12 @@ export async function exportToCargoGpu(
       warn(context, `${consequence}: ${message}; ${hint}`);
       return null;
     };
-  const theirs = await supplyBackend(backend, request, context).catch(
-    excuse('cargo-gpu does not get this backend'),
+  const theirs = await exportBackend(backend, request, context).catch(
+    warnUnlessAsked('cargo-gpu does not get this backend'),
   );
   if (theirs === null) return null;
   const lacked = lackedComponents(theirs.sysroot);
   if (lacked.length > 0)
-    await ensureComponents(theirs, lacked, context).catch(excuse('cargo-gpu will call rustup'));
+    await ensureComponents(theirs, lacked, context).catch(warnUnlessAsked('cargo-gpu will call rustup'));
   return join(exportFolders(backend, context)[0] ?? '', BACKEND_FILE);
 }

@@ -25,7 +25,10 @@ export const IGNORED_SETTINGS = {
   },
 } satisfies Record<string, Record<string, string>>;
 
-/** Warnings. A switch that is off asks for nothing, unless cargo-gpu has it on by default. */
+/**
+ * A warning for each ignored setting that the package has. A setting that is `false` needs none,
+ * except `clear-target`, which cargo-gpu turns on by default.
+ */
 export function ignoredSettingWarnings(
   { settings }: ShaderPackage,
   section: keyof typeof IGNORED_SETTINGS,

@@ -1,32 +1,29 @@
-// A program named cargo-gpu that is us. A marker beside it tells it from a real one.
-import { lstatSync } from 'node:fs';
-import { chmod, constants, copyFile, readlink, symlink, writeFile } from 'node:fs/promises';
+// Installs and removes the shim: a program named cargo-gpu that runs rgpu-toolchain, so that
+// `cargo gpu` reaches us. A marker file beside it tells the shim from a real cargo-gpu.
+import { chmod, symlink, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { type Context, warn } from '../../support/context';
 import { RgpuError } from '../../support/errors';
-import { digestFile } from '../../support/hash';
 import { cargoGpuProgram } from '../../support/installation';
+import { type OwnedFile, copying, fingerprintOf, fingerprintText, isOccupied, markerLists, writeOwnedFile } from '../../support/owned-file';
 import { type Platform, platform } from '../../support/platform';
-import { isFile, isFolder, readRecord, realPath, statOf } from '../../support/read';
-import { remove, renamePatiently, replaceFile, writeAtomically } from '../../support/write';
+import { isFile, isFolder, realPath, statOf } from '../../support/read';
+import { remove, renamePatiently } from '../../support/write';
 import { cargoHome } from '../../toolchain/locate';
 
-const MARKER_FORMAT = 1;
 const PROGRAM = `cargo-gpu${platform.exeSuffix}`;
 
 export interface Shim {
   path: string;
-  /** Whether `path` is us now. */
+  /** Whether the shim is at `path` now. */
   installed: boolean;
-  /** Where the cargo-gpu that was there before is kept. */
+  /** Where the cargo-gpu that the shim replaced is kept, if there was one. */
   replaced: string | null;
 }
 
-interface Places {
+interface Places extends OwnedFile {
   folder: string;
-  path: string;
-  marker: string;
-  /** Hidden, or cargo would list it as a command. */
+  /** Where a real cargo-gpu is set aside. The name starts with a dot, so cargo does not list it. */
   aside: string;
 }
 
@@ -38,35 +35,29 @@ function placesIn(given: string | undefined, context: Context): Places {
   return {
     folder,
     path: join(folder, PROGRAM),
-    marker: join(folder, '.cargo-gpu.rgpu-toolchain.json'),
+    markerPath: join(folder, '.cargo-gpu.rgpu-toolchain.json'),
     aside: join(folder, '.cargo-gpu.before-rgpu-toolchain'),
   };
 }
 
-/** A link's target or a file's digest. Null when nothing is there. */
-async function fingerprint(path: string): Promise<string | null> {
-  const stats = lstatSync(path, { throwIfNoEntry: false });
-  if (stats?.isSymbolicLink()) return `link to ${await readlink(path)}`;
-  if (stats && !stats.isFile())
+/** The fingerprint of the program at `path`, as text. Null when nothing is there. */
+async function programAt(path: string): Promise<string | null> {
+  const fingerprint = await fingerprintOf(path);
+  if (fingerprint === null && isOccupied(path))
     throw new RgpuError('not-ours', `${path} is not a program`, 'remove it, and run this again');
-  return stats ? (await digestFile(path)).sha256 : null;
-}
-
-function ourFingerprints({ marker }: Places): unknown[] {
-  const { format, ours } = readRecord(marker) ?? {};
-  return format === MARKER_FORMAT && Array.isArray(ours) ? (ours as unknown[]) : [];
+  return fingerprint && fingerprintText(fingerprint);
 }
 
 const quoted = (word: string): string => `'${word.replaceAll("'", `'\\''`)}'`;
 
-/** How to make the shim at a path. */
+/** Returns a function that creates the shim, or throws if this installation cannot have one. */
 export function shimMaker(
   { kind, path: program } = cargoGpuProgram(),
   on: Platform = platform,
 ): (path: string) => Promise<void> {
-  // A link follows upgrades, but Windows lets few users make one.
+  // A symlink keeps working after an upgrade, but on Windows most users may not create one.
   if (kind === 'executable' && on.name !== 'windows') return (path) => symlink(program, path);
-  if (kind === 'executable') return (path) => copyFile(program, path, constants.COPYFILE_FICLONE);
+  if (kind === 'executable') return copying(program);
   if (on.name === 'windows') {
     const message = 'on Windows cargo finds only .exe programs, and the npm package has none';
     throw new RgpuError('usage', message, 'run `shim` with the executable rgpu-toolchain.exe');
@@ -75,7 +66,7 @@ export function shimMaker(
     const hint = 'run `shim` from the installed rgpu-toolchain, not from a bundle of its library';
     throw new RgpuError('program-missing', `${program} does not exist`, hint);
   }
-  // With Node's own path, since an editor's build may run with another PATH.
+  // The script names Node by its full path, since an editor may run the build with another PATH.
   const script = `#!/bin/sh
 # Written by \`rgpu-toolchain shim\`; \`rgpu-toolchain shim --remove\` takes it back.
 node=${quoted(process.execPath)}
@@ -85,7 +76,7 @@ exec "$node" ${quoted(program)} "$@"
   return (path) => writeFile(path, script).then(() => chmod(path, 0o755));
 }
 
-/** cargo searches its own `bin` first, unless `PATH` gives that a place. */
+/** cargo looks for a subcommand in its own `bin` first, unless that folder is itself on `PATH`. */
 function warnUnlessFound({ folder, path }: Places, context: Context): void {
   const listed = (context.env.PATH ?? '').split(platform.pathDelimiter).filter(Boolean);
   const onPath = listed.map((it) => realPath(resolve(context.cwd, it)));
@@ -106,39 +97,38 @@ export async function placeShim(
   force: boolean,
   context: Context,
 ): Promise<Shim> {
-  const make = shimMaker();
+  const produce = shimMaker();
   const places = placesIn(folder, context);
-  const { path, aside, marker } = places;
-  const found = await fingerprint(path);
-  const isForeign = found !== null && !ourFingerprints(places).includes(found);
+  const { path, aside } = places;
+  const found = await programAt(path);
+  const isForeign = found !== null && !markerLists(places, found);
   if (isForeign && !force) {
     const hint = 'pass --force to set it aside until `shim --remove`, or name another folder';
     throw new RgpuError('not-ours', `${path} is another cargo-gpu`, hint);
   }
-  if (isForeign && ![null, found].includes(await fingerprint(aside))) {
+  if (isForeign && ![null, found].includes(await programAt(aside))) {
     const message = `${path} is another cargo-gpu, and an earlier one is still set aside`;
     throw new RgpuError('not-ours', message, `remove ${aside}, and run this again`);
   }
-  await replaceFile(path, async (staged) => {
-    await make(staged);
-    // Both files are claimed first, so that a kill at any point leaves the shim known as ours.
-    const ours = [...(found && !isForeign ? [found] : []), await fingerprint(staged)];
-    await writeAtomically(marker, JSON.stringify({ format: MARKER_FORMAT, ours }));
-    if (isForeign) await renamePatiently(path, aside);
+  await writeOwnedFile(places, {
+    produce,
+    // Format 1 of this marker has no `holds`, and lists each fingerprint as text.
+    markerFields: ({ ours }) => ({ ours: ours.map(fingerprintText) }),
+    moveAsideTo: isForeign ? aside : undefined,
   });
   warnUnlessFound(places, context);
-  return { path, installed: true, replaced: (await fingerprint(aside)) && aside };
+  return { path, installed: true, replaced: (await programAt(aside)) && aside };
 }
 
 export async function removeShim(folder: string | undefined, context: Context): Promise<Shim> {
   const places = placesIn(folder, context);
-  const { path, aside, marker } = places;
-  const found = await fingerprint(path);
-  if (found !== null && !ourFingerprints(places).includes(found)) {
-    const hint = 'name the folder that `shim` was given; a real one goes with `cargo uninstall`';
+  const { path, aside, markerPath } = places;
+  const found = await programAt(path);
+  if (found !== null && !markerLists(places, found)) {
+    const hint = 'name the folder that `shim` was given; `cargo uninstall` removes a real one';
     throw new RgpuError('not-ours', `${path} is not our shim`, hint);
   }
-  await ((await fingerprint(aside)) ? renamePatiently(aside, path) : remove(path));
-  await remove(marker);
+  await ((await programAt(aside)) ? renamePatiently(aside, path) : remove(path));
+  await remove(markerPath);
   return { path, installed: false, replaced: null };
 }
