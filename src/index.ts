@@ -66,7 +66,7 @@ import { RgpuError, toRgpuError } from './support/errors';
 import type { NewProject } from './template/create';
 import { computeCacheKey } from './upkeep/cache-key';
 import type { Diagnosis } from './upkeep/doctor/diagnose';
-import type { Removal } from './upkeep/inventory';
+import type { Removal } from './upkeep/remove';
 import { type Listing, listEntries } from './upkeep/list';
 import { type Pruned, pruneCache } from './upkeep/prune';
 import { uninstallEntries } from './upkeep/uninstall';

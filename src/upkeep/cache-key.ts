@@ -1,3 +1,5 @@
+// The command `cache-key`: a name under which a CI job can save and restore the cache. It changes
+// whenever the project needs another backend.
 import { requestsToInstall } from '../backend/by-source';
 import { resolveExactly, resolveFromFiles } from '../backend/resolve';
 import { contentOf } from '../backend/source/checkout-content';
@@ -12,7 +14,10 @@ import type { Context } from '../support/context';
 import { shortHash } from '../support/hash';
 import { namedToolchain } from '../toolchain/choose';
 
-/** The source implies the pinned nightly, so the key is the same before and after installing. */
+/**
+ * The key must be the same before and after installing, so it leaves out the compiler where that is
+ * implied: by the source's pin, or by the name of a dated nightly or a numbered release.
+ */
 async function keyFor(request: Request, context: Context): Promise<string> {
   await using checkouts = new Checkouts(context);
   const { source } = await resolveExactly(

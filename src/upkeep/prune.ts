@@ -1,6 +1,6 @@
+// The command `prune`: removes what the cache can no longer use, and then what exceeds the limits.
 import { knownFacts } from '../backend/source/read-pin';
 import { discardFolder } from '../cache/commit';
-import { dependencyFolder, dependencyKeys, backendKeyOf, lastUsed } from '../cache/dependencies';
 import type { CachedBackend } from '../cache/entry';
 import { lockPath } from '../cache/layout';
 import { leaseHolder } from '../cache/lease';
@@ -11,25 +11,16 @@ import { hasCode } from '../support/errors';
 import { isHeld, withLockIfFree } from '../support/lock';
 import { statOf } from '../support/read';
 import { findRustupToolchain } from '../toolchain/locate';
-import {
-  type Item,
-  type Removal,
-  diskUsage,
-  installedAt,
-  itemSize,
-  listItems,
-  listLibraries,
-  readItem,
-  removeItem,
-  toolchainFinder,
-} from './inventory';
-import { findLeftovers } from './leftovers';
+import { type Item, diskUsage, installedAt, readItem, toolchainFinder } from './inventory';
+import { type Removal, itemSize, removeItem } from './remove';
+import { STORES } from './stores';
+import type { CacheState } from './stores/store';
 
 export interface PruneLimits {
   dryRun: boolean;
-  /** Entries that were installed before this time go, too. */
+  /** Whatever is older than this time, in milliseconds since 1970, is removed even if usable. */
   cutoff: number;
-  /** And the oldest, until the rest take at most this many bytes. */
+  /** The oldest things are removed until the rest take at most this many bytes. */
   maxSize: number;
 }
 
@@ -40,95 +31,122 @@ export interface Pruned {
   freed: number;
 }
 
-/** Whether rustup can fetch the entry's compiler again, as it will after a cache was restored. */
-function awaitsToolchain({ receipt }: CachedBackend, context: Context): boolean {
+/**
+ * Whether rustup can install the backend's missing compiler again. A CI job often restores the cache
+ * before it installs the toolchain, and the backend must survive a `prune` in between.
+ */
+function canFetchToolchain({ receipt }: CachedBackend, context: Context): boolean {
   const { source, compiler, toolchain } = receipt;
   const pin = source.kind === 'path' ? null : knownFacts(source, context)?.pin;
   const channel =
     pin && satisfiesPin({ ...toolchain, compiler }, pin) ? pin.channel : toolchain.name;
-  // One that is installed under that name has turned out to be another compiler.
+  // If rustup already has that channel, it is another compiler, or it would have matched the backend.
   return channel !== null && isFixedChannel(channel) && !findRustupToolchain(channel, context);
 }
 
-export async function pruneCache(
-  { dryRun, cutoff, maxSize }: PruneLimits,
-  request: Request,
-  context: Context,
-): Promise<Pruned> {
-  // Libraries last, since they are small and spare every later build its C++.
-  const items = [listItems, listLibraries].flatMap((list) =>
-    list(context.home).sort((a, b) => installedAt(a) - installedAt(b)),
-  );
-  const toolchainsOf = toolchainFinder(request, context);
-  const removed: Removal[] = [];
+/** One run of `prune`. Each step adds to `removed`. */
+interface Pruning extends PruneLimits {
+  toolchainsOf: ReturnType<typeof toolchainFinder>;
+  removed: Removal[];
+}
 
-  for (const { path, reason, clear } of findLeftovers(items, context)) {
+async function removeLeftovers(items: Item[], run: Pruning, context: Context): Promise<void> {
+  const { home } = context;
+  const cache: CacheState = {
+    items: new Map(items.map((item) => [item.key, item])),
+    isInUse: (key) => isHeld(lockPath(home, key), context) || leaseHolder(home, key) !== null,
+  };
+  const leftovers = STORES.flatMap((store) => store.findLeftovers?.(cache, context) ?? []);
+  for (const { path, reason, remove } of leftovers) {
     const size = diskUsage(path);
     try {
-      if (!dryRun) await clear();
-      removed.push({ path, key: null, size, reason });
+      if (!run.dryRun) await remove();
+      run.removed.push({ path, key: null, size, reason });
     } catch (error) {
-      // A dead run's cargo may still be writing there.
+      // The cargo that a killed run started may still be writing there. A later `prune` gets it.
       if (!hasCode(error, 'ENOTEMPTY', 'EBUSY')) throw error;
     }
   }
+}
 
-  const tryRemove = async (item: Item, reason: string): Promise<boolean> => {
-    const { key, folder, entry } = item;
-    const size = itemSize(item, context);
-    const lock = {
-      path: lockPath(context.home, key),
-      purpose: `pruning ${key}`,
-      exclusive: true,
-      freesSpace: true,
-    };
-    const attempt = async (): Promise<boolean> => {
-      const now = readItem(context.home, folder, key);
-      const isUnchanged =
-        statOf(folder) && now.isWhole === item.isWhole && installedAt(now) === installedAt(item);
-      if (!isUnchanged || leaseHolder(context.home, key) !== null) return false;
-      if (!dryRun) await removeItem(item, entry ? toolchainsOf(entry) : [], context);
-      return true;
-    };
-    const isRemoved = dryRun
-      ? !isHeld(lock.path, context) && (await attempt())
-      : await withLockIfFree(lock, context, attempt);
-    if (isRemoved) removed.push({ path: folder, key, size, reason });
-    else if (statOf(folder)) step(context, `keeping ${key}, which is in use`);
-    return isRemoved === true;
+/** Returns false, and removes nothing, if the item is in use or has changed since it was listed. */
+async function tryRemove(
+  item: Item,
+  reason: string,
+  { dryRun, toolchainsOf, removed }: Pruning,
+  context: Context,
+): Promise<boolean> {
+  const { key, folder, backend } = item;
+  const size = itemSize(item, context, removed);
+  const lock = {
+    path: lockPath(context.home, key),
+    purpose: `pruning ${key}`,
+    exclusive: true,
+    freesSpace: true,
   };
+  const attempt = async (): Promise<boolean> => {
+    const now = readItem(context.home, folder, key);
+    const isUnchanged =
+      statOf(folder) && now.isUsable === item.isUsable && installedAt(now) === installedAt(item);
+    if (!isUnchanged || leaseHolder(context.home, key) !== null) return false;
+    if (!dryRun) await removeItem(item, backend ? toolchainsOf(backend) : [], context);
+    return true;
+  };
+  const isRemoved = dryRun
+    ? !isHeld(lock.path, context) && (await attempt())
+    : await withLockIfFree(lock, context, attempt);
+  if (isRemoved) removed.push({ path: folder, key, size, reason });
+  else if (statOf(folder)) step(context, `keeping ${key}, which is in use`);
+  return isRemoved === true;
+}
 
+/** Why the item should go, whatever the cache's size. Null when it may stay. */
+function whyUnwanted(item: Item, run: Pruning, context: Context): string | null {
+  const { backend } = item;
+  if (!item.isUsable) return 'damaged';
+  if (backend && run.toolchainsOf(backend).length === 0 && !canFetchToolchain(backend, context))
+    return 'its toolchain is gone';
+  return installedAt(item) < run.cutoff ? 'too old' : null;
+}
+
+/** Removes what is quick to make again first, and whole items only if the cache is still too big. */
+async function applyLimits(items: Item[], run: Pruning, context: Context): Promise<void> {
+  const sizes = new Map(items.map((item) => [item.key, itemSize(item, context, run.removed)]));
+  const isTooBig = (): boolean => [...sizes.values()].reduce((a, b) => a + b, 0) > run.maxSize;
+  const evictable = STORES.flatMap((store) => store.evictable?.(context.home) ?? []);
+  for (const { path, key, lastUsed } of evictable.sort((a, b) => a.lastUsed - b.lastUsed)) {
+    const reason = lastUsed < run.cutoff ? 'too old' : isTooBig() ? 'over the size limit' : null;
+    const ownerSize = sizes.get(key);
+    // In a dry run, what was already reported as removed is still on the disk.
+    const isReported = ownerSize === undefined || run.removed.some((it) => it.path === path);
+    if (reason === null || isReported) continue;
+    const size = diskUsage(path);
+    if (!run.dryRun) await discardFolder(path);
+    run.removed.push({ path, key: null, size, reason });
+    sizes.set(key, ownerSize - size);
+  }
+  for (const item of items) {
+    if (isTooBig() && (await tryRemove(item, 'over the size limit', run, context)))
+      sizes.delete(item.key);
+  }
+}
+
+export async function pruneCache(
+  limits: PruneLimits,
+  request: Request,
+  context: Context,
+): Promise<Pruned> {
+  const items = STORES.flatMap(
+    (store) => store.items?.(context.home).sort((a, b) => installedAt(a) - installedAt(b)) ?? [],
+  );
+  const run: Pruning = { ...limits, toolchainsOf: toolchainFinder(request, context), removed: [] };
+  await removeLeftovers(items, run, context);
   const kept: Item[] = [];
   for (const item of items) {
-    const reason = !item.isWhole
-      ? 'damaged'
-      : item.entry && toolchainsOf(item.entry).length === 0 && !awaitsToolchain(item.entry, context)
-        ? 'its toolchain is gone'
-        : installedAt(item) < cutoff
-          ? 'too old'
-          : null;
-    if (reason === null || !(await tryRemove(item, reason))) kept.push(item);
+    const reason = whyUnwanted(item, run, context);
+    if (reason === null || !(await tryRemove(item, reason, run, context))) kept.push(item);
   }
-  const sizes = new Map(kept.map((item) => [item.key, itemSize(item, context)]));
-  const total = (): number => [...sizes.values()].reduce((sum, size) => sum + size, 0);
-  // Dependencies first, since they take seconds to compile again and a backend minutes.
-  for (const key of dependencyKeys(context.home).reverse()) {
-    const [path, entrySize] = [dependencyFolder(context.home, key), sizes.get(backendKeyOf(key))];
-    const reason =
-      lastUsed(context.home, key) < cutoff
-        ? 'too old'
-        : total() > maxSize
-          ? 'over the size limit'
-          : null;
-    if (reason === null || entrySize === undefined || removed.some((it) => it.path === path))
-      continue;
-    const size = diskUsage(path);
-    if (!dryRun) await discardFolder(path);
-    removed.push({ path, key: null, size, reason });
-    sizes.set(backendKeyOf(key), entrySize - size);
-  }
-  for (const item of kept) {
-    if (total() > maxSize && (await tryRemove(item, 'over the size limit'))) sizes.delete(item.key);
-  }
+  await applyLimits(kept, run, context);
+  const { dryRun, removed } = run;
   return { dryRun, removed, freed: removed.reduce((sum, { size }) => sum + size, 0) };
 }

@@ -1,3 +1,4 @@
+// The command `uninstall`.
 import { resolve } from 'node:path';
 import { rememberedSource, resolveFromFiles, warnOfResolution } from '../backend/resolve';
 import { lockPath } from '../cache/layout';
@@ -11,42 +12,34 @@ import { RgpuError } from '../support/errors';
 import { takeLock } from '../support/lock';
 import { isFolder, statOf } from '../support/read';
 import { namedToolchain } from '../toolchain/choose';
-import {
-  type Item,
-  type Removal,
-  itemSize,
-  listItems,
-  listLibraries,
-  readItem,
-  removeItem,
-  toolchainFinder,
-} from './inventory';
+import { type Item, listBackends, listLibraries, readItem, toolchainFinder } from './inventory';
+import { type Removal, itemSize, removeItem } from './remove';
 
-/** Every entry, those that `name` stands for, or else those of the request's source. */
+/** What to uninstall. With neither `all` nor `name`, it is the backends of the request's source. */
 export interface Unwanted {
   all: boolean;
-  /** An entry's key, a crate's folder or a release's version. */
+  /** The key of a backend or a library, a crate's folder, or a Rust-GPU version. */
   name: string | undefined;
 }
 
-/** A source's entries for every toolchain and kind of tools, unless the request names one. */
+/** The backends of the request's source. `--toolchain` and `--tools` narrow them down. */
 function itemsOfSource(items: Item[], request: Request, context: Context): Item[] {
-  const open = resolveFromFiles(request, context);
-  const source = open.source ?? rememberedSource(open, context);
-  warnOfResolution({ ...open, source: null }, request, context);
+  const partial = resolveFromFiles(request, context);
+  const source = partial.source ?? rememberedSource(partial, context);
+  warnOfResolution({ ...partial, source: null }, request, context);
   const named = namedToolchain(request, context);
   return items.filter(
-    ({ entry }) =>
-      entry &&
+    ({ backend }) =>
+      backend &&
       source &&
-      revisionOf(entry.receipt.source) === revisionOf(source) &&
-      (!request.toolchain || (named && isSameCompiler(named.compiler, entry.receipt.compiler))) &&
-      request.tools.includes(entry.receipt.tools),
+      revisionOf(backend.receipt.source) === revisionOf(source) &&
+      (!request.toolchain || (named && isSameCompiler(named.compiler, backend.receipt.compiler))) &&
+      request.tools.includes(backend.receipt.tools),
   );
 }
 
 function selectItems({ all, name }: Unwanted, request: Request, context: Context): Item[] {
-  const items = listItems(context.home);
+  const items = listBackends(context.home);
   if (all) return items;
   if (name === undefined) return itemsOfSource(items, request, context);
   const byKey = [...items, ...listLibraries(context.home)].filter(({ key }) => key === name);
@@ -70,7 +63,7 @@ export async function uninstallEntries(
       (request.source?.kind === CRATES_IO ? request.source.version : 'this source');
     throw new RgpuError(
       'not-installed',
-      `no entry matches ${name}`,
+      `no backend matches ${name}`,
       'see the keys and versions in `rgpu-toolchain list`',
     );
   }
@@ -89,7 +82,7 @@ export async function uninstallEntries(
     if (holder !== null || !statOf(folder)) continue;
     const item = readItem(context.home, folder, key);
     removed.push({ path: folder, key, size: itemSize(item, context), reason: 'uninstalled' });
-    await removeItem(item, item.entry ? toolchainsOf(item.entry) : [], context);
+    await removeItem(item, item.backend ? toolchainsOf(item.backend) : [], context);
   }
   if (busy.length === 0) return { removed };
   const others = removed.length > 0 ? `\n${removed.length} more were removed` : '';

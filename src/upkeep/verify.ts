@@ -1,69 +1,56 @@
+// The command `verify`: compares everything in the cache with its digests, and repairs on request.
 import { installBackend } from '../backend/install';
-import { writeSysrootCopy, readMarker, sysrootCopyOf } from '../backend/sysroot-copy';
-import { isForOtherCompiler } from '../interop/cargo-gpu/export';
 import { discardFolder } from '../cache/commit';
-import { coreFolder, coreNames, findCore } from '../cache/core';
-import { dependencyFolder, dependencyKeys, readDependencies } from '../cache/dependencies';
 import type { CachedBackend } from '../cache/entry';
 import { lockPath } from '../cache/layout';
 import { readLibrary } from '../cache/library';
 import { damagedFiles } from '../cache/receipt';
-import {
-  type CargoGpuCopy,
-  copiesOf,
-  isCompleteCopy,
-  placeCopy,
-  removeCopy,
-} from '../interop/cargo-gpu/copy';
 import { readDylib } from '../dylib/read-dylib';
 import type { Request } from '../model/request';
 import { type Context, holdingWarnings, step, throwIfCancelled } from '../support/context';
 import { hasCode, isMissing, messageOf, toRgpuError } from '../support/errors';
-import { digestFile } from '../support/hash';
 import { takeLock, withLock } from '../support/lock';
-import { isFile, statOf } from '../support/read';
+import { statOf } from '../support/read';
 import type { ProbedToolchain } from '../toolchain/identify';
 import { verifyBackend } from '../toolchain/rustc';
-import { type Item, listItems, listLibraries, readItem, toolchainFinder } from './inventory';
+import { type Item, listBackends, listLibraries, readItem, toolchainFinder } from './inventory';
+import { STORES } from './stores';
+import type { LocatedBackend, Problem } from './stores/store';
 
 export interface VerifiedEntry {
   key: string;
   problems: string[];
-  /** False when its toolchain is gone, or it was damaged before it came to that. */
+  /** Whether rustc loaded the backend. That is not tried if it is damaged or has no toolchain. */
   wasLoaded: boolean;
   /** What `repair` did about the problems. */
   repair: string | null;
-  /** Why its toolchain's rustc does not start, which is no fault of the entry's. */
+  /** Set when the toolchain's rustc does not start. That does not make the backend damaged. */
   toolchainFailure?: { message: string; hint: string };
 }
 
 export type VerifiedLibrary = Pick<VerifiedEntry, 'key' | 'problems' | 'repair'>;
 
 export interface Verified {
-  /** No damage is left, and every toolchain that is there starts. */
+  /** True when no damage is left, and every toolchain that was found starts. */
   ok: boolean;
   entries: VerifiedEntry[];
   libraries: VerifiedLibrary[];
 }
 
-interface Problem {
-  text: string;
-  mend: () => Promise<string>;
-}
-
+/** What is wrong with the backend itself, or null. */
 async function backendProblem(
-  { entry, isWhole }: Item,
+  { backend, isUsable }: Item,
   toolchain: ProbedToolchain | undefined,
   context: Context,
 ): Promise<string | null> {
-  if (!entry) return 'its receipt is missing or damaged';
-  const damaged = await damagedFiles(entry.folder, entry.receipt);
+  if (!backend) return 'its receipt is missing or damaged';
+  const damaged = await damagedFiles(backend.folder, backend.receipt);
   if (damaged.length > 0) return `${damaged.join(', ')} is missing or differs from its receipt`;
-  if (!isWhole) return 'its receipt describes another entry';
+  if (!isUsable) return 'its receipt describes another entry';
   try {
-    if (readDylib(entry.path).rustcVersion !== entry.receipt.compiler.version)
+    if (readDylib(backend.path).rustcVersion !== backend.receipt.compiler.version)
       return 'it was built by another compiler';
-    if (toolchain) await verifyBackend(entry.path, toolchain, context);
+    if (toolchain) await verifyBackend(backend.path, toolchain, context);
     return null;
   } catch (error) {
     if (hasCode(error, 'not-a-rust-dylib', 'load-failed', 'io')) return messageOf(error);
@@ -71,93 +58,33 @@ async function backendProblem(
   }
 }
 
-/** What is wrong around a sound backend: in its cores and its copies. */
-async function lesserProblems(
-  entry: CachedBackend,
-  toolchains: ProbedToolchain[],
-  context: Context,
-): Promise<Problem[]> {
+/** The damage in what the stores hold for an intact backend, such as its cores and its copies. */
+async function storeProblems(backend: LocatedBackend, context: Context): Promise<Problem[]> {
   const problems: Problem[] = [];
-  for (const name of coreNames(context.home, entry.key)) {
-    const core = findCore(context.home, entry, name);
-    if (core && (await damagedFiles(core.folder, core.receipt)).length === 0) continue;
-    const folder = coreFolder(context.home, entry, name);
-    const mend = (): Promise<string> =>
-      discardFolder(folder).then(() => 'removed the core, to be built on next use');
-    problems.push({ text: `its core ${name} is damaged`, mend });
-  }
-  for (const key of dependencyKeys(context.home, `${entry.key}.`)) {
-    const [folder, set] = [
-      dependencyFolder(context.home, key),
-      readDependencies(context.home, key),
-    ];
-    if (set && (await damagedFiles(folder, set.receipt)).length === 0) continue;
-    // A build may have dropped or replaced them meanwhile, which is no damage.
-    const now = readDependencies(context.home, key);
-    if (!statOf(folder) || now?.receipt.installedAt !== set?.receipt.installedAt) continue;
-    const mend = (): Promise<string> =>
-      discardFolder(folder).then(() => 'removed the dependencies, to be compiled on next use');
-    problems.push({ text: `its compiled dependencies ${folder} are damaged`, mend });
-  }
-  for (const slot of toolchains.map(sysrootCopyOf)) {
-    const isClaimed = (): boolean =>
-      readMarker(slot)?.holds?.sha256 === entry.digest.sha256 && isFile(slot.path);
-    if (
-      !isClaimed() ||
-      (await digestFile(slot.path)).sha256 === entry.digest.sha256 ||
-      !isClaimed()
-    )
-      continue;
-    const mend = async (): Promise<string> =>
-      (await writeSysrootCopy(slot, entry, context, { force: true }))
-        ? 'replaced the sysroot copy'
-        : 'left the sysroot alone';
-    problems.push({ text: `its sysroot copy ${slot.path} differs from it`, mend });
-  }
-  for (const copy of copiesOf(entry.key, context))
-    problems.push(...(await copyProblems(copy, entry, context)));
+  for (const store of STORES)
+    problems.push(...((await store.findProblems?.(backend, context)) ?? []));
   return problems;
 }
 
-async function copyProblems(
-  copy: CargoGpuCopy,
-  entry: CachedBackend,
-  context: Context,
-): Promise<Problem[]> {
-  const { folder, path, channel, holds } = copy;
-  const withdraw = (): Promise<string> =>
-    removeCopy(copy, entry, context).then(() => "took our files out of cargo-gpu's folder");
-  if (isForOtherCompiler(copy, context)) {
-    const text = `cargo-gpu would load its copy ${path} into ${channel}, which is another compiler`;
-    return [{ text, mend: withdraw }];
-  }
-  // Without a digest, another command is just writing it.
-  if (!holds || (isCompleteCopy(copy) && (await digestFile(path)).sha256 === holds.sha256))
-    return [];
-  const mend = async (): Promise<string> =>
-    (await placeCopy(folder, entry, channel, context)) ? withdraw() : "replaced cargo-gpu's copy";
-  return [{ text: `its copy ${path} for cargo-gpu is damaged`, mend }];
-}
-
-/** The damaged entry has been removed; this gets it again where its receipt tells how. */
+/** Installs a damaged backend again after its removal, if its receipt tells how. Says what it did. */
 async function reinstall(
-  { entry }: Item,
+  { backend }: Item,
   toolchain: ProbedToolchain | undefined,
   request: Request,
   context: Context,
 ): Promise<string> {
-  if (!entry || !toolchain || entry.receipt.origin === 'file') return 'removed; install it again';
-  const { source, tools, origin } = entry.receipt;
+  if (!backend || !toolchain || backend.receipt.origin === 'file') return 'removed; install it again';
+  const { source, tools, origin } = backend.receipt;
   const again: Request = {
     ...request,
     toolchain: { name: toolchain.sysroot, from: 'option' },
     tools: [tools],
     sysrootCopy: 'leave',
-    // What was a download should not turn into minutes of compiling unasked.
+    // A backend that was downloaded is only downloaded again, since compiling takes minutes.
     policy: { ...request.policy, mayBuild: request.policy.mayBuild && origin === 'built' },
   };
   try {
-    step(context, `installing ${entry.key} again`);
+    step(context, `installing ${backend.key} again`);
     await installBackend(
       { source, project: null, override: null },
       again,
@@ -170,20 +97,20 @@ async function reinstall(
   }
 }
 
-async function verifyItem(
+async function verifyCachedBackend(
   listed: Item,
-  toolchainsOf: (entry: CachedBackend) => ProbedToolchain[],
-  repairsIt: boolean,
+  toolchainsOf: (backend: CachedBackend) => ProbedToolchain[],
+  shouldRepair: boolean,
   request: Request,
   context: Context,
 ): Promise<VerifiedEntry | null> {
   const { key, folder } = listed;
   const read = (): Item => readItem(context.home, folder, key);
   const item = read();
-  const toolchains = item.entry ? toolchainsOf(item.entry) : [];
+  const toolchains = item.backend ? toolchainsOf(item.backend) : [];
   const isUnchanged = (): boolean =>
     statOf(folder) !== null &&
-    read().entry?.receipt.installedAt === item.entry?.receipt.installedAt;
+    read().backend?.receipt.installedAt === item.backend?.receipt.installedAt;
   let toolchainFailure: VerifiedEntry['toolchainFailure'];
   const problem = await backendProblem(item, toolchains[0], context).catch((error) => {
     if (!hasCode(error, 'toolchain-invalid', 'program-missing')) throw error;
@@ -191,12 +118,12 @@ async function verifyItem(
     toolchainFailure = { message, hint };
     return null;
   });
-  const lesser =
-    problem === null && item.entry ? await lesserProblems(item.entry, toolchains, context) : [];
-  // Another command may have removed or replaced it meanwhile, which is no damage.
+  const inStores =
+    problem === null && item.backend ? await storeProblems({ ...item.backend, toolchains }, context) : [];
+  // Another command may have removed or replaced the backend meanwhile, which is not damage.
   if (!isUnchanged()) return null;
 
-  const problems = problem === null ? lesser.map(({ text }) => text) : [problem];
+  const problems = problem === null ? inStores.map(({ text }) => text) : [problem];
   const verdict = {
     key,
     problems,
@@ -204,9 +131,9 @@ async function verifyItem(
     repair: null,
     ...(toolchainFailure && { toolchainFailure }),
   };
-  if (!repairsIt || problems.length === 0) return verdict;
+  if (!shouldRepair || problems.length === 0) return verdict;
   const repairs: string[] = [];
-  for (const { mend } of lesser) repairs.push(await mend());
+  for (const { fix } of inStores) repairs.push(await fix());
   if (problem !== null) {
     await withLock(
       { path: lockPath(context.home, key), purpose: `repairing ${key}` },
@@ -222,17 +149,17 @@ async function verifyItem(
 
 async function verifyLibrary(
   { key, folder }: Item,
-  repairsIt: boolean,
+  shouldRepair: boolean,
   context: Context,
 ): Promise<VerifiedLibrary> {
   const lock = { path: lockPath(context.home, key), purpose: `repairing ${key}` };
-  await using _lock = repairsIt ? await takeLock(lock, context) : null;
+  await using _lock = shouldRepair ? await takeLock(lock, context) : null;
   const library = readLibrary(context.home, key);
-  const isSound = library && (await damagedFiles(folder, library.receipt)).length === 0;
-  // Another command may have removed it meanwhile, which is no damage.
-  if (isSound || !statOf(folder)) return { key, problems: [], repair: null };
-  if (repairsIt) await discardFolder(folder);
-  const repair = repairsIt ? 'removed, to be compiled on next use' : null;
+  const isIntact = library && (await damagedFiles(folder, library.receipt)).length === 0;
+  // Another command may have removed the library meanwhile, which is not damage.
+  if (isIntact || !statOf(folder)) return { key, problems: [], repair: null };
+  if (shouldRepair) await discardFolder(folder);
+  const repair = shouldRepair ? 'removed, to be compiled on next use' : null;
   return { key, problems: ['its files are missing or differ from its receipt'], repair };
 }
 
@@ -243,9 +170,9 @@ export async function verifyCache(
 ): Promise<Verified> {
   const toolchainsOf = toolchainFinder(request, context);
   const entries: VerifiedEntry[] = [];
-  for (const item of listItems(context.home)) {
+  for (const item of listBackends(context.home)) {
     throwIfCancelled(context);
-    const verdict = await verifyItem(item, toolchainsOf, repair, request, context).catch(
+    const verdict = await verifyCachedBackend(item, toolchainsOf, repair, request, context).catch(
       (error) => {
         if (!isMissing(error)) throw error;
       },
@@ -255,6 +182,6 @@ export async function verifyCache(
   const libraries: VerifiedLibrary[] = [];
   for (const item of listLibraries(context.home))
     libraries.push(await verifyLibrary(item, repair, context));
-  const isMended = [...entries, ...libraries].every((it) => it.problems.length === 0 || it.repair);
-  return { ok: isMended && !entries.some((it) => it.toolchainFailure), entries, libraries };
+  const isRepaired = [...entries, ...libraries].every((it) => it.problems.length === 0 || it.repair);
+  return { ok: isRepaired && !entries.some((it) => it.toolchainFailure), entries, libraries };
 }

@@ -11,7 +11,7 @@ import { toRgpuError } from '../../support/errors';
 import { statOf } from '../../support/read';
 import { isInherited } from '../../toolchain/environment';
 import { findRustup } from '../../toolchain/rustup';
-import { listItems } from '../inventory';
+import { listBackends } from '../inventory';
 import { type DoctorState, type Check, type Verdict, error, ok, warning } from './check';
 
 export const node: Check = () => [
@@ -21,8 +21,8 @@ export const node: Check = () => [
 ];
 
 export const cache: Check = ({ context: { home } }) => {
-  const items = listItems(home);
-  const damaged = items.filter((item) => !item.isWhole).map((item) => item.key);
+  const items = listBackends(home);
+  const damaged = items.filter((item) => !item.isUsable).map((item) => item.key);
   if (damaged.length > 0)
     return [warning(`damaged: ${damaged.join(', ')}`, 'run `rgpu-toolchain verify --repair`')];
   let existing = home;
@@ -34,7 +34,7 @@ export const cache: Check = ({ context: { home } }) => {
   } catch {
     return [warning(`${home} is read-only`, 'to install more, set RGPU_HOME to a writable folder')];
   }
-  return [ok(`${home}, ${items.length === 1 ? '1 entry' : `${items.length} entries`}`)];
+  return [ok(`${home}, ${items.length === 1 ? '1 backend' : `${items.length} backends`}`)];
 };
 
 export const rustup: Check = ({ request, context }) => {

@@ -2,7 +2,7 @@
 import { readMembers } from '../../backend/by-source';
 import { findCached } from '../../backend/find';
 import { resolveWithPin } from '../../backend/resolve';
-import { readMarker, sysrootCopyHolds, sysrootCopyOf } from '../../backend/sysroot-copy';
+import { sysrootCopyHolds, sysrootCopyOf } from '../../backend/sysroot-copy';
 import { SPIRV_TOOLS_ADVICE, hasSpirvTools, missingCxxCompiler } from '../../backend/tools';
 import { minorOf, minorOfChannel, satisfiesPin } from '../../model/compiler';
 import { describeSource } from '../../model/source';
@@ -10,6 +10,7 @@ import { whyTooNew } from '../../project/too-new';
 import { chooseShaders } from '../../shader/plan/members';
 import { warnOfIgnoredSettings } from '../../shader/plan/settings';
 import { holdingWarnings } from '../../support/context';
+import { readMarker } from '../../support/owned-file';
 import { platform } from '../../support/platform';
 import { statOf } from '../../support/read';
 import { checkAgainstPin, chooseToolchain } from '../../toolchain/choose';
@@ -115,8 +116,8 @@ export const slot: Check = ({ toolchain, entry }) => {
   if (!toolchain || !entry) return [];
   const place = sysrootCopyOf(toolchain);
   if (sysrootCopyHolds(place, entry)) return [ok(place.path)];
-  const foreign = statOf(place.rivalPath)
-    ? place.rivalPath
+  const foreign = statOf(place.conflictingPath)
+    ? place.conflictingPath
     : statOf(place.path) && !readMarker(place)
       ? place.path
       : null;
