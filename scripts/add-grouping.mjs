@@ -28,15 +28,15 @@ function load(name) {
   buildSync({ entryPoints, outfile, bundle: true, platform: 'node', target: 'node20' });
   return createRequire(import.meta.url)(outfile);
 }
-const { recipeFor, wordsOf } = load('recipe');
+const { unityBuildFor, wordsOf } = load('unity-build');
 const { compileLibrary } = load('compile-units');
 const context = { env: { CXXFLAGS: '-O0', ...process.env }, cwd: process.cwd(), report() {} };
 
 async function compile(grouping, crate) {
   const host = /^host: (.*)/m.exec(run('rustc', ['-vV']))[1];
-  const recipe = await recipeFor(grouping, host, context);
-  const build = { recipe, crate, folder: join(scratch, 'library'), jobs: availableParallelism() };
-  return { recipe, library: await compileLibrary(build, context) };
+  const unityBuild = await unityBuildFor(grouping, host, context);
+  const build = { unityBuild, crate, folder: join(scratch, 'library'), jobs: availableParallelism() };
+  return { unityBuild, library: await compileLibrary(build, context) };
 }
 
 /** Packs words into lines that keep the list short and its diffs small. */
@@ -105,14 +105,14 @@ async function check(list, version) {
     }
   }
 
-  const { recipe, library } = await compile(grouping, crate);
-  const [cxx, ...args] = [...recipe.cxx, ...recipe.flags, inProject('scripts/grouping/check.cpp')];
+  const { unityBuild, library } = await compile(grouping, crate);
+  const [cxx, ...args] = [...unityBuild.cxx, ...unityBuild.flags, inProject('scripts/grouping/check.cpp')];
   const program = join(scratch, 'check');
   // With every object linked, no undefined symbol can hide in one that this program does not call.
   const whole = ['-Wl,--whole-archive', library, '-Wl,--no-whole-archive'];
   run(cxx, [...args, ...whole, '-o', program], { cwd: crate });
   run(program, []);
-  console.log(`${version} compiles, links and runs with ${recipe.cxx.join(' ')}`);
+  console.log(`${version} compiles, links and runs with ${unityBuild.cxx.join(' ')}`);
 }
 
 const [first, ...rest] = process.argv.slice(2);

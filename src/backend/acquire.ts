@@ -132,8 +132,8 @@ async function compile(
   const rebuild = request.policy.replacement === 'rebuild';
   // The next build overwrites the dylib, so it is stored before the folder is given back.
   await using folder = await takeBuildFolder(idOf(order), context);
-  const { dylib, packageFolders } = await compileBackend(
-    { checkout, toolchain, tools, rebuild },
+  const { dylib, packageFolders, recipe } = await compileBackend(
+    { checkout, toolchain, tools, rebuild, plainBuild: request.policy.plainBuild },
     folder,
     context,
   );
@@ -146,6 +146,7 @@ async function compile(
     ...order,
     source: withVersion(source, checkout.version),
     dylib,
+    recipe,
     content,
     replace,
   };

@@ -7,7 +7,7 @@ import type { Context } from '../support/context';
 import { RgpuError, hasCode, messageOf } from '../support/errors';
 import { writeAtomically } from '../support/write';
 import type { Cargo } from '../toolchain/cargo';
-import { buildFailure } from '../toolchain/cargo-output';
+import { buildFailure } from '../toolchain/build-failure';
 import { verifyBackend } from '../toolchain/rustc';
 import { unavailableDependency } from '../toolchain/unavailable';
 import { runThis, shown } from './advice';

@@ -1,15 +1,9 @@
-// Makes sense of what cargo prints: its JSON messages, its progress bar and its failures.
-import { statfsSync } from 'node:fs';
+// Makes sense of what cargo prints: its JSON messages and its progress bar.
 import { dirname } from 'node:path';
-import type { Context } from '../support/context';
-import { RgpuError, excerpt } from '../support/errors';
 import { parseRecord } from '../support/read';
 
 const PROGRESS = /^\s*Building \[[ =>]*\]\s+(\d+)\/(\d+)(?::\s*(.*?))?\s*$/;
 const STATUS = /^\s+(Compiling|Downloading|Downloaded|Updating|Locking|Fresh|Finished|Blocking) /;
-const CAUSE_LINES = 30;
-/** The size of the backend alone. */
-const LEAST_ROOM = 32e6;
 
 /** Something that cargo compiled, or found fresh. */
 export interface CargoArtifact {
@@ -135,56 +129,6 @@ export function parseProgress(
 
 export function isBarOrBlank(line: string): boolean {
   return /^\s*(Building|Fetch|Downloading) \[|^\s+Downloading \d+ crates?, rem|^ +$/.test(line);
-}
-
-/** The first error and the last lines: a failed build script gives its cause at the very end. */
-function causeOf(lines: string[]): string {
-  const told = lines.filter((line) => !STATUS.test(line));
-  const start = Math.max(
-    0,
-    told.findIndex((line) => /^error|\berror: /.test(line)),
-  );
-  const rest = told.slice(start).map((line) => line.slice(0, 300));
-  const half = CAUSE_LINES / 2;
-  const shown =
-    rest.length > CAUSE_LINES ? [...rest.slice(0, half), '…', ...rest.slice(-half)] : rest;
-  return excerpt(shown.join('\n'), CAUSE_LINES + 1);
-}
-
-/** A linker that maps its output dies on a full disk without a word about it. */
-function isOutOfRoom(folder: string): boolean {
-  const { blocks, bavail, bsize } = statfsSync(folder);
-  return blocks > 0 && bavail * bsize < LEAST_ROOM;
-}
-
-/** `advice` is the remedy when the output suggests no better one. */
-export function buildFailure(
-  what: string,
-  lines: string[],
-  log: string | null,
-  advice: string,
-  { home }: Context,
-): RgpuError {
-  const message = `cargo could not build ${what}\n${causeOf(lines)}${log ? `\nfull log: ${log}` : ''}`;
-  const says = (pattern: RegExp): boolean => lines.some((line) => pattern.test(line));
-  if (
-    says(/No space left on device|not enough space on the disk|Disk quota exceeded/i) ||
-    isOutOfRoom(home)
-  ) {
-    return new RgpuError(
-      'disk-full',
-      message,
-      'the disk is full: free about 2 GB, or set RGPU_HOME to a larger disk',
-    );
-  }
-  const hint = says(/SIGKILL|Killed signal/)
-    ? 'a compiler was killed, likely for want of memory: set CARGO_BUILD_JOBS=1'
-    : says(/lock file .*--locked/)
-      ? 'run `cargo update --workspace` in that checkout to bring its Cargo.lock up to date'
-      : says(/--offline was specified|offline mode/)
-        ? 'run this once without --offline'
-        : advice;
-  return new RgpuError('build-failed', message, hint);
 }
 
 /** Where the output of `cargo metadata` says that a package's files are. */

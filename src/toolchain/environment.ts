@@ -122,13 +122,6 @@ export function toolchainEnvironment(
   return { ...env, RUSTC_WRAPPER: '', RUSTC_WORKSPACE_WRAPPER: '', CARGO_ENCODED_RUSTFLAGS: '' };
 }
 
-/** Compilers touch much memory, which glibc's allocator takes in small pages unless it is told otherwise. */
-export function largePages({ GLIBC_TUNABLES }: Environment): Environment {
-  return {
-    GLIBC_TUNABLES: GLIBC_TUNABLES ?? 'glibc.malloc.hugetlb=1:glibc.malloc.top_pad=67108864',
-  };
-}
-
 /** Where cargo reads no project's config and rustup no override, even if the cache is inside one. */
 export function neutralFolder(context: Context): string {
   return parse(context.home).root;

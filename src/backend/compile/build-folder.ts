@@ -17,11 +17,11 @@ import {
 } from '../../support/write';
 
 export interface BuildFolder extends AsyncDisposable {
-  /** For a copy of the source. */
+  /** A copy of the backend's source may be put into this folder. */
   source: string;
   target: string;
-  /** Says whose workspace crates are in `target`. */
-  occupantFile: string;
+  /** This file names the revision and recipe whose workspace crates are in `target`. */
+  lastBuiltByFile: string;
 }
 
 function tryRename(from: string, to: string): Promise<boolean> {
@@ -53,7 +53,7 @@ export async function takeBuildFolder(
   await sweepTemporaries(root);
   makeFolder(root);
   const shared = join(root, compilerId(compiler));
-  // A checkout has its own, so that other revisions do not cost it its incremental state.
+  // A local checkout has a folder of its own, so that other revisions leave its incremental state alone.
   const idle = source.kind === 'path' ? `${shared}-${shortHash(source.path).slice(0, 8)}` : shared;
   const folder = temporaryIn(root);
   const stop = keepFresh(folder);
@@ -68,7 +68,7 @@ export async function takeBuildFolder(
   return {
     source: join(folder, BUILD_PARTS.source),
     target: join(folder, BUILD_PARTS.target),
-    occupantFile: join(folder, BUILD_PARTS.occupant),
+    lastBuiltByFile: join(folder, BUILD_PARTS.occupant),
     async [Symbol.asyncDispose]() {
       stop();
       await remove(join(folder, BUILD_PARTS.source)).catch(() => undefined);

@@ -1,18 +1,18 @@
-// One line of progress for the Rust crates and the C++ together, with a rough time left.
+// Reports the progress of a backend's Rust crates and C++ as one line, with an estimate of the time left.
 import type { Context, ProgressEvent } from '../../support/context';
 import type { UnitProgress } from '../spirv-tools/compile-units';
 
 type Progress = Extract<ProgressEvent, { type: 'progress' }>;
 
 /** The processor seconds of each part of Rust-GPU 0.11.0's build, on the benchmarks' machine. */
-const WORK = { joinedUnits: 150, dependencies: 240, lastCrateAlone: 15, lastCrateShared: 70 };
-/** How long the benchmarks' machine counts for more than this one's own speed so far. */
+const WORK = { unityBuild: 150, dependencies: 300, lastCrateAlone: 30, lastCrateShared: 130 };
+/** For this many seconds, the estimate leans more on `WORK` than on this machine's speed so far. */
 const TRUSTED_SECONDS = 30;
-/** By then cargo has counted the crates that were compiled already, which tell nothing of speed. */
+/** Speed is measured only after this delay, in which cargo counts the crates that are already fresh. */
 const SETTLING_MS = 2000;
 
 export class BuildProgress {
-  /** For cargo's runs, whose own progress comes here. */
+  /** cargo is run with this context, so that its progress events are merged into ours. */
   readonly context: Context;
   private crates: Progress = {
     type: 'progress',
@@ -22,11 +22,12 @@ export class BuildProgress {
     total: null,
   };
   private units: UnitProgress | null = null;
-  private canEstimate = true;
   private start: { at: number; expected: number } | null = null;
 
   constructor(
     readonly jobs: number,
+    /** The plain recipe reports no progress of its C++, which takes most of its time. */
+    private readonly canEstimate: boolean,
     private readonly outer: Context,
   ) {
     const report = (event: ProgressEvent): void => {
@@ -43,18 +44,12 @@ export class BuildProgress {
     this.show();
   }
 
-  /** The ordinary build of the C++ tells nothing of its progress, and takes most of the time. */
-  stopEstimating(): void {
-    this.units = null;
-    this.canEstimate = false;
-  }
-
   [Symbol.dispose](): void {
     this.outer.report({ type: 'progress-end' });
   }
 
   private showCrates(event: Progress): void {
-    // A second run of cargo counts from nothing again.
+    // A second run of cargo counts from zero again.
     if (event.total === this.crates.total && event.done < this.crates.done && this.canEstimate)
       return;
     this.crates = event;
@@ -80,7 +75,7 @@ export class BuildProgress {
     const crates = (counted + counted ** 12) / 2;
     const cxx = this.units?.fraction ?? 1;
     const shared =
-      WORK.joinedUnits * (1 - cxx) + WORK.dependencies * (1 - crates) + WORK.lastCrateShared;
+      WORK.unityBuild * (1 - cxx) + WORK.dependencies * (1 - crates) + WORK.lastCrateShared;
     const expected = shared / this.jobs + WORK.lastCrateAlone;
     const now = performance.now();
     this.start ??= { at: now, expected };

@@ -4,10 +4,10 @@ import { dirname, join } from 'node:path';
 import { parse, stringify } from 'smol-toml';
 import { minorOf } from '../../model/compiler';
 import { CRATES_IO, type Source } from '../../model/source';
-import { type Table, tableAt, textsOf } from '../../project/toml';
+import type { Table } from '../../project/toml';
 import { type Context, step } from '../../support/context';
 import { RgpuError, excerpt, messageOf } from '../../support/errors';
-import { filesUnder, isFile, isRecord, readText } from '../../support/read';
+import { isFile, isRecord } from '../../support/read';
 import { copyFolder } from '../../support/write';
 import { Cargo } from '../../toolchain/cargo';
 import { neutralFolder } from '../../toolchain/environment';
@@ -17,20 +17,19 @@ import { shippedLockfile } from '../source/fetch-crate';
 import { backendCrateIn } from '../source/read-pin';
 
 export interface BackendWorkspace {
-  /** Holds all of the source. */
+  /** This folder holds all of the source. */
   root: string;
-  /** The backend's. */
+  /** The path of the backend crate's Cargo.toml. */
   manifest: string;
-  /** Where cargo runs. */
+  /** cargo is started in this folder. */
   cwd: string;
   features: string[];
-  /** Those that live in the checkout have no source, and only those from an index a checksum. */
+  /** The lockfile's packages. Local ones have no source, and only those from a registry have a checksum. */
   locked: {
     name: string;
     version: string;
     source?: string;
     checksum?: string;
-    dependencies?: string[];
   }[];
 }
 
@@ -39,11 +38,11 @@ async function readTable(path: string): Promise<Table> {
     return parse(await readFile(path, 'utf8'));
   } catch (error) {
     const message = `cannot read ${path}\n${excerpt(messageOf(error))}`;
-    throw new RgpuError('manifest-invalid', message, 'mend that file, or use another revision');
+    throw new RgpuError('manifest-invalid', message, 'fix that file, or use another revision');
   }
 }
 
-export async function editManifest(path: string, edit: (manifest: Table) => void): Promise<void> {
+async function editManifest(path: string, edit: (manifest: Table) => void): Promise<void> {
   const manifest = await readTable(path);
   edit(manifest);
   await writeFile(path, stringify(manifest));
@@ -76,32 +75,6 @@ async function lockFor(
   throw new RgpuError('build-failed', message, 'use a git revision, which has a lockfile');
 }
 
-/** Rust-GPU asks for these features only so that builds which include it share crates. They are slow to compile. */
-async function dropUnusedFeatures(manifest: string): Promise<void> {
-  const sources = filesUnder(dirname(manifest)).filter((it) => it.endsWith('.rs'));
-  const usesRustix = sources.some((it) => readText(it)?.includes('rustix'));
-  await editManifest(manifest, (table) => {
-    const [rustix, regex] = ['rustix', 'regex'].map((it) => tableAt(table, 'dependencies', it));
-    const dropped: string[] = [];
-    if (rustix?.version && !usesRustix && textsOf(rustix.features).includes('all-apis')) {
-      rustix.features = textsOf(rustix.features).filter((it) => it !== 'all-apis');
-      dropped.push('rustix/all-apis');
-    }
-    // What regex's defaults add to these two only makes it search faster.
-    if (
-      regex?.version &&
-      textsOf(regex.features).join() === 'perf' &&
-      !('default-features' in regex)
-    ) {
-      Object.assign(regex, { 'default-features': false, features: ['std', 'unicode'] });
-      dropped.push('regex/default');
-    }
-    // A feature that is never turned on keeps their packages in the lockfile, as `--locked` demands.
-    if (dropped.length > 0)
-      table.features = { ...tableAt(table, 'features'), 'rgpu-unused': dropped };
-  });
-}
-
 /** A user's checkout is built where it is; anything that we have to change is copied to `copy`. */
 export async function prepareWorkspace(
   checkout: Checkout,
@@ -109,19 +82,18 @@ export async function prepareWorkspace(
   toolchain: Toolchain,
   context: Context,
 ): Promise<BackendWorkspace> {
-  const isUsers = checkout.source.kind === 'path';
-  const isInPlace = isUsers && lockfileOf(checkout.root) !== undefined;
+  const isLocalCheckout = checkout.source.kind === 'path';
+  const isInPlace = isLocalCheckout && lockfileOf(checkout.root) !== undefined;
   if (!isInPlace) {
     const except = [join(checkout.root, 'target'), join(checkout.root, '.git'), context.home];
-    await copyFolder(checkout.root, copy, { except, preserveTimestamps: isUsers });
+    await copyFolder(checkout.root, copy, { except, preserveTimestamps: isLocalCheckout });
   }
   const root = isInPlace ? checkout.root : copy;
   const manifest = join(backendCrateIn(root), 'Cargo.toml');
-  // Else a cache inside somebody's workspace would make the crate a stray member of it.
+  // Without its own [workspace], cargo would refuse the copy if the cache lies inside a workspace.
   if (!isInPlace && dirname(manifest) === root) {
     await editManifest(manifest, (table) => (table.workspace ??= {}));
   }
-  if (!isUsers) await dropUnusedFeatures(manifest);
   if (lockfileOf(root) === undefined) await lockFor(manifest, checkout.source, toolchain, context);
 
   const locked = (await readTable(lockfileOf(root) ?? join(root, 'Cargo.lock'))).package;

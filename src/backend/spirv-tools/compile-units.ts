@@ -1,4 +1,4 @@
-// Compiles SPIRV-Tools as a few joined units, so that its heavy headers are read once for many files.
+// Compiles SPIRV-Tools as a unity build, so that its heavy headers are parsed once for many files.
 import { writeFile } from 'node:fs/promises';
 import { freemem, totalmem } from 'node:os';
 import { join, resolve } from 'node:path';
@@ -7,7 +7,8 @@ import { RgpuError, excerpt } from '../../support/errors';
 import { platform } from '../../support/platform';
 import { run } from '../../support/process';
 import { renamePatiently, withScratch } from '../../support/write';
-import { type CxxRecipe, type Unit, wordsOf } from './recipe';
+import { machineFailure } from '../../toolchain/build-failure';
+import { type Unit, type UnityBuild, wordsOf } from './unity-build';
 
 export const LIBRARY_FILE = 'libspirv-tools.a';
 const BYTES_PER_UNIT = 2 ** 30;
@@ -22,20 +23,20 @@ export interface UnitProgress {
 }
 
 export interface LibraryBuild {
-  recipe: CxxRecipe;
+  unityBuild: UnityBuild;
   /** The unpacked spirv-tools-sys, which is only read. */
   crate: string;
-  /** Where the library appears, whole or not at all. */
+  /** The library appears in this folder only once it is complete. */
   folder: string;
   jobs: number;
-  /** A higher limit, from the moment that it is known. */
-  later?: Promise<number>;
-  /** Called at the start and after each unit. */
+  /** Resolves to a higher limit on jobs, once other work has given some up. */
+  laterJobs?: Promise<number>;
+  /** This callback runs at the start and after each unit. */
   onProgress?: (progress: UnitProgress) => void;
 }
 
 function availableMemory(): number {
-  // macOS, and a cgroup, count files that they could drop from memory as used: assume half is free.
+  // macOS and cgroups count the file cache as used memory, so half of the total is assumed free.
   const free = platform.name === 'macos' ? totalmem() / 2 : freemem();
   const limit = process.constrainedMemory();
   return limit ? Math.min(free, Math.max(process.availableMemory(), limit / 2)) : free;
@@ -43,27 +44,31 @@ function availableMemory(): number {
 
 export function unitText({ folder, sources }: Unit): string {
   const includes = wordsOf(sources).map((name) => `#include "${folder}/${name}.cpp"\n`);
-  // Old versions count on other standard headers to include this one, as newer ones do not.
+  // Old SPIRV-Tools relies on other standard headers to include <cstdint>, which they no longer do.
   return `#include <cstdint>\n${includes.join('')}`;
 }
 
 async function runTool(command: string[], cwd: string, context: Context): Promise<void> {
   const [program = '', ...args] = command;
-  // Keeps the time out of an archive on macOS.
+  // ZERO_AR_DATE keeps timestamps out of an archive on macOS.
   const env = { ...context.env, ZERO_AR_DATE: '1' };
-  const { ok, stderr } = await run({ program, args, env, cwd }, context);
+  const { ok, status, stderr } = await run({ program, args, env, cwd }, context);
   if (ok) return;
   const message = `${program} failed on SPIRV-Tools\n${excerpt(stderr)}`;
-  throw new RgpuError('build-failed', message, 'check CXX, CXXFLAGS, AR and the free memory');
+  const output = status === null ? `${stderr}\nSIGKILL` : stderr;
+  throw (
+    machineFailure(message, output, context.home, context) ??
+    new RgpuError('build-failed', message, 'check CXX, CXXFLAGS and AR')
+  );
 }
 
-/** Gives the objects' names. The first failure stops the other units, and waits for their end. */
+/** Returns the object files' names. The first failure stops the other units, and is thrown after them. */
 async function compileUnits(
   build: LibraryBuild,
   scratch: string,
   context: Context,
 ): Promise<string[]> {
-  const { cxx, flags, grouping } = build.recipe;
+  const { cxx, flags, grouping } = build.unityBuild;
   const waiting = [...grouping.units.entries()];
   const total = waiting.length;
   const totalWeight = grouping.units.reduce((sum, { weight }) => sum + weight, 0);
@@ -78,7 +83,7 @@ async function compileUnits(
 
   const failure = new AbortController();
   const work = async (): Promise<void> => {
-    // One signal for each job, since Node warns of more than ten listeners on one.
+    // Each job has its own abort signal, since Node warns about more than ten listeners on one.
     const signal = AbortSignal.any([failure.signal, ...(context.signal ? [context.signal] : [])]);
     for (let next = waiting.shift(); next; next = waiting.shift()) {
       const [index, unit] = next;
@@ -97,7 +102,7 @@ async function compileUnits(
   const first = Promise.all(start(jobs));
   const raised = await Promise.race([
     first.then(() => jobs),
-    ...(build.later ? [build.later] : []),
+    ...(build.laterJobs ? [build.laterJobs] : []),
   ]);
   const more = Math.max(0, Math.min(raised, room) - jobs);
   jobs += more;
@@ -106,12 +111,12 @@ async function compileUnits(
   return grouping.units.map((_, index) => `unit-${index}.o`);
 }
 
-/** Gives the static library's path. */
+/** Returns the static library's path. */
 export async function compileLibrary(build: LibraryBuild, context: Context): Promise<string> {
   const folder = resolve(context.cwd, build.folder);
   return withScratch(folder, async (scratch) => {
     const objects = await compileUnits(build, scratch, context);
-    await runTool([...build.recipe.archiver, 'crs', LIBRARY_FILE, ...objects], scratch, context);
+    await runTool([...build.unityBuild.archiver, 'crs', LIBRARY_FILE, ...objects], scratch, context);
     await renamePatiently(join(scratch, LIBRARY_FILE), join(folder, LIBRARY_FILE));
     return join(folder, LIBRARY_FILE);
   });

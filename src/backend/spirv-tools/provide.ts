@@ -1,117 +1,59 @@
-// Gets SPIRV-Tools' library from the cache or compiles it, and has cargo link it in place of running
-// spirv-tools-sys's build script. Whatever goes wrong here leaves the ordinary build.
+// Gets SPIRV-Tools' library from the cache or compiles it, and has cargo link that library in place
+// of running spirv-tools-sys's build script.
 import { discardFolder } from '../../cache/commit';
 import { area, lockPath } from '../../cache/layout';
 import { takeLease } from '../../cache/lease';
 import {
-  type SpirvToolsLib,
   type LibraryId,
+  type SpirvToolsLib,
   findLibrary,
   libraryKey,
   storeLibrary,
 } from '../../cache/library';
 import { damagedFiles } from '../../cache/receipt';
-import { type Context, warn } from '../../support/context';
-import { hasCode, messageOf } from '../../support/errors';
+import type { Context } from '../../support/context';
+import { RgpuError } from '../../support/errors';
 import { Jobserver } from '../../support/jobserver';
 import { takeLock } from '../../support/lock';
 import { temporaryIn } from '../../support/write';
 import { cleanEnvironment } from '../../toolchain/environment';
 import type { BuildProgress } from '../compile/progress';
 import type { RustBuild } from '../compile/rust-build';
-import type { BackendWorkspace } from '../compile/workspace';
 import { type LibraryBuild, type UnitProgress, compileLibrary } from './compile-units';
-import { type CxxRecipe, findGrouping, libraryInputs, recipeFor } from './recipe';
+import { type LibraryPlan, SPIRV_TOOLS_CRATE } from './library-plan';
 
-const CRATE = 'spirv-tools-sys';
-
-interface LibraryOrder {
-  id: LibraryId;
-  recipe: CxxRecipe;
-  /** The settings that make cargo link the library. */
-  config: string[];
-}
-
-/** What stopped the library, as opposed to the Rust crates, which would fail in any build. */
-class LibraryFailure extends Error {}
-
-export function warnOfOrdinaryBuild(
-  cause: unknown,
-  progress: BuildProgress,
-  context: Context,
-): void {
-  progress.stopEstimating();
-  warn(
-    context,
-    `SPIRV-Tools is compiled the ordinary way, which takes many minutes more: ${messageOf(cause)}`,
-  );
-}
-
-function asLibraryFailure(error: unknown): never {
-  throw hasCode(error, 'cancelled') ? error : new LibraryFailure(messageOf(error));
-}
-
-/** Null when the backend has no C++, or after a warning that the library cannot be had. */
+/** The lease keeps `prune` from removing the library before the backend has been linked. */
 export async function leaseLibrary(
+  plan: LibraryPlan,
   rust: RustBuild,
   progress: BuildProgress,
   context: Context,
-): Promise<({ config: string[] } & AsyncDisposable) | null> {
-  const locked = rust.workspace.locked.find(({ name }) => name === CRATE);
-  if (!locked) return null;
-  try {
-    const order = await orderFor(locked, rust.build.toolchain.host, context).catch(
-      asLibraryFailure,
-    );
-    const crate = await rust.folderOf(CRATE, order.config);
-    if (crate === null) throw new LibraryFailure(`cargo does not supply the published ${CRATE}`);
-    for (;;) {
-      const library =
-        (await findSound(order.id, context)) ??
-        (await compileBesideRust(order, crate, rust, progress, context));
-      const lease = await takeLease(library, 'linking a backend', context);
-      if (lease) return { ...lease, config: order.config };
-    }
-  } catch (error) {
-    if (!(error instanceof LibraryFailure)) throw error;
-    warnOfOrdinaryBuild(error, progress, context);
-    return null;
+): Promise<AsyncDisposable> {
+  const crate = await rust.fetchCrate(SPIRV_TOOLS_CRATE);
+  if (crate === null) {
+    const message = `cargo's config replaces the published ${SPIRV_TOOLS_CRATE}`;
+    throw new RgpuError('build-failed', message, 'pass --plain-build');
+  }
+  for (;;) {
+    const library =
+      (await findUndamaged(plan.id, context)) ??
+      (await compileBesideRust(plan, crate, rust, progress, context));
+    const lease = await takeLease(library, 'linking a backend', context);
+    if (lease) return lease;
   }
 }
 
-async function orderFor(
-  { version, checksum }: BackendWorkspace['locked'][number],
-  host: string,
-  context: Context,
-): Promise<LibraryOrder> {
-  if (checksum === undefined) throw new Error(`${CRATE} is patched`);
-  const grouping = findGrouping(version, checksum);
-  if (!grouping) throw new Error(`no tested grouping is listed for this ${CRATE} ${version}`);
-
-  const recipe = await recipeFor(grouping, host, { ...context, env: cleanEnvironment(context) });
-  const id = { version, compiler: recipe.compiler, inputs: libraryInputs(recipe) };
-  // Called `static`, it would go into the crate's rlib, and be needed long before the last link.
-  const links = ['spirv-tools', ...(recipe.standardLibrary ? [recipe.standardLibrary] : [])];
-  const search = [`native=${area(context.home, 'libraries', libraryKey(id))}`];
-  const table = `target.${JSON.stringify(host)}.spirv-tools`;
-  const config = [
-    `${table}.rustc-link-lib=${JSON.stringify(links)}`,
-    `${table}.rustc-link-search=${JSON.stringify(search)}`,
-  ];
-  return { id, recipe, config };
-}
-
-/** By its digest, since a damaged library would end up in a backend that passes every check. */
-async function findSound(id: LibraryId, context: Context): Promise<SpirvToolsLib | null> {
+/** Checks the library's digest, since a damaged one would end up in a backend that passes every check. */
+async function findUndamaged(id: LibraryId, context: Context): Promise<SpirvToolsLib | null> {
   const library = findLibrary(context.home, id);
   return library && (await damagedFiles(library.folder, library.receipt)).length === 0
     ? library
     : null;
 }
 
-/** The C++ and cargo start with half of the jobs each, and whichever ends first leaves the other its own. */
+/** The C++ and cargo start with half of the jobs each, and the first to finish hands its jobs over. */
 async function compileBesideRust(
-  order: LibraryOrder,
+  plan: LibraryPlan,
   crate: string,
   rust: RustBuild,
   progress: BuildProgress,
@@ -122,9 +64,7 @@ async function compileBesideRust(
   using jobserver = await Jobserver.open(temporaryIn(area(context.home, 'build')), context);
   jobserver?.raiseTo(jobs - share);
   const dependencies =
-    jobs > 1
-      ? rust.compileDependencies(order.config, jobserver ?? jobs - share)
-      : Promise.resolve();
+    jobs > 1 ? rust.compileDependencies(jobserver ?? jobs - share) : Promise.resolve();
   const rustFailure = new AbortController();
   const rustEnded = dependencies.catch(() => rustFailure.abort());
 
@@ -134,26 +74,22 @@ async function compileBesideRust(
     jobserver?.raiseTo(jobs - units.jobsInUse);
   };
   const build = {
-    recipe: order.recipe,
+    unityBuild: plan.unityBuild,
     crate,
     jobs: share,
-    later: rustEnded.then(() => jobs),
+    laterJobs: rustEnded.then(() => jobs),
     onProgress,
   };
   try {
-    return await compileOnce(order.id, build, {
-      ...context,
-      env: cleanEnvironment(context),
-      signal,
-    }).catch(asLibraryFailure);
+    return await compileOnce(plan.id, build, { ...context, env: cleanEnvironment(context), signal });
   } finally {
     jobserver?.raiseTo(jobs);
-    // Its failure is the one to report, since that is what cancelled the C++.
+    // If cargo has failed, that failure cancelled the C++, and so is the one to report.
     await dependencies;
   }
 }
 
-/** Check, lock, check again. */
+/** Another process may have compiled the same library while this one waited for the lock. */
 async function compileOnce(
   id: LibraryId,
   build: Omit<LibraryBuild, 'folder'>,
@@ -161,7 +97,7 @@ async function compileOnce(
 ): Promise<SpirvToolsLib> {
   const lock = { path: lockPath(context.home, libraryKey(id)), purpose: 'compiling SPIRV-Tools' };
   await using _lock = await takeLock(lock, context);
-  const meanwhile = await findSound(id, context);
+  const meanwhile = await findUndamaged(id, context);
   if (meanwhile) return meanwhile;
   await discardFolder(area(context.home, 'libraries', libraryKey(id)));
   return await storeLibrary(id, context, (folder) => compileLibrary({ ...build, folder }, context));

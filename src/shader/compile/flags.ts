@@ -1,5 +1,4 @@
 import type { Environment } from '../../support/context';
-import { largePages } from '../../toolchain/environment';
 import { RUSTC_FLAGS, SEPARATE_METADATA, isWithin } from '../../toolchain/features';
 import type { PanicStrategy, ShaderSettings } from '../../model/shader-settings';
 
@@ -118,7 +117,6 @@ export function cargoVariables(
 ): Environment {
   return {
     RUST_MIN_STACK: env.RUST_MIN_STACK || String(STACK_BYTES),
-    ...largePages(env),
     ...SEPARATE_METADATA.find((span) => isWithin(minor, span))?.variables,
     CARGO_ENCODED_RUSTFLAGS: rustflags.join(RUSTFLAGS_SEPARATOR),
     CARGO_TARGET_DIR: targetFolder,

@@ -1,4 +1,5 @@
-// Decides how SPIRV-Tools is compiled: a tested grouping, and the compiler that `cc` would choose.
+// Decides how SPIRV-Tools is compiled as a unity build, in which many C++ files form one translation
+// unit: with a tested grouping of the files, and with the compiler that the `cc` crate would choose.
 import table from '../../../registry/spirv-tools.json';
 import type { Context, Environment } from '../../support/context';
 import { copyEnvironment } from '../../support/environment';
@@ -7,12 +8,12 @@ import { platform } from '../../support/platform';
 import { run } from '../../support/process';
 import { isFile } from '../../support/read';
 
-/** Sources that are compiled as one file. */
+/** A translation unit holds C++ files that are compiled as one. */
 export interface Unit {
-  /** Its share of the whole library's work, in percent. */
+  /** The unit's share of the whole library's compile time, in percent. */
   weight: number;
   folder: string;
-  /** Lines of space-separated names, without `.cpp`. */
+  /** Each string lists file names without `.cpp`, separated by spaces. */
   sources: string[];
 }
 
@@ -21,21 +22,21 @@ export interface Grouping {
   checksum: string;
   includes: string[];
   defines: string[];
-  /** Lines of space-separated flags. */
+  /** Each string lists flags, separated by spaces. */
   flags: { gcc: string[]; clang: string[] };
-  /** Heaviest first. */
+  /** The slowest unit comes first, so that the jobs end at about the same time. */
   units: Unit[];
 }
 
-export interface CxxRecipe {
+export interface UnityBuild {
   grouping: Grouping;
-  /** The compiler's program, or its wrapper's, and the words after it. */
+  /** The command that starts the C++ compiler, which may include a wrapper and flags. */
   cxx: string[];
   archiver: string[];
   flags: string[];
-  /** The compiler's version, target and headers. */
+  /** This text identifies the C++ compiler by its version, target and standard library. */
   compiler: string;
-  /** What to link after the library; null when `CXXSTDLIB` asks for nothing. */
+  /** The C++ standard library to link with, or null if `CXXSTDLIB` is empty. */
   standardLibrary: string | null;
 }
 
@@ -43,16 +44,16 @@ const SYSTEMS = [
   { mark: '-linux-', cxx: 'c++', flags: ['-fPIC', '-DSPIRV_LINUX'] },
   { mark: '-apple-darwin', cxx: 'c++', flags: ['-fPIC', '-DSPIRV_MAC'] },
   { mark: '-windows-gnullvm', cxx: 'clang++', flags: ['-DSPIRV_WINDOWS'] },
-  // A joined unit can have more sections than a plain COFF object holds.
+  // A unit of many files can have more sections than a plain COFF object holds.
   { mark: '-windows-gnu', cxx: 'g++', flags: ['-DSPIRV_WINDOWS', '-Wa,-mbig-obj'] },
 ];
 const PROCESSOR_FLAGS: Record<string, string[]> = { x86_64: ['-m64'], i686: ['-m32'], aarch64: [] };
 const IDENTIFYING_MACROS =
   /^#define (__VERSION__|__GLIBCXX__|__GLIBC_MINOR__|_LIBCPP_VERSION) .*/gm;
-/** The compiler reads these itself. */
+/** The C++ compiler reads these variables itself, so they can change the library. */
 const COMPILER_VARIABLES = ['CPATH', 'CPLUS_INCLUDE_PATH', 'SDKROOT', 'MACOSX_DEPLOYMENT_TARGET'];
 
-/** Takes both from the lockfile. A patched crate has no checksum there, and so no grouping. */
+/** The version and checksum are the lockfile's. A patched crate has no checksum, and so no grouping. */
 export function findGrouping(version: string, checksum: string | undefined): Grouping | null {
   const groupings = new Map<string, Grouping>(Object.entries(table.versions));
   const grouping = groupings.get(version);
@@ -78,8 +79,8 @@ function commandIn([value = '']: string[], fallback: string): string[] {
   return isFile(text) || isFile(text + platform.exeSuffix) ? [text] : wordsOf([text]);
 }
 
-function unsupported(problem: string): RgpuError {
-  return new RgpuError('no-cxx-compiler', problem, 'have spirv-tools-sys compile its own C++');
+export function noUnityBuild(problem: string): RgpuError {
+  return new RgpuError('no-cxx-compiler', problem, 'pass --plain-build');
 }
 
 async function ask(command: string[], input: string, context: Context): Promise<string> {
@@ -91,24 +92,24 @@ async function ask(command: string[], input: string, context: Context): Promise<
     context,
   );
   if (ok) return stdout.trim();
-  throw unsupported(`${program} does not answer as g++ and clang++ do\n${excerpt(stderr)}`);
+  throw noUnityBuild(`${program} does not answer as g++ and clang++ do\n${excerpt(stderr)}`);
 }
 
-/** Asks the compiler who it is. Throws, with the reason, where joined units cannot be used. */
-export async function recipeFor(
+/** Runs the C++ compiler to identify it. Throws, with the reason, if it cannot do a unity build. */
+export async function unityBuildFor(
   grouping: Grouping,
   host: string,
   context: Context,
-): Promise<CxxRecipe> {
-  if (host.endsWith('-msvc')) throw unsupported('joined units need g++ or clang++, not MSVC');
+): Promise<UnityBuild> {
+  if (host.endsWith('-msvc')) throw noUnityBuild('a unity build needs g++ or clang++, not MSVC');
   const processor = host.split('-')[0] ?? '';
   const processorFlags = PROCESSOR_FLAGS[processor];
   const system = SYSTEMS.find(({ mark }) => host.includes(mark));
-  if (!system || !processorFlags) throw unsupported(`joined units are not known for ${host}`);
+  if (!system || !processorFlags) throw noUnityBuild(`no unity build is known for ${host}`);
 
   const { env } = context;
   const cxx = commandIn(valuesOf('CXX', host, env), system.cxx);
-  // Unlike other variables, all spellings of this one count, and the most specific comes last.
+  // The `cc` crate uses every spelling of CXXFLAGS, and puts the most specific one last.
   const usersFlags = wordsOf(valuesOf('CXXFLAGS', host, env).reverse());
   const probe = [...cxx, ...usersFlags, '-dM', '-E', '-x', 'c++', '-'];
   const macros = await ask(probe, '#include <cstddef>\n', context);
@@ -125,12 +126,12 @@ export async function recipeFor(
       ...wordsOf(grouping.flags[isClang ? 'clang' : 'gcc']),
       ...grouping.includes.map((folder) => `-I${folder}`),
       ...grouping.defines.map((name) => `-D${name}`),
-      // It repeats every analysis after each pass, to debug SPIRV-Tools. No release of that does so.
+      // This macro repeats every analysis after each pass. SPIRV-Tools' own releases leave it off.
       '-USPIRV_CHECK_CONTEXT',
       ...system.flags,
       ...processorFlags,
       ...(host.includes('-apple-') ? ['-arch', processor.replace('aarch', 'arm')] : clangTarget),
-      // Joining causes harmless warnings, which would bury an error, or meet a user's -Werror.
+      // A unity build causes harmless warnings, which would bury an error or trip a user's -Werror.
       '-w',
       ...usersFlags,
     ],
@@ -143,8 +144,8 @@ export async function recipeFor(
   };
 }
 
-/** All that makes libraries differ, for a cache key. rustc and Rust-GPU's revision play no part. */
-export function libraryInputs({ grouping, cxx, flags, compiler }: CxxRecipe): string[] {
+/** Returns all that can make two libraries differ, for the cache key. rustc and Rust-GPU play no part. */
+export function libraryInputs({ grouping, cxx, flags, compiler }: UnityBuild): string[] {
   // The programs' names are left out: a wrapper or another path gives the same code.
   const firstFlag = cxx.findIndex((word) => word.startsWith('-'));
   return [

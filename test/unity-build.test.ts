@@ -6,7 +6,7 @@ import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import table from '../registry/spirv-tools.json';
 import { analyse, group } from '../scripts/grouping/names.mjs';
 import { compileLibrary } from '../src/backend/spirv-tools/compile-units';
-import { findGrouping, libraryInputs, recipeFor, wordsOf } from '../src/backend/spirv-tools/recipe';
+import { findGrouping, libraryInputs, unityBuildFor, wordsOf } from '../src/backend/spirv-tools/unity-build';
 import { requirePrograms, requireThat } from './support/programs';
 import { machineRust } from './support/rust';
 import { type Env, ROOT, sandbox } from './support/sandbox';
@@ -56,12 +56,12 @@ function scene() {
     /** A wrapper that runs `before` ahead of each unit. */
     wrapper: (before: string) =>
       `${script('wrap', `case " $* " in *" -c "*) ${before} ;; esac\nexec "$@"`)} c++`,
-    recipe: (env: Env, host = LINUX, grouping = GROUPING) =>
-      recipeFor(grouping, host, contextOf(env)),
+    unityBuild: (env: Env, host = LINUX, grouping = GROUPING) =>
+      unityBuildFor(grouping, host, contextOf(env)),
     async compile(env: Env = {}, { signal, grouping = GROUPING, ...build } = {}) {
       const context = contextOf(env, signal);
-      const recipe = await recipeFor(grouping, machineRust.host, context);
-      return compileLibrary({ recipe, crate, folder, jobs: 2, ...build }, context);
+      const unityBuild = await unityBuildFor(grouping, machineRust.host, context);
+      return compileLibrary({ unityBuild, crate, folder, jobs: 2, ...build }, context);
     },
     sumIn(library: string) {
       box.write({
@@ -199,7 +199,7 @@ describe('with a compiler', () => {
   });
 
   test('the most specific CXX wins, and every CXXFLAGS counts', async () => {
-    const { recipe, posing } = scene();
+    const { unityBuild, posing } = scene();
     const suffixed = (it: string) => [
       `${it}_${LINUX}`,
       `${it}_x86_64_unknown_linux_gnu`,
@@ -208,10 +208,10 @@ describe('with a compiler', () => {
     ];
     const compilers = suffixed('CXX').map((name) => [name, posing(`is-${name}`, 'A 1')]);
     for (const [at, [, program]] of compilers.entries()) {
-      expect((await recipe(Object.fromEntries(compilers.slice(at)))).cxx).toEqual([program]);
+      expect((await unityBuild(Object.fromEntries(compilers.slice(at)))).cxx).toEqual([program]);
     }
     const flags = Object.fromEntries(suffixed('CXXFLAGS').map((name, at) => [name, `-DN=${at}`]));
-    expect((await recipe(flags)).flags.slice(-4).join(' ')).toBe('-DN=3 -DN=2 -DN=1 -DN=0');
+    expect((await unityBuild(flags)).flags.slice(-4).join(' ')).toBe('-DN=3 -DN=2 -DN=1 -DN=0');
   });
 
   test.each([
@@ -225,12 +225,12 @@ describe('with a compiler', () => {
       /LISTED=100 -USPIRV_CHECK_CONTEXT -DSPIRV_WINDOWS -Wa,-mbig-obj/,
     ],
   ])('%s with the macros %j links %s', async (host, macros, library, flags) => {
-    const { recipe, posing } = scene();
+    const { unityBuild, posing } = scene();
     const CXX = posing('cxx', ...macros);
-    const found = await recipe({ CXX }, host);
+    const found = await unityBuild({ CXX }, host);
     expect(found.standardLibrary).toBe(library);
     expect(found.flags.join(' ')).toMatch(flags);
-    expect((await recipe({ CXX, CXXSTDLIB: '' }, host)).standardLibrary).toBeNull();
+    expect((await unityBuild({ CXX, CXXSTDLIB: '' }, host)).standardLibrary).toBeNull();
   });
 
   test.each([
@@ -239,14 +239,14 @@ describe('with a compiler', () => {
     [LINUX, 'false', 'does not answer as g++'],
     [LINUX, 'no-such-compiler', 'cannot start no-such-compiler'],
   ])('%s with %s is refused with the reason', async (host, CXX, reason) => {
-    await expect(scene().recipe({ CXX }, host)).rejects.toThrow(reason);
+    await expect(scene().unityBuild({ CXX }, host)).rejects.toThrow(reason);
   });
 
   test("the key's inputs follow compiler, flags and grouping, but no wrapper or weight", async () => {
-    const { recipe, posing } = scene();
+    const { unityBuild, posing } = scene();
     const CXX = posing('a', '__VERSION__ "12"');
     const key = async (env: Env, host = LINUX, change = {}) =>
-      libraryInputs(await recipe({ CXX, ...env }, host, { ...GROUPING, ...change })).join();
+      libraryInputs(await unityBuild({ CXX, ...env }, host, { ...GROUPING, ...change })).join();
     const keys = await Promise.all([
       key({}),
       key({ CXX: posing('b', '__VERSION__ "13"') }),

@@ -1,0 +1,46 @@
+// Decides which SPIRV-Tools library a backend needs, and how cargo is told to link it.
+import { area } from '../../cache/layout';
+import { type LibraryId, libraryKey } from '../../cache/library';
+import type { Context } from '../../support/context';
+import { cleanEnvironment } from '../../toolchain/environment';
+import type { BackendWorkspace } from '../compile/workspace';
+import { type UnityBuild, findGrouping, libraryInputs, noUnityBuild, unityBuildFor } from './unity-build';
+
+export const SPIRV_TOOLS_CRATE = 'spirv-tools-sys';
+
+export interface LibraryPlan {
+  id: LibraryId;
+  unityBuild: UnityBuild;
+  /** These `--config` settings replace spirv-tools-sys's build script, and link the library. */
+  config: string[];
+}
+
+/** Returns null if the backend has no C++. Throws, with the reason, if no unity build fits it. */
+export async function planLibrary(
+  locked: BackendWorkspace['locked'],
+  host: string,
+  context: Context,
+): Promise<LibraryPlan | null> {
+  const crate = locked.find(({ name }) => name === SPIRV_TOOLS_CRATE);
+  if (!crate) return null;
+  const { version, checksum } = crate;
+  if (checksum === undefined) throw noUnityBuild(`${SPIRV_TOOLS_CRATE} is patched`);
+  const grouping = findGrouping(version, checksum);
+  if (!grouping)
+    throw noUnityBuild(`no tested grouping is listed for this ${SPIRV_TOOLS_CRATE} ${version}`);
+
+  const env = cleanEnvironment(context);
+  const unityBuild = await unityBuildFor(grouping, host, { ...context, env });
+  const { compiler, standardLibrary } = unityBuild;
+  const id = { version, compiler, inputs: libraryInputs(unityBuild) };
+  // A library of the kind `static` would be copied into the crate's rlib, and so would be needed
+  // long before the last link.
+  const links = ['spirv-tools', ...(standardLibrary ? [standardLibrary] : [])];
+  const search = [`native=${area(context.home, 'libraries', libraryKey(id))}`];
+  const table = `target.${JSON.stringify(host)}.spirv-tools`;
+  const config = [
+    `${table}.rustc-link-lib=${JSON.stringify(links)}`,
+    `${table}.rustc-link-search=${JSON.stringify(search)}`,
+  ];
+  return { id, unityBuild, config };
+}
