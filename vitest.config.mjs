@@ -1,24 +1,18 @@
 import { defineConfig } from 'vitest/config';
-import { BaseSequencer } from 'vitest/node';
 
 const MINUTES = 60_000;
 const SLOW_TIERS = ['real', 'package', 'promises', 'stress', 'wine'];
+/** This file compiles the backend that other tests of the real tier then use. */
+const FROM_SOURCE = 'test/real/from-source.test.ts';
 
-const tier = (name, minutes, files) => ({
-  test: { name, testTimeout: minutes * MINUTES, hookTimeout: minutes * MINUTES, ...files },
+const tier = (name, minutes, settings) => ({
+  test: { name, testTimeout: minutes * MINUTES, hookTimeout: minutes * MINUTES, ...settings },
 });
-
-/** The build from source is the longest file by far, and would leave a core idle at the end. */
-class LongestFirst extends BaseSequencer {
-  async sort(files) {
-    const rank = ({ moduleId }) => (moduleId.endsWith('real/joined-units.test.ts') ? 0 : 1);
-    return (await super.sort(files)).sort((a, b) => rank(a) - rank(b));
-  }
-}
+const slowTier = (name, settings) =>
+  tier(name, 60, { include: [`test/${name}/**/*.test.ts`], ...settings });
 
 export default defineConfig({
   test: {
-    sequence: { sequencer: LongestFirst },
     globalSetup: 'test/support/build-cli.ts',
     // The tests mostly wait for child processes, so even a small machine keeps three busy.
     maxWorkers: 3,
@@ -27,13 +21,13 @@ export default defineConfig({
         include: ['test/**/*.test.ts'],
         exclude: SLOW_TIERS.map((name) => `test/${name}/**`),
       }),
-      ...SLOW_TIERS.map((name) =>
-        tier(name, 60, {
-          include: [`test/${name}/**/*.test.ts`],
-          // A program under Wine has been seen not to get going, once in some hundred starts.
-          retry: name === 'wine' ? 1 : 0,
-        }),
-      ),
+      slowTier('from-source', { include: [FROM_SOURCE], sequence: { groupOrder: 1 } }),
+      slowTier('real', { exclude: [FROM_SOURCE], sequence: { groupOrder: 2 } }),
+      slowTier('package'),
+      slowTier('promises'),
+      slowTier('stress'),
+      // Once in some hundred starts, a program under Wine hangs before it runs.
+      slowTier('wine', { retry: 1 }),
     ],
   },
 });

@@ -12,7 +12,7 @@ const readJson = (path) => JSON.parse(readFileSync(path, 'utf8'));
 
 function fetchPin(version) {
   const home = mkdtempSync(join(tmpdir(), 'rgpu-release-'));
-  // `fail` exits, which would skip a `finally`.
+  // The folder is removed on exit, because `fail` exits without running a `finally`.
   process.on('exit', () => rmSync(home, { recursive: true, force: true }));
   const env = { ...process.env, RGPU_HOME: home, RGPU_OFFLINE: '' };
   const report = JSON.parse(rgpu(['resolve', '--rust-gpu', version, '--json'], { env, cwd: home }));

@@ -16,7 +16,7 @@ const [folder = inProject('target/executable'), ...more] = process.argv.slice(2)
 if (more.length > 0 || folder.startsWith('-')) fail('wrong arguments', 'pass at most a FOLDER');
 if (!fs.existsSync(main)) fail(`${main} is missing`, 'run `npm run build` first');
 
-/** Pairs of a path below `root`, with forward slashes and after `prefix`, and its file. */
+/** Lists the files below `root` as [asset name, path]. A name is `prefix` plus the relative path. */
 function filesIn(root, prefix) {
   return fs
     .readdirSync(root, { recursive: true })
@@ -32,7 +32,7 @@ function prepareBlob(scratch) {
   });
   const bundles = filesIn(dist, './').filter(([name]) => /^\.\/(?!build\/).*\.js$/.test(name));
   const data = filesIn(inProject('registry'), 'registry/');
-  // The blob records the entry's path, which should not be one of this machine.
+  // The blob records the entry script's path, so a copy is used whose path is relative.
   fs.copyFileSync(main, join(scratch, 'executable.js'));
   const config = {
     main: 'executable.js',
@@ -72,7 +72,7 @@ if (answer !== ownPackage.version)
 
 const executable = resolve(folder, name);
 fs.mkdirSync(folder, { recursive: true });
-// A program that is running cannot be written to.
+// The old executable is removed first, because a running program cannot be overwritten.
 fs.rmSync(executable, { force: true });
 fs.copyFileSync(staged, executable);
 console.log(executable);

@@ -9,7 +9,7 @@ import { licencesOf } from './licences.mjs';
 const root = join(import.meta.dirname, '..');
 const dist = join(root, 'dist');
 
-/** Node parses all of a file before running it, so what is needed late gets a file of its own. */
+/** Node parses a whole file before running it, so these rarely needed packages get their own files. */
 const LATE_PACKAGES = [
   'undici',
   'semver',
@@ -56,14 +56,14 @@ const bundle = (entry, outfile, options = {}) =>
     platform: 'node',
     target: 'node20.18',
     format: 'cjs',
-    // A plain `require` spares starting Node's ES module loader.
+    // `import()` becomes `require`, which saves the time of starting Node's ES module loader.
     supported: { 'dynamic-import': false },
     metafile: true,
     logLevel: 'warning',
     ...options,
   });
 
-/** The files that `new` writes, as the module that src/template/texts.d.ts declares. */
+/** Bundles the files that `new` writes into the module that src/template/texts.d.ts declares. */
 function writeTemplates() {
   const folder = join(root, 'src', 'template', 'projects');
   const texts = readdirSync(folder, { recursive: true })
@@ -88,7 +88,7 @@ const program = (name) => ({
 });
 /** The installer replaces only a file that holds this text. */
 const executable = { banner: { js: '// rgpu-toolchain as one executable' }, minify: true };
-/** Less to read at each start, with names left for stack traces. */
+/** Smaller files start sooner. Names are not shortened, so that stack traces stay readable. */
 const compact = { minifyWhitespace: true, minifySyntax: true };
 const start = {
   minify: true,
@@ -102,7 +102,7 @@ const bundles = await Promise.all([
   ...Object.entries(PROGRAMS).map(([name, file]) =>
     bundle('src/cli/warm/bin.ts', file, program(name)),
   ),
-  // What is in build/ serves only to make the bytecode and the executable.
+  // The bundles in build/ are used only to make the bytecode and the executable.
   bundle('src/cli/warm/launch.ts', 'build/launch.js'),
   bundle('src/cli/warm/executable.ts', 'build/executable.js', executable),
   bundle('src/cli/warm/start.ts', 'start.js', start),

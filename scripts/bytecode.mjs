@@ -3,14 +3,14 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 
-/** Each stage in `dist` with its bytecode for this Node, and where the package keeps that. */
+/** Compiles the CLI's bundles in `dist` to V8 bytecode for this Node, and says where each result belongs. */
 export function compileStages(dist) {
   const launcher = join(dist, 'build', 'launch.js');
   const { STAGES, bytecodeFile, compileBundle } = createRequire(import.meta.url)(launcher);
   // V8 compiles a function when it is first called, unless told not to be lazy.
   setFlagsFromString('--no-lazy');
   const scripts = STAGES.map((it) => compileBundle(it, readFileSync(join(dist, it), 'utf8')));
-  // The bytecode records the flags, which must be those of an ordinary run.
+  // The bytecode records V8's flags, and V8 rejects it unless they equal those of an ordinary run.
   setFlagsFromString('--lazy');
   return STAGES.map((stage, index) => ({
     stage,

@@ -10,7 +10,7 @@ series=1.99
 work=$folder.work
 debian=$work/debian/usr
 stage=$work/stage
-# Debian 13's libraries, which its Rust needs. They stay, because the result keeps its cargo.
+# Debian 13's Rust needs that release's libraries. They are kept, because the result uses its cargo.
 runtime=$folder.runtime
 multiarch=$(uname -m)-linux-gnu
 as_root=()
@@ -23,7 +23,7 @@ install_packages() {
     llvm-22-dev libzstd-dev zlib1g-dev libxml2-dev spirv-tools
 }
 
-# An apt that sees only Debian 13, and nothing as installed. The machine's own lists stay as they are.
+# This apt sees only Debian 13 and takes nothing as installed. The machine's own lists do not change.
 trixie_apt() {
   apt-get -q -o Dir::Etc::SourceList="$work/apt/sources.list" -o Dir::Etc::SourceParts=/dev/null \
     -o Dir::State::Lists="$work/apt/lists" -o Dir::State::status=/dev/null \
@@ -46,7 +46,7 @@ download_debian_rust() {
     rustc cargo libstd-rust-dev "libstd-rust-$series" rust-src)
 }
 
-# Unpacked, not installed: they would replace the machine's own Rust and C library.
+# The packages are only unpacked, because installing them would replace the machine's Rust and libc.
 unpack_debian_rust() {
   [ -d "$debian" ] && return
   download_debian_rust
@@ -80,7 +80,7 @@ compile_rustc() {
     --features llvm,max_level_info --message-format=json-render-diagnostics >"$work/messages.json")
 }
 
-# What rustc-dev holds: the metadata of every crate built for the target, and the proc macros.
+# rustc-dev consists of the metadata of every crate built for the target, and the proc macros.
 compiler_libraries() {
   node -e '
     const [messages, targetDir] = process.argv.slice(1);

@@ -2,7 +2,7 @@
 # Installs rgpu-toolchain's executable on Linux or macOS, and links cargo-rgpu to it.
 set -eu
 
-# A release's own copy names that release here.
+# The release workflow writes the release's URL into the next line.
 from=''
 
 usage() {
@@ -79,7 +79,7 @@ refuse_to_replace() {
   fi
 }
 
-# All is in functions, so that half a download of this script does nothing.
+# All the work is in functions, so that a partly downloaded script does nothing.
 main() {
   to='' force=''
   while [ $# -gt 0 ]; do
@@ -107,7 +107,7 @@ main() {
   fi
   [ "$(readlink "$link" || true)" = rgpu-toolchain ] || refuse_to_replace "$link"
 
-  # Beside its place, so that one rename installs it, even while the old one is running.
+  # The download goes into the destination folder, so that one rename can replace a running program.
   stage=$(mkdir -p "$to" && mktemp -d "$to/.rgpu-install.XXXXXX") ||
     fail "cannot write to $to" 'choose another place with --to FOLDER'
   trap 'rm -rf "$stage"' EXIT

@@ -1,7 +1,7 @@
 import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 
-/** The licences of the packages to which `inputs`, esbuild's paths from `root`, belong. */
+/** Returns the licences of the bundled packages. `inputs` are esbuild's input files, relative to `root`. */
 export function licencesOf(inputs, root) {
   const folders = inputs.flatMap((it) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(it)?.[0] ?? []);
   const notices = [...new Set(folders)].sort().map((folder) => {

@@ -11,11 +11,11 @@ import { parse, stringify } from 'smol-toml';
 import { fail, inProject, run } from './release-support.mjs';
 
 const BACKEND = 'rustc_codegen_spirv';
-/** Crates of this age still run on the old nightlies. Any earlier, every ahash 0.7 is yanked. */
+/** Crates up to this date compile on the old nightlies. Before it, every ahash 0.7 is yanked. */
 const PUBLISHED_BY = '2024-02-15T00:00:00Z';
-/** The last stable Rust before the oldest pin. One for all keeps the lockfiles alike. */
+/** The last stable Rust before the oldest pinned nightly. Using it for all keeps the lockfiles alike. */
 const OLDEST_RUST = '1.61';
-/** In place of versions that need a newer Rust without saying so. */
+/** These versions are locked because later ones need a newer Rust than their manifests say. */
 const HELD_BACK = { jobserver: '0.1.26' };
 const SIX_WEEKS = 42 * 24 * 3600 * 1000;
 
@@ -27,7 +27,7 @@ process.on('exit', () => fs.rmSync(scratch, { recursive: true, force: true }));
 const lockfileOf = (version) => join(LOCKFILES, `${version}.lock`);
 const cargo = (args, cwd, env) => run('cargo', args, { cwd, env: { ...process.env, ...env } });
 
-/** The release's manifest as an install builds it, over empty code: the real code needs rustc-dev. */
+/** Writes the release's manifest as an install would, but with empty code: the real code needs rustc-dev. */
 function hollowCrate(version, edit = () => undefined) {
   cargo(['info', '--quiet', `${BACKEND}@${version}`], scratch);
   const unpacked = join(process.env.CARGO_HOME ?? join(homedir(), '.cargo'), 'registry', 'src');
@@ -52,7 +52,7 @@ function hollowCrate(version, edit = () => undefined) {
 function write(version) {
   const folder = hollowCrate(version, (manifest) => {
     manifest.package['rust-version'] = OLDEST_RUST;
-    // The first alphas admit any later version of this part of themselves.
+    // The first alphas accept any later version of this sibling crate, so it is pinned to theirs.
     manifest.dependencies[`${BACKEND}-types`].version = `=${version}`;
   });
   const args = ['--quiet', '-Zunstable-options', '--publish-time', PUBLISHED_BY];

@@ -1,8 +1,9 @@
 // npm's `prepare`: builds dist/, also in the clone that npm makes of a git URL.
 //
-// To prepare that clone, npm starts a second `npm install` in it, which inherits `--global`. So that
-// one installs none of our dependencies, and links the package's place to the clone. The first npm
-// would then run this script again, unpack the package through the link, and delete the clone.
+// To prepare that clone, npm starts a second `npm install` in it, which inherits `--global`. The
+// second npm therefore installs none of our dependencies, and makes the package's global folder a
+// link to the clone. The first npm would then unpack the package through that link, and delete the
+// clone. So this script installs the dependencies itself, and replaces the link with a real folder.
 import { execSync } from 'node:child_process';
 import { existsSync, mkdirSync, realpathSync, unlinkSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
@@ -13,7 +14,7 @@ const place = join(prefix, process.platform === 'win32' ? '' : 'lib', 'node_modu
 
 const isNpmsClone = basename(root).startsWith('git-clone') && basename(dirname(root)) === 'tmp';
 if (isNpmsClone && existsSync(place) && realpathSync(place) === root) {
-  // The second npm still needs its link.
+  // The second npm still needs the link, so only the first one removes it.
   if (process.env._PACOTE_NO_PREPARE_) process.exit(0);
   unlinkSync(place);
   mkdirSync(place);

@@ -1,4 +1,4 @@
-// Packs the executable in FOLDER, with the licences of all that is in it, into OUT.
+// Packs the executable in FOLDER, with the licences of its contents, into OUT.
 // Usage: release-archive.mjs FOLDER HOST OUT
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';

@@ -20,13 +20,15 @@ import {
 const [programs, folder, tag] = argumentsNamed('PROGRAMS', 'FOLDER', 'TAG');
 const { keyFile, publicKey, password } = signingKeys();
 
-// By exact paths, since the builds of other people's code may have uploaded more.
-const added = [
-  ...PLATFORMS.map(({ name, host }) =>
-    join(programs, `executable-${name}`, executableArchive(host)),
-  ),
-  join(programs, `${ownPackage.name}-${ownPackage.version}.tgz`),
-];
+// Files are taken by their exact paths, because the jobs that compile a backend run other people's
+// code, which may have uploaded more.
+const archives = PLATFORMS.flatMap(({ name, host, executableIsOptional }) => {
+  const archive = join(programs, `executable-${name}`, executableArchive(host));
+  if (existsSync(archive) || !executableIsOptional) return archive;
+  console.error(`warning: this release has no executable for ${name}`);
+  return [];
+});
+const added = [...archives, join(programs, `${ownPackage.name}-${ownPackage.version}.tgz`)];
 const missing = added.find((file) => !existsSync(file));
 if (missing) fail(`${missing} is missing`, 'see why the step that makes it failed');
 for (const file of added) copyFileSync(file, join(folder, basename(file)));

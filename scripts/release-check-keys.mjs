@@ -4,8 +4,8 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { run, signingKeys } from './release-support.mjs';
 
-const { vault, keyFile, publicKey, password } = signingKeys();
-const trial = join(vault, 'trial');
+const { folder, keyFile, publicKey, password } = signingKeys();
+const trial = join(folder, 'trial');
 writeFileSync(trial, 'trial');
 run('minisign', ['-S', '-s', keyFile, '-m', trial], { input: `${password}\n` });
 run('minisign', ['-V', '-P', publicKey, '-m', trial]);

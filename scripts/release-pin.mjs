@@ -1,5 +1,5 @@
-// Adds a signed folder's archives to the default registry of the checkout that it is run in, at the
-// addresses that they will have in the release. What is built afterwards finds them unasked.
+// Adds a signed folder's archives to the default registry of the current checkout, under the URLs
+// that they will have in the release. Programs built afterwards then find them without --registry.
 // Usage: release-pin.mjs FOLDER TAG
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';

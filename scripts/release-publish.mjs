@@ -26,7 +26,7 @@ function summedFiles() {
   return [...readFileSync(sums, 'utf8').match(/(?<= {2}).+/g), 'SHA256SUMS', 'SHA256SUMS.minisig'];
 }
 
-// Any other tag names a release of prebuilts alone.
+// A tag that is not a version names a release that has only prebuilt backends.
 const isVersion = semver.valid(tag) !== null;
 const files = (isVersion ? summedFiles() : prebuiltFiles(folder)).map((name) => join(folder, name));
 const missing = files.find((file) => !existsSync(file));
@@ -47,7 +47,7 @@ const kind = isVersion
   : ['--target', commit, '--latest=false'];
 run('gh', ['release', 'create', tag, '--title', tag, '--notes', notes, ...kind, ...files]);
 
-// The default registry may have had all of them already.
+// No pull request is needed if the default registry already listed all of these backends.
 if (run('git', ['status', '--porcelain', '--', 'registry/manifest.json']) === '') process.exit(0);
 const branch = `pin-${tag}`;
 const title = `Pin the backends of ${tag}`;

@@ -19,11 +19,11 @@ const { keyFile, publicKey, password } = signingKeys();
 
 const names = existsSync(packs) ? readdirSync(packs).sort() : [];
 if (names.length === 0) fail(`there is no pack under ${packs}`, 'see why the builds failed');
-// download-artifact gives a lone artifact no folder, and with it goes the name of its job.
+// download-artifact unpacks a lone artifact without its folder, whose name tells us the job.
 if (names.includes('manifest.json'))
   fail('only one build left a pack', 'see why the others failed');
 
-// A build runs other people's code, which must not get to speak for another release or host.
+// A build runs other people's code, so its upload may hold only its own release and host.
 const DISTRUST = 'find out what that build ran before you release anything';
 for (const name of names) {
   const job = jobs.find(({ pack }) => pack === name);

@@ -20,7 +20,8 @@ export const PLATFORMS = [
   linux('linux-x64', 'ubuntu-24.04', 'x86_64'),
   linux('linux-arm64', 'ubuntu-24.04-arm', 'aarch64'),
   other('macos-arm64', 'macos-15', 'aarch64-apple-darwin'),
-  other('macos-x64', 'macos-15-intel', 'x86_64-apple-darwin'),
+  // Node does not support single executables on this platform, so a release may go without one.
+  { ...other('macos-x64', 'macos-15-intel', 'x86_64-apple-darwin'), executableIsOptional: true },
   other('windows-x64', 'windows-2022', 'x86_64-pc-windows-msvc'),
 ];
 
@@ -45,7 +46,7 @@ export function argumentsNamed(...names) {
   return given.length === names.length ? given : fail('wrong arguments', `pass ${names.join(' ')}`);
 }
 
-/** Gives the program's stdout, or ends the script. */
+/** Runs a program and returns its stdout. If the program fails, so does this script. */
 export function run(program, args, options = {}) {
   const stdio = ['pipe', 'pipe', 'inherit'];
   const { status, error, stdout } = spawnSync(program, args, {
@@ -66,30 +67,30 @@ export function readManifest(folder) {
   return JSON.parse(readFileSync(join(folder, 'manifest.json'), 'utf8'));
 }
 
-/** The names of all that a signed registry folder must hold. */
+/** The names of the files that a signed registry folder must hold. */
 export function prebuiltFiles(folder) {
   const archives = readManifest(folder).artifacts.flatMap(({ url }) => [url, `${url}.minisig`]);
   return [...archives, 'manifest.json'];
 }
 
-/** Without a version, so that the newest release has an address that stays. */
+/** The archive's name has no version in it, so that the newest release always has the same URL. */
 export function executableArchive(host) {
   return `${ownPackage.name}-${host}${host.includes('-windows') ? '.zip' : '.tar.gz'}`;
 }
 
-/** Where the files of a release of the repository that the workflow runs in are served. */
+/** The URL under which GitHub serves the files of that release of the workflow's repository. */
 export function releaseSite(tag) {
   const repository = `${required('GITHUB_SERVER_URL')}/${required('GITHUB_REPOSITORY')}`;
   return `${repository}/releases/download/${encodeURIComponent(tag)}`;
 }
 
-/** The workflow's keys. The secret one is a file in `vault`, a folder that ends with the script. */
+/** Reads the workflow's keys, and writes the secret one into `folder`, which is removed at exit. */
 export function signingKeys() {
   const secretKey = required('MINISIGN_SECRET_KEY');
   const publicKey = required('MINISIGN_PUBLIC_KEY').trim().split('\n').at(-1);
-  const vault = mkdtempSync(join(tmpdir(), 'rgpu-release-'));
-  process.on('exit', () => rmSync(vault, { recursive: true, force: true }));
-  const keyFile = join(vault, 'secret.key');
+  const folder = mkdtempSync(join(tmpdir(), 'rgpu-release-'));
+  process.on('exit', () => rmSync(folder, { recursive: true, force: true }));
+  const keyFile = join(folder, 'secret.key');
   writeFileSync(keyFile, `${secretKey.trim()}\n`, { mode: 0o600 });
-  return { vault, keyFile, publicKey, password: process.env.MINISIGN_PASSWORD ?? '' };
+  return { folder, keyFile, publicKey, password: process.env.MINISIGN_PASSWORD ?? '' };
 }

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 const root = join(import.meta.dirname, '..');
 const timeOf = (path) => statSync(join(root, path), { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
-// npm writes its own lockfile moments after the project's.
+// An install writes both lockfiles within moments, so a small difference in their times means nothing.
 const SLACK_MS = 5000;
 
 if (timeOf('node_modules/.package-lock.json') + SLACK_MS < timeOf('package-lock.json')) {

@@ -11,7 +11,7 @@ import { fail, inProject } from './release-support.mjs';
 
 const LIST = inProject('registry/spirv-names.json');
 
-/** A function that gives all the Rust code of rspirv or of one of its dependencies. */
+/** Fetches rspirv, and returns a function that reads all the Rust code of it or of a dependency. */
 function fetchCrates(version) {
   const cwd = mkdtempSync(join(tmpdir(), 'rgpu-names-'));
   process.on('exit', () => rmSync(cwd, { recursive: true, force: true }));
@@ -52,7 +52,7 @@ const list = JSON.parse(readFileSync(LIST, 'utf8'));
 const others = new Set([...list.otherSpellings, ...list.capabilities, ...parsed]);
 Object.assign(list, {
   capabilities,
-  // Each with the capabilities that it brings.
+  // Each extension is listed with the capabilities that it adds.
   extensions: Object.fromEntries(
     [...Object.keys(list.extensions), ...extensions].sort().map((it) => [it, capabilitiesOf(it)]),
   ),

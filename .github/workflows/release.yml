@@ -77,6 +77,10 @@ jobs:
           VERSION: ${{ matrix.version }}
           MAX_GLIBC: ${{ matrix.glibc }}
           MACOSX_DEPLOYMENT_TARGET: '11.0'
+      - name: Compile a shader, so that a backend that crashes is never signed
+        run: node scripts/release-try-backend.mjs "$VERSION"
+        env:
+          VERSION: ${{ matrix.version }}
       - uses: actions/upload-artifact@v7
         with:
           name: ${{ matrix.pack }}
@@ -112,14 +116,17 @@ jobs:
           path: ${{ runner.temp }}/signed
           if-no-files-found: error
 
-  # After the prebuilts, so that each executable knows their addresses and digests.
+  # This job follows the signing, so that each executable knows the prebuilts' URLs and digests.
   executable:
     name: executable for ${{ matrix.name }}
     needs: [plan, sign]
     if: ${{ !cancelled() && needs.sign.result == 'success' && github.event_name == 'push' }}
     strategy:
+      fail-fast: false
       matrix: ${{ fromJSON(needs.plan.outputs.platforms) }}
     runs-on: ${{ matrix.runner }}
+    # scripts/release-support.mjs says which platform a release may go without, and why.
+    continue-on-error: ${{ matrix.executableIsOptional == true }}
     timeout-minutes: 20
     steps:
       - uses: actions/checkout@v6

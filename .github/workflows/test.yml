@@ -33,7 +33,7 @@ jobs:
         env:
           # The runners have a stable Rust, but not every server and linter that a test can use.
           RGPU_TEST_MAY_SKIP: '1'
-      # It starts what it has built, so a release is not the first to try that on each system.
+      # This script also starts the executable, so that a release is not its first run on each system.
       - run: npm run build:executable
 
   checks:
@@ -59,7 +59,7 @@ jobs:
       - uses: actions/checkout@v6
         with:
           persist-credentials: false
-          # The test of the promises builds a released commit.
+          # The test of the promises builds the released commits.
           fetch-depth: 0
       - uses: actions/setup-node@v6
         with:
@@ -92,10 +92,10 @@ jobs:
             for (const release of RELEASES) console.log(realBackend(release));"
       - uses: mamba-org/setup-micromamba@v2
       - run: bash .ci/install-old-rust "$RUNNER_TEMP/old-rust"
-      # The ordinary backend, which two tests compare ours with, is in the test data alone.
-      - run: npm run test:real -- --testNamePattern '^(?!.*ordinary backend)'
+      # Two tests compare our backend with a plain release build, which only the test data has.
+      - run: npm run test:real -- --testNamePattern '^(?!.*beside a plain release build)'
         env:
           RGPU_TEST_OLD_RUST: ${{ runner.temp }}/old-rust
           RGPU_TEST_LONG: '1'
-      # Here, because one of its tests needs the real backend.
+      # The promises are tested in this job, because one of those tests needs the real backend.
       - run: npm run test:promises

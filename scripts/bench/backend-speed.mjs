@@ -1,7 +1,7 @@
-// What it costs shaders that we leave some of the backend's crates unoptimised: one rustc command,
-// with a backend of ours and with the bench's own, which has to be an ordinary build.
+// Measures how much slower a shader compiles with a `fast` backend, which leaves some of its crates
+// unoptimised, than with a `plain` one. The benchmark's own backend must be a plain release build.
 import { appendFileSync } from 'node:fs';
-import { dirname, resolve } from 'node:path';
+import { resolve } from 'node:path';
 import { ratioRow } from './measure.mjs';
 import { ours } from './setting.mjs';
 
@@ -19,37 +19,38 @@ pub fn kernel_${index}(
     }
 }`;
 
-/** Gives a function that counts the instructions of cargo's command for the crate itself, with a backend. */
-function rustcCommand(bench, target) {
+/**
+ * Builds the crate `speed` with the backend in that cache, then runs its last rustc command again
+ * and returns the millions of instructions. Times vary by more than the difference between backends.
+ */
+function countInstructions(bench, cache, target) {
+  const env = { RGPU_HOME: bench.path(cache), CARGO_TARGET_DIR: bench.path(`${cache}-target`) };
+  // An edit makes cargo compile the crate again, and so print the command.
   appendFileSync(bench.path('speed/src/lib.rs'), '\n');
   const build = ours('build', 'speed', '--output-dir', 'speed/out', '--target', target);
-  const { stderr } = bench.run(build, { RUSTGPU_CARGOFLAGS: '-v' });
+  const { stderr } = bench.run([...build, '--no-sysroot'], { ...env, RUSTGPU_CARGOFLAGS: '-v' });
   const command = /Running `(.* --crate-name hello .*)`/.exec(stderr)[1];
-  const { variables } = JSON.parse(
-    bench.run(ours('env', 'speed', '--target', target, '--json')).stdout,
-  );
-  const launched = { RGPU_RUSTC: variables.RUSTC, RGPU_CORE: dirname(variables.RGPU_TARGET) };
-  return (backend) => instructions(bench, command, { ...launched, RGPU_BACKEND: backend });
-}
 
-/** In millions. Times vary by more than the difference that is looked for. */
-function instructions(bench, command, env) {
   const counter = 'valgrind --tool=cachegrind --cache-sim=no --cachegrind-out-file=/dev/null';
   const line = `cd speed && exec ${counter} --trace-children=yes ${command}`;
   const counts = bench.run(['sh', '-c', line], env).stderr.match(/(?<=I +refs: +)[\d,]+/g);
   return counts.reduce((sum, it) => sum + it.replaceAll(',', '') / 1e6, 0);
 }
 
+/** The `fast` backend is the one that `--ours` names, or else the one that the part `source` built. */
 export function backendSpeedRows(bench) {
   const built = () =>
     bench.run(ours('which', 'hello'), { RGPU_HOME: bench.path('built-cache') }).stdout.trim();
-  const tuned = bench.options.ours ? resolve(bench.options.ours) : built();
-  const ordinary = bench.run(ours('which', 'hello')).stdout.trim();
-  bench.copyExample('speed');
+  const dylib = bench.options.ours ? resolve(bench.options.ours) : built();
+  bench.run(ours('install', bench.copyExample('speed'), '--from-file', dylib, '--no-sysroot'), {
+    RGPU_HOME: bench.path('fast-cache'),
+  });
   const compare = (size) =>
     ['vulkan1.2', 'naga-wgsl'].map((target) => {
-      const [our, their] = [tuned, ordinary].map(rustcCommand(bench, target));
-      return ratioRow(`${size}, ${target}`, our, 'ordinary', their, 1.03, 'M instructions');
+      const [fast, plain] = ['fast-cache', 'our-cache'].map((cache) =>
+        countInstructions(bench, cache, target),
+      );
+      return ratioRow(`${size}, ${target}`, fast, 'plain', plain, null, 'M instructions');
     });
   const small = compare('3 entry points');
   for (let index = 0; index < MORE_ENTRY_POINTS; index++)

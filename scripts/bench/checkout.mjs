@@ -1,4 +1,4 @@
-// Rust-GPU's repository, as far as its published backend can stand for it.
+// Makes a git repository that is laid out like Rust-GPU's, from the backend's published crate.
 import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -6,7 +6,7 @@ import { RELEASE } from './cargo-gpu.mjs';
 
 const CRATE = 'rustc_codegen_spirv';
 
-/** Has cargo download the release with a package in `scratch`, and returns where it unpacked it. */
+/** Has cargo download the backend's crate for a new package in `scratch`, and returns the crate's folder. */
 export function publishedBackend(scratch) {
   fs.mkdirSync(join(scratch, 'src'), { recursive: true });
   fs.writeFileSync(join(scratch, 'src', 'lib.rs'), '');
@@ -31,7 +31,7 @@ export function commitAsRepository(source, folder) {
     join(folder, 'Cargo.toml'),
     '[workspace]\nresolver = "3"\nmembers = ["crates/*"]\n',
   );
-  // In a repository, build.rs demands the toolchain file that it quotes.
+  // In a repository, the backend's build.rs requires a rust-toolchain.toml equal to its own copy.
   const [, pin] = /r#"(\[toolchain\][^]*?)"#/.exec(
     fs.readFileSync(join(crate, 'build.rs'), 'utf8'),
   );

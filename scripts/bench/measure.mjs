@@ -1,6 +1,7 @@
+// Repeats measurements, and turns their results into the rows that bench.mjs prints.
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
-/** Takes each measure in turn, `runs` times over, so that a busy moment costs them all alike. */
+/** Returns each measurement's median. They take turns, so that a busy moment slows them all alike. */
 export function interleave(runs, measures) {
   const samples = Object.fromEntries(Object.keys(measures).map((name) => [name, []]));
   for (let run = 0; run < runs; run++) {
@@ -11,25 +12,27 @@ export function interleave(runs, measures) {
 
 const round = (value) => Number(value.toPrecision(3));
 
-export function ratioRow(work, our, against, their, target, unit = 'ms') {
+/** A row that compares our figure with another. It fails if the ratio is above `limit`, unless that is null. */
+export function ratioRow(work, our, against, their, limit, unit = 'ms') {
   const ratio = our / their;
   return {
     work,
     ours: `${round(our)} ${unit}`,
     against: `${against}, ${round(their)} ${unit}`,
     result: round(ratio),
-    target: round(target),
-    met: ratio <= target,
+    limit: limit ?? 'none',
+    met: limit === null || ratio <= limit,
   };
 }
 
-export function memoryRow(work, megabytes, bare, target) {
+/** A row that fails if we use over `limit` megabytes more than a Node that does nothing. */
+export function memoryRow(work, megabytes, bare, limit) {
   return {
     work,
     ours: `${round(megabytes)} MB`,
     against: `Node, ${round(bare)} MB`,
     result: round(megabytes - bare),
-    target,
-    met: megabytes - bare <= target,
+    limit,
+    met: megabytes - bare <= limit,
   };
 }

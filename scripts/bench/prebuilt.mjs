@@ -1,45 +1,48 @@
 // Times a signed install over loopback against `curl | tar -xz` plus `rustc -vV`, for the backend
 // and for one ten times its size. Needs Linux, nginx, minisign, GNU time and `npm run build`.
-// Usage: bench/prebuilt.mjs TOOLCHAIN_FOLDER BACKEND_DYLIB [RUNS]
+// Usage: bench/prebuilt.mjs [RUNS]
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import * as fs from 'node:fs';
 import { createServer } from 'node:net';
 import { cpus, loadavg, tmpdir } from 'node:os';
-import { basename, join, resolve } from 'node:path';
+import { basename, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { CURRENT } from './releases.mjs';
+import { makeRustupHome } from './cargo-gpu.mjs';
+import { median } from './measure.mjs';
+import { CURRENT, realBackend, realToolchain, whyUnavailable } from './releases.mjs';
 
 const MAX_RATIO = 3;
 const MAX_MEGABYTES = 150;
 const CLI = fileURLToPath(new URL('../../dist/cli.cjs', import.meta.url));
 
-const [toolchain, dylib] = process.argv.slice(2, 4).map((path) => resolve(path));
-const runs = Number(process.argv[4] ?? 11);
-if (!dylib || !(runs >= 1)) {
-  console.error('usage: bench/prebuilt.mjs TOOLCHAIN_FOLDER BACKEND_DYLIB [RUNS]');
+const runs = Number(process.argv[2] ?? 11);
+const problem = runs >= 1 ? whyUnavailable(CURRENT) : 'usage: bench/prebuilt.mjs [RUNS]';
+if (problem) {
+  console.error(problem);
   process.exit(2);
 }
+const dylib = realBackend();
 
 const work = fs.mkdtempSync(join(tmpdir(), 'rgpu-bench-'));
 const inWork = (...parts) => join(work, ...parts);
-// No proxy, and no extra certificates, which Node would parse at every start.
+// The environment has no proxy, and no extra certificates, which Node would parse at every start.
 const env = { PATH: `${process.env.PATH}:/usr/sbin`, HOME: work, RGPU_HOME: inWork('cache') };
 const run = (program, ...args) => execFileSync(program, args, { env, cwd: work, stdio: 'pipe' });
 const remove = (name) => fs.rmSync(inWork(name), { recursive: true, force: true });
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
-// The sysroot copy is part of an install, so it goes to a toolchain of our own.
-const sysroot = inWork('toolchain');
-const backend = ['--rust-gpu', CURRENT.version, '--toolchain', sysroot];
+// An install also copies the backend into the toolchain, so HOME gets a rustup with its own nightly.
+const sysroot = inWork('.rustup', 'toolchains', basename(realToolchain()));
+const backend = ['--rust-gpu', CURRENT.version];
 const forget = () => {
   remove('cache');
-  for (const host of fs.readdirSync(inWork('toolchain/lib/rustlib'), { withFileTypes: true })) {
-    if (host.isDirectory()) remove(`toolchain/lib/rustlib/${host.name}/codegen-backends`);
+  for (const host of fs.readdirSync(join(sysroot, 'lib', 'rustlib'), { withFileTypes: true })) {
+    const folder = join(sysroot, 'lib', 'rustlib', host.name, 'codegen-backends');
+    if (host.isDirectory()) fs.rmSync(folder, { recursive: true, force: true });
   }
 };
 
-/** Loaders ignore what follows a dylib, and copies of it compress as it does. */
+/** Packs the dylib repeated `copies` times. That file still loads, and compresses like a real backend. */
 function pack(copies) {
   const file = inWork(basename(dylib));
   for (let copy = 0; copy < copies; copy++) fs.appendFileSync(file, fs.readFileSync(dylib));
@@ -68,7 +71,7 @@ async function startNginx() {
   return { server, site: `http://127.0.0.1:${port}` };
 }
 
-/** The peak is that of the largest process, which may be the rustc that loads the backend. */
+/** Returns the time, and the memory of the largest process, which may be the rustc that loads the backend. */
 function measure(...command) {
   const start = performance.now();
   run('time', '-f', '%M', '-o', 'peak', ...command);
@@ -110,7 +113,7 @@ function compare(site, copies) {
 
 let nginx;
 try {
-  run('cp', '-a', `${toolchain}/.`, sysroot);
+  makeRustupHome(inWork('.rustup'));
   run('minisign', '-G', '-W', '-s', 'secret.key', '-p', 'public.key');
   nginx = await startNginx();
   console.table({ backend: compare(nginx.site, 1), tenfold: compare(nginx.site, 10) });

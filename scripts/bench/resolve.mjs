@@ -34,7 +34,7 @@ function lockEntry(name, version, source, dependencies) {
   ].join('');
 }
 
-/** The worst shape: one long chain of members, each of which reaches most of the lockfile. */
+/** Writes the worst case: one long chain of members, each of which depends on most of the lockfile. */
 function writeWorkspace(dir, packages, members) {
   const entries = [lockEntry('spirv-std', '0.9.0', CRATES_IO, [])];
   for (let index = 0; index < packages; index++) {

@@ -1,4 +1,5 @@
-// A folder in which both tools have the same toolchain, the same backend and a copy of the example.
+// Sets up a folder in which rgpu-toolchain and cargo-gpu have the same toolchain, the same backend
+// and a copy of the example.
 import { spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -26,7 +27,7 @@ export class Bench {
     fs.rmSync(this.path(name), { recursive: true, force: true });
   }
 
-  /** Returns its output and how many milliseconds it took. */
+  /** Runs a command that must succeed. Returns its output and how many milliseconds it took. */
   run([program, ...args], env = {}) {
     const options = { cwd: this.folder, env: { ...this.env, ...env }, maxBuffer: 1 << 28 };
     const start = performance.now();
@@ -49,7 +50,8 @@ export class Bench {
       throw new Error('with --rustup-home, give the --backend that its nightly built');
     this.backend = backend ? resolve(backend) : realBackend();
     fs.mkdirSync(this.folder, { recursive: true });
-    // Node would parse the extra certificates at every start, and npm's variables are not a user's.
+    // Node would parse the extra certificates at every start, and an ordinary user has none of the
+    // other variables.
     const isLeftOut = (name) =>
       /^(NODE_EXTRA_CA_CERTS$|RUSTC_BOOTSTRAP$|npm_|RGPU_|RUSTGPU_)/.test(name);
     const rustupHome = given ? resolve(given) : makeRustupHome(this.path('rustup'));

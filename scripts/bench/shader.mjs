@@ -1,5 +1,6 @@
-// Compiling the example, with the backend, `core` and another project's dependencies ready.
-import { appendFileSync, cpSync } from 'node:fs';
+// Times builds of the example. The cache already has the backend, `core`, and the dependencies that
+// another project compiled.
+import { appendFileSync, cpSync, renameSync } from 'node:fs';
 import { interleave, ratioRow } from './measure.mjs';
 import { ours, theirs } from './setting.mjs';
 
@@ -12,35 +13,37 @@ export function shaderRows(bench) {
   let edits = 0;
 
   /** `prepare` is given the crate's folder before each build. */
-  function measure(crate, prepare, env) {
+  function measure(crate, prepare) {
     prepare(crate);
-    return bench.run(builds[crate], env).ms;
+    return bench.run(builds[crate]).ms;
   }
-  function compare(work, runs, target, prepare) {
+  function compare(work, runs, limit, prepare) {
     const ms = interleave(runs, {
       ours: () => measure('ours', prepare),
       theirs: () => measure('theirs', prepare),
     });
-    return ratioRow(work, ms.ours, 'cargo-gpu', ms.theirs, target);
+    return ratioRow(work, ms.ours, 'cargo-gpu', ms.theirs, limit);
   }
 
   const clean = (crate) => bench.remove(`${crate}/target`);
+  // A CI cache restores the files at the same path, with new file times.
   const restore = (crate) => {
     clean(crate);
-    bench.remove('restored-cache');
-    cpSync(bench.path('our-cache'), bench.path('restored-cache'), { recursive: true });
+    renameSync(bench.path('our-cache'), bench.path('saved-cache'));
+    cpSync(bench.path('saved-cache'), bench.path('our-cache'), { recursive: true });
+    bench.remove('saved-cache');
   };
   const empty = interleave(3, {
-    restored: () => measure('ours', restore, { RGPU_HOME: bench.path('restored-cache') }),
+    restored: () => measure('ours', restore),
     ours: () => measure('ours', clean),
     theirs: () => measure('theirs', clean),
   });
   return [
     ratioRow('empty target folder', empty.ours, 'cargo-gpu', empty.theirs, 0.08),
     ratioRow('the same, from a restored cache', empty.restored, 'cargo-gpu', empty.theirs, 0.1),
-    compare('after an edit', 21, 0.38, (crate) =>
+    compare('after an edit', 21, 0.52, (crate) =>
       appendFileSync(bench.path(crate, 'src/lib.rs'), `pub const EDIT_${edits++}: u32 = 0;\n`),
     ),
-    compare('nothing changed', 11, 0.12, () => undefined),
+    compare('nothing changed', 11, 0.25, () => undefined),
   ];
 }

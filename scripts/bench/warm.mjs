@@ -1,4 +1,4 @@
-// `which` and `install` with nothing to do.
+// Times `which` and `install` when the backend is already installed.
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { CHANNEL } from './cargo-gpu.mjs';
@@ -8,7 +8,7 @@ import { ours, theirs } from './setting.mjs';
 
 const RUNS = 41;
 const ENTRIES = 1000;
-/** Two runs of one command differ by this much. */
+/** Two measurements of the same command can differ by this factor. */
 const NOISE = 1.05;
 const BARE_NODE = [process.execPath, '-e', '0'];
 
@@ -30,7 +30,7 @@ function largestProjects(count) {
     .slice(0, count);
 }
 
-/** A cache with the example's entry and, beside it, copies of its receipt with links to its file. */
+/** Makes a cache that has the example's backend among many hard-linked copies of it. */
 function crowdedCache(bench) {
   const env = { RGPU_HOME: bench.path('crowded-cache') };
   bench.remove('crowded-cache');
@@ -53,7 +53,8 @@ export function warmRows(bench) {
   const executable = bench.run([process.execPath, script, 'executable']).stdout.trim();
   const commands = { node: BARE_NODE, theirs: theirs('install', 'hello') };
   for (const command of ['which', 'install']) {
-    // These projects pin other nightlies, so their cargo-gpu could not use this backend.
+    // The real projects pin other nightlies, so they need --toolchain, and their cargo-gpu could not
+    // use this backend.
     const own = command === 'install' ? ['--for', 'none'] : [];
     commands[`${command}, hello`] = ours(command, 'hello');
     for (const { name, dir } of projects)
@@ -62,7 +63,7 @@ export function warmRows(bench) {
   const each = (measure) =>
     Object.fromEntries(Object.entries(commands).map(([name, it]) => [name, () => measure(it)]));
 
-  /** cargo-gpu drives Node out of the processor's caches, which would cost whoever comes next. */
+  /** cargo-gpu evicts Node from the processor's caches, so Node runs once before the next measurement. */
   const timed = (command) => {
     const { ms } = bench.run(command);
     if (command === commands.theirs) bench.run(BARE_NODE);

@@ -1,15 +1,13 @@
-// Generated workspaces whose crates are copies of the example, with eight sets of capabilities.
+// Times builds of generated workspaces, whose crates are copies of the example, with eight sets of capabilities.
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
-import { interleave, ratioRow } from './measure.mjs';
+import { ratioRow } from './measure.mjs';
 import { ours, theirs } from './setting.mjs';
 
 const CRATES = 40;
 const CAPABILITIES = ['Int8', 'Int16', 'Int64'];
-/** Longer than the time within which a build distrusts a file's age. */
-const SETTLE_MS = 2100;
 
-/** Returns the members' names. */
+/** Writes a workspace of `count` crates, and returns their names. */
 function generate(bench, folder, count) {
   const example = bench.path(bench.copyExample('example'));
   const [manifest, source] = ['Cargo.toml', 'src/lib.rs'].map((it) =>
@@ -33,17 +31,24 @@ function generate(bench, folder, count) {
     write(`${name}/src/lib.rs`, `${source}pub const INDEX: u32 = ${index};\n`);
   });
   bench.run(['cargo', 'update', '--workspace', '--manifest-path', `${folder}/Cargo.toml`]);
-  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, SETTLE_MS);
   return names;
 }
 
-/** With its time, and the memory of the largest process, be that Node, cargo or rustc. */
+/** Builds the workspace. Returns the time, and the memory of the largest process: Node, cargo or rustc. */
 function buildAll(bench, folder, env) {
   const { ms } = bench.run(
     ['time', '-f', '%M', '-o', 'peak', ...ours('build', folder, '-o', `${folder}/out`)],
     env,
   );
   return { ms, megabytes: Number(fs.readFileSync(bench.path('peak'), 'utf8')) / 1000 };
+}
+
+/**
+ * Returns the median of three builds with nothing to do. The first may still ask cargo, because a
+ * build does not trust the times of files that were written just before it.
+ */
+function buildUnchanged(bench, folder, env) {
+  return [0, 1, 2].map(() => buildAll(bench, folder, env)).sort((a, b) => a.ms - b.ms)[1];
 }
 
 export function workspaceRows(bench) {
@@ -64,22 +69,22 @@ export function workspaceRows(bench) {
     );
     if (!a.equals(b)) throw new Error(`${module} differs from cargo-gpu's`);
   }
-  const again = interleave(1, {
-    ours: () => buildAll(bench, 'our-workspace', env).ms,
-    theirs: loop,
-  });
+  const again = { ours: buildUnchanged(bench, 'our-workspace', env).ms, theirs: loop() };
   return [
     ratioRow(`${CRATES} crates, from no core`, first[0], 'cargo-gpu', first[1], 0.2),
     ratioRow(`${CRATES} crates, nothing changed`, again.ours, 'cargo-gpu', again.theirs, 0.03),
   ];
 }
 
-/** With `core` and the dependencies cached, so that no fixed cost hides the growth. */
+/**
+ * Compares a small workspace with a large one. `core` and the dependencies are cached first, so
+ * that their fixed cost does not hide the growth.
+ */
 export function growthRows(bench) {
   bench.run(ours('build', bench.copyExample('ours'), '-o', 'ours/out'));
   const [few, many] = [CRATES / 2, CRATES * 5].map((count) => {
     generate(bench, 'growing', count);
-    return { first: buildAll(bench, 'growing'), again: buildAll(bench, 'growing') };
+    return { first: buildAll(bench, 'growing'), again: buildUnchanged(bench, 'growing') };
   });
   const against = `${CRATES / 2} crates`;
   const memoryRow = (work, key) => {
@@ -90,7 +95,7 @@ export function growthRows(bench) {
       ours: `${megabytes} MB`,
       against: `${against}, ${before} MB`,
       result,
-      target: 1.5,
+      limit: 1.5,
       met: result <= 1.5,
     };
   };

@@ -1,5 +1,6 @@
-// Finds the C++ sources that must not share a unit, because a name in one could change what the
-// other means. It reads tokens and not types, so it errs towards keeping sources apart.
+// A unity build compiles several C++ sources as one unit. This file finds the sources that must not
+// share a unit, because a name in one could change what the other means. It reads tokens and not
+// types, so it errs towards keeping sources apart.
 import { existsSync, readFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 
@@ -22,7 +23,10 @@ function closing(tokens, start, openers = OPENERS, closers = CLOSERS) {
   return tokens.length;
 }
 
-/** The names that one statement declares. `head` lacks what is in brackets, and `body` is that. */
+/**
+ * The names that one statement declares. `head` is its tokens without the contents of brackets, and
+ * `body` is the tokens between its braces.
+ */
 function namesDeclaredBy(head, body) {
   if (head[0] === 'static_assert') return [];
   if (head[0] === 'using') return [head.includes('=') ? head[1] : head.at(-1)];
@@ -48,7 +52,7 @@ function namesDeclaredBy(head, body) {
     .filter(isName);
 }
 
-/** What is declared outside classes and functions, and whether `using namespace` is there. */
+/** Finds the names declared outside classes and functions, and any `using namespace` at that level. */
 function fileLevelNames(tokens) {
   const found = { declared: new Set(), hidden: new Set(), opensNamespace: false };
   const namespaces = [];
@@ -95,14 +99,14 @@ function readSource(path, folders) {
   const tokens = tokensOf(code);
   const macros = new Set();
   for (const [, verb, name] of code.matchAll(/^[ \t]*#[ \t]*(define|undef)\s+(\w+)/gm)) {
-    // Undefining what the file did not define reaches as far as a definition does.
+    // An #undef of a macro that this file did not define affects later files, just as a #define does.
     if (verb === 'define' || !macros.delete(name)) macros.add(name);
   }
   return {
     path,
     includes,
     macros,
-    /** A header that defines a class and lacks an include guard. */
+    /** A header that defines a class and has no include guard can be included only once in a unit. */
     onlyOnce:
       path.endsWith('.h') && !/#\s*(ifndef|pragma once)/.test(code) && /\bclass [^;]*\{/.test(code),
     size: tokens.length,
@@ -112,7 +116,10 @@ function readSource(path, folders) {
   };
 }
 
-/** Reads `sources` and their headers. Sizes are in tokens; a meeting is a name, or null. */
+/**
+ * Reads `sources` and their headers. In the result, `sizeOf` counts a source's tokens, and `meeting`
+ * gives the name that keeps two sources from sharing a unit, or null.
+ */
 export function analyse(crate, includes, sources) {
   const folders = includes.map((folder) => join(crate, folder));
   const files = new Map();
@@ -127,7 +134,7 @@ export function analyse(crate, includes, sources) {
   const inHeaders = (source, name) =>
     [...seenBy.get(source)].slice(1).some((file) => file.declared.has(name));
 
-  /** A name that `first` brings and that could change the meaning of `second`. */
+  /** Finds a name that `first` or its headers declare, and that could change the meaning of `second`. */
   function leak(first, second) {
     const only = (one, other) => [...seenBy.get(one)].filter((it) => !seenBy.get(other).has(it));
     const [brought, exposed] = [only(first, second), only(second, first)];
@@ -139,7 +146,7 @@ export function analyse(crate, includes, sources) {
         if (exposed.some((it) => it.mentioned.has(name))) return name;
       }
       for (const name of file.declared) {
-        // A source's definition of what its header declares is judged with that header.
+        // A name that the source only defines for one of its headers is checked with that header.
         const isPrivate = file === own && (own.hidden.has(name) || !inHeaders(first, name));
         if (file === own && !isPrivate) continue;
         if (isOperator(name) || !exposed.some((it) => it.used.has(name))) continue;
@@ -169,21 +176,23 @@ export function analyse(crate, includes, sources) {
   };
 }
 
-/** Shares out sources of one folder among units of about `size` tokens, in which no names meet. */
+/** Divides the sources of one folder into units of about `size` tokens, with no conflict inside a unit. */
 export function group(sources, { sizeOf, meeting, mustBeLast }, size) {
   const sum = (unit) => unit.reduce((total, source) => total + sizeOf(source), 0);
   const units = Array.from({ length: Math.ceil(sum(sources) / size) }, () => []);
-  const rivals = new Map(
+  const conflicting = new Map(
     sources.map((source) => [source, sources.filter((it) => it !== source && meeting(it, source))]),
   );
-  const choosiness = (source) => rivals.get(source).length;
-  // One that meets most others would close a whole unit to them, so such sources go apart.
+  const conflictCount = (source) => conflicting.get(source).length;
+  // A source that conflicts with most others would keep them out of its unit, so it gets a separate one.
   const apart = [];
-  // Those that fit in few places choose first, then the large ones.
-  const order = (a, b) => choosiness(b) - choosiness(a) || sizeOf(b) - sizeOf(a);
+  // The sources with the most conflicts are placed first, and among equals the largest.
+  const order = (a, b) => conflictCount(b) - conflictCount(a) || sizeOf(b) - sizeOf(a);
   for (const source of sources.toSorted(order)) {
-    const among = choosiness(source) > sources.length / 2 ? apart : units;
-    const fitting = among.filter((unit) => !unit.some((it) => rivals.get(source).includes(it)));
+    const among = conflictCount(source) > sources.length / 2 ? apart : units;
+    const fitting = among.filter(
+      (unit) => !unit.some((it) => conflicting.get(source).includes(it)),
+    );
     const [lightest] = fitting.sort((a, b) => sum(a) - sum(b));
     if (lightest) lightest.push(source);
     else among.push([source]);

@@ -1,6 +1,7 @@
 import {
   cpSync,
   existsSync,
+  mkdirSync,
   readFileSync,
   readdirSync,
   renameSync,
@@ -16,6 +17,7 @@ import { RELEASE, archiveIn, editManifest, readManifest, usePacked } from '../su
 import { requirePrograms, requireThat } from '../support/programs';
 import { type Env, ROOT } from '../support/sandbox';
 import { writeScript } from '../support/scenes';
+import { shaderBox } from '../support/shader-box';
 import { STAND_IN_VERSION } from '../support/stand-in';
 import { files, serve } from '../support/web';
 
@@ -44,7 +46,7 @@ const keysOf = (key: { secret: string; text: string }) => ({
   MINISIGN_PUBLIC_KEY: key.text,
 });
 
-/** The jobs of a run, and the folder of their packs, where this machine's job has left `own`. */
+/** Returns a run's matrix and its folder of uploads, in which `own` is the upload of this host's job. */
 async function uploaded(t: TestContext, own: string) {
   const MATRIX = await matrixFor(`${STAND_IN_VERSION} 0.9.0`);
   const { host } = readManifest(packed.folder).artifacts[0]!;
@@ -55,7 +57,10 @@ async function uploaded(t: TestContext, own: string) {
   return { MATRIX, packs, name };
 }
 
-/** A run up to its signed packs, in a checkout, with a `gh` that records and a server for its release. */
+/**
+ * Runs the workflow up to the signing. Later steps then run in a git checkout, with a `gh` that
+ * records its arguments and a server in place of GitHub's downloads.
+ */
 async function signedRun(t: TestContext) {
   t.skip(process.platform === 'win32', 'the recording gh is a shell script');
   requirePrograms(t, 'minisign');
@@ -133,6 +138,19 @@ describe.concurrent('the release workflow', () => {
     expect(tooNew).toMatchObject({ status: 1, stderr: expect.stringMatching(/newer than 2\.2\n/) });
   });
 
+  // test/real/releases.test.ts has the same script accept the real backend.
+  test('uploads no backend that loads but cannot compile a shader', async (t) => {
+    const workflow = readFileSync(join(ROOT, '.github/workflows/release.yml'), 'utf8');
+    expect(workflow).toMatch(
+      /\n {2}build:[^]*release-try-backend\.mjs[^]*upload-artifact[^]*\n {2}sign:/,
+    );
+    const { box, calls } = await shaderBox(t);
+    const cli = join(ROOT, 'scripts', 'release-try-backend.mjs');
+    // The stand-in cargo gives this shader a module with no entry point.
+    expect((await box.run([STAND_IN_VERSION], { cli })).status).toBe(1);
+    expect(calls('rustc')).toHaveLength(1);
+  });
+
   test('tries the keys in the job that the builds wait for', async (t) => {
     requirePrograms(t, 'minisign');
     const workflow = readFileSync(join(ROOT, '.github/workflows/release.yml'), 'utf8');
@@ -177,7 +195,7 @@ describe.concurrent('the release workflow', () => {
     const unsigned = await step('publish', packed.folder, 'prebuilts-0');
     expect([unsigned.status, existsSync(join(folder, 'gh-release'))]).toEqual([1, false]);
     expect(await step('pin', signed, 'prebuilts-1')).toMatchObject({ status: 0 });
-    // The release is not there yet.
+    // Pinning must download nothing, because the release does not exist yet.
     expect(github.requests).toEqual([]);
     expect(await step('publish', signed, 'prebuilts-1')).toMatchObject({ status: 0 });
 
@@ -198,14 +216,14 @@ describe.concurrent('the release workflow', () => {
     );
   });
 
-  test('what is built after the pinning finds the prebuilts unasked', async (t) => {
+  test('what is built after the pinning finds the prebuilts without --registry', async (t) => {
     const { step, signed, folder, key } = await signedRun(t);
     const checkout = join(folder, 'checkout');
     const isSource = (name: string) =>
       !/^(\.|(dist|docs|examples|node_modules|target|test)$)/.test(name);
     for (const name of readdirSync(ROOT).filter(isSource))
       cpSync(join(ROOT, name), join(checkout, name), { recursive: true });
-    // The real releases are out of reach.
+    // The default registry is emptied, so that the test never asks for a real release's files.
     writeFileSync(join(checkout, 'registry', 'manifest.json'), NO_PREBUILTS);
     symlinkSync(join(ROOT, 'node_modules'), join(checkout, 'node_modules'));
     expect(await step('pin', signed, 'v1.0.0')).toMatchObject({ status: 0 });
@@ -218,6 +236,43 @@ describe.concurrent('the release workflow', () => {
       env: { RGPU_HOME: packed.newFolder() },
     });
     expect(backend).toMatchObject({ origin: 'prebuilt', signer: expect.any(String) });
+  });
+
+  test('goes on without the executable for macOS on x64, but not without another', async (t) => {
+    const { step, signed, attached } = await signedRun(t);
+    const [tag, programs] = [`v${version}`, packed.newFolder()];
+    const platforms = JSON.parse(await matrixFor('', 'platforms')).include;
+    const optional = platforms.filter((it) => it.executableIsOptional).map((it) => it.name);
+    expect(optional).toEqual(['macos-x64']);
+    const workflow = readFileSync(join(ROOT, '.github/workflows/release.yml'), 'utf8');
+    expect(workflow).toMatch(
+      /\n {2}executable:[^]*continue-on-error: .*matrix\.executableIsOptional/,
+    );
+
+    const upload = (host: string) => {
+      const name = `rgpu-toolchain-${host}${host.includes('windows') ? '.zip' : '.tar.gz'}`;
+      mkdirSync(join(programs, `executable-${JOBS[host]}`));
+      writeFileSync(join(programs, `executable-${JOBS[host]}`, name), host);
+      return name;
+    };
+    writeFileSync(join(programs, `rgpu-toolchain-${version}.tgz`), 'tarball');
+    const uploads = Object.keys(JOBS)
+      .filter((host) => !host.includes('apple'))
+      .map(upload);
+    expect(await step('assemble', programs, signed, tag)).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/aarch64-apple-darwin\.tar\.gz is missing/),
+    });
+    uploads.push(upload('aarch64-apple-darwin'));
+    expect(await step('assemble', programs, signed, tag)).toMatchObject({
+      status: 0,
+      stderr: expect.stringContaining('warning: this release has no executable for macos-x64'),
+    });
+    expect(await step('publish', signed, tag)).toMatchObject({ status: 0 });
+    const executables = attached().filter((name) =>
+      /^rgpu-toolchain-.*\.(zip|tar\.gz)$/.test(name),
+    );
+    expect(executables.sort()).toEqual(uploads.sort());
   });
 
   test('on a tag, attaches everything with signed checksums and an installer for it', async (t) => {

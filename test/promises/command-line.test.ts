@@ -17,7 +17,7 @@ async function commandsOf(box: Sandbox, build: Build) {
   return captures(await helpOf(box, build), /^ {2}([a-z][\w-]*)/gm);
 }
 
-/** One line for each thing that a help page lets a caller rely on. */
+/** Lists what a help page lets a caller rely on: arguments, flags, short forms and choices. */
 function offersOf(command: string, help: string) {
   const usage = /^Usage: \S+(.*)/.exec(help)?.[1] ?? '';
   const places = captures(usage.split(/ \[?-- /)[0]!, /([<[][A-Z])/g);
@@ -38,7 +38,7 @@ function offersOf(command: string, help: string) {
   ].map((offer) => `${command}: ${offer}`);
 }
 
-/** Every field's path, alone and with its type. A null says nothing about the type. */
+/** Lists the path of every field in a JSON value, alone and with its type. A null has no type. */
 function fieldsOf(value: unknown, path: string): string[] {
   if (value === null) return [path];
   if (Array.isArray(value)) {
@@ -51,11 +51,12 @@ function fieldsOf(value: unknown, path: string): string[] {
   ];
 }
 
-/** Takes a build through every command, and notes each exit code, error code and JSON field. */
-async function tour({ cli }: Build, context: TestContext) {
+/** Runs each of `commands` with a build, and notes every exit code, error code and JSON field. */
+async function tour({ cli }: Build, commands: string[], context: TestContext) {
   const { box } = await untouchedBox(context);
   const facts: string[] = [];
   const run = async (line: string, stopWhen?: (stdout: string) => boolean) => {
+    if (!commands.includes(line.split(' ')[0]!)) return null;
     const { child, output, done } = box.start(['--json', ...line.split(' ')], { cli });
     if (stopWhen) {
       context.onTestFinished(() => void child.kill('SIGKILL'));
@@ -64,7 +65,7 @@ async function tour({ cli }: Build, context: TestContext) {
     }
     const { status, stdout } = await done;
     const document = stdout === '' ? null : JSON.parse(stdout);
-    // The same line may come twice.
+    // A number tells apart two runs of the same command line.
     const step = `${line} (${facts.filter((it) => it.includes(' exits with ')).length + 1})`;
     facts.push(`${step} exits with ${status}`, ...fieldsOf(document, `${step} prints $`));
     if (document?.error) facts.push(`${step} fails with ${document.error.code}`);
@@ -85,7 +86,16 @@ async function tour({ cli }: Build, context: TestContext) {
     cache-key shader
     which shader
     install shader --no-build
-    inspect shader/Cargo.toml`);
+    inspect shader/Cargo.toml
+    new project --template compute
+    new project
+    show targets
+    show capabilities
+    show extensions
+    show cache-directory
+    show spirv-source shader
+    shim shims
+    shim shims --remove`);
   const { backend } = await run(`install shader --target ${TARGET}`);
   box.write({ 'backend.dylib': readFileSync(backend.path) });
   await runAll(`
@@ -124,7 +134,7 @@ async function tour({ cli }: Build, context: TestContext) {
   return facts;
 }
 
-/** docs/errors.md is generated from the program, and test/reference.test.ts holds it to that. */
+/** Reads docs/errors.md, which test/reference.test.ts keeps equal to the program's own table. */
 function exitCodesOf({ root }: Build) {
   const page = readFileSync(join(root, 'docs', 'errors.md'), 'utf8');
   return [...page.matchAll(/^\| `([\w-]+)` +\| (.*?) +\|/gm)].map(([, code, exit]) => ({
@@ -146,7 +156,7 @@ describe.for(RELEASES)('the command line of %s', (commit) => {
         return offers;
       }),
     );
-    // Each kind of offer has been understood.
+    // These samples prove that each kind of line in the help was parsed.
     const samples = [
       'build: -o is --output-dir',
       'build: --output-dir VALUE',
@@ -174,11 +184,12 @@ describe.for(RELEASES)('the command line of %s', (commit) => {
   test('keeps the exit code and the JSON fields of every command', async (context) => {
     requirePrograms(context, 'minisign');
     const old = released(commit);
-    const [before, now] = await Promise.all([tour(old, context), tour(today, context)]);
+    const commands = await commandsOf(sandbox(), old);
+    const [before, now] = await Promise.all([old, today].map((it) => tour(it, commands, context)));
     const succeeded = captures(before.join('\n'), /^(\S+).* exits with 0$/gm);
-    // These two print no document of their own.
-    const toured = [...succeeded, 'exec', 'help'];
-    expect(missingFrom(toured, await commandsOf(sandbox(), old)), 'not in the tour').toEqual([]);
+    // These commands print no JSON document of their own.
+    const toured = [...succeeded, 'exec', 'editor-check', 'help'];
+    expect(missingFrom(toured, commands), 'not in the tour').toEqual([]);
     expect(missingFrom(now, before)).toEqual([]);
   });
 });

@@ -2,7 +2,7 @@
 // optional field, and it forbids a new error code or kind of event.
 import ts from 'typescript';
 
-/** Who makes the value. For a type that is only named, either side may. */
+/** Which side creates values of a type. For an exported type on its own, either side may. */
 type Maker = 'caller' | 'library' | 'either';
 const OPPOSITE = { caller: 'library', library: 'caller', either: 'either' } as const;
 
@@ -11,7 +11,7 @@ const isObject = (type: ts.Type) => type.flags & (ts.TypeFlags.Object | ts.TypeF
 const isAbsence = (type: ts.Type) => type.flags & (ts.TypeFlags.Null | ts.TypeFlags.Undefined);
 const isOptional = (symbol: ts.Symbol) => symbol.flags & ts.SymbolFlags.Optional;
 
-/** The exports of `oldFile`, and all by which `newFile` would break a program written for them. */
+/** Returns the exports of `oldFile`, and each way in which `newFile` would break a program using them. */
 export function compareDeclarations(oldFile: string, newFile: string) {
   const program = ts.createProgram([oldFile, newFile], {
     strict: true,
@@ -48,7 +48,7 @@ export function compareDeclarations(oldFile: string, newFile: string) {
   }
 
   function compareObjects(old: ts.Type, now: ts.Type, maker: Maker, path: string): string[] {
-    // Arrays, promises and the like.
+    // Two instances of one generic type, such as Array or Promise, are compared by their arguments.
     const { target } = old as ts.TypeReference;
     if (target && target === (now as ts.TypeReference).target) {
       const [olds, nows] = [old, now].map((it) => checker.getTypeArguments(it as ts.TypeReference));

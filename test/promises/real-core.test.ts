@@ -1,5 +1,5 @@
-// A core is found by the flags that made it, and those depend on the compiler. Only the real
-// backend on its own toolchain shows that today's flags still find a release's core, and fit it.
+// A cached `core` is looked up by the rustc flags that built it, and those depend on the compiler.
+// So only the real backend can show that today's build still finds a release's `core` and links it.
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { requirePrograms } from '../support/programs';

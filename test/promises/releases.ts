@@ -5,14 +5,19 @@ import { join } from 'node:path';
 import { ROOT } from '../support/sandbox';
 
 /** Add each release's commit here, and remove none. */
-export const RELEASES = ['45bf783'];
+export const RELEASES = ['45bf783', 'd776f52'];
 
-/** Outlives a run. */
+/** That release and all later ones, for a feature that began with it. */
+export function releasesSince(commit: string) {
+  return RELEASES.slice(RELEASES.indexOf(commit));
+}
+
+/** The built releases are kept here between runs. */
 const BUILDS = join(ROOT, 'target', 'releases');
 
 const readJson = (...path: string[]) => JSON.parse(readFileSync(join(...path), 'utf8'));
 
-/** A built package, entered only where its package.json says. */
+/** The entry points of a built package, as its package.json names them. */
 function buildIn(root: string) {
   const manifest = readJson(root, 'package.json');
   return {
@@ -28,7 +33,7 @@ export type Build = ReturnType<typeof buildIn>;
 
 export const today = buildIn(ROOT);
 
-/** Whether today's node_modules, which Node finds above `folder`, is what its lockfile asks for. */
+/** Whether the release in `folder` locks the versions in today's node_modules, which Node would find. */
 function canShareModules(folder: string) {
   const locked = readJson(folder, 'package-lock.json').packages;
   const installed = readJson(ROOT, 'node_modules', '.package-lock.json').packages;

@@ -2,9 +2,13 @@
 import { appendFileSync, existsSync, readFileSync, readdirSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { type TestContext, describe, expect, test } from 'vitest';
+import { project } from '../cargo-gpu/scene';
 import { dockerConfig, startDockerRegistry, storedLogin } from '../support/daemons';
 import { requirePrograms } from '../support/programs';
-import { RELEASES, released } from './releases';
+import { sandbox } from '../support/sandbox';
+import { RELEASE_FLAGS, writeScript } from '../support/scenes';
+import { gitDependency, shaderBox } from '../support/shader-box';
+import { RELEASES, released, releasesSince } from './releases';
 import {
   TARGET,
   compilations,
@@ -12,19 +16,20 @@ import {
   filesIn,
   forgetInstalls,
   makeKeys,
+  publishBackendWithCxx,
   traced,
   untouchedBox,
 } from './scenes';
 
 const INSTALL = ['install', 'shader', '--target', TARGET];
 
-/** The release compiles the stand-in and a `core`, and fills the slot. */
+/** Has the release compile the stand-in backend and a `core`, and copy the backend to the sysroot. */
 async function cacheOf(commit: string, context: TestContext) {
   requirePrograms(context, 'strace');
   const { box, calls } = await untouchedBox(context);
   const old = { cli: released(commit).cli };
   const { report, commands } = await traced(box, INSTALL, old);
-  // So a trace does show compiling where there is some.
+  // This proves that a trace shows compiling, which later assertions rely on.
   expect(compilations(commands).join('\n')).toMatch(/--crate-name rustc_codegen_spirv/);
   expect(calls('build')).toHaveLength(1);
   const { backend } = report;
@@ -39,7 +44,7 @@ function sysrootIn(rustflags: string[]) {
 }
 
 describe.for(RELEASES)('the cache of %s', (commit) => {
-  test('serves its entry, core and slot with no download or compile', async (context) => {
+  test('serves its backend, core and sysroot copy with no download or compile', async (context) => {
     const { box, calls, backend, core, stored } = await cacheOf(commit, context);
     const before = stored();
 
@@ -103,6 +108,114 @@ describe.for(RELEASES)('the cache of %s', (commit) => {
     await box.json(['prune']);
     expect(leftovers.filter(existsSync)).toEqual([]);
     expect(stored()).toEqual(before);
+  });
+});
+
+describe.for(releasesSince('d776f52'))('what else %s stored', (commit) => {
+  const byRelease = () => ({ cli: released(commit).cli });
+  const damage = (folder: string, ending: string) => {
+    const names = readdirSync(folder, { recursive: true }) as string[];
+    appendFileSync(
+      join(
+        folder,
+        names.find((name) => name.endsWith(ending))!,
+      ),
+      'damage',
+    );
+  };
+
+  test('a compiled SPIRV-Tools is listed, verified, kept by prune and linked again', async (context) => {
+    requirePrograms(context, 'c++', 'ar');
+    const box = sandbox();
+    const compiledFiles = publishBackendWithCxx(box, released(commit));
+    const { backend } = await box.json(['install', ...RELEASE_FLAGS], byRelease());
+    const { libraries } = await box.json(['list'], byRelease());
+    expect(libraries).toHaveLength(1);
+    const [{ key, path }] = libraries;
+    const [before, compiledByRelease] = [filesIn(path), compiledFiles()];
+
+    expect((await box.json(['list'])).libraries).toMatchObject(libraries);
+    expect(await box.json(['verify'])).toMatchObject({
+      ok: true,
+      libraries: [{ key, problems: [] }],
+    });
+    await box.json(['prune']);
+    expect((await box.json(['which', ...RELEASE_FLAGS])).backend).toMatchObject(backend);
+    await box.json(['install', ...RELEASE_FLAGS, '--rebuild-codegen']);
+    expect([filesIn(path), compiledFiles()]).toEqual([before, compiledByRelease]);
+
+    damage(path, '.a');
+    expect((await box.failure(['verify'])).code).toBe('cache-damaged');
+  });
+
+  // Today's builds pass rustc other flags, so they cannot reuse these dependencies.
+  test('compiled dependencies are listed, verified, kept by prune and uninstalled', async (context) => {
+    const { box } = await shaderBox(context);
+    const build = (crate: string) => ['build', crate, ...RELEASE_FLAGS, '-o', join(crate, 'out')];
+    const crate = gitDependency(box);
+    await box.json(build(crate('first')), byRelease());
+    const area = join(box.home, 'dependencies');
+    const folder = join(area, readdirSync(area)[0]!);
+    const before = filesIn(folder);
+    const [{ dependenciesSize }] = (await box.json(['list'], byRelease())).entries;
+    expect(dependenciesSize).toBeGreaterThan(0);
+
+    expect((await box.json(['list'])).entries).toMatchObject([{ dependenciesSize }]);
+    expect(await box.json(['verify'])).toMatchObject({ ok: true, entries: [{ problems: [] }] });
+    await box.json(['prune']);
+    expect(filesIn(folder)).toEqual(before);
+    await box.json(build(crate('second')));
+    await box.json(build(box.path('first')));
+
+    damage(folder, '.rlib');
+    expect((await box.failure(['verify'])).code).toBe('cache-damaged');
+    await box.json(['uninstall', '--all']);
+    expect(existsSync(folder)).toBe(false);
+  });
+
+  test('the record of an output folder still says which modules may be removed', async (context) => {
+    const { box } = await shaderBox(context);
+    const build = ['build', 'shader', '--multimodule', '--output-dir', 'out'];
+    const modules = () => readdirSync(box.path('out')).filter((name) => name.endsWith('.spv'));
+    await box.json(build, byRelease());
+    expect(modules()).toEqual(['main_fs.spv', 'sky-main_vs.spv']);
+
+    await box.json(['prune']);
+    // Without the manifest, only the record tells our modules from the user's own.
+    rmSync(box.path('out', 'manifest.json'));
+    box.write({ 'shader/src/lib.rs': '// entry main_fs\n', 'out/users.spv': 'not ours' });
+    await box.json(build);
+    expect(modules()).toEqual(['main_fs.spv', 'users.spv']);
+  });
+
+  test("the copy in cargo-gpu's cache is still known as ours", async () => {
+    const { box, folder, copy } = project();
+    await box.json(['install', 'game', '--from-file', box.standInDylib()], byRelease());
+    const before = filesIn(folder);
+
+    for (const command of ['which', 'install'])
+      expect((await box.json([command, 'game'])).backend.cargoGpuPath, command).toBe(copy);
+    expect((await box.json(['list'])).entries).toMatchObject([{ cargoGpuPaths: [copy] }]);
+    expect((await box.json(['verify'])).ok).toBe(true);
+    await box.json(['prune']);
+    expect(filesIn(folder)).toEqual(before);
+    await box.json(['uninstall', 'game']);
+    expect(existsSync(copy)).toBe(false);
+  });
+
+  test.for([
+    ['removed', []],
+    ['replaced, and then removed', [['shim']]],
+  ])('the shim can be %s, which brings back the real cargo-gpu', async ([, commands]) => {
+    const box = sandbox();
+    writeScript(box.path('cargo/bin/cargo-gpu'), 'echo real');
+    const version = () => box.cargo(box.root, 'gpu', '--version');
+    await box.json(['shim', '--force'], byRelease());
+    for (const args of commands) await box.json(args);
+    expect(version()).toContain('rgpu-toolchain');
+
+    await box.json(['shim', '--remove']);
+    expect([version(), readdirSync(box.path('cargo/bin'))]).toEqual(['real\n', ['cargo-gpu']]);
   });
 });
 

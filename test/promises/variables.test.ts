@@ -2,17 +2,27 @@
 import { readFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { type TestContext, describe, expect, test } from 'vitest';
-import { programPath } from '../support/daemons';
+import { programPath, startDockerRegistry, storedLogin } from '../support/daemons';
 import { requirePrograms } from '../support/programs';
 import { type Env, sandbox } from '../support/sandbox';
 import { RELEASE_FLAGS, gate, listInRustup, writeScript } from '../support/scenes';
+import { gitDependency } from '../support/shader-box';
 import { STAND_IN_CHANNEL } from '../support/stand-in';
 import { answer, serve } from '../support/web';
 import { RELEASES, released, today } from './releases';
-import { TARGET, captures, makeKeys, missingFrom, untouchedBox } from './scenes';
+import {
+  TARGET,
+  captures,
+  makeKeys,
+  missingFrom,
+  publishBackendWithCxx,
+  untouchedBox,
+} from './scenes';
 
-/** A variable's effect cannot be derived, so each is named by a check below, and none may lack one. */
+/** The variables that the tests below cover. The last test requires that this is all of them. */
 const checked: string[] = [];
+/** The reference marked these as internal: a shader build set them for a rustc wrapper of its own. */
+const INTERNAL = ['RGPU_RUSTC', 'RGPU_CORE'];
 
 function check(names: string, body: (context: TestContext) => Promise<void>) {
   checked.push(...names.split(', '));
@@ -61,7 +71,7 @@ check('RGPU_SIGN_PASSWORD', async (context) => {
   requirePrograms(context, 'minisign');
   const box = sandbox().publish();
   await box.json(['install', ...RELEASE_FLAGS]);
-  // A key that has a password takes seconds to open, so this notes what minisign is told.
+  // Opening a key that has a password takes seconds, so a wrapper records minisign's input instead.
   await makeKeys(box, 'team');
   const typed = box.path('typed');
   writeScript(
@@ -145,6 +155,62 @@ check('RGPU_BACKEND, RGPU_TARGET, RGPU_RUSTFLAGS, RGPU_ENCODED_RUSTFLAGS', async
   });
 });
 
+check('RGPU_ANY_NAME, RUST_MIN_STACK, CARGO_BUILD_JOBS', async (context) => {
+  const { box, calls } = await untouchedBox(context);
+  const build = ['build', 'shader', '--capabilities', 'Int88'];
+  await box.failure(build);
+  const forCargo = { RUST_MIN_STACK: '9000000', CARGO_BUILD_JOBS: '1' };
+  await box.json(build, { env: { ...forCargo, RGPU_ANY_NAME: '1' } });
+  expect(calls('rustc').at(-1)!.env).toMatchObject(forCargo);
+});
+
+check('RGPU_DEPENDENCY_CACHE', async (context) => {
+  const { box } = await untouchedBox(context);
+  const crate = gitDependency(box);
+  const sizeAfterBuild = async (RGPU_DEPENDENCY_CACHE: string) => {
+    const dir = crate(RGPU_DEPENDENCY_CACHE);
+    await box.json(['build', dir, ...RELEASE_FLAGS], { env: { RGPU_DEPENDENCY_CACHE } });
+    return (await box.json(['list'])).entries[0].dependenciesSize;
+  };
+  expect(await sizeAfterBuild('off')).toBe(0);
+  expect(await sizeAfterBuild('1GB')).toBeGreaterThan(0);
+});
+
+check('RGPU_EDITOR_CHECK', async (context) => {
+  const { box } = await untouchedBox(context);
+  const host = ['--', 'sh', '-c', 'echo "$RGPU_EDITOR_CHECK"'];
+  const { stdout } = await box.run(['editor-check', 'shader', ...host]);
+  const RGPU_EDITOR_CHECK = stdout.split('\n').at(-2);
+  const statusWith = async (env: Env) => {
+    const options = { env: { ...env, OUT_DIR: box.path('out') } };
+    return (await box.run(['build', 'shader', '--build-script'], options)).status;
+  };
+  expect(await statusWith({})).toBe(0);
+  box.write({ 'shader/src/lib.rs': 'BROKEN' });
+  expect([await statusWith({}), await statusWith({ RGPU_EDITOR_CHECK })]).toEqual([1, 0]);
+});
+
+check('CXX', async (context) => {
+  requirePrograms(context, 'c++', 'ar');
+  const box = sandbox();
+  const compiledFiles = publishBackendWithCxx(box, today);
+  await box.json(['install', ...RELEASE_FLAGS]);
+  expect(compiledFiles()).toBeGreaterThan(0);
+});
+
+check('DOCKER_AUTH_CONFIG', async (context) => {
+  requirePrograms(context, 'docker-registry', 'htpasswd');
+  const box = sandbox().publish();
+  await box.json(['install', ...RELEASE_FLAGS]);
+  await box.json(['pack', ...RELEASE_FLAGS, '--out', 'packed']);
+  const server = await startDockerRegistry(box.path('oci'), 'ci', 'sesame');
+  context.onTestFinished(server.stop);
+  const publish = ['publish', 'packed', `oci://${server.host}/team/backends`];
+  await box.failure(publish);
+  const DOCKER_AUTH_CONFIG = JSON.stringify(storedLogin(server.host, 'ci', 'sesame'));
+  await box.json(publish, { env: { DOCKER_AUTH_CONFIG } });
+});
+
 check('NO_COLOR', async (context) => {
   requirePrograms(context, 'script');
   const box = sandbox();
@@ -160,10 +226,10 @@ check('NO_COLOR', async (context) => {
 
 describe.for(RELEASES)('the variables of %s', (commit) => {
   test('each have a check', () => {
-    // That page is generated, and the release's own tests hold it to the names in its source.
+    // That page is generated, and the release's own tests required it to list every variable.
     const page = readFileSync(join(released(commit).root, 'docs', 'commands.md'), 'utf8');
     const variables = captures(page.split('\n## Variables\n')[1]!, /^\| `([A-Z_]+)`/gm);
     expect(variables).toContain('RGPU_HOME');
-    expect(missingFrom(checked, variables)).toEqual([]);
+    expect(missingFrom([...checked, ...INTERNAL], variables)).toEqual([]);
   });
 });

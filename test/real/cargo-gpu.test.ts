@@ -1,25 +1,28 @@
-// Projects that know nothing of rgpu-toolchain, with the published crates that they call.
+// Builds projects that know nothing of rgpu-toolchain, and call the published cargo-gpu or
+// khal-builder. They get the backend that the `fast` recipe compiled.
 import { createHash } from 'node:crypto';
 import { cpSync, existsSync, readFileSync, readdirSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { create } from 'tar';
-import { type TestContext, expect, onTestFinished, test } from 'vitest';
+import { type TestContext, expect, test } from 'vitest';
 import { requirePrograms } from '../support/programs';
 import {
   CURRENT,
   ENTRY_POINTS,
-  adoptedSandbox,
   copyExample,
   describeRelease,
-  onlyInLongRun,
+  fastBackendSandbox,
   validEntryPoints,
 } from '../support/real';
-import { machineRust, programOf } from '../support/rust';
 import { ROOT, type Sandbox, snapshot } from '../support/sandbox';
 import { emptyCrate } from '../support/stand-in';
 import { answer, serve } from '../support/web';
+import { CARGO_GPU_HOST } from './host-programs';
 
-/** Publishes examples/hello as khal's shader crates are, to a registry named `team`. */
+/**
+ * Serves examples/hello from a cargo registry named `team`, laid out like khal's shader crates.
+ * Returns the cargo configuration that names the registry.
+ */
 async function publishShader(context: TestContext, box: Sandbox) {
   const crate = copyExample(box.path('hello-0.1.0'));
   const target = 'cfg(target_arch = "spirv")';
@@ -30,7 +33,7 @@ async function publishShader(context: TestContext, box: Sandbox) {
   box.write(
     {
       'Cargo.toml': manifest,
-      // So that the host need not compile spirv-std too.
+      // The crate is empty on the host, which therefore need not compile spirv-std.
       'src/lib.rs': `#![${target}]\n${source}`,
       'build.rs': `fn main() { println!("cargo::metadata=manifest_dir={}", env!("CARGO_MANIFEST_DIR")); }`,
     },
@@ -67,9 +70,7 @@ async function publishShader(context: TestContext, box: Sandbox) {
 
 describeRelease(CURRENT, () => {
   test('a crate that uses khal-builder on a published shader crate builds through the shim', async (context) => {
-    onlyInLongRun(context);
-    const box = await adoptedSandbox();
-    onTestFinished(() => box.dispose());
+    const box = await fastBackendSandbox(context);
     const mirrors = join(box.env.CARGO_HOME!, 'config.toml');
     const config = existsSync(mirrors) ? readFileSync(mirrors, 'utf8') : '';
     box.write({ 'cargo/config.toml': `${config}\n${await publishShader(context, box)}` });
@@ -84,9 +85,8 @@ describeRelease(CURRENT, () => {
       'game',
     );
     await box.json(['shim']);
-    const cargo = programOf(machineRust.sysroot, 'cargo');
-    const options = { cwd, env: { PATH: `${dirname(cargo)}:${box.env.PATH}` } };
-    await box.program(cargo, ['fetch'], options);
+    const options = { cwd };
+    await box.program('cargo', ['fetch'], options);
     const sources = box.path('cargo/registry/src');
     const download = readdirSync(sources)
       .map((index) => join(sources, index, 'hello-0.1.0'))
@@ -94,20 +94,18 @@ describeRelease(CURRENT, () => {
     const before = snapshot(download);
     expect(before).not.toBe(null);
 
-    await box.program(cargo, ['build'], options);
+    await box.program('cargo', ['build'], options);
     for (const name of ENTRY_POINTS)
       expect(validEntryPoints(join(cwd, 'spirv', `${name}.spv`))).toEqual([name]);
     expect(snapshot(download)).toEqual(before);
   });
 
   test('after an install from a registry, the cargo-gpu example and `cargo gpu build` compile no backend', async (context) => {
-    onlyInLongRun(context);
-    requirePrograms(context, 'cargo-gpu', 'rustup');
-    const box = await adoptedSandbox(CURRENT, { shared: false });
-    onTestFinished(() => box.dispose());
+    requirePrograms(context, 'cargo-gpu');
+    const box = await fastBackendSandbox(context);
     await box.json(['pack', 'hello', '--out', 'prebuilts']);
     box.useCache(box.path('empty-cache'));
-    box.env.XDG_CACHE_HOME = box.path('theirs');
+    Object.assign(box.env, CARGO_GPU_HOST, { XDG_CACHE_HOME: box.path('theirs') });
     const cwd = box.path('example');
     const filter = (path: string) => !path.endsWith('target');
     cpSync(join(ROOT, 'examples', 'cargo-gpu'), cwd, { recursive: true, filter });
@@ -115,12 +113,11 @@ describeRelease(CURRENT, () => {
     const { backend } = await box.json(['install', cwd, '--registry', 'prebuilts', '--no-build']);
     expect(backend).toMatchObject({ origin: 'prebuilt', cargoGpuPath: expect.any(String) });
     const before = snapshot(box.path('theirs'));
-    const env = { CARGO_PROFILE_DEV_DEBUG: 'false' };
-    const module = (await box.program('cargo', ['run', '--locked'], { cwd, env })).trim();
+    const module = (await box.program('cargo', ['run', '--locked'], { cwd })).trim();
     expect(validEntryPoints(module)).toEqual(['main_fs']);
     await box.program('cargo', ['gpu', 'build', '--shader-crate', 'shader', '-o', 'out'], { cwd });
     expect(validEntryPoints(join(cwd, 'out', 'shader.spv'))).toEqual(['main_fs']);
-    // A build of the backend would have happened there.
+    // cargo-gpu would have compiled a backend of its own in that folder.
     expect(snapshot(box.path('theirs'))).toEqual(before);
   });
 });

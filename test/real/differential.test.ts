@@ -1,4 +1,5 @@
-// The cached `core` and our own flags must change nothing in the result.
+// Compares our modules with those of -Zbuild-std and of cargo-gpu, to show that the cached `core`
+// and our own flags change nothing in the result.
 import { readFileSync, readdirSync, rmSync } from 'node:fs';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { requirePrograms } from '../support/programs';
@@ -14,7 +15,7 @@ import {
 } from '../support/real';
 import type { Sandbox } from '../support/sandbox';
 
-/** Calls into `core`, and needs the capabilities. */
+/** This shader calls into `core`, and needs the capabilities Int8 and Int64. */
 const WIDE = `#[spirv(fragment)]
 pub fn wide(
     #[spirv(storage_buffer, descriptor_set = 0, binding = 0)] numbers: &(u64, u8),
@@ -43,18 +44,17 @@ describeEachRelease((release) => {
     validEntryPoints(`${box.write({ 'it.spv': bytes })}/it.spv`);
 
   test('the cached core gives the bytes of -Zbuild-std', async (context) => {
-    onlyInLongRun(context);
+    onlyInLongRun(context, release !== CURRENT);
     const cached = await build('hello');
     expect(cached).toEqual(await build('hello', '--build-std'));
     expect(entryPointsOf(cached['hello.spv'])).toEqual(ENTRY_POINTS);
   });
 
-  // The rest costs minutes, so it runs on one release.
+  // The remaining tests take minutes, so they run on one release.
   if (release !== CURRENT) return;
 
   test('it also does with --debug, capabilities and extensions', async (context) => {
-    onlyInLongRun(context);
-    // Debug info names core's sources, so this sandbox's toolchain has to compile both.
+    // Debug info holds the paths of core's sources, so both builds need a `core` from this sandbox.
     const shared = box.home;
     context.onTestFinished(() => box.useCache(shared));
     box.useCache(box.path('own-cache'));
@@ -73,8 +73,7 @@ describeEachRelease((release) => {
     [[], 2],
     [['--multimodule'], 4],
   ] as const)("modules and manifest equal cargo-gpu's with %j", async ([flags, files], context) => {
-    onlyInLongRun(context);
-    requirePrograms(context, 'cargo-gpu', 'rustup');
+    requirePrograms(context, 'cargo-gpu');
     const env = { XDG_CACHE_HOME: box.path('theirs') };
     await box.json(['install', 'hello', '--for', 'cargo-gpu'], { env });
     const args = ['gpu', 'build', '--shader-crate', 'hello', '--output-dir', 'out', ...flags];

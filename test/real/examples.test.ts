@@ -1,4 +1,4 @@
-// The examples as they are, on the current release. Their host programs are built by stable Rust.
+// Runs the projects in examples/ on the current release. Stable Rust builds their host programs.
 import { appendFileSync, cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
@@ -15,6 +15,7 @@ import {
 import { machineRust, programOf } from '../support/rust';
 import { CLI, ROOT, type Sandbox, snapshot } from '../support/sandbox';
 import { writeScript } from '../support/scenes';
+import { CARGO_GPU_HOST } from './host-programs';
 
 describeRelease(CURRENT, () => {
   let box: Sandbox;
@@ -28,7 +29,6 @@ describeRelease(CURRENT, () => {
   afterAll(() => box?.dispose());
 
   test("the compute shader gives the CPU's numbers on a software Vulkan device", async (context) => {
-    onlyInLongRun(context);
     requirePrograms(context, 'cc');
     const numbers = [
       0,
@@ -100,8 +100,7 @@ describeRelease(CURRENT, () => {
 
   test('the spirv-builder example compiles with the backend from `which`', async (context) => {
     onlyInLongRun(context);
-    requirePrograms(context, 'rustup');
-    const path = await stableCargo('spirv-builder', ['run']);
+    const path = await stableCargo('spirv-builder', ['run'], CARGO_GPU_HOST);
     expect(validEntryPoints(path.trim())).toEqual(ENTRY_POINTS);
   });
 });

@@ -17,7 +17,7 @@ describeRelease(CURRENT, (release) => {
     const warm = await adoptedSandbox(release);
     const user = realSandbox(release, { rustcDev: false });
     onTestFinished(() => [packer, warm, user].forEach((box) => box.dispose()));
-    // The default core alone, where the shared cache has those of every test.
+    // The packer gets only the default `core`, because the shared cache has those of every test.
     const core = dirname((await warm.json(['env', 'hello'])).variables.RGPU_TARGET);
     cpSync(core, join(packer.home, relative(warm.home, core)), { recursive: true });
     await packer.json(['pack', 'hello', '--out', 'registry']);

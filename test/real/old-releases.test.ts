@@ -24,7 +24,7 @@ function oldRust(context, version) {
   return { sysroot, host: machineRust.host };
 }
 
-/** A machine with that Rust and no other. */
+/** Returns a sandbox that has that Rust and no other. */
 function oldBox(context, version) {
   const box = sandbox(oldRust(context, version));
   box.env.PATH = box.env.PATH.split(delimiter)
@@ -38,7 +38,7 @@ function addModernRust(box) {
   symlinkSync(machineRust.sysroot, box.path('rustup/toolchains', `stable-${machineRust.host}`));
 }
 
-/** Gives the sandbox the machine's own way to crates.io, but never to the index's git repository. */
+/** Lets the sandbox reach crates.io as the machine does, but never through the git index. */
 function useCratesIo(box) {
   const config = join(process.env.CARGO_HOME ?? join(homedir(), '.cargo'), 'config.toml');
   box.write({ 'cargo/config.toml': existsSync(config) ? readFileSync(config) : '' });
@@ -80,7 +80,7 @@ describe('the shipped lockfiles', () => {
       CXX=true AR=true CARGO_PROFILE_DEV_DEBUG=false '${cargo}' check --locked --manifest-path "$2" &&
         touch '${box.path('compiled')}'`,
     );
-    // Enough for the install to take rustc-dev for present.
+    // An install looks for this file to decide that the toolchain has rustc-dev.
     box.write({ 'toolchain/lib/rustlib/none/lib/librustc_middle-0.rmeta': '' });
 
     const { stderr } = await box.run(['install', '--rust-gpu', '0.4.0']);
@@ -110,7 +110,7 @@ describe('old cargo', () => {
     const sparse = await box.run(exec, { cwd });
     expect(sparse.status, sparse.stderr).toBe(0);
 
-    // Whoever asks for git gets it, which here may not go out.
+    // A user who asks for the git index gets it, and the sandbox does not let that request out.
     const refused = { status: 101, stderr: expect.stringContaining("'https' not allowed") };
     const env = { CARGO_REGISTRIES_CRATES_IO_PROTOCOL: 'git' };
     rmSync(join(cwd, 'Cargo.lock'));

@@ -1,4 +1,5 @@
-// All builds here are for naga-wgsl, so that each release needs one more `core`.
+// Checks the files that a build writes. All builds are for naga-wgsl, so that each release needs
+// only one more `core`.
 import { cpSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';

@@ -33,7 +33,7 @@ const PROGRAMS = 'minisign check-jsonschema nginx tinyproxy docker-registry htpa
 
 function sharesTheBackend(release: Release) {
   let packer: Sandbox;
-  /** Has no rustc-dev, and installs. */
+  /** This sandbox installs the packed backend, into a toolchain without rustc-dev. */
   let user: Sandbox;
   let original: string;
   let folder: string;
@@ -42,7 +42,7 @@ function sharesTheBackend(release: Release) {
   beforeAll(async () => {
     packer = await adoptedSandbox(release, { shared: false });
     user = realSandbox(release, { rustcDev: false });
-    // The packer gets the default core alone, where the shared cache has those of every test.
+    // The packer gets only the default `core`, because the shared cache has those of every test.
     const warm = await adoptedSandbox(release);
     const core = dirname((await warm.json(['env', 'hello'])).variables.RGPU_TARGET);
     cpSync(core, join(packer.home, relative(warm.home, core)), { recursive: true });
@@ -90,7 +90,7 @@ function sharesTheBackend(release: Release) {
   });
 
   test('installs from a folder, into a toolchain without rustc-dev', async () => {
-    // The test data's Rust 1.96 has none to begin with.
+    // The test data's Rust 1.96 never has rustc-dev, so only the current release shows the difference.
     if (release === CURRENT) expect(hasRustcDev(packer.toolchain)).toBe(true);
     expect(hasRustcDev(user.toolchain)).toBe(false);
     await installFrom(folder);

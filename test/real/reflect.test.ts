@@ -1,4 +1,4 @@
-// What a build reports of the real backend's modules, held to spirv-cross.
+// Compares what a build reports about the real backend's modules with what spirv-cross finds in them.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
@@ -13,7 +13,7 @@ import { machineRust, programOf } from '../support/rust';
 import { type Sandbox, snapshot } from '../support/sandbox';
 import { reflectWithSpirvCross } from '../support/spirv-cross';
 
-/** Within what WGSL can say. */
+/** This shader uses only what WGSL can express. */
 const RESOURCES = `#![no_std]
 use spirv_std::{Image, Sampler, glam::*, spirv};
 #[spirv(compute(threads(8, 4)))]

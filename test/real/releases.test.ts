@@ -1,5 +1,6 @@
-// The way from an empty cache to SPIR-V, on each release.
+// Installs each release's backend and compiles the example with it.
 import { readFileSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { realToolchain } from '../../scripts/bench/releases.mjs';
 import {
@@ -14,6 +15,7 @@ import {
   validEntryPoints,
 } from '../support/real';
 import { cloneToolchain, machineRust, programOf } from '../support/rust';
+import { ROOT } from '../support/sandbox';
 
 describeEachRelease((release) => {
   test('install readies the backend for `which`, and for rustc by name', async (context) => {
@@ -46,6 +48,14 @@ describeEachRelease((release) => {
     for (const { name, path } of entryPoints) expect(validEntryPoints(path)).toEqual([name]);
     const modules = readdirSync(box.path('multi')).filter((name) => name.endsWith('.spv'));
     expect(modules).toHaveLength(ENTRY_POINTS.length);
+  });
+
+  test("the release workflow's trial shader compiles", async (context) => {
+    const box = await adoptedSandbox(release);
+    context.onTestFinished(() => box.dispose());
+    const cli = join(ROOT, 'scripts', 'release-try-backend.mjs');
+    const { status, stderr } = await box.run([release.version], { cli });
+    expect([status, stderr]).toEqual([0, expect.stringContaining('Compiling trial')]);
   });
 });
 

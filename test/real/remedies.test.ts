@@ -24,7 +24,7 @@ use spirv_std::{glam::Vec4, spirv};
 #[spirv(fragment)]
 pub fn tint(colour: Vec4, out: &mut Vec4) { *out = colour * 0.25; }
 `;
-/** Compiles only if the shader's glam is spirv-std's. */
+/** This compiles only if the shader and spirv-std use the same version of glam. */
 const OWN_GLAM = `${TINT}pub fn same(it: glam::Vec4) -> Vec4 { it }\n`;
 const PLAIN = '#[spirv(fragment)]\npub fn tint(out: &mut f32) { *out = 1.0; }\n';
 
@@ -311,7 +311,7 @@ describeRelease(CURRENT, (release) => {
     const env = { CARGO_HOME: box.path('empty') };
     const alone = { env, under: ['unshare', '--map-root-user', '--net'] };
     const { hint } = await diagnosed(box, args, 'core-not-vendored', alone);
-    // With this flag `exec` cannot compile a core on its way, which would leave nothing to show.
+    // The hint runs `exec`. The bad flag keeps that from caching a `core`, which the next build must compile.
     await follow(box, hint, { env: { RUSTGPU_RUSTFLAGS: '--no-such-flag' } });
     await box.json(args, alone);
     expect(validEntryPoints(box.path('out/hello.spv'))).toEqual(ENTRY_POINTS);

@@ -1,5 +1,5 @@
-// Each panic strategy and level of metadata costs a `core`, so a build carries as many settings as
-// can be told apart in its module. The crates do without the real spirv-std, for the same reason.
+// Each panic strategy and level of metadata needs its own `core`, which is slow to compile. So one
+// build tests as many settings as its module can show, and the crates have an empty spirv-std.
 import { writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import {
@@ -15,7 +15,7 @@ import {
 import type { Sandbox } from '../support/sandbox';
 import { startWatch } from '../support/watcher';
 
-/** Can panic, and never reads binding 7. */
+/** This shader can panic, and never reads binding 7. */
 const PLAIN = `
 #[spirv(fragment)]
 pub fn plain(
@@ -99,7 +99,7 @@ describeEachRelease((release) => {
     const module = await build(
       ...crate('unsound', PLAIN + TIGHT_UNIFORM, `shader-panic-strategy = ${strategy}`),
       ...['--spirv-metadata', 'name-variables', standard],
-      // This can only be accepted: Vulkan 1.1 implies it, and no module for 1.0 passes validation.
+      // This flag has no effect to test: Vulkan 1.1 implies it, and no module for 1.0 passes validation.
       ...['--relax-block-layout', 'true'],
     );
     expect(validEntryPoints(module, standard)).toEqual(['plain', 'tight']);

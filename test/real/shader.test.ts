@@ -66,17 +66,15 @@ describeEachRelease((release) => {
     }
   });
 
-  // The test data's Rust 1.99 has no clippy.
-  if (release === ALPHA)
-    test('clippy finds what check lets pass', async (context) => {
-      onlyInLongRun(context);
-      requireThat(context, existsSync(programOf(box.toolchain, 'cargo-clippy')), 'needs clippy');
-      restoreSourceAfter(context);
-      appendFileSync(source, 'pub fn wordy() -> u32 { return 1; }\n');
-      const linted = await box.failure(['clippy', 'hello', '--', '-Dwarnings']);
-      expect(linted.stderr).toContain('clippy::needless_return');
-      await box.json(['check', 'hello']);
-    });
+  test('clippy finds what check lets pass', async (context) => {
+    onlyInLongRun(context, release === ALPHA);
+    requireThat(context, existsSync(programOf(box.toolchain, 'cargo-clippy')), 'needs clippy');
+    restoreSourceAfter(context);
+    appendFileSync(source, 'pub fn wordy() -> u32 { return 1; }\n');
+    const linted = await box.failure(['clippy', 'hello', '--', '-Dwarnings']);
+    expect(linted.stderr).toContain('clippy::needless_return');
+    await box.json(['check', 'hello']);
+  });
 
   test("check passes on the compiler's diagnostics", async (context) => {
     restoreSourceAfter(context);
@@ -135,6 +133,7 @@ describeEachRelease((release) => {
 
     for (let count = 1; count <= 30; count++) {
       writeFileSync(source, original + fragment(`burst${count}`));
+      // The pauses let a build start now and then, so that later edits land in the middle of it.
       await sleep(count % 10 === 0 ? 400 : 10);
     }
     await eventually(() => readFileSync(watched).includes('burst30'));

@@ -51,7 +51,7 @@ describeRelease(CURRENT, () => {
   test('when the C++ does not compile, the hint leads to a backend that runs the tools on PATH', async () => {
     box.env.CXXFLAGS = '-include absent.h';
     const install = ['install', 'hello', '--from-source', '--tools=compiled', '--rebuild-codegen'];
-    // Without the lines of progress, whose number depends on the machine.
+    // `diagnosed` limits the number of lines, and how many show progress depends on the machine.
     const { hint } = await diagnosed(box, [...install, '--quiet'], 'cxx-failed');
     const remedy = /`(.+?)`/.exec(hint)[1].split(' ');
     expect(await buildExample(box, 'registry', ...remedy)).toEqual(TOOLS);
@@ -65,12 +65,12 @@ describeRelease(CURRENT, () => {
     await buildExample(box, kind, ...flags, '--tools', 'installed');
   });
 
-  test('when the joined units fail, the ordinary build gives a backend that runs no tools', async () => {
+  test('when the unity build fails, the plain build gives a backend that runs no tools', async () => {
     box.env.CXX = writeScript(
       box.path('cxx'),
       'case "$*" in *unit-*) exit 1 ;; esac\nexec c++ "$@"',
     );
-    // A library that nothing has cached, and whose ordinary build takes half the time.
+    // No cached library was compiled with this flag, and it halves the time of the plain build.
     box.env.CXXFLAGS = '-O0';
     const { status, stderr } = await box.run([
       'install',
@@ -79,7 +79,7 @@ describeRelease(CURRENT, () => {
       'compiled',
       '--rebuild-codegen',
     ]);
-    expect([status, stderr]).toEqual([0, expect.stringContaining('compiled the ordinary way')]);
+    expect([status, stderr]).toEqual([0, expect.stringMatching(/warning: .*plain/)]);
     expect(await buildExample(box, 'registry', '--tools', 'compiled')).toEqual([]);
   });
 });

@@ -1,11 +1,9 @@
-// From `new` through `cargo run` on Mesa's software Vulkan device, and into an editor.
+// Runs the projects that `new` writes on Mesa's software Vulkan device, and opens one in rust-analyzer.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { appendFileSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { PNG } from 'pngjs';
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
-import { WORK } from '../../scripts/bench/releases.mjs';
 import { TEMPLATES, TEMPLATE_RELEASES } from '../../src/template/choices';
 import { requirePrograms, requireThat } from '../support/programs';
 import {
@@ -18,40 +16,12 @@ import {
 } from '../support/real';
 import { machineRust, programOf } from '../support/rust';
 import { findRustAnalyzer, fromVsCode, startRustAnalyzer } from '../support/rust-analyzer';
-import { CLI, type Env, ROOT, type Sandbox } from '../support/sandbox';
-import { writeScript } from '../support/scenes';
-
-/** Outlives the run, and serves every project here, so that wgpu is compiled once. */
-const TARGET = join(WORK, 'templates');
-const DRIVERS = '/usr/share/vulkan/icd.d';
+import { type Env, ROOT, type Sandbox } from '../support/sandbox';
+import { WGPU_TARGET, prepareForWgpu } from './host-programs';
+import { fractionOfRightPixels } from './julia';
 
 const read = (path: string) => readFileSync(path, 'utf8');
 const until = (check: () => unknown) => vi.waitFor(check, { timeout: 600_000, interval: 100 });
-
-/** The graphics template's shader at its first frame, as sRGB bytes. */
-function juliaAt(column: number, row: number, width: number, height: number) {
-  let [x, y] = [(2 * column + 1 - width) / height, (2 * row + 1 - height) / height];
-  let glow = 0;
-  for (let step = 0; step < 120 && x * x + y * y < 1e6; step++) {
-    [x, y] = [x * x - y * y - 0.79, 2 * x * y + 0.166];
-    glow += 0.012 / (1 + x * x + y * y);
-  }
-  const encode = (it: number) => (it <= 0.0031308 ? 12.92 * it : 1.055 * it ** (1 / 2.4) - 0.055);
-  return [12 * glow ** 3, 2.4 * glow ** 2, 0.8 * glow, 1].map(
-    (it) => 255 * encode(Math.min(it, 1)),
-  );
-}
-
-/** The share of a picture's pixels that are right. At the set's edge, rounding decides. */
-function shareOfJulia(file: string) {
-  const { width, height, data } = PNG.sync.read(readFileSync(file));
-  let right = 0;
-  for (let at = 0; at < width * height; at++) {
-    const expected = juliaAt(at % width, Math.floor(at / width), width, height);
-    if (expected.every((value, channel) => Math.abs(value - data[4 * at + channel]) <= 2)) right++;
-  }
-  return right / (width * height);
-}
 
 describeRelease(CURRENT, () => {
   let box: Sandbox;
@@ -71,16 +41,8 @@ describeRelease(CURRENT, () => {
 
   beforeAll(async () => {
     box = await adoptedSandbox();
-    rmSync(join(TARGET, 'rgpu'), { recursive: true, force: true });
-    writeScript(box.path('bin/rgpu-toolchain'), `exec '${process.execPath}' '${CLI}' "$@"`);
-    const software = readdirSync(DRIVERS).find((name) => name.startsWith('lvp_'));
-    env = {
-      PATH: [box.path('bin'), join(machineRust.sysroot, 'bin'), box.env.PATH].join(':'),
-      CARGO_TARGET_DIR: TARGET,
-      CARGO_PROFILE_DEV_DEBUG: '0',
-      CARGO_INCREMENTAL: '0',
-      VK_ICD_FILENAMES: join(DRIVERS, software),
-    };
+    env = prepareForWgpu(box);
+    env.PATH = `${join(machineRust.sysroot, 'bin')}:${env.PATH}`;
     await box.json(['new', 'julia']);
     await box.json(['new', 'collatz', '--template', 'compute']);
     // winit turns on these features of wgpu's dependencies. Without them, wgpu would be compiled again.
@@ -111,8 +73,8 @@ describeRelease(CURRENT, () => {
     expect(machineRust.release).toMatch(/^[\d.]+$/);
     await box.json(['install'], { cwd: box.path('julia') });
     expect(await cargo('julia', 'run', '--locked', '--', '--png', 'out.png')).toMatch(/^llvmpipe/);
-    expect(shareOfJulia(box.path('julia/out.png'))).toBeGreaterThan(0.99);
-    expect(shareOfJulia(join(ROOT, 'docs', 'julia.png'))).toBeGreaterThan(0.99);
+    expect(fractionOfRightPixels(box.path('julia/out.png'))).toBeGreaterThan(0.99);
+    expect(fractionOfRightPixels(join(ROOT, 'docs', 'julia.png'))).toBeGreaterThan(0.99);
     await expect(cargo('julia', 'run')).rejects.toThrow(
       'Without a display, run `cargo run -- --png',
     );
@@ -125,7 +87,9 @@ describeRelease(CURRENT, () => {
     const server = spawn('Xvfb', [...flags, '-fbdir', box.root]);
     onTestFinished(() => void server.kill());
     const DISPLAY = `:${String((await once(server.stdout, 'data'))[0]).trim()}`;
-    const app = spawn(join(TARGET, 'debug', 'julia'), { env: { ...box.env, ...env, DISPLAY } });
+    const app = spawn(join(WGPU_TARGET, 'debug', 'julia'), {
+      env: { ...box.env, ...env, DISPLAY },
+    });
     onTestFinished(() => void app.kill());
     let stderr = '';
     app.stderr.on('data', (text) => (stderr += text));
@@ -162,14 +126,14 @@ describeRelease(CURRENT, () => {
     );
   });
 
-  test("rust-analyzer shows an error of the SPIR-V target beside the host's, until they are mended", async (context) => {
+  test("rust-analyzer shows an error of the SPIR-V target beside the host's, until they are fixed", async (context) => {
     requireThat(context, findRustAnalyzer(), 'needs rust-analyzer');
     await cargo('collatz', 'build');
     const settings = fromVsCode(JSON.parse(read(box.path('collatz/.vscode/settings.json'))));
     const editor = startRustAnalyzer(box.path('collatz'), settings, { ...box.env, ...env });
     const errors = () =>
       ['shader/src/lib.rs', 'host/src/main.rs', 'shader/Cargo.toml'].map(editor.errorsIn);
-    /** Each check must end with the errors that are expected of it. */
+    /** Has rust-analyzer check the project again, and waits until it shows the expected errors. */
     const check = async (expected: unknown[]) => {
       const before = editor.checks();
       editor.startCheck();
@@ -194,7 +158,7 @@ describeRelease(CURRENT, () => {
     );
     inShader.restore();
 
-    // The backend gives this error no place.
+    // The backend reports this error without a source location.
     const recursion = append(
       'collatz/shader/src/lib.rs',
       `fn fib(n: u32) -> u32 { if n < 2 { n } else { fib(n - 1) + fib(n - 2) } }

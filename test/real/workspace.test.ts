@@ -5,6 +5,7 @@ import {
   mkdirSync,
   readFileSync,
   readdirSync,
+  renameSync,
   rmSync,
   symlinkSync,
 } from 'node:fs';
@@ -155,7 +156,7 @@ describeEachRelease((release) => {
 
     expect(disassemble(join(first, 'all/sky/paint.spv'))).toContain('OpTypeInt 64');
 
-    // Its packages have the same names, and other code.
+    // The second workspace's packages have the same names as the first one's, but other code.
     const second = project('second', 200);
     expect(compiledBy(await build(second, 'all'))).not.toContain('shapes');
     await expectSameAlone(
@@ -164,7 +165,7 @@ describeEachRelease((release) => {
     );
     expect(modulesIn(join(second, 'all/sea'))).not.toEqual(modulesIn(join(first, 'all/sea')));
 
-    // An edit to a shared library reaches its users in every lane, and only them.
+    // An edit to a shared library recompiles every crate that uses it, and no other.
     appendFileSync(join(second, 'common/src/lib.rs'), '\npub fn unused() {}');
     expect(new Set(compiledBy(await build(second, 'all')))).toEqual(
       new Set(['common', 'sky', 'sea']),
@@ -220,7 +221,7 @@ describeEachRelease((release) => {
     expect(packages[1].entryPoints).toMatchObject([{ name: 'wide' }]);
   });
 
-  // Rust 1.99 sets that `cfg` for no SPIR-V capability, whatever the flags.
+  // Rust 1.99 never sets `cfg(target_feature)` for a SPIR-V capability, whatever the flags.
   if (release === ALPHA)
     test('a dependency that tests a capability sees it', async () => {
       const folder = project('probed', 1);
@@ -240,7 +241,7 @@ describeEachRelease((release) => {
   });
 
   test('capabilities need no core and no spirv-std of their own, and change no bytes for that', async (context) => {
-    onlyInLongRun(context);
+    onlyInLongRun(context, release !== CURRENT);
     const folder = copyExample(box.path('stages'), release);
     cpSync(join(import.meta.dirname, 'every-stage.rs'), join(folder, 'src/lib.rs'));
     const args = ['build', folder, ...EVERY_STAGE_FLAGS, '--multimodule', '--scalar-block-layout'];
@@ -251,14 +252,17 @@ describeEachRelease((release) => {
     expect(modulesIn(box.path('shared'))).toEqual(modulesIn(box.path('own')));
   });
 
-  test("a cache that was restored elsewhere, with new file times, supplies spirv-std, also under a project's build-std", async () => {
+  test("a cache that was restored with new file times supplies spirv-std, also under a project's build-std", async () => {
     const { backend, variables } = await box.json(['env', 'hello']);
+    // Other tests are using the shared cache, so a copy of its backend and `core` is what gets saved.
     const restored = box.path('restored');
-    const sets = readdirSync(join(box.home, 'dependencies'))
-      .filter((it) => !it.startsWith('.'))
-      .map((it) => join(box.home, 'dependencies', it));
-    for (const folder of [dirname(backend.path), dirname(variables.RGPU_TARGET), ...sets])
+    for (const folder of [dirname(backend.path), dirname(variables.RGPU_TARGET)])
       cpSync(folder, folder.replace(box.home, restored), { recursive: true });
+    const earlier = copyExample(box.path('earlier'), release);
+    await box.json(['build', earlier, '-o', 'earlier/out'], { env: { RGPU_HOME: restored } });
+    renameSync(restored, box.path('saved'));
+    cpSync(box.path('saved'), restored, { recursive: true });
+
     const folder = copyExample(box.path('elsewhere'), release);
     const config =
       '[unstable]\nbuild-std = ["core"]\n[env]\nPLACE = { value = "src", relative = true }';

@@ -1,4 +1,4 @@
-// The real tier: a toolchain that runs the real backend, that backend, and examples/hello.
+// Sandboxes and checks for tests of the real backend, with a toolchain that runs it and examples/hello.
 import { execFileSync } from 'node:child_process';
 import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
@@ -26,7 +26,7 @@ export type Release = typeof CURRENT;
 export const TARGET = 'spirv-unknown-vulkan1.2';
 export const ENTRY_POINTS = ['main_cs', 'main_fs', 'main_vs'];
 
-/** What test/real/every-stage.rs needs. */
+/** The capabilities and extensions that test/real/every-stage.rs needs. */
 export const EVERY_STAGE_FLAGS = [
   ...['--capabilities', 'Geometry,Tessellation,MeshShadingEXT,RayTracingKHR,GroupNonUniform'],
   ...['--capabilities', 'GroupNonUniformArithmetic,GroupNonUniformShuffle'],
@@ -35,7 +35,7 @@ export const EVERY_STAGE_FLAGS = [
 
 type Suite = (release: Release) => void;
 
-/** A suite on one release. Where that or one of `programs` is missing, one skipped test says so. */
+/** Runs a suite on one release. If its toolchain or a program is missing, a skipped test says so. */
 export function describeRelease(release: Release, suite: Suite, programs: string[] = []) {
   describe(`Rust-GPU ${release.version}`, () => {
     const missing = ['spirv-val', 'spirv-dis', ...programs].find((name) => !programPath(name));
@@ -49,7 +49,7 @@ export function describeEachRelease(suite: Suite, programs?: string[]) {
   for (const release of RELEASES) describeRelease(release, suite, programs);
 }
 
-/** Copies examples/hello to `folder`, on the release's spirv-std. */
+/** Copies examples/hello to `folder`, and makes it depend on the release's spirv-std. */
 export function copyExample(folder: string, release = CURRENT) {
   const example = join(ROOT, 'examples', 'hello');
   const locked = release === ALPHA ? join(ROOT, 'test', 'real', 'alpha') : example;
@@ -79,9 +79,9 @@ export function realSandbox(release = CURRENT, { rustcDev = true } = {}) {
 }
 
 /**
- * A real sandbox whose cache holds the real backend. The cache is shared between test files and
- * runs, and holds `core` and the example's dependencies. A test that
- * changes or counts what is cached passes `shared: false`, and gets the backend alone.
+ * A real sandbox whose cache holds the real backend, installed with `--from-file`. That cache is
+ * shared between test files and runs, and also holds `core` and the example's dependencies. A test
+ * that changes or counts what is cached passes `shared: false`, and gets a cache with only the backend.
  */
 export async function adoptedSandbox(release = CURRENT, { shared = true } = {}) {
   const box = realSandbox(release);
@@ -94,7 +94,7 @@ export async function adoptedSandbox(release = CURRENT, { shared = true } = {}) 
   const retries = { forever: true, minTimeout: 500, maxTimeout: 500 };
   const unlock = await lock(warm, { stale: 120_000, retries });
   try {
-    // Adopting again would replace the backend under other tests.
+    // A second `--from-file` would replace the backend while other tests are using it.
     const isAdopted = (await box.run(['which', 'hello'])).status === 0;
     await box.json(isAdopted ? ['install', 'hello'] : adopt);
     const seed = copyExample(join(warm, 'hello'), release);
@@ -105,11 +105,24 @@ export async function adoptedSandbox(release = CURRENT, { shared = true } = {}) 
   return box;
 }
 
+/** Where test/real/from-source.test.ts leaves the backend that the `fast` recipe has compiled. */
+export const FROM_SOURCE_CACHE = join(WORK, 'from-source');
+
+/** A real sandbox on that cache, which other tests share. It is removed when the test ends. */
+export async function fastBackendSandbox(context: TestContext) {
+  const box = realSandbox();
+  context.onTestFinished(() => box.dispose());
+  box.useCache(FROM_SOURCE_CACHE);
+  const isBuilt = (await box.run(['which', 'hello'])).status === 0;
+  requireThat(context, isBuilt, 'needs the backend that `npm run test:real -- from-source` builds');
+  return box;
+}
+
 const PRELUDE = `#![no_std]
 #[panic_handler] fn panic(_: &core::panic::PanicInfo) -> ! { loop {} }
 `;
 
-/** A crate root that needs no spirv-std: `#[spirv(…)]` is written as that macro would expand. */
+/** Returns a crate root that needs no spirv-std, by expanding `#[spirv(…)]` as that crate's macro would. */
 export function bareShader(source: string, release = CURRENT, prelude = PRELUDE) {
   const attribute = `spirv_v${release.version.split('.', 2).join('_')}`;
   return prelude + source.replaceAll('#[spirv(', `#[rust_gpu::${attribute}(`);
@@ -149,7 +162,7 @@ export function validEntryPoints(module: string, ...switches: string[]) {
   return [...listing.matchAll(/OpEntryPoint \w+ %\w+ "(.+?)"/g)].map((match) => match[1]).sort();
 }
 
-/** For a test that costs a minute or more, and shows again what a cheaper one mostly does. */
+/** Skips a test without RGPU_TEST_LONG=1. It is for slow tests that mostly repeat a cheaper one. */
 export function onlyInLongRun({ skip }: Pick<TestContext, 'skip'>, isCostly = true) {
   skip(isCostly && process.env.RGPU_TEST_LONG !== '1', 'takes long; set RGPU_TEST_LONG=1');
 }

@@ -31,14 +31,14 @@ export const ROOT = join(import.meta.dirname, '..', '..');
 export const CLI = join(ROOT, 'dist', 'cli.cjs');
 export const BACKEND_FILE = dylibName('rustc_codegen_spirv');
 
-/** What linkers and the system need. Everything else of the real environment is left out. */
+/** Linkers and the system need these variables. The rest of the real environment is left out. */
 const PASSED_ON =
   /^(SYSTEM(ROOT|DRIVE)|WINDIR|COMSPEC|PATHEXT|PROGRAM\w+.*|TE?MP|DEVELOPER_DIR|SDKROOT)$/i;
 
 export type Env = Record<string, string | undefined>;
 
 export interface RunOptions {
-  /** Over the sandbox's own; `undefined` removes a variable. */
+  /** These variables override the sandbox's own, and `undefined` removes one. */
   env?: Env;
   cwd?: string;
   /** Arguments for Node itself. */
@@ -46,7 +46,7 @@ export interface RunOptions {
   /** A program to run Node under, with its arguments. */
   under?: string[];
   cli?: string;
-  /** Started in place of Node and the CLI. */
+  /** A program to start in place of Node and the CLI. */
   executable?: string;
 }
 
@@ -58,8 +58,9 @@ export interface Result {
 }
 
 /**
- * A private world for the built CLI: its own cache, cargo home, rustup home and toolchain, and a
- * crates.io that is a folder. `sandbox()` removes it after the test; `new Sandbox()` on `dispose()`.
+ * A temporary folder in which the built CLI has its own cache, cargo home, rustup home and toolchain,
+ * and a folder in place of crates.io. One from `sandbox()` is removed after the test, and one from
+ * `new Sandbox()` when you call `dispose()`.
  */
 export class Sandbox {
   readonly root = realpathSync(mkdtempSync(join(tmpdir(), 'rgpu-')));
@@ -89,7 +90,7 @@ export class Sandbox {
       RUSTUP_DIST_SERVER: NO_SERVER,
       RGPU_HOME: this.home,
       ...(!channel && { RGPU_TOOLCHAIN: this.toolchain }),
-      // The stand-in has no C++, so any program will do for the check.
+      // An install checks that a C++ compiler exists. The stand-in has no C++, so any program passes.
       CXX: process.execPath,
       GIT_CONFIG_NOSYSTEM: '1',
     };
@@ -109,12 +110,12 @@ directory = ${JSON.stringify(this.path('crates'))}
     return join(this.root, ...parts);
   }
 
-  /** Takes a cache that outlives the sandbox in place of its own. */
+  /** Makes the CLI use `folder` as its cache. A folder outside the sandbox is not removed with it. */
   useCache(folder: string) {
     this.home = this.env.RGPU_HOME = folder;
   }
 
-  /** Returns the folder. */
+  /** Writes files into a folder of the sandbox, and returns that folder's path. */
   write(files: Files, folder = '') {
     for (const [name, content] of Object.entries(files)) {
       mkdirSync(dirname(this.path(folder, name)), { recursive: true });
@@ -135,7 +136,7 @@ directory = ${JSON.stringify(this.path('crates'))}
     return this;
   }
 
-  /** A shader crate, locked by real cargo. `dependency` is the TOML value for spirv-std. */
+  /** Writes a shader crate and has real cargo lock it. `dependency` is the TOML value for spirv-std. */
   shaderCrate(folder = 'shader', dependency = `"=${STAND_IN_VERSION}"`, more = '') {
     const manifest = `[dependencies]\nspirv-std = ${dependency}\n${more}`;
     const dir = this.write(emptyCrate('shader', '0.1.0', manifest), folder);
@@ -196,7 +197,7 @@ directory = ${JSON.stringify(this.path('crates'))}
     return join(dir, BACKEND_FILE);
   }
 
-  /** `output` grows while the process runs. */
+  /** Starts the CLI without waiting for it. `output` grows while it runs, and `done` gives the result. */
   start(
     args: string[],
     { env, cwd = this.root, node = [], under = [], cli = CLI, executable }: RunOptions = {},
@@ -240,7 +241,7 @@ directory = ${JSON.stringify(this.path('crates'))}
     return { ...(error as { code: string; message: string; hint: string }), status, stderr };
   }
 
-  /** The folders of all committed backends. */
+  /** The folders of the cached backends, without those that are still being installed. */
   entries(home = this.home) {
     const backends = join(home, 'backends');
     if (!existsSync(backends)) return [];
