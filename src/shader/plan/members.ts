@@ -9,7 +9,7 @@ import type { ShaderPackage } from '../../project/project';
 import type { MemberChoice } from '../../project/selection';
 import { tableAt, textsOf } from '../../project/toml';
 import type { Workspace } from '../../project/workspace';
-import { type Context, detail } from '../../support/context';
+import { type Context, detail, step } from '../../support/context';
 import { filesUnder, readText } from '../../support/read';
 import { libraryOf } from '../../diagnose/manifests';
 import { isProcMacro } from '../../diagnose/shader-under-check';
@@ -87,6 +87,18 @@ export function chooseShaders(
   const usual = shaders.filter(({ member }) => defaults?.has(member.dir) ?? true);
   // Default members are often only the program, and then the shaders are what is meant.
   return [usual, shaders].find((it) => it.length > 0) ?? choices;
+}
+
+/** Names the `members` that are not among `chosen`, so that a misjudged shader is not lost in silence. */
+export function reportLeftOut(
+  members: ShaderPackage[],
+  chosen: ShaderPackage[],
+  context: Context,
+): void {
+  const chosenDirs = new Set(chosen.map(({ dir }) => dir));
+  const names = members.filter(({ dir }) => !chosenDirs.has(dir)).map(({ name }) => name);
+  if (names.length === 0) return;
+  step(context, `Leaving out ${names.sort().join(', ')}; -p NAME compiles a member as a shader`);
 }
 
 /** As in cargo, a feature goes to the packages that have it. One that none has goes to all, and fails. */
