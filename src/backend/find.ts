@@ -2,11 +2,11 @@
 import { type CachedBackend, findEntry, lackedByMachine, probedByReceipt } from '../cache/entry';
 import { checkLayout } from '../cache/layout';
 import type { Pin } from '../model/compiler';
-import type { Request } from '../model/request';
+import type { Policy, Request } from '../model/request';
 import { type Source, describeSource } from '../model/source';
 import { type Context, warn } from '../support/context';
-import { RgpuError } from '../support/errors';
-import { checkAgainstPin, chooseToolchain } from '../toolchain/choose';
+import { RgpuError, hasCode } from '../support/errors';
+import { checkAgainstPin, chooseToolchain, lackingToUse } from '../toolchain/choose';
 import type { ProbedToolchain, Toolchain } from '../toolchain/identify';
 import { type Resolution, rememberedSource, warnOfResolution } from './resolve';
 import { sysrootCopyHolds, sysrootCopyOf } from './sysroot-copy';
@@ -84,4 +84,37 @@ export function findBackend(
     entry,
     sysrootPath: sysrootCopyHolds(slot, entry) ? slot.path : null,
   };
+}
+
+/** Whether a cached backend may be kept, or the policy asks for one that was obtained another way. */
+export function meetsPolicy({ receipt }: CachedBackend, policy: Policy): boolean {
+  if (policy.replacement) return false;
+  if (policy.plainBuild && receipt.recipe !== 'plain') return false;
+  return policy.mayDownload || receipt.origin === 'built';
+}
+
+/**
+ * Returns the backend if installing it would change nothing, and null if there may be work to do.
+ * `install` asks this first, and so does the CLI before it loads the rest of the program.
+ */
+export function findReady(
+  partial: Resolution<Source | null>,
+  request: Request,
+  context: Context,
+): Backend | null {
+  // An unknown source has to be resolved again, and a local checkout may have been edited.
+  if (!partial.source || partial.source.kind === 'path') return null;
+  let backend: Backend;
+  try {
+    backend = findBackend(partial, request, context);
+  } catch (error) {
+    if (hasCode(error, 'not-installed')) return null;
+    throw error;
+  }
+  const { entry, toolchain, pin, sysrootPath } = backend;
+  if (!meetsPolicy(entry, request.policy)) return null;
+  if (lackingToUse(toolchain, pin, request).length > 0) return null;
+  checkAgainstPin(toolchain, pin, request, context);
+  if (request.sysrootCopy !== 'fill') return { ...backend, sysrootPath: null };
+  return sysrootPath === null ? null : backend;
 }

@@ -16,7 +16,7 @@ import type { Toolchain } from '../toolchain/identify';
 import { probeToolchain, requireBuiltBy } from '../toolchain/rustc';
 import { ensureComponents } from '../toolchain/rustup';
 import { acquire } from './acquire';
-import { type Backend, findCached } from './find';
+import { type Backend, findCached, findReady, meetsPolicy } from './find';
 import { type Resolution, requirePin, resolveExactly } from './resolve';
 import { writeSysrootCopy, sysrootCopyOf } from './sysroot-copy';
 import { isBuiltFrom } from './source/checkout-content';
@@ -57,7 +57,7 @@ export async function installBackend(
 ): Promise<Backend> {
   for (let attempt = 1; ; attempt++) {
     try {
-      return await installOnce(open, request, context);
+      return findReady(open, request, context) ?? (await installOnce(open, request, context));
     } catch (error) {
       // Another command has removed the entry under us.
       if (!isMissing(error) || attempt === ATTEMPTS) throw error;
@@ -101,8 +101,7 @@ async function satisfiesPolicy(
   { policy }: Request,
   context: Context,
 ): Promise<boolean> {
-  if (policy.replacement || (!policy.mayDownload && entry.receipt.origin !== 'built')) return false;
-  if (policy.plainBuild && entry.receipt.recipe !== 'plain') return false;
+  if (!meetsPolicy(entry, policy)) return false;
   return source.kind !== 'path' || !policy.mayBuild || isBuiltFrom(entry, source.path, context);
 }
 

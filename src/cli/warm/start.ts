@@ -1,19 +1,22 @@
-// The program's entry. Other tools call it on every build, so a warm `which` or `install` is
-// answered here, before the argument parser and the rest of the program are loaded.
+// Answers `which` and `install` when the backend is already installed, which we call a warm run.
+// Other tools run those commands on every build, so this file is bundled alone, and answers before
+// the argument parser and the rest of the program are loaded. In any other case it hands over to
+// main.ts.
 import { writeSync } from 'node:fs';
 import { reportBackend } from '../../api/reports';
 import { createContext, toRequest } from '../../api/request';
-import { type Backend, findBackend } from '../../backend/find';
+import { type Backend, findBackend, findReady } from '../../backend/find';
 import { resolveFromFiles } from '../../backend/resolve';
 import { findExported, isExportWanted } from '../../interop/cargo-gpu/export';
 import { warnOfInstallSettings } from '../../interop/cargo-gpu/ignored-settings';
 import type { InstallOptions } from '../../index';
 import { platform } from '../../support/platform';
-import { checkAgainstPin, lackingToUse } from '../../toolchain/choose';
 import { installedSummary, jsonDocument } from '../format';
 
 type WarmOptions = InstallOptions & { json?: boolean; quiet?: boolean };
 
+// The most common flags are repeated here, because loading the option declarations would take too
+// long. A new flag needs no entry: main.ts handles any flag that is not listed.
 const SHARED_SWITCHES = {
   '--json': 'json',
   '--offline': 'offline',
@@ -24,7 +27,12 @@ const SHARED_SWITCHES = {
 } as const;
 const SWITCHES: Record<string, Record<string, keyof WarmOptions>> = {
   which: SHARED_SWITCHES,
-  install: { ...SHARED_SWITCHES, '--no-sysroot': 'noSysroot', '--no-build': 'noBuild' },
+  install: {
+    ...SHARED_SWITCHES,
+    '--no-sysroot': 'noSysroot',
+    '--no-build': 'noBuild',
+    '--plain-build': 'plainBuild',
+  },
 };
 const VALUES: Record<string, keyof WarmOptions> = {
   '--toolchain': 'toolchain',
@@ -36,8 +44,8 @@ const VALUES: Record<string, keyof WarmOptions> = {
   '-p': 'package',
 };
 
-/** Null for anything but the plainest spelling of the commonest flags. */
-function parsePlainly(command: string, args: string[]): WarmOptions | null {
+/** Returns null unless every flag is listed above, with its value as a separate argument. */
+function parseCommonFlags(command: string, args: string[]): WarmOptions | null {
   const options: Record<string, string | boolean | undefined> = {};
   for (let index = 0; index < args.length; index++) {
     const arg = args[index] ?? '';
@@ -58,38 +66,27 @@ function parsePlainly(command: string, args: string[]): WarmOptions | null {
   return options;
 }
 
-/** Null whenever there is anything to do or to explain. */
+/** Returns null if there is work to do or an error to report, both of which main.ts takes care of. */
 function findIfWarm(command: 'which' | 'install', options: InstallOptions): Backend | null {
   try {
     const context = createContext(options);
     const request = toRequest(options, context);
-    const open = resolveFromFiles(request, context);
-    const backend = findBackend(open, request, context);
-    if (command === 'which') return backend;
-    const { toolchain, pin, sysrootPath } = backend;
-    if (
-      !open.source ||
-      (request.policy.plainBuild && backend.entry.receipt.recipe !== 'plain') ||
-      open.source.kind === 'path' ||
-      // Packages without that setting may need another backend.
-      (request.source === null && open.override && open.project?.packages.length !== 1) ||
-      lackingToUse(toolchain, pin, request).length > 0
-    )
+    const partial = resolveFromFiles(request, context);
+    if (command === 'which') return findBackend(partial, request, context);
+    // When one package's settings override its source, the others may need a second backend.
+    if (request.source === null && partial.override && partial.project?.packages.length !== 1)
       return null;
-    checkAgainstPin(toolchain, pin, request, context);
-    warnOfInstallSettings(open, request, context);
-    if (isExportWanted(open, request)) {
-      backend.cargoGpuPath = findExported(backend, context);
-      if (backend.cargoGpuPath === null) return null;
-    }
-    if (request.sysrootCopy === 'leave') return { ...backend, sysrootPath: null };
-    return sysrootPath === null ? null : backend;
+    warnOfInstallSettings(partial, request, context);
+    const backend = findReady(partial, request, context);
+    if (!backend || !isExportWanted(partial, request)) return backend;
+    const cargoGpuPath = findExported(backend, context);
+    return cargoGpuPath === null ? null : { ...backend, cargoGpuPath };
   } catch {
     return null;
   }
 }
 
-/** Not through `process.stdout`, whose set-up costs as much as the answer. */
+/** Writes directly to the descriptor, because setting up `process.stdout` takes as long as the answer. */
 function write(descriptor: 1 | 2, text: string): void {
   const bytes = Buffer.from(text);
   // A Windows console would read these bytes in its own code page, and garble accents.
@@ -111,7 +108,7 @@ function write(descriptor: 1 | 2, text: string): void {
 
 function answerWarm([command, ...args]: string[]): boolean {
   if (command !== 'which' && command !== 'install') return false;
-  const options = parsePlainly(command, args);
+  const options = parseCommonFlags(command, args);
   if (!options) return false;
   let warnings = '';
   const backend = findIfWarm(command, {
