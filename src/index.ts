@@ -1,4 +1,4 @@
-// The public API. Nothing here prints or exits, and every failure is an RgpuError, but for an
+// The public API. Nothing here prints or exits, and every failure is an RgpuError, except for an
 // error that a caller's own callback throws.
 import { resolve as resolvePath } from 'node:path';
 import { call, checkArgument } from './api/call';
@@ -135,7 +135,7 @@ export function which(options: BackendOptions = {}): Promise<InstalledReport> {
   );
 }
 
-/** Lists the targets, capabilities or extensions, or tells the cache folder or spirv-std's source. */
+/** Returns the known targets, capabilities or extensions, the cache folder or spirv-std's source. */
 export function show<Topic extends keyof Shown>(
   topic: Topic,
   options: BackendOptions = {},
@@ -158,12 +158,12 @@ export function build(options: BuildOptions = {}): Promise<BuildResult> {
   return compile('build', options);
 }
 
-/** `cargo check` for the SPIR-V target. */
+/** Runs `cargo check` for the SPIR-V target. */
 export function check(options: BuildOptions = {}): Promise<BuildResult> {
   return compile('check', options);
 }
 
-/** `cargo clippy` for the SPIR-V target. `clippyArgs` are what follows its `--`. */
+/** Runs `cargo clippy` for the SPIR-V target. `clippyArgs` are the arguments after its `--`. */
 export function clippy(
   options: BuildOptions & { clippyArgs?: string[] } = {},
 ): Promise<BuildResult> {
@@ -183,7 +183,10 @@ export function watch(options: WatchOptions = {}): Promise<void> {
   });
 }
 
-/** Gives `use` the settings for another program, and keeps the backend from pruning meanwhile. */
+/**
+ * Calls `use` with the variables and rustc flags that let another program load the backend. `prune`
+ * leaves the backend alone until `use` has finished.
+ */
 export function withEnvironment<T>(
   options: BuildOptions,
   use: (environment: EnvironmentReport) => T | Promise<T>,
@@ -211,7 +214,7 @@ export function shim(options: ShimOptions = {}): Promise<Shim> {
   );
 }
 
-/** Writes an installed backend, with its cores, into a registry folder. */
+/** Writes an installed backend and its compiled `core` libraries into a registry folder. */
 export function pack(options: BackendOptions & PackOptions): Promise<Packed> {
   return call(options, 'pack', ({ out, sign, ...options }, context) => {
     checkArgument('out', out, string);
@@ -219,7 +222,7 @@ export function pack(options: BackendOptions & PackOptions): Promise<Packed> {
   });
 }
 
-/** Copies a registry, be it a folder or an OCI repository, into another, and can sign it anew. */
+/** Copies the backends of one registry, a folder or an OCI repository, into another. */
 export function publish(
   folder: string,
   location: string,
@@ -234,17 +237,17 @@ export function publish(
   });
 }
 
-/** Lists the cache's entries. */
+/** Lists the cached backends, and the cached builds of SPIRV-Tools. */
 export function list(options: UpkeepOptions = {}): Promise<Listing> {
   return call(options, 'upkeep', (options, context) =>
     listEntries(toRequest(options, context), context),
   );
 }
 
-/** Removes entries with their cores and sysroot copies. */
+/** Removes cached backends, with their `core` libraries and their copies outside the cache. */
 export function uninstall(options: UninstallOptions = {}): Promise<{ removed: Removal[] }> {
   return call(options, 'uninstall', (options, context) => {
-    // What `auto` would choose today says nothing about what was installed.
+    // `auto` may have chosen another kind of SPIRV-Tools at install time, so here it means any kind.
     const tools = options.tools === 'auto' ? undefined : options.tools;
     return uninstallEntries(
       toUnwanted(options),
@@ -254,21 +257,21 @@ export function uninstall(options: UninstallOptions = {}): Promise<{ removed: Re
   });
 }
 
-/** Removes what is of no more use, and nothing that is in use. */
+/** Removes leftovers, build folders and unusable backends from the cache, unless they are in use. */
 export function prune(options: PruneOptions = {}): Promise<Pruned> {
   return call(options, 'prune', (options, context) =>
     pruneCache(toPruneLimits(options), toRequest(options, context), context),
   );
 }
 
-/** Checks every entry's digests and embedded version, and has rustc load it. */
+/** Checks every cached backend's digests and embedded rustc version, and has rustc load it. */
 export function verify(options: VerifyOptions = {}): Promise<Verified> {
   return call(options, 'verify', (options, context) =>
     verifyCache(options.repair ?? false, toRequest(options, context), context),
   );
 }
 
-/** Checks all that a build depends on. */
+/** Looks for the reasons why a project does not build, and gives a remedy for each. */
 export function doctor(options: InstallOptions = {}): Promise<Diagnosis> {
   return call(options, 'install', async (options, context) => {
     const { diagnose } = await import('./upkeep/doctor/diagnose');
@@ -276,7 +279,7 @@ export function doctor(options: InstallOptions = {}): Promise<Diagnosis> {
   });
 }
 
-/** A key for a CI cache step, and the folder to cache. Needs nothing installed. */
+/** Returns a key for a CI cache step, and the folder to cache. Nothing needs to be installed. */
 export function cacheKey(options: BackendOptions = {}): Promise<{ key: string; home: string }> {
   return call(options, 'backend', async (options, context) => ({
     key: await computeCacheKey(toRequest(options, context), context),

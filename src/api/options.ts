@@ -99,7 +99,10 @@ export const BACKEND_OPTIONS = {
   ),
 };
 
-/** Only the commands that compile have flags for features. Two of those flags belong to settings. */
+/**
+ * Features can decide which backend is needed, so every function takes them. Only the commands that
+ * compile have flags for them, and the first two flags are declared in model/shader-settings.ts.
+ */
 export const FEATURE_OPTIONS = {
   /** The crate's cargo features, which can decide between optional dependencies on spirv-std. */
   features: option(strings),
@@ -130,7 +133,7 @@ export const ACQUIRE_OPTIONS = {
   /** The most jobs at once, as for cargo's `-j`. */
   jobs: option(jobCount, flag('-j, --jobs <N>', 'the most jobs at once, as in cargo')),
   noSysroot: option(boolean, flag('--no-sysroot', 'do not copy it into the sysroot')),
-  /** A registry to upload the backend to, if it lacks it. An unreachable one is only a warning. */
+  /** Uploads the backend to this registry unless it is there. If that fails, there is only a warning. */
   push: option(string, flag('--push <LOCATION>', 'upload what that registry lacks')),
   /** A minisign secret key file, for `push`. */
   sign: option(string, flag('--sign <SECRET_KEY_FILE>', 'sign the upload, with minisign')),
@@ -157,7 +160,7 @@ export interface InstallOptions
 export const BUILD_OPTIONS = {
   /** A file for Rust constants that hold the module and describe its entry points. */
   bindings: option(string, flag('--bindings <FILE>', 'also write the entry points as Rust')),
-  /** In place of `bindings`, a folder to which each crate's are written as `CRATE.bindings.rs`. */
+  /** In place of `bindings`, a folder that gets a file `CRATE.bindings.rs` for each crate. */
   bindingsDir: option(string),
   /** `build` compiles only to get the diagnostics, and writes no outputs. */
   noOutputs: option(boolean),
@@ -167,8 +170,11 @@ export const BUILD_OPTIONS = {
     flag('--no-dependency-cache', 'do not use the cache for dependencies', { sets: false }),
   ),
   /** Files and folders that count as inputs although cargo does not know them. */
-  watchPaths: option(strings, flag('--watch-path <PATH>', 'one more input; repeatable')),
-  /** One line for each of rustc's diagnostics. */
+  watchPaths: option(
+    strings,
+    flag('--watch-path <PATH>', 'an input that cargo misses; repeatable'),
+  ),
+  /** Prints each of rustc's diagnostics on one line. */
   shortMessages: option(boolean),
   /** Keeps rustc's colours in the `output` events. */
   colour: option(boolean),

@@ -1,6 +1,6 @@
 // Merges options and environment variables into one Request and one Context, and decides every
-// default. The fast path of `which` and `install` runs this file, so `createContext` and `toRequest`
-// must not use the option declarations, which take time to evaluate.
+// default. cli/warm/start.ts calls `createContext` and `toRequest` on every `which` and `install`, so
+// those two must not use the option declarations, which take time to evaluate.
 import { resolve } from 'node:path';
 import envPaths from 'env-paths';
 import { hasSpirvTools } from '../backend/tools';
@@ -69,7 +69,7 @@ function sourceOf({
   refuseTogether({ '--rust-gpu': rustGpu, '--git': git, '--path': path });
   refuseTogether({ '--spirv-builder-version': spirvBuilderVersion, '--rev': rev });
   if (git) return { kind: 'git', url: git, rev: rev ?? spirvBuilderVersion ?? null };
-  if (rev) throw new RgpuError('usage', '--rev names no repository', 'add --git URL');
+  if (rev) throw new RgpuError('usage', '--rev needs a git repository', 'add --git URL');
   refuseTogether({ '--spirv-builder-version': spirvBuilderVersion, '--rust-gpu': rustGpu });
   if (path) return { kind: 'path', path };
   if (rustGpu !== undefined) return { kind: CRATES_IO, version: rustGpu };

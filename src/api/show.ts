@@ -1,4 +1,4 @@
-// The facts that `cargo gpu show` prints, and our lists of names.
+// Answers `show`: the cache folder, spirv-std's source, or the known names of SPIR-V features.
 import { requireProject, resolveExactly, resolveFromFiles } from '../backend/resolve';
 import { Checkouts } from '../backend/source/checkouts';
 import type { Request } from '../model/request';
@@ -28,8 +28,8 @@ export const TOPICS: (keyof Shown)[] = [
 async function sourceOfSpirvStd(request: Request, context: Context): Promise<SourceReport> {
   const project = requireProject(resolveFromFiles(request, context), request, context);
   await using checkouts = new Checkouts(context);
-  const open = { project, source: project.source, override: null };
-  return reportSource((await resolveExactly(open, request, checkouts, context)).source);
+  const partial = { project, source: project.source, override: null };
+  return reportSource((await resolveExactly(partial, request, checkouts, context)).source);
 }
 
 export async function lookUp(

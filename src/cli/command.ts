@@ -1,4 +1,4 @@
-// The form in which each file of commands/ defines a command.
+// Describes a command as data, and registers such a definition with commander.
 import type { Command } from 'commander';
 import type { CommonOptions } from '../index';
 import { type CommandFlag, addFlags } from './flags';
@@ -10,7 +10,7 @@ export interface CommandDefinition<Options extends CommonOptions = CommonOptions
   /** Replaces the usage line that commander derives. A `--` in it allows trailing arguments. */
   usage?: string;
   flags: CommandFlag[];
-  /** `$0` stands for the program's name. */
+  /** In an example, `$0` stands for the program's name. */
   examples: string[];
   /** `options` holds the values of the flags that were given, and the session's common options. */
   run(options: Options, session: Session, program: Command): Promise<void> | void;

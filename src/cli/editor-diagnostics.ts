@@ -1,4 +1,5 @@
-// An editor shows a diagnostic only at a place in a file, and the backend's often have none.
+// Gives the backend's errors a location in the user's code. An editor shows only diagnostics that
+// have such a location, and the backend's often lack one.
 import { isAbsolute } from 'node:path';
 
 /** The part of rustc's diagnostics that we read. */
@@ -15,38 +16,38 @@ interface Span {
   is_primary: boolean;
 }
 
-/** The backend names its own copy of a source as `<PATH>`, and marks an unknown place as empty. */
-function locate(diagnostic: RustcDiagnostic): RustcDiagnostic {
+/** Removes the backend's quirks: it writes a file's name as `<PATH>`, and an unknown location as an empty span. */
+function normaliseSpans(diagnostic: RustcDiagnostic): RustcDiagnostic {
   const spans = diagnostic.spans
     .filter((it) => it.byte_end > 0)
     .map((it) => ({ ...it, file_name: it.file_name.replace(/^<(.+\.rs)>$/, '$1') }));
-  return { ...diagnostic, spans, children: diagnostic.children.map(locate) };
+  return { ...diagnostic, spans, children: diagnostic.children.map(normaliseSpans) };
 }
 
-/** cargo gives the workspace's own files by relative paths. */
-const isUsers = (span: Span): boolean => span.is_primary && !isAbsolute(span.file_name);
+/** cargo names the workspace's files by relative paths, and those of dependencies by absolute ones. */
+const isInWorkspace = (span: Span): boolean => span.is_primary && !isAbsolute(span.file_name);
 
-/** An error that lies nowhere, or in a dependency, moves to where its notes say that it is used. */
+/** If an error has no location in the workspace but one of its notes does, the error takes that one. */
 function moveToUse(diagnostic: RustcDiagnostic): RustcDiagnostic {
-  const use = diagnostic.children.flatMap((it) => it.spans).find(isUsers);
-  if (!use || diagnostic.spans.some(isUsers)) return diagnostic;
+  const use = diagnostic.children.flatMap((it) => it.spans).find(isInWorkspace);
+  if (!use || diagnostic.spans.some(isInWorkspace)) return diagnostic;
   const others = diagnostic.spans.map((it) => ({ ...it, is_primary: false }));
   return { ...diagnostic, spans: [use, ...others] };
 }
 
-/** One of cargo's JSON messages for an editor, with the error that it holds, if any. */
+/** Rewrites one of cargo's JSON messages for an editor. If it is an error, that is returned too. */
 export function placeMessage(line: string): { line: string; error: RustcDiagnostic | null } {
   try {
     const parsed = JSON.parse(line) as { message?: RustcDiagnostic };
     if (parsed.message?.level !== 'error') return { line, error: null };
-    const error = moveToUse(locate(parsed.message));
+    const error = moveToUse(normaliseSpans(parsed.message));
     return { line: JSON.stringify({ ...parsed, message: error }), error };
   } catch {
     return { line, error: null };
   }
 }
 
-/** An error in rustc's format, at the start of a file. */
+/** Returns an error in rustc's JSON format that points at the start of `file`. */
 export function errorAtStartOf(file: string, message: string): string {
   const span = {
     file_name: file,

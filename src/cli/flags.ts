@@ -150,7 +150,7 @@ function readOptions(flags: AddedFlag[]): Record<string, unknown> {
   return options;
 }
 
-/** Adds the flags to `command`. Once that has parsed its arguments, the result reads their options. */
+/** Adds the flags to `command`. Returns a function that gives their values as options, after parsing. */
 export function addFlags(command: Command, flags: CommandFlag[]): () => Record<string, unknown> {
   const added = flags.map((flag) => (isPositional(flag) ? addArgument : addOption)(command, flag));
   return () => readOptions(added);

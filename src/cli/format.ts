@@ -1,3 +1,4 @@
+// Formats the library's results as text for a terminal.
 import { basename, dirname, join, relative } from 'node:path';
 import type { BuildResult, EntryPoint, InstalledReport, Removal, Report } from '../index';
 
@@ -5,7 +6,7 @@ export function jsonDocument(value: unknown): string {
   return `${JSON.stringify(value, null, 2)}\n`;
 }
 
-/** Aligned columns, two spaces apart. Rows with a null cell are left out. */
+/** Aligns the rows in columns that are two spaces apart. Rows with a null cell are left out. */
 export function table(rows: (string | null)[][], indent = ''): string {
   const shown = rows.filter((row): row is string[] => !row.includes(null));
   const widths: number[] = [];
@@ -18,9 +19,9 @@ export function table(rows: (string | null)[][], indent = ''): string {
 }
 
 export function formatSource({ kind, version, url, commit, path }: Report['source']): string {
-  if (kind === 'git') return `${commit?.slice(0, 10) ?? 'an open revision'} of ${url}`;
+  if (kind === 'git') return `${commit?.slice(0, 10) ?? 'an unlocked revision'} of ${url}`;
   if (kind === 'path') return `the checkout ${path}`;
-  return kind === null ? 'unknown' : `${version ?? 'an open version'} from crates.io`;
+  return kind === null ? 'unknown' : `${version ?? 'an unlocked version'} from crates.io`;
 }
 
 export function formatBytes(bytes: number): string {
@@ -51,13 +52,13 @@ export function installedSummary({ source, toolchain, backend }: InstalledReport
   ]);
 }
 
-/** Relative to the working folder, where that is shorter. */
+/** Returns the path relative to the working folder, if that is shorter. */
 function formatPath(path: string): string {
-  const way = relative('.', path);
-  return way.length < path.length ? way : path;
+  const relativePath = relative('.', path);
+  return relativePath.length < path.length ? relativePath : path;
 }
 
-/** A line for each binding keeps the table narrow. */
+/** Each binding gets a row of its own, which keeps the table narrow. */
 function entryPointRows(entry: EntryPoint): string[][] {
   const { name, stage, workgroupSize, bindings, path, wgslPath } = entry;
   const [first = '-', ...others] = bindings.map((it) => `${it.set}:${it.binding} ${it.kind}`);

@@ -11,7 +11,7 @@ import { Session } from './session';
 const EXIT_CODES: Partial<Record<ErrorCode, number>> = { usage: 2, 'not-installed': 3 };
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
-/** The result aborts at the first of `STOP_SIGNALS`, with that signal's name as its reason. */
+/** Returns a signal that aborts at the first of `STOP_SIGNALS`, with that signal's name as its reason. */
 function abortOnSignals(): AbortSignal {
   const controller = new AbortController();
   for (const name of STOP_SIGNALS) process.on(name, () => controller.abort(name));
@@ -62,7 +62,11 @@ export async function main(allArgs: string[], programName: string): Promise<void
     // `install --version 0.9.0` would otherwise print our version, install nothing and exit with 0.
     if (operands.length > 0 && args.some((arg) => /^(--version$|-[vqy]*V)/.test(arg))) {
       const hint = 'for a version of Rust-GPU, use --rust-gpu VERSION';
-      throw new RgpuError('usage', '--version prints our own version, and stands alone', hint);
+      throw new RgpuError(
+        'usage',
+        '--version prints the version of rgpu-toolchain, and takes no command',
+        hint,
+      );
     }
     await program.parseAsync(args, { from: 'user' });
   } catch (thrown) {

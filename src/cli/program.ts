@@ -46,7 +46,7 @@ const COMMANDS: Record<string, CommandDefinition[]> = {
   ],
 };
 
-/** These commands run on every build. To save time, no other command is set up when one is asked for. */
+/** Editors and build scripts run these often. To start sooner, we then set up no other command. */
 const FREQUENT = ['build', 'check', 'clippy'];
 
 /** Whether the command hands the arguments after `--` to another program. */

@@ -1,3 +1,4 @@
+// The state of one run of the program, which every command is given.
 import type { CommonOptions, RgpuError } from '../index';
 import { type OptionsOf, boolean, flag, option } from '../model/option';
 import { jsonDocument } from './format';
@@ -12,7 +13,7 @@ export const OUTPUT_OPTIONS = {
 
 type GlobalFlags = OptionsOf<typeof OUTPUT_OPTIONS> & Pick<CommonOptions, 'offline' | 'yes'>;
 
-/** What a command gets from one run of the program: the global flags, and the ways to print. */
+/** Holds the global flags, and prints a command's results as those flags ask. */
 export class Session {
   flags: GlobalFlags = {};
   terminal = new Terminal('normal');

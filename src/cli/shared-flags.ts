@@ -32,7 +32,7 @@ export const INSTALL_FLAGS = [
 
 export const CODEGEN_FLAGS = [...INSTALL_FLAGS, ...flagsOf(CODEGEN_SETTINGS, 'Code generation:')];
 
-/** The library has no such options. `toBuildOptions` translates them. */
+/** These flags have no library option of the same name. `toBuildOptions` translates them. */
 const COMMAND_LINE_ONLY = {
   frozen: option(boolean, flag('--frozen', '--locked and --offline')),
   messageFormat: option(

@@ -1,10 +1,10 @@
-// Writes values so that each shell reads them back as the same text.
+// Quotes text and writes variable assignments, so that each shell reads back exactly the same value.
 export const SHELLS = ['sh', 'fish', 'powershell', 'github'] as const;
 export type Shell = (typeof SHELLS)[number];
 
 export const quoteSh = (text: string): string => `'${text.replaceAll("'", `'\\''`)}'`;
 export const quoteFish = (text: string): string => `'${text.replace(/['\\]/g, '\\$&')}'`;
-/** PowerShell takes the typographic single quotes for quotes too. */
+/** PowerShell also treats typographic single quotes as quotes, so those are doubled too. */
 export const quotePowerShell = (text: string): string => `'${text.replace(/['‘’‚‛]/g, '$&$&')}'`;
 
 function githubAssignment(name: string, value: string): string {
@@ -24,7 +24,7 @@ const ASSIGNMENTS: Record<Shell, (name: string, value: string) => string> = {
 export function assignments(variables: Record<string, string>, shell: Shell): string {
   return (
     Object.entries(variables)
-      // A runner composes PATH itself, and RUSTC and RUSTUP_TOOLCHAIN choose the toolchain.
+      // A GitHub runner builds PATH itself. There, RUSTC and RUSTUP_TOOLCHAIN select the toolchain.
       .filter(([name]) => shell !== 'github' || name !== 'PATH')
       .map(([name, value]) => `${ASSIGNMENTS[shell](name, value)}\n`)
       .join('')

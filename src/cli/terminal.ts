@@ -1,18 +1,21 @@
+// Prints progress, warnings, errors and questions to stderr.
 import type { ProgressEvent, RgpuError } from '../index';
 import { formatBytes, formatDuration, formatTimeLeft } from './format';
 
 type Progress = Extract<ProgressEvent, { type: 'progress' }>;
 
+// These three are the shortest pauses between two reports of progress: on a terminal, in a log when
+// the count has changed, and in a log when it has not.
 const REDRAW_MS = 100;
 const LOG_CHANGE_MS = 10_000;
-/** CI runners end a job that stays silent for long. */
+/** Unchanged progress is still logged, because CI runners cancel a job that stays silent for long. */
 const LOG_HEARTBEAT_MS = 30_000;
 const BAR_WIDTH = 10;
 const COLOURS = { error: '1;31', warning: '1;33', hint: '1;36' };
 
 export type Verbosity = 'quiet' | 'normal' | 'verbose';
 
-/** All that goes to stderr: a live line on a terminal, plain lines in a log. */
+/** On a terminal, progress is one line that is redrawn. In a log, it is a series of plain lines. */
 export class Terminal {
   private readonly stream = process.stderr;
   private readonly isLive = Boolean(this.stream.isTTY) && process.env.TERM !== 'dumb';
@@ -41,12 +44,12 @@ export class Terminal {
     }
   }
 
-  /** Undefined when nobody is there to answer. */
+  /** Returns a function that asks a yes-or-no question, or undefined if there is no terminal to ask on. */
   prompter(signal: AbortSignal): ((question: string) => Promise<boolean>) | undefined {
     if (!process.stdin.isTTY || !this.stream.isTTY) return undefined;
     return async (question) => {
       const { createInterface } = await import('node:readline/promises');
-      // With the terminal's own line editing, Ctrl-C stays a signal.
+      // `terminal: false` leaves line editing to the terminal, so that Ctrl-C still sends SIGINT.
       const reader = createInterface({
         input: process.stdin,
         output: this.stream,

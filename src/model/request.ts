@@ -1,33 +1,37 @@
-// What was asked, with options and variables merged and checked. Nothing below the API reads either.
+// What the user asked for, after api/request.ts has merged and checked the options and environment
+// variables. The code below api/ reads a Request instead of those.
 import type { Tools } from './backend-id';
 import type { NamedSource } from './source';
 
-/** The packages that are meant. */
+/** Selects the packages that a command is about. */
 export interface ProjectQuery {
-  /** Absolute. Any folder of the project. */
+  /** The absolute path of any folder in the project. */
   dir: string;
-  /** Names or patterns, as for cargo's `-p`. Without any, the folder decides. */
+  /** Names or patterns, as for cargo's `-p`. Without any, `dir` selects the packages. */
   packages?: string[];
-  /** Every member, but for those that `exclude` names. */
+  /** Selects every workspace member, except those that `exclude` names. */
   workspace?: boolean;
   exclude?: string[];
-  /** The build's flags, over the package's settings. They decide between optional spirv-std. */
+  /** These three override the package's settings. They can decide which optional spirv-std is used. */
   features?: string[];
   defaultFeatures?: boolean;
   allFeatures?: boolean;
 }
 
-/** cargo-gpu's version: a git revision if the crate's settings name a repository, else a release. */
+/**
+ * The value of `--spirv-builder-version`. As in cargo-gpu, it is a git revision if the crate's
+ * settings name a repository, and otherwise a release.
+ */
 export interface VersionOrRevision {
   kind: 'version-or-revision';
   text: string;
 }
 
-/** The ways in which a backend may be got. */
+/** Says how a backend may be obtained, and which cached backends are acceptable. */
 export interface Policy {
-  /** What takes the place of a cached backend: a new build, or a file that was built elsewhere. */
+  /** Replaces even a cached backend, with a new build or with a file that was built elsewhere. */
   replacement: 'rebuild' | { dylib: string } | null;
-  /** When false, a cached backend that was not built here does not count either. */
+  /** When false, a cached backend is also rejected unless it was compiled on this machine. */
   mayDownload: boolean;
   mayBuild: boolean;
   /** When true, only a backend that was compiled here by the `plain` recipe counts as installed. */
@@ -36,23 +40,26 @@ export interface Policy {
 
 export interface Request {
   crate: ProjectQuery;
-  /** False when a source is named and no folder, so that any crate here is there by chance. */
+  /** False when the user named a source but no folder. A crate in the working folder is then unrelated. */
   isAboutCrate: boolean;
-  /** In place of the crate's own. */
+  /** A Rust-GPU to use in place of the one that the crate depends on. */
   source: NamedSource | VersionOrRevision | null;
   /** A rustup name or a folder, in place of the pinned nightly. */
   toolchain: { name: string; from: 'option' | 'variable' } | null;
-  /** The kinds of backend that will do, best first. A new one is of the first kind. */
+  /** The acceptable kinds of SPIRV-Tools, best first. A new backend gets the first kind. */
   tools: [Tools, ...Tools[]];
   policy: Policy;
-  /** What to do about the sysroot slot. */
+  /**
+   * Whether to copy the backend into the toolchain's sysroot: always, only when this run has just
+   * installed it, or never.
+   */
   sysrootCopy: 'fill' | 'fill-if-new' | 'leave';
   /** Whether `install` also puts the backend where cargo-gpu looks for it. */
   exportTo: 'cargo-gpu' | 'none' | 'if-used';
-  /** Where to look for prebuilts, in order. */
+  /** Where to look for prebuilt backends, in order. */
   registries: string[];
   trustedKeys: string[];
-  /** The registry to share the backend with, and the file of the key to sign it with. */
+  /** The registry to upload the backend to, and the secret key file to sign it with. */
   push: { location: string; sign: string | undefined } | null;
 }
 

@@ -55,7 +55,7 @@ const panicStrategy: v.GenericSchema<unknown, PanicStrategy> = v.union(
   'must be "SilentExit" or { DebugPrintfThenExit = { print_inputs = true, print_backtrace = true } }',
 );
 
-/** The settings that become rustc's flags. `env` and `exec` have flags for them too. */
+/** The settings that become rustc's flags. The commands `env` and `exec` take these too. */
 export const CODEGEN_SETTINGS = {
   /** Default: `spirv-unknown-vulkan1.2`. */
   target: withDefault(

@@ -22,7 +22,7 @@ const valuesOf = ({ long = '', argChoices }: Option): string[] | undefined =>
 interface Subcommand {
   name: string;
   description: string;
-  /** The choices for its first argument. */
+  /** The words that the command's first argument accepts, if it has a fixed set. */
   firstWords: string[] | undefined;
   options: Option[];
 }
@@ -43,7 +43,7 @@ function subcommandsOf(program: Command): Subcommand[] {
 const spellingsOf = (options: Option[]): string[] =>
   options.flatMap(({ short, long }) => [short ?? [], long ?? []].flat());
 
-/** Pairs each flag or command that is followed by one of a few words with those words. */
+/** Lists the flags and commands that take one of a fixed set of words, each with its words. */
 function choicesOf(subcommands: Subcommand[]): [string, string[]][] {
   const choices = new Map<string, string[]>();
   for (const { name, firstWords, options } of subcommands) {

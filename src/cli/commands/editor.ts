@@ -47,7 +47,8 @@ async function diagnoseShaders(options: BuildOptions, session: Session): Promise
 
 /**
  * cargo does not check a crate whose build script has failed, so a broken shader would hide the
- * host's diagnostics. Under `editor-check`, the script therefore succeeds with its previous outputs.
+ * host's diagnostics. When `editor-check` runs `build --build-script`, that build therefore succeeds
+ * with its previous outputs. In any other case this function rethrows `error`.
  */
 export function keepLastBuildForEditor(error: unknown): void {
   const { OUT_DIR: folder = '', RGPU_EDITOR_CHECK: isForEditor } = process.env;

@@ -47,7 +47,7 @@ export const execCommand: CommandDefinition<BuildOptions> = {
     const [name, ...args] = session.trailing;
     if (!name) throw noCommandToRun();
     process.exitCode = await withEnvironment(options, ({ variables }) => {
-      // Unlike a copy of it, `process.env` knows that `Path` and `PATH` are one variable on Windows.
+      // On Windows, `process.env` treats `Path` and `PATH` as one variable, which a copy would not.
       Object.assign(process.env, variables);
       return runAttached(name, args);
     });

@@ -1,4 +1,5 @@
-// The command `show`. Scripts read its output, so that matches cargo-gpu's, blank lines included.
+// The command `show`. Scripts parse its output, which therefore matches `cargo gpu show` exactly,
+// blank lines included.
 import { BACKEND_OPTIONS } from '../../api/options';
 import { TOPICS } from '../../api/show';
 import { type BackendOptions, type Shown, show } from '../../index';

@@ -1,4 +1,4 @@
-// The commands that look after the cache.
+// The commands that list, check and clean the cache.
 import {
   PRUNE_OPTIONS,
   UNINSTALL_OPTIONS,

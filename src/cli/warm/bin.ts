@@ -1,7 +1,7 @@
-// The entry of the npm package's programs.
+// The entry point of each program in the npm package.
 import { compileFile, isStage, launch } from './launch';
 
-/** Set by scripts/build.mjs, which makes each program from this file. */
+/** scripts/build.mjs bundles this file once for each program, and defines its name here. */
 declare const PROGRAM_NAME: string;
 
 launch(PROGRAM_NAME, (name) => (isStage(name) ? compileFile(__dirname + name.slice(1)) : null));

@@ -1,4 +1,4 @@
-// The entry of the single executable, which holds the bundles and their bytecode as assets.
+// The entry point of the single executable. Our bundles and their bytecode are embedded in it as assets.
 import { parse } from 'node:path';
 import { getRawAsset } from 'node:sea';
 import { compileBundle, isStage, launch } from './launch';
@@ -7,7 +7,8 @@ function asset(name: string): Buffer {
   return Buffer.from(getRawAsset(name) as ArrayBuffer);
 }
 
-// Only `argv0` keeps the name of a link. Windows finds a program whatever its case.
+// The name under which we were started decides the program. `argv0` keeps a symlink's name, which
+// `execPath` does not. The name is lower-cased because Windows ignores case in file names.
 launch(parse(process.argv0).name.toLowerCase(), (name) => {
   if (!name.startsWith('./')) return null;
   const bytecode = isStage(name) ? asset(`${name}.bin`) : undefined;

@@ -1,4 +1,5 @@
-// Compiling the program takes as long as running it, so the build leaves its bytecode beside it.
+// Loads the program's bundles. V8 takes as long to compile them as a short command takes to run, so
+// the build saves V8's bytecode beside each bundle, and this loader uses it.
 import { readFileSync, statSync } from 'node:fs';
 import { Script } from 'node:vm';
 import type * as Main from '../main';
@@ -7,10 +8,13 @@ import type * as Start from './start';
 type Load = (name: string) => unknown;
 type Wrapper = (module: object, exports: object, load: Load, dirname: string) => void;
 
-/** In the order in which they load each other. */
+/** The bundles that have bytecode. Each one loads the next when it needs it. */
 export const STAGES = ['./start.js', './commands.js', './index.js'] as const;
 
-/** V8 checks only its version, and may crash on the bytecode of another build of that version. */
+/**
+ * The bytecode's file name identifies this build of Node. V8 itself checks only its version number,
+ * and may crash on bytecode from another build of the same version.
+ */
 export function bytecodeFile(file: string): string {
   const build = [process.version, process.platform, process.arch, statSync(process.execPath).size];
   return `${file}-${build.join('-')}.bin`;
@@ -26,7 +30,7 @@ export function compileFile(filename: string): Script {
   try {
     cachedData = readFileSync(bytecodeFile(filename));
   } catch {
-    // Another Node built the package, so this one compiles as usual.
+    // There is no bytecode for this build of Node, so V8 compiles the source as usual.
   }
   return compileBundle(filename, readFileSync(filename, 'utf8'), cachedData);
 }
@@ -35,7 +39,7 @@ export function isStage(name: string): boolean {
   return STAGES.some((stage) => stage === name);
 }
 
-/** `compile` gives the bundle of that name, or null for what Node is to load. */
+/** Runs the CLI. `compile` returns the bundle with a given name, or null to have Node load that name. */
 export function launch(programName: string, compile: (name: string) => Script | null): void {
   const loaded = new Map<string, { exports: object }>();
   const load: Load = (name) => {
@@ -49,9 +53,9 @@ export function launch(programName: string, compile: (name: string) => Script | 
     }
     return loaded.get(name)?.exports;
   };
-  // `cargo rgpu build` starts us as `cargo-rgpu rgpu build`, and `cargo gpu` likewise.
+  // cargo runs `cargo rgpu build` as `cargo-rgpu rgpu build`, so the repeated name is dropped.
   const args = process.argv.slice(programName === `cargo-${process.argv[2]}` ? 3 : 2);
-  // The shortcut answers only these, and any other command would load it for nothing.
+  // start.js can answer only these two commands, so the others do not load it.
   if (args[0] === 'which' || args[0] === 'install')
     (load(STAGES[0]) as typeof Start).start(args, programName);
   else void (load(STAGES[1]) as typeof Main).main(args, programName);
