@@ -5,6 +5,15 @@ const SLOW_TIERS = ['real', 'package', 'promises', 'stress', 'wine'];
 /** This file compiles the backend that other tests of the real tier then use. */
 const FROM_SOURCE = 'test/real/from-source.test.ts';
 
+/** These files of the fast tier compile nothing, so they also make a quick tier of their own. */
+const UNIT = [
+  'test/{formats,reference,repository,structure,template}.test.ts',
+  'test/cli/flags.test.ts',
+  'test/diagnose/show.test.ts',
+  'test/project/{bad-input,choosing,corpus,locking,requirement}.test.ts',
+  'test/shader/{reflect,rust-features}.test.ts',
+];
+
 const tier = (name, minutes, settings) => ({
   test: { name, testTimeout: minutes * MINUTES, hookTimeout: minutes * MINUTES, ...settings },
 });
@@ -17,6 +26,8 @@ export default defineConfig({
     // The tests mostly wait for child processes, so even a small machine keeps three busy.
     maxWorkers: 3,
     projects: [
+      // Without isolation, each worker loads src/ once instead of once per file.
+      tier('unit', 1, { include: UNIT, isolate: false }),
       tier('fast', 3, {
         include: ['test/**/*.test.ts'],
         exclude: SLOW_TIERS.map((name) => `test/${name}/**`),

@@ -2,8 +2,6 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, symlinkSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { createProgram } from '../../src/cli/program';
-import { Session } from '../../src/cli/session';
 import { Terminal } from '../../src/cli/terminal';
 import { version } from '../../package.json';
 import { requirePrograms } from '../support/programs';
@@ -21,34 +19,6 @@ function openTerminal(box: Sandbox, ...command: string[]) {
   onTestFinished(() => void tmux('kill-server'));
   return { tmux, screen: () => tmux('capture-pane', '-p') };
 }
-
-test('every command has help with an example, within 80 columns', () => {
-  const program = createProgram(new Session(new AbortController().signal, []));
-  for (const command of [program, ...program.commands]) {
-    let help = '';
-    command
-      .configureOutput({ writeOut: (text) => (help += text), getOutHelpWidth: () => 80 })
-      .outputHelp();
-    expect(help, command.name()).toMatch(/Examples:\n.*rgpu-toolchain /);
-    expect(help.split('\n').filter((line) => line.length > 80)).toEqual([]);
-  }
-});
-
-test.for([
-  [['instal'], /did you mean install\?/],
-  [['build', '--multimodul'], /did you mean --multimodule\?/],
-  [['which', 'a', 'b'], /help which/],
-  [['install', '--tools', 'some'], /help install/],
-  [['install', '--toolchain', ''], /help install/],
-  [['install', '--no-build', '--from-source'], /one of them/],
-  [[], /help/],
-])('%j is wrong usage', async ([args, hint]) => {
-  expect(await sandbox().failure(args)).toMatchObject({
-    status: 2,
-    code: 'usage',
-    hint: expect.stringMatching(hint),
-  });
-});
 
 test.for(['rgpu', 'gpu'])('`cargo %s` is the same program', async (name, { skip }) => {
   skip(isWindows, 'npm makes no .exe for cargo to find');
