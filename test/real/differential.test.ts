@@ -11,7 +11,6 @@ import {
   describeEachRelease,
   realBackend,
   validEntryPoints,
-  onlyInLongRun,
 } from '../support/real';
 import type { Sandbox } from '../support/sandbox';
 
@@ -43,8 +42,7 @@ describeEachRelease((release) => {
   const entryPointsOf = (bytes: string) =>
     validEntryPoints(`${box.write({ 'it.spv': bytes })}/it.spv`);
 
-  test('the cached core gives the bytes of -Zbuild-std', async (context) => {
-    onlyInLongRun(context, release !== CURRENT);
+  test('the cached core gives the bytes of -Zbuild-std', async () => {
     const cached = await build('hello');
     expect(cached).toEqual(await build('hello', '--build-std'));
     expect(entryPointsOf(cached['hello.spv'])).toEqual(ENTRY_POINTS);
