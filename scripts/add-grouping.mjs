@@ -1,5 +1,6 @@
-// Lists how a version of spirv-tools-sys is compiled as joined units. Needs Linux, g++ and clang++.
-// Usage: add-grouping.mjs VERSION                adds that version, or groups it anew
+// Records the unity build of a version of spirv-tools-sys: which C++ files are compiled together as
+// one unit. Needs Linux, g++ and clang++.
+// Usage: add-grouping.mjs VERSION                adds that version, or regroups it
 //        add-grouping.mjs --check [VERSION...]   compiles, links and runs what is listed, with $CXX
 // Both compile with -O0, unless CXXFLAGS is set.
 import { mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
@@ -14,11 +15,14 @@ import { fetchCrate, recordBuild } from './grouping/record.mjs';
 import { fail, inProject, run } from './release-support.mjs';
 
 const LIST = inProject('registry/spirv-tools.json');
-/** Makes the heaviest unit about an eighth of the work. Each further unit reads the headers again. */
+/**
+ * At this size the largest unit is about an eighth of the work. More units would parse the headers
+ * more often.
+ */
 const TOKENS_PER_UNIT = 70_000;
 
 const scratch = mkdtempSync(join(tmpdir(), 'rgpu-grouping-'));
-// `fail` exits, which would skip a `finally`.
+// The folder is removed on exit, because `fail` exits without running a `finally`.
 process.on('exit', () => rmSync(scratch, { recursive: true, force: true }));
 
 /** The product's own code does the compiling, so that it is what gets checked. */
@@ -35,17 +39,24 @@ const context = { env: { CXXFLAGS: '-O0', ...process.env }, cwd: process.cwd(), 
 async function compile(grouping, crate) {
   const host = /^host: (.*)/m.exec(run('rustc', ['-vV']))[1];
   const unityBuild = await unityBuildFor(grouping, host, context);
-  const build = { unityBuild, crate, folder: join(scratch, 'library'), jobs: availableParallelism() };
+  const build = {
+    unityBuild,
+    crate,
+    folder: join(scratch, 'library'),
+    jobs: availableParallelism(),
+  };
   return { unityBuild, library: await compileLibrary(build, context) };
 }
 
 /** Packs words into lines that keep the list short and its diffs small. */
 const lines = (list) => list.join(' ').match(/\S.{0,82}(?= |$)/g);
 const sourcesOf = ({ folder, sources }) => wordsOf(sources).map((name) => `${folder}/${name}.cpp`);
-/** SPIRV-Tools' small `util` goes with the folder above it. */
+/**
+ * SPIRV-Tools' `util` folder is small, so its files are grouped with those of its parent folder.
+ */
 const folderOf = (source) => source.replace(/(\/util)?\/[^/]+$/, '');
 
-/** Compiles the sources as one unit, or as halves when they clash. Code size stands for the work. */
+/** Compiles the sources as one unit, or in halves if that fails. Object size estimates the work. */
 async function weigh(sources, settings, crate) {
   const folder = folderOf(sources[0]);
   const names = sources.map((source) => source.slice(folder.length + 1, -'.cpp'.length));
@@ -106,9 +117,14 @@ async function check(list, version) {
   }
 
   const { unityBuild, library } = await compile(grouping, crate);
-  const [cxx, ...args] = [...unityBuild.cxx, ...unityBuild.flags, inProject('scripts/grouping/check.cpp')];
+  const [cxx, ...args] = [
+    ...unityBuild.cxx,
+    ...unityBuild.flags,
+    inProject('scripts/grouping/check.cpp'),
+  ];
   const program = join(scratch, 'check');
-  // With every object linked, no undefined symbol can hide in one that this program does not call.
+  // Every object is linked, so that an undefined symbol shows even in code that the check never
+  // calls.
   const whole = ['-Wl,--whole-archive', library, '-Wl,--no-whole-archive'];
   run(cxx, [...args, ...whole, '-o', program], { cwd: crate });
   run(program, []);

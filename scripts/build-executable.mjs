@@ -16,7 +16,9 @@ const [folder = inProject('target/executable'), ...more] = process.argv.slice(2)
 if (more.length > 0 || folder.startsWith('-')) fail('wrong arguments', 'pass at most a FOLDER');
 if (!fs.existsSync(main)) fail(`${main} is missing`, 'run `npm run build` first');
 
-/** Lists the files below `root` as [asset name, path]. A name is `prefix` plus the relative path. */
+/**
+ * Lists the files below `root` as [asset name, path]. A name is `prefix` plus the relative path.
+ */
 function filesIn(root, prefix) {
   return fs
     .readdirSync(root, { recursive: true })

@@ -9,7 +9,9 @@ import { licencesOf } from './licences.mjs';
 const root = join(import.meta.dirname, '..');
 const dist = join(root, 'dist');
 
-/** Node parses a whole file before running it, so these rarely needed packages get their own files. */
+/**
+ * Node parses a whole file before running it, so these rarely needed packages get their own files.
+ */
 const LATE_PACKAGES = [
   'undici',
   'semver',

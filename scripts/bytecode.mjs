@@ -3,7 +3,10 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 
-/** Compiles the CLI's bundles in `dist` to V8 bytecode for this Node, and says where each result belongs. */
+/**
+ * Compiles the CLI's bundles in `dist` to V8 bytecode for this Node, and says where each result
+ * belongs.
+ */
 export function compileStages(dist) {
   const launcher = join(dist, 'build', 'launch.js');
   const { STAGES, bytecodeFile, compileBundle } = createRequire(import.meta.url)(launcher);

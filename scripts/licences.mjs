@@ -1,7 +1,10 @@
 import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 
-/** Returns the licences of the bundled packages. `inputs` are esbuild's input files, relative to `root`. */
+/**
+ * Returns the licences of the bundled packages. `inputs` are esbuild's input files, relative to
+ * `root`.
+ */
 export function licencesOf(inputs, root) {
   const folders = inputs.flatMap((it) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(it)?.[0] ?? []);
   const notices = [...new Set(folders)].sort().map((folder) => {

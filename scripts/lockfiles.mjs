@@ -13,7 +13,10 @@ import { fail, inProject, run } from './release-support.mjs';
 const BACKEND = 'rustc_codegen_spirv';
 /** Crates up to this date compile on the old nightlies. Before it, every ahash 0.7 is yanked. */
 const PUBLISHED_BY = '2024-02-15T00:00:00Z';
-/** The last stable Rust before the oldest pinned nightly. Using it for all keeps the lockfiles alike. */
+/**
+ * The last stable Rust before the oldest pinned nightly. Using it for all keeps the lockfiles
+ * alike.
+ */
 const OLDEST_RUST = '1.61';
 /** These versions are locked because later ones need a newer Rust than their manifests say. */
 const HELD_BACK = { jobserver: '0.1.26' };
@@ -27,7 +30,10 @@ process.on('exit', () => fs.rmSync(scratch, { recursive: true, force: true }));
 const lockfileOf = (version) => join(LOCKFILES, `${version}.lock`);
 const cargo = (args, cwd, env) => run('cargo', args, { cwd, env: { ...process.env, ...env } });
 
-/** Writes the release's manifest as an install would, but with empty code: the real code needs rustc-dev. */
+/**
+ * Writes the release's manifest as an install would, but with empty code: the real code needs
+ * rustc-dev.
+ */
 function hollowCrate(version, edit = () => undefined) {
   cargo(['info', '--quiet', `${BACKEND}@${version}`], scratch);
   const unpacked = join(process.env.CARGO_HOME ?? join(homedir(), '.cargo'), 'registry', 'src');
@@ -79,7 +85,9 @@ function oldRustFor(version) {
   return fail(`no Rust is old enough for ${version}`, `.ci/install-old-rust ${folder} 1.${pinned}`);
 }
 
-/** The oldest cargos reach crates.io only by cloning its index, so today's cargo fetches for them. */
+/**
+ * The oldest cargos reach crates.io only by cloning its index, so today's cargo fetches for them.
+ */
 function vendor(folders) {
   const others = folders.slice(1).flatMap((it) => ['--sync', join(it, 'Cargo.toml')]);
   const vendored = join(scratch, 'vendored');

@@ -28,7 +28,10 @@ function filesImportedBy(file) {
   return importsByFile.get(file).targets;
 }
 
-/** The shortest chain of imports from `start` to `goal`. Files in `seen` are known not to lead there. */
+/**
+ * The shortest chain of imports from `start` to `goal`. Files in `seen` are known not to lead
+ * there.
+ */
 function chainBetween(start, goal, seen) {
   const chains = new Map([[start, [start]]]);
   for (const [file, chain] of chains) {

@@ -1,5 +1,6 @@
 // Adds the executables, the npm tarball and the installer to the signed prebuilts in FOLDER, then
-// the signed checksums of them all. PROGRAMS has the tarball, and a folder from each executable's job.
+// the signed checksums of them all. PROGRAMS has the tarball, and a folder from each executable's
+// job.
 // Usage: release-assemble.mjs PROGRAMS FOLDER TAG
 import { createHash } from 'node:crypto';
 import { copyFileSync, existsSync, readFileSync, writeFileSync } from 'node:fs';

@@ -56,7 +56,8 @@ for (const [name, text] of Object.entries(FILES)) {
   writeFileSync(join(crate, name), text);
 }
 
-// The backend runs SPIRV-Tools' validator on the module, so a build that succeeds gives a valid one.
+// The backend runs SPIRV-Tools' validator on the module, so a build that succeeds gives a valid
+// one.
 const backend = ['--rust-gpu', version, '--tools', 'compiled', '--no-build', '--no-sysroot'];
 const build = ['build', crate, ...backend, '--output-dir', join(crate, 'out'), '--yes', '--json'];
 const { entryPoints } = JSON.parse(rgpu(build));

@@ -6,7 +6,8 @@ import { join } from 'node:path';
 const root = join(import.meta.dirname, '..');
 const timeOf = (path) => statSync(join(root, path), { throwIfNoEntry: false })?.mtimeMs ?? 0;
 
-// An install writes both lockfiles within moments, so a small difference in their times means nothing.
+// An install writes both lockfiles within moments, so a small difference in their times means
+// nothing.
 const SLACK_MS = 5000;
 
 if (timeOf('node_modules/.package-lock.json') + SLACK_MS < timeOf('package-lock.json')) {

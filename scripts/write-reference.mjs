@@ -9,34 +9,38 @@ import { build } from 'esbuild';
 import * as prettier from 'prettier';
 import { fail, inProject } from './release-support.mjs';
 
-/** test/reference.test.ts holds this list and the next to the names in src/. */
+/**
+ * test/reference.test.ts checks that this list and the next have every variable that src/ names.
+ */
 const VARIABLES_READ = {
   RGPU_HOME: 'The cache folder. [Its default](cache.md) depends on the platform.',
   RGPU_TOOLCHAIN: 'As `--toolchain`.',
   RGPU_REGISTRY: 'As `--registry`, separated by commas.',
   RGPU_TRUSTED_KEYS: 'As `--trusted-key`, separated by commas.',
-  RGPU_PLAIN_BUILD: '`1` is `--plain-build`, unless `--no-build` or `--from-file` is given.',
-  RGPU_OFFLINE: '`1` is `--offline`.',
-  RGPU_YES: '`1` is `--yes`.',
-  RGPU_ANY_NAME: '`1` lets through a target or capability that looks like a typo for a known one.',
+  RGPU_PLAIN_BUILD: '`1` acts as `--plain-build`, unless `--no-build` or `--from-file` is given.',
+  RGPU_OFFLINE: '`1` acts as `--offline`.',
+  RGPU_YES: '`1` acts as `--yes`.',
+  RGPU_ANY_NAME: '`1` accepts a target or capability even if it looks like a typo for a known one.',
   RGPU_DEPENDENCY_CACHE:
-    'The room for [compiled dependencies](shaders.md#cached-dependencies), or `off`. Default: `2GB`.',
+    'The size limit for [compiled dependencies](shaders.md#cached-dependencies), or `off`. Default: `2GB`.',
   RUST_MIN_STACK: "rustc's stack in a shader build, in bytes. Default: 32 MiB.",
   RGPU_LOCK_TIMEOUT: 'Seconds to wait for a [lock](cache.md#locks). Default: 14400.',
-  RGPU_LOCK_STALE: "Seconds of its holder's silence after which a lock is taken. Default: 20.",
+  RGPU_LOCK_STALE:
+    'Seconds after which a lock is taken over if its holder has not refreshed it. Default: 20.',
   RGPU_REGISTRY_TOKEN: 'A bearer token for a [registry](registries.md#trust).',
   RGPU_REGISTRY_TOKEN_HOST: 'The one `HOST[:PORT]` that gets the token.',
   DOCKER_AUTH_CONFIG: "Logins for OCI registries, as in Docker's `config.json`.",
   RGPU_SIGN_PASSWORD: 'The password of the key that `--sign` names.',
   RGPU_HTTP_TIMEOUT: 'Seconds that a server may stay silent. Default: 15.',
-  RGPU_HTTP_RETRIES: 'Further tries after a failed request. Default: 4.',
+  RGPU_HTTP_RETRIES: 'How often a failed request is retried. Default: 4.',
   RUSTGPU_RUSTFLAGS: 'More rustc flags for shaders, separated by spaces.',
   RUSTGPU_CODEGEN_ARGS: 'Arguments for the backend, in place of the `extra-args` setting.',
   RUSTGPU_CARGOFLAGS: 'More cargo flags for shaders, separated by spaces.',
-  RUSTGPU_SKIP_TOOLCHAIN_CHECK: "If set, the pinned nightly's name may hold another commit.",
+  RUSTGPU_SKIP_TOOLCHAIN_CHECK:
+    "If set, the toolchain with the pinned nightly's name is accepted even if its commit differs.",
   CXX: 'The C++ compiler for [building the backend](building.md#joined-units).',
   CARGO_BUILD_JOBS: 'The most jobs at once, for Rust and C++ together.',
-  NO_COLOR: 'Unless empty, no colours.',
+  NO_COLOR: 'Any value but an empty one turns colours off.',
   CARGO_TERM_COLOR: "`always` keeps rustc's colours in a pipe.",
   CARGO_TARGET_DIR: "The workspace's target folder. Shaders are compiled in `rgpu` inside it.",
   OUT_DIR: 'Where `build --build-script` writes, without `--output-dir`.',
@@ -82,7 +86,7 @@ const NOTICE = '<!-- Written by `npm run docs`. Edit src/ or scripts/write-refer
 async function loadSource() {
   const { outputFiles } = await build({
     stdin: {
-      // Inside main.ts, which keeps its table of exit codes to itself.
+      // main.ts does not export its table of exit codes, so these exports are appended to its text.
       contents: `${readFileSync(inProject('src/cli/main.ts'), 'utf8')}
         export { ERROR_CODES } from '../support/error-codes';
         export { DIAGNOSES } from '../support/diagnoses';
@@ -178,7 +182,7 @@ function commandSection(command, shared) {
         ...flagRows([...new Set([...mainFlagsOf(command), ...(groups.get(OWN_FLAGS) ?? [])])]),
       ],
     ),
-    taken.length > 0 ? `All its other flags: ${taken.join(', ')}.` : '',
+    taken.length > 0 ? `It also takes these groups of flags: ${taken.join(', ')}.` : '',
     examplesOf(command),
   ];
 }
@@ -190,7 +194,7 @@ function commandsPage({ program }) {
   return [
     '# Commands, flags and variables',
     `\`cargo rgpu COMMAND\` is the same as \`rgpu-toolchain COMMAND\`, and \`help COMMAND\` prints a
-command's flags. Results go to stdout and all else to stderr. [Errors](errors.md) has the exit codes.`,
+command's flags. Results go to stdout, and everything else to stderr. [Errors](errors.md) has the exit codes.`,
     table(
       ['For', 'Commands'],
       groups.map(([title, commands]) => [
@@ -210,7 +214,7 @@ command's flags. Results go to stdout and all else to stderr. [Errors](errors.md
       table(['Flag', 'Meaning'], flagRows(options)),
     ]),
     '## Variables',
-    'A flag beats a variable. [Registries](registries.md#trust) has those for proxies and Docker.',
+    'A flag overrides its variable. [Registries](registries.md#credentials-and-proxies) lists the variables for proxies and Docker.',
     table(['Read', 'Meaning'], variableRows(VARIABLES_READ)),
     table(['Set for [other tools](other-tools.md)', 'Meaning'], variableRows(VARIABLES_SET)),
   ];

@@ -1,5 +1,5 @@
-// Writes dist/types/index.d.ts. It holds only the public types, so that users need neither Node's nor
-// valibot's types, nor a recent TypeScript.
+// Writes dist/types/index.d.ts. It holds only the public types, so that users need neither Node's
+// nor valibot's types, nor a recent TypeScript.
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';

@@ -102,7 +102,9 @@ function compile(mode: ShaderRequest['mode'], given: WatchOptions): Promise<Buil
   });
 }
 
-/** Writes a shader crate and a program that runs it into a new or empty folder. Needs no network. */
+/**
+ * Writes a shader crate and a program that runs it into a new or empty folder. Needs no network.
+ */
 export function newProject(dir: string, options: NewOptions = {}): Promise<NewProject> {
   return call(options, 'new', async (options, context) => {
     checkArgument('the folder', dir, string);
@@ -135,7 +137,9 @@ export function which(options: BackendOptions = {}): Promise<InstalledReport> {
   );
 }
 
-/** Returns the known targets, capabilities or extensions, the cache folder or spirv-std's source. */
+/**
+ * Returns the known targets, capabilities or extensions, the cache folder or spirv-std's source.
+ */
 export function show<Topic extends keyof Shown>(
   topic: Topic,
   options: BackendOptions = {},
@@ -247,7 +251,8 @@ export function list(options: UpkeepOptions = {}): Promise<Listing> {
 /** Removes cached backends, with their `core` libraries and their copies outside the cache. */
 export function uninstall(options: UninstallOptions = {}): Promise<{ removed: Removal[] }> {
   return call(options, 'uninstall', (options, context) => {
-    // `auto` may have chosen another kind of SPIRV-Tools at install time, so here it means any kind.
+    // `auto` may have chosen another kind of SPIRV-Tools at install time, so here it means any
+    // kind.
     const tools = options.tools === 'auto' ? undefined : options.tools;
     return uninstallEntries(
       toUnwanted(options),
@@ -257,7 +262,9 @@ export function uninstall(options: UninstallOptions = {}): Promise<{ removed: Re
   });
 }
 
-/** Removes leftovers, build folders and unusable backends from the cache, unless they are in use. */
+/**
+ * Removes leftovers, build folders and unusable backends from the cache, unless they are in use.
+ */
 export function prune(options: PruneOptions = {}): Promise<Pruned> {
   return call(options, 'prune', (options, context) =>
     pruneCache(toPruneLimits(options), toRequest(options, context), context),

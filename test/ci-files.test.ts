@@ -1,4 +1,5 @@
-// Neither GitHub nor Docker runs here. These tests lint their files and try what can be tried.
+// The tests cannot run GitHub Actions or Docker. They lint the action, the workflows and the
+// Dockerfile, and run the action's shell steps.
 import { spawnSync } from 'node:child_process';
 import { cpSync, existsSync, readFileSync, readdirSync, rmSync } from 'node:fs';
 import { delimiter, join, posix } from 'node:path';

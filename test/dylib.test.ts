@@ -26,7 +26,10 @@ beforeAll(() => {
 });
 afterAll(() => box.dispose());
 
-/** The result, or null for a clean refusal. Reads are counted, to catch loops and huge requests. */
+/**
+ * Returns null if the bytes are refused with a proper error. Reads are counted, to catch endless
+ * loops.
+ */
 function parse(buffer: Buffer) {
   let requested = 0;
   const read = (offset: number, length: number) => {

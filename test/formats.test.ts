@@ -14,7 +14,7 @@ const IDENTITY = {
   tools: 'compiled',
 } as const;
 const KEY = '0.10.0-alpha.1-56d00f66eb73a094';
-/** Of a file that holds `x`. */
+/** The digest of a file whose content is `x`. */
 const DIGEST = {
   size: 1,
   sha256: '2d711642b726b04401627ca9fbac32f5c8530fb1903cc4db02258717921a4881',

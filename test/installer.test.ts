@@ -1,4 +1,5 @@
-// The shell installer, on scripts that stand in for the executable. The package tier has the real one.
+// Tests scripts/install.sh with a shell script in place of our executable. test/package/ installs
+// the real executable.
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, expect, test } from 'vitest';

@@ -19,7 +19,7 @@ function writeReference(...args: string[]) {
   return spawnSync(process.execPath, [script, ...args], { encoding: 'utf8' });
 }
 
-/** Code blocks hold neither links nor headings. */
+/** Returns a page without its code blocks, whose text could be mistaken for links or headings. */
 const proseOf = (page: string) => read(page).replace(/^```[^]*?^```/gm, '');
 
 function anchorsOf(page: string) {
@@ -54,7 +54,7 @@ test('--check names a page that has drifted, and leaves it alone', () => {
 test('the reference lists exactly the variables of ours that src/ names', () => {
   const source = filesIn('src', '.ts').map(read).join('\n');
   const named = new Set(matches(source, /\b((?:RGPU|RUSTGPU)_[A-Z_]+)\b/g));
-  // The delimiter of a long value in $GITHUB_ENV.
+  // RGPU_END is not a variable: it ends a multi-line value in $GITHUB_ENV.
   named.delete('RGPU_END');
   expect(named).toContain('RGPU_HOME');
   const listed = matches(reference(), /^\| `((?:RGPU|RUSTGPU)_\w+)`/gm);

@@ -84,7 +84,8 @@ test('a write that fails takes back all that was written', async ({ skip }) => {
   skip(process.platform !== 'linux', "relies on Linux's limit of 4,095 bytes for a path");
   const box = sandbox();
   mkdirSync(box.path('empty'));
-  // It leaves room for Cargo.lock, and none for shader/src/lib.rs.
+  // The folder's path is so long that Cargo.lock fits the system's limit, but shader/src/lib.rs
+  // does not.
   const dir = `${box.path('empty').padEnd(4000, `/${'a'.repeat(99)}`)}${'b'.repeat(80)}`;
   expect((await box.failure(['new', dir])).message).toContain('ENAMETOOLONG');
   expect(readdirSync(box.path('empty'))).toEqual([]);

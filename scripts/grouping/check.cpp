@@ -5,7 +5,7 @@
 #include "spirv-tools/libspirv.hpp"
 #include "spirv-tools/optimizer.hpp"
 
-// What Rust calls, from the crate's own C++ file.
+// spirv-tools-sys defines these functions in its own C++ file, for Rust to call.
 extern "C" void* optimizer_create(spv_target_env);
 extern "C" void optimizer_destroy(void*);
 

@@ -52,7 +52,9 @@ function namesDeclaredBy(head, body) {
     .filter(isName);
 }
 
-/** Finds the names declared outside classes and functions, and any `using namespace` at that level. */
+/**
+ * Finds the names declared outside classes and functions, and any `using namespace` at that level.
+ */
 function fileLevelNames(tokens) {
   const found = { declared: new Set(), hidden: new Set(), opensNamespace: false };
   const namespaces = [];
@@ -99,14 +101,17 @@ function readSource(path, folders) {
   const tokens = tokensOf(code);
   const macros = new Set();
   for (const [, verb, name] of code.matchAll(/^[ \t]*#[ \t]*(define|undef)\s+(\w+)/gm)) {
-    // An #undef of a macro that this file did not define affects later files, just as a #define does.
+    // An #undef of a macro that this file did not define affects later files, just as a #define
+    // does.
     if (verb === 'define' || !macros.delete(name)) macros.add(name);
   }
   return {
     path,
     includes,
     macros,
-    /** A header that defines a class and has no include guard can be included only once in a unit. */
+    /**
+     * A header that defines a class and has no include guard can be included only once in a unit.
+     */
     onlyOnce:
       path.endsWith('.h') && !/#\s*(ifndef|pragma once)/.test(code) && /\bclass [^;]*\{/.test(code),
     size: tokens.length,
@@ -117,8 +122,8 @@ function readSource(path, folders) {
 }
 
 /**
- * Reads `sources` and their headers. In the result, `sizeOf` counts a source's tokens, and `meeting`
- * gives the name that keeps two sources from sharing a unit, or null.
+ * Reads `sources` and their headers. In the result, `sizeOf` counts a source's tokens, and
+ * `meeting` gives the name that keeps two sources from sharing a unit, or null.
  */
 export function analyse(crate, includes, sources) {
   const folders = includes.map((folder) => join(crate, folder));
@@ -134,7 +139,10 @@ export function analyse(crate, includes, sources) {
   const inHeaders = (source, name) =>
     [...seenBy.get(source)].slice(1).some((file) => file.declared.has(name));
 
-  /** Finds a name that `first` or its headers declare, and that could change the meaning of `second`. */
+  /**
+   * Finds a name that `first` or its headers declare, and that could change the meaning of
+   * `second`.
+   */
   function leak(first, second) {
     const only = (one, other) => [...seenBy.get(one)].filter((it) => !seenBy.get(other).has(it));
     const [brought, exposed] = [only(first, second), only(second, first)];
@@ -158,7 +166,9 @@ export function analyse(crate, includes, sources) {
     return null;
   }
 
-  /** `using namespace` and a private operator act on all that follows, without being named there. */
+  /**
+   * `using namespace` and a private operator act on all that follows, without being named there.
+   */
   function mustBeLast(source) {
     const [own, ...headers] = seenBy.get(source);
     const isPrivate = (name) =>
@@ -176,7 +186,10 @@ export function analyse(crate, includes, sources) {
   };
 }
 
-/** Divides the sources of one folder into units of about `size` tokens, with no conflict inside a unit. */
+/**
+ * Divides the sources of one folder into units of about `size` tokens, with no conflict inside a
+ * unit.
+ */
 export function group(sources, { sizeOf, meeting, mustBeLast }, size) {
   const sum = (unit) => unit.reduce((total, source) => total + sizeOf(source), 0);
   const units = Array.from({ length: Math.ceil(sum(sources) / size) }, () => []);
@@ -184,7 +197,8 @@ export function group(sources, { sizeOf, meeting, mustBeLast }, size) {
     sources.map((source) => [source, sources.filter((it) => it !== source && meeting(it, source))]),
   );
   const conflictCount = (source) => conflicting.get(source).length;
-  // A source that conflicts with most others would keep them out of its unit, so it gets a separate one.
+  // A source that conflicts with most others would keep them out of its unit, so it gets a separate
+  // one.
   const apart = [];
   // The sources with the most conflicts are placed first, and among equals the largest.
   const order = (a, b) => conflictCount(b) - conflictCount(a) || sizeOf(b) - sizeOf(a);

@@ -7,9 +7,15 @@ import { fail, run } from '../release-support.mjs';
 const CRATE = 'spirv-tools-sys';
 /** These flags are not recorded, because an install adds the right ones for its own host. */
 const HOST_FLAG = /^(-fPIC|-m.*|--target=.*|-DSPIRV_LINUX)$/;
-/** Warning flags are dropped: g++ spends a fifteenth of its time on them, even when -w hides the result. */
+/**
+ * Warning flags are dropped: g++ spends a fifteenth of its time on them, even when -w hides the
+ * result.
+ */
 const WARNING_FLAG = /^-W(?!no-)[\w-]+$/;
-/** This script only logs a compile. It passes probes on to the real compiler, since the flags depend on them. */
+/**
+ * This script only logs a compile. It passes probes on to the real compiler, since the flags depend
+ * on them.
+ */
 const LOGGING_COMPILER = `#!/bin/sh
 case " $* " in *" -c "*".cpp "*) ;; *) exec "$REAL_CXX" "$@" ;; esac
 echo "$*" >>"$CXX_LOG"
@@ -38,7 +44,10 @@ ${CRATE} = { version = "=${version}", default-features = false, features = ["use
   return { crate: dirname(manifest_path), checksum };
 }
 
-/** Runs a release build of the package in `folder`, and returns the commands that it gives `compiler`. */
+/**
+ * Runs a release build of the package in `folder`, and returns the commands that it gives
+ * `compiler`.
+ */
 export function recordBuild(folder, compiler) {
   const [fake, log] = [join(folder, `logging-${compiler}`), join(folder, `${compiler}.log`)];
   writeFileSync(fake, LOGGING_COMPILER, { mode: 0o755 });

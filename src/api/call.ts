@@ -13,7 +13,10 @@ export function checkArgument(name: string, value: unknown, schema: v.GenericSch
   if (issues) throw new RgpuError('usage', `${name} ${issues[0].message}`, 'correct that value');
 }
 
-/** Throws if a value has the wrong type, and returns warnings for unknown names. Null means left out. */
+/**
+ * Throws if a value has the wrong type, and returns warnings for unknown names. Null means left
+ * out.
+ */
 function checkOptions(options: unknown, table: OptionTable): string[] {
   if (!isRecord(options))
     throw new RgpuError('usage', 'the options must be an object', "write them as { dir: '…' }");
@@ -24,7 +27,8 @@ function checkOptions(options: unknown, table: OptionTable): string[] {
       checkArgument(name, value, declaration.schema);
       return [];
     }
-    // If `dryRun` were ignored, `uninstall` would remove backends that the caller only wanted listed.
+    // If `dryRun` were ignored, `uninstall` would remove backends that the caller only wanted
+    // listed.
     if (name === 'dryRun' && value && table === SCHEMAS.uninstall)
       throw new RgpuError(
         'usage',
@@ -54,7 +58,9 @@ class Callbacks {
     callersSignal?.addEventListener('abort', this.cancel);
   }
 
-  /** Copies the named options, guards each callback, and adds a signal that aborts when one fails. */
+  /**
+   * Copies the named options, guards each callback, and adds a signal that aborts when one fails.
+   */
   guardAll<Options extends CommonOptions>(options: Options, names: string[]): Options {
     const guarded = names.map((name): [string, unknown] => {
       const value = options[name as keyof Options] ?? undefined;
@@ -66,7 +72,10 @@ class Callbacks {
     return { ...Object.fromEntries(guarded), signal: this.controller.signal } as Options;
   }
 
-  /** A guarded callback returns undefined when it fails. `finish` then throws, so no caller sees that. */
+  /**
+   * A guarded callback returns undefined when it fails. `finish` then throws, so no caller sees
+   * that.
+   */
   guard<F extends Callback>(callback: F): F {
     const guarded = (...args: never[]): unknown => {
       try {

@@ -90,7 +90,9 @@ export const BACKEND_OPTIONS = {
     oneOf(['compiled', 'installed', 'auto']),
     flag('--tools <KIND>', 'where SPIRV-Tools come from'),
   ),
-  /** As in cargo-gpu, this is a git revision if a git URL is given or set, and otherwise a release. */
+  /**
+   * As in cargo-gpu, this is a git revision if a git URL is given or set, and otherwise a release.
+   */
   spirvBuilderVersion: option(
     string,
     flag('--spirv-builder-version <V>', '--rev with a URL, else --rust-gpu', {
@@ -126,14 +128,20 @@ export const ACQUIRE_OPTIONS = {
   ...REGISTRY_OPTIONS,
   noBuild: option(boolean, flag('--no-build', 'only download')),
   fromSource: option(boolean, flag('--from-source', 'only build')),
-  /** Compiles the backend as `cargo build --release` would, unless the cached one was built that way. */
+  /**
+   * Compiles the backend as `cargo build --release` would, unless the cached one was built that
+   * way.
+   */
   plainBuild: option(boolean, flag('--plain-build', 'compile it as plain cargo would: slower')),
   /** A backend that was built elsewhere, to copy into the cache. */
   fromFile: option(string, flag('--from-file <DYLIB>', 'use a backend built elsewhere')),
   /** The most jobs at once, as for cargo's `-j`. */
   jobs: option(jobCount, flag('-j, --jobs <N>', 'the most jobs at once, as in cargo')),
   noSysroot: option(boolean, flag('--no-sysroot', 'do not copy it into the sysroot')),
-  /** Uploads the backend to this registry unless it is there. If that fails, there is only a warning. */
+  /**
+   * Uploads the backend to this registry unless it is there. If that fails, there is only a
+   * warning.
+   */
   push: option(string, flag('--push <LOCATION>', 'upload what that registry lacks')),
   /** A minisign secret key file, for `push`. */
   sign: option(string, flag('--sign <SECRET_KEY_FILE>', 'sign the upload, with minisign')),
@@ -180,11 +188,15 @@ export const BUILD_OPTIONS = {
   colour: option(boolean),
   /** Leaves cargo's status lines out of the `output` events. */
   quiet: option(boolean),
-  /** Receives cargo's JSON messages line by line. Diagnostics are among them, and are not rendered. */
+  /**
+   * Receives cargo's JSON messages line by line. Diagnostics are among them, and are not rendered.
+   */
   onMessage: option(callback<(line: string) => void>()),
 };
 
-/** A setting that is left out comes from the crate's `metadata.rust-gpu.build`, or else its default. */
+/**
+ * A setting that is left out comes from the crate's `metadata.rust-gpu.build`, or else its default.
+ */
 export interface BuildOptions
   extends
     InstallOptions,

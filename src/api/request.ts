@@ -1,6 +1,6 @@
 // Merges options and environment variables into one Request and one Context, and decides every
-// default. cli/warm/start.ts calls `createContext` and `toRequest` on every `which` and `install`, so
-// those two must not use the option declarations, which take time to evaluate.
+// default. cli/warm/start.ts calls `createContext` and `toRequest` on every `which` and `install`,
+// so those two must not use the option declarations, which take time to evaluate.
 import { resolve } from 'node:path';
 import envPaths from 'env-paths';
 import { hasSpirvTools } from '../backend/tools';

@@ -16,7 +16,10 @@ interface Span {
   is_primary: boolean;
 }
 
-/** Removes the backend's quirks: it writes a file's name as `<PATH>`, and an unknown location as an empty span. */
+/**
+ * Removes the backend's quirks: it writes a file's name as `<PATH>`, and an unknown location as an
+ * empty span.
+ */
 function normaliseSpans(diagnostic: RustcDiagnostic): RustcDiagnostic {
   const spans = diagnostic.spans
     .filter((it) => it.byte_end > 0)
@@ -24,10 +27,14 @@ function normaliseSpans(diagnostic: RustcDiagnostic): RustcDiagnostic {
   return { ...diagnostic, spans, children: diagnostic.children.map(normaliseSpans) };
 }
 
-/** cargo names the workspace's files by relative paths, and those of dependencies by absolute ones. */
+/**
+ * cargo names the workspace's files by relative paths, and those of dependencies by absolute ones.
+ */
 const isInWorkspace = (span: Span): boolean => span.is_primary && !isAbsolute(span.file_name);
 
-/** If an error has no location in the workspace but one of its notes does, the error takes that one. */
+/**
+ * If an error has no location in the workspace but one of its notes does, the error takes that one.
+ */
 function moveToUse(diagnostic: RustcDiagnostic): RustcDiagnostic {
   const use = diagnostic.children.flatMap((it) => it.spans).find(isInWorkspace);
   if (!use || diagnostic.spans.some(isInWorkspace)) return diagnostic;

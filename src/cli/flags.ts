@@ -121,7 +121,8 @@ function addOption(command: Command, flag: CommandFlag): AddedFlag {
   else if (takesValue) option.argParser(parserOf(flag));
   command.addOption(option);
   const read = (): unknown => {
-    // commander gives a `--no-…` flag a value even when it is left out, so the value's source decides.
+    // commander gives a `--no-…` flag a value even when it is left out, so the value's source
+    // decides.
     if (command.getOptionValueSource(option.attributeName()) !== 'cli') return undefined;
     if (!takesValue) return flag.sets ?? true;
     const value: unknown = command.getOptionValue(option.attributeName());
@@ -150,7 +151,10 @@ function readOptions(flags: AddedFlag[]): Record<string, unknown> {
   return options;
 }
 
-/** Adds the flags to `command`. Returns a function that gives their values as options, after parsing. */
+/**
+ * Adds the flags to `command`. Returns a function that gives their values as options, after
+ * parsing.
+ */
 export function addFlags(command: Command, flags: CommandFlag[]): () => Record<string, unknown> {
   const added = flags.map((flag) => (isPositional(flag) ? addArgument : addOption)(command, flag));
   return () => readOptions(added);

@@ -11,7 +11,10 @@ import { Session } from './session';
 const EXIT_CODES: Partial<Record<ErrorCode, number>> = { usage: 2, 'not-installed': 3 };
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
-/** Returns a signal that aborts at the first of `STOP_SIGNALS`, with that signal's name as its reason. */
+/**
+ * Returns a signal that aborts at the first of `STOP_SIGNALS`, with that signal's name as its
+ * reason.
+ */
 function abortOnSignals(): AbortSignal {
   const controller = new AbortController();
   for (const name of STOP_SIGNALS) process.on(name, () => controller.abort(name));

@@ -1,4 +1,5 @@
-// Runs a user's program on our terminal, as a shell would: it gets our signals, and we get its exit code.
+// Runs a user's program on our terminal, as a shell would: it gets our signals, and we get its exit
+// code.
 import { type ChildProcess, type ChildProcessByStdio, spawn } from 'node:child_process';
 import { constants } from 'node:os';
 import type { Readable, Writable } from 'node:stream';

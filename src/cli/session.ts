@@ -51,7 +51,9 @@ export class Session {
     this.answer(value, this.flags.quiet ? '' : text);
   }
 
-  /** Prints findings, and throws `failure` unless they are `ok`. `--json` puts both in one document. */
+  /**
+   * Prints findings, and throws `failure` unless they are `ok`. `--json` puts both in one document.
+   */
   conclude(findings: { ok: boolean }, text: string, failure: RgpuError): void {
     if (findings.ok) return this.summarise(findings, text);
     if (!this.flags.json) process.stdout.write(text);

@@ -1,4 +1,5 @@
-// Quotes text and writes variable assignments, so that each shell reads back exactly the same value.
+// Quotes text and writes variable assignments, so that each shell reads back exactly the same
+// value.
 export const SHELLS = ['sh', 'fish', 'powershell', 'github'] as const;
 export type Shell = (typeof SHELLS)[number];
 

@@ -8,7 +8,9 @@ type Progress = Extract<ProgressEvent, { type: 'progress' }>;
 // the count has changed, and in a log when it has not.
 const REDRAW_MS = 100;
 const LOG_CHANGE_MS = 10_000;
-/** Unchanged progress is still logged, because CI runners cancel a job that stays silent for long. */
+/**
+ * Unchanged progress is still logged, because CI runners cancel a job that stays silent for long.
+ */
 const LOG_HEARTBEAT_MS = 30_000;
 const BAR_WIDTH = 10;
 const COLOURS = { error: '1;31', warning: '1;33', hint: '1;36' };
@@ -44,7 +46,10 @@ export class Terminal {
     }
   }
 
-  /** Returns a function that asks a yes-or-no question, or undefined if there is no terminal to ask on. */
+  /**
+   * Returns a function that asks a yes-or-no question, or undefined if there is no terminal to ask
+   * on.
+   */
   prompter(signal: AbortSignal): ((question: string) => Promise<boolean>) | undefined {
     if (!process.stdin.isTTY || !this.stream.isTTY) return undefined;
     return async (question) => {

@@ -10,7 +10,9 @@ export interface Flag {
   help: string;
   /** The value that a flag without an argument gives its option. Default: true. */
   sets?: boolean;
-  /** Names a parser in cli/flags.ts. By default the option's schema decides how the text is read. */
+  /**
+   * Names a parser in cli/flags.ts. By default the option's schema decides how the text is read.
+   */
   parser?: 'list' | 'comma-list' | 'absolute-path' | 'manifest-folder' | 'age' | 'size';
   /** The words that the flag accepts. By default they are those of a `picklist` schema. */
   choices?: readonly string[];

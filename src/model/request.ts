@@ -12,7 +12,9 @@ export interface ProjectQuery {
   /** Selects every workspace member, except those that `exclude` names. */
   workspace?: boolean;
   exclude?: string[];
-  /** These three override the package's settings. They can decide which optional spirv-std is used. */
+  /**
+   * These three override the package's settings. They can decide which optional spirv-std is used.
+   */
   features?: string[];
   defaultFeatures?: boolean;
   allFeatures?: boolean;
@@ -40,7 +42,10 @@ export interface Policy {
 
 export interface Request {
   crate: ProjectQuery;
-  /** False when the user named a source but no folder. A crate in the working folder is then unrelated. */
+  /**
+   * False when the user named a source but no folder. A crate in the working folder is then
+   * unrelated.
+   */
   isAboutCrate: boolean;
   /** A Rust-GPU to use in place of the one that the crate depends on. */
   source: NamedSource | VersionOrRevision | null;

@@ -1,6 +1,6 @@
 // The settings that decide how a shader crate is compiled. Each one is an option of the library and
-// a key of `[package.metadata.rust-gpu.build]` in Cargo.toml, where its name is written with dashes.
-// The names are cargo-gpu's. shader/plan/settings.ts merges the values from those places.
+// a key of `[package.metadata.rust-gpu.build]` in Cargo.toml, where its name is written with
+// dashes. The names are cargo-gpu's. shader/plan/settings.ts merges the values from those places.
 import * as v from 'valibot';
 import {
   type OptionsOf,

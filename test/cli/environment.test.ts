@@ -95,11 +95,14 @@ describe('exec', () => {
       under: ['setsid'],
     });
     await eventually(() => run.output.stdout);
-    // Stopped, we pass nothing on until the child has handled its own, so the two cannot merge.
+    // The CLI is suspended until the child has counted the group's signal. Otherwise a wrongly
+    // forwarded second signal could merge with the first, and go unnoticed.
     run.child.kill('SIGSTOP');
     process.kill(-run.child.pid!, `SIG${name}`);
     await eventually(() => run.output.stdout.includes('1'));
     run.child.kill('SIGCONT');
+    // A signal that is not forwarded leaves nothing to wait for, so this allows time for a wrong
+    // one.
     await sleep(500);
     run.child.kill('SIGUSR2');
     expect((await run.done).status).toBe(1);

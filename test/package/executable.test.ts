@@ -38,7 +38,7 @@ describe.skipIf(isWindows)('the executable', () => {
   test('is installed from a server, and answers by each of its names', async (t) => {
     const box = machine();
     const site = await serve(t, files(await releaseOf(world, dirname(executable))));
-    // The second run has to know the first one's file for ours.
+    // The second run has to recognise the file that the first one installed, and replace it.
     for (let run = 0; run < 2; run++)
       expect(await runInstaller(box, ['--from', site.url])).toMatchObject({ status: 0 });
     box.env.PATH = box.path('cargo/bin') + delimiter + PATH;

@@ -27,16 +27,16 @@ const TYPED = `import { type BuildResult, type ErrorCode, RgpuError, build, whic
 export const built: Promise<BuildResult> = build({ multimodule: true });
 export const path: Promise<string> = which().then((report) => report.backend.path);
 export const codeOf = (error: RgpuError): ErrorCode => error.code;
-// @ts-expect-error An option is checked.
+// @ts-expect-error The types reject a wrong option.
 void which({ tools: 'borrowed' });
-// @ts-expect-error So is a result.
+// @ts-expect-error The types reject a wrong use of a result.
 void build().then((result) => result.entryPoints[0]?.size);
 `;
 
 let world: Sandbox;
 
 function npm(cwd: string, command: string) {
-  // An outer `npm run` says where its own project is.
+  // An outer `npm run` sets variables that would point this npm at our own project.
   const outer = /^npm_(package_|lifecycle_|config_(local_prefix|cache)$)/i;
   const env = Object.fromEntries(Object.entries(process.env).filter(([it]) => !outer.test(it)));
   return runInShell(`npm ${command}`, {
@@ -45,7 +45,8 @@ function npm(cwd: string, command: string) {
   });
 }
 
-// Both ways run `prepare`, which would replace dist/ under the other tests, so they get a copy.
+// Packing and installing from git both run `prepare`. That would replace dist/ while other tests
+// use it, so they work on a copy of the repository.
 beforeAll(async () => {
   world = new Sandbox();
   const listing = ['ls-files', '-z', '--cached', '--others', '--exclude-standard'];
@@ -72,7 +73,7 @@ describe.each([
   { from: 'tarball', specifier: packTarball, isGlobal: false },
   { from: 'git, globally', specifier: gitUrl, isGlobal: true },
 ])('installed from $from', ({ specifier, isGlobal }) => {
-  // The files that use the package stand beside the `node_modules` that it goes into.
+  // The files that use the package are put beside the `node_modules` in which it is installed.
   const prefix = isGlobal ? 'global' : 'local';
   const app = isGlobal && !isWindows ? join(prefix, 'lib') : prefix;
   const programs = isGlobal
@@ -105,7 +106,8 @@ describe.each([
     expect(files.filter((file) => ['src', 'test', 'scripts'].includes(file))).toEqual([]);
   });
 
-  // Nor could it: a global install from git replaces the folder while npm would unpack them there.
+  // The package must have no dependencies: a global install from git replaces the package's folder
+  // while npm would be unpacking them into it.
   test('it brings no other package, since all that it uses is bundled', () => {
     expect(readdirSync(inApp('node_modules')).filter((it) => !it.startsWith('.'))).toEqual([name]);
   });
@@ -133,7 +135,8 @@ describe.each([
       const { stdout } = await box.run(['which', crate], { cli: inPackage(program) });
       expect(stdout).toBe(`${backend.path}\n`);
     }
-    // Archives need the parts of the bundle that load late.
+    // Packing and unpacking an archive proves that the lazily loaded files in dist/vendor were
+    // shipped.
     await box.json(['pack', crate, '--out', 'registry'], { cli });
     const elsewhere = { cli, env: { RGPU_HOME: box.path('other-cache') } };
     const again = await box.json(['install', crate, '--registry', 'registry'], elsewhere);

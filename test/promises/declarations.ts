@@ -11,7 +11,10 @@ const isObject = (type: ts.Type) => type.flags & (ts.TypeFlags.Object | ts.TypeF
 const isAbsence = (type: ts.Type) => type.flags & (ts.TypeFlags.Null | ts.TypeFlags.Undefined);
 const isOptional = (symbol: ts.Symbol) => symbol.flags & ts.SymbolFlags.Optional;
 
-/** Returns the exports of `oldFile`, and each way in which `newFile` would break a program using them. */
+/**
+ * Returns the exports of `oldFile`, and each way in which `newFile` would break a program using
+ * them.
+ */
 export function compareDeclarations(oldFile: string, newFile: string) {
   const program = ts.createProgram([oldFile, newFile], {
     strict: true,

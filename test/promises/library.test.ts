@@ -8,7 +8,10 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { compareDeclarations } from './declarations';
 import { type Build, RELEASES, released, today } from './releases';
 
-/** Lists the exports in a separate Node, whose `import` sees only names that it can parse from the bundle. */
+/**
+ * Lists the exports in a separate Node, whose `import` sees only names that it can parse from the
+ * bundle.
+ */
 function exportsOf({ library }: Build) {
   const script = `
     const list = (how, all) => Object.entries(all).map(([name, it]) => [how, name, typeof it].join(' '));
@@ -17,7 +20,9 @@ function exportsOf({ library }: Build) {
   return JSON.parse(execFileSync(process.execPath, ['-e', script], { encoding: 'utf8' }));
 }
 
-/** Writes today's type declarations, which the build before the tests skips because they are slow. */
+/**
+ * Writes today's type declarations, which the build before the tests skips because they are slow.
+ */
 function todaysDeclarations() {
   if (!existsSync(today.declarations)) {
     execFileSync(process.execPath, ['scripts/write-types.mjs'], { cwd: today.root });

@@ -33,7 +33,10 @@ export type Build = ReturnType<typeof buildIn>;
 
 export const today = buildIn(ROOT);
 
-/** Whether the release in `folder` locks the versions in today's node_modules, which Node would find. */
+/**
+ * Whether the release in `folder` locks the versions in today's node_modules, which Node would
+ * find.
+ */
 function canShareModules(folder: string) {
   const locked = readJson(folder, 'package-lock.json').packages;
   const installed = readJson(ROOT, 'node_modules', '.package-lock.json').packages;

@@ -19,7 +19,10 @@ export function forgetInstalls(box: Sandbox) {
   for (const folder of [box.home, ...copies]) rmSync(folder, { recursive: true, force: true });
 }
 
-/** A sandbox with the crate `shader`, the stand-in backend's source, and a cargo that fakes SPIR-V builds. */
+/**
+ * A sandbox with the crate `shader`, the stand-in backend's source, and a cargo that fakes SPIR-V
+ * builds.
+ */
 export async function untouchedBox(context: TestContext) {
   const { box, calls } = await shaderBox(context);
   forgetInstalls(box);
@@ -63,7 +66,9 @@ export async function makeKeys(box: Sandbox, name: string) {
   return box.path(`${name}.pub`);
 }
 
-/** Runs with `--json` under strace, and also returns the programs started and the connections made. */
+/**
+ * Runs with `--json` under strace, and also returns the programs started and the connections made.
+ */
 export async function traced(box: Sandbox, args: string[], options: RunOptions = {}) {
   const log = box.path('trace');
   const strace = 'strace -f -qq --seccomp-bpf -s 200 -e trace=execve,connect -o'.split(' ');
@@ -88,7 +93,9 @@ export function digestOf(file: string) {
   return createHash('sha256').update(readFileSync(file)).digest('hex');
 }
 
-/** Lists files with inode, time and digest, so that even rewriting a file with the same bytes shows. */
+/**
+ * Lists files with inode, time and digest, so that even rewriting a file with the same bytes shows.
+ */
 export function filesIn(...folders: string[]) {
   return folders.flatMap((folder) =>
     (readdirSync(folder, { recursive: true }) as string[]).sort().flatMap((name) => {

@@ -23,7 +23,9 @@ import {
 
 const INSTALL = ['install', 'shader', '--target', TARGET];
 
-/** Has the release compile the stand-in backend and a `core`, and copy the backend to the sysroot. */
+/**
+ * Has the release compile the stand-in backend and a `core`, and copy the backend to the sysroot.
+ */
 async function cacheOf(commit: string, context: TestContext) {
   requirePrograms(context, 'strace');
   const { box, calls } = await untouchedBox(context);

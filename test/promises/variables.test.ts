@@ -21,7 +21,9 @@ import {
 
 /** The variables that the tests below cover. The last test requires that this is all of them. */
 const checked: string[] = [];
-/** The reference marked these as internal: a shader build set them for a rustc wrapper of its own. */
+/**
+ * The reference marked these as internal: a shader build set them for a rustc wrapper of its own.
+ */
 const INTERNAL = ['RGPU_RUSTC', 'RGPU_CORE'];
 
 function check(names: string, body: (context: TestContext) => Promise<void>) {

@@ -1,3 +1,5 @@
+// Vitest runs this once before the tests, so that they start a CLI that is built from today's
+// source.
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 

@@ -5,12 +5,15 @@ import { indexCrates } from './local-registry';
 import type { Sandbox } from './sandbox';
 import { answer, files, serve } from './web';
 
-/** Serves the crates published so far as a sparse mirror. `yank` takes a version from them all. */
+/**
+ * Serves the sandbox's published crates as a sparse mirror of crates.io. `yank` marks a version as
+ * yanked in every crate.
+ */
 export async function serveCrates(context: TestContext, box: Sandbox) {
   indexCrates(box);
   const yanked = new Set<string>();
   const site = await serve(context, (request, response) => {
-    // Cargo 1.62 doubles the slash.
+    // Cargo 1.62 requests paths that have two slashes in a row.
     const path = request.url!.replace('//', '/');
     if (path.endsWith('.crate')) return files(box.path('indexed'))(request, response);
     if (path === '/config.json') {

@@ -1,4 +1,5 @@
-// Real servers on loopback. Each keeps its files in the folder that it is given.
+// Starts real servers on loopback: nginx, tinyproxy and docker-registry. Each keeps its files in
+// the folder that it is given.
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
@@ -13,7 +14,7 @@ export function programPath(name: string) {
   return findProgram(name, process.env) ?? findProgram(name, { PATH: '/usr/sbin' });
 }
 
-/** Gives the program's stdout, and rejects when it fails. */
+/** Runs a program and resolves to its stdout. Rejects if the program fails. */
 export async function runProgram(
   name: string,
   args: string[],
@@ -26,7 +27,7 @@ export async function runProgram(
 }
 
 export interface Daemon {
-  /** `127.0.0.1:PORT` */
+  /** The server's address, as `127.0.0.1:PORT`. */
   host: string;
   log: () => string;
   stop: () => Promise<void>;
@@ -114,7 +115,7 @@ export async function startDockerRegistry(
   return start('docker-registry', folder, config, (file) => ['serve', file]);
 }
 
-/** Writes what `docker login` would, and gives the variable that points to it. */
+/** Writes Docker's config.json into `folder`, and returns the variable that selects that folder. */
 export function dockerConfig(folder: string, config: object): { DOCKER_CONFIG: string } {
   mkdirSync(folder, { recursive: true });
   writeFileSync(join(folder, 'config.json'), JSON.stringify(config));

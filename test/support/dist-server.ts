@@ -1,4 +1,5 @@
-// A rustup dist server on loopback. Its toolchain is a few scripts that lead to the machine's Rust.
+// A server on loopback from which the real rustup can install a nightly. That nightly's programs
+// are shell scripts that run the machine's own Rust.
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';

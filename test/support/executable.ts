@@ -1,4 +1,5 @@
-// The single executable, and a release's files as the installer finds them.
+// Builds the single executable, packs it as a release does, and runs the shell installer on the
+// result.
 import * as fs from 'node:fs';
 import { basename, delimiter, join } from 'node:path';
 import { executableArchive } from '../../scripts/release-support.mjs';
@@ -17,7 +18,7 @@ export async function buildExecutable(box: Sandbox) {
   return (await script(box, 'build-executable.mjs', 'built')).trim();
 }
 
-/** A folder with a script that passes for the executable. */
+/** Returns a folder with a shell script that the installer accepts as our executable. */
 export function standInExecutable(box: Sandbox, body: string) {
   const folder = fs.mkdtempSync(box.path('stand-in-'));
   for (const name of ['rgpu-toolchain', 'rgpu-toolchain.exe'])
@@ -37,7 +38,10 @@ export async function releaseOf(box: Sandbox, folder: string, host = machineRust
   return out;
 }
 
-/** A folder of links to every program on PATH whose name does not match. */
+/**
+ * Returns a folder to use as PATH, with a link to every program whose name does not match
+ * `unwanted`.
+ */
 export function pathWithout(box: Sandbox, unwanted: RegExp) {
   const links = fs.mkdtempSync(box.path('path-'));
   const programs = process.env

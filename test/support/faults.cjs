@@ -1,9 +1,10 @@
-// Preloaded into the built CLI by tests, so that the shipped code needs no hooks.
-//   FAULT_KILL_AT=N      dies by SIGKILL just before its Nth step
-//   FAULT_EVERY_CALL=1   every change to the disk is a step, not only renames and processes
-//   FAULT_STOP_AT=TEXT   suspends itself just before its first rename onto a path that ends in TEXT
-//   FAULT_BUSY=TEXT:N    the first N renames of a staged path onto one with TEXT fail with EBUSY
-//   FAULT_SCANNER=1      each rename of ours, and each removal of a lock, first fails with EPERM
+// Injects faults into the built CLI. Tests preload this file with `node --require`, so that the
+// shipped code needs no test hooks. Variables choose the faults:
+//   FAULT_KILL_AT=N      the CLI dies by SIGKILL just before its Nth step: a rename or a spawn
+//   FAULT_EVERY_CALL=1   every other change to the disk also counts as a step
+//   FAULT_STOP_AT=TEXT   the CLI is suspended before its first rename to a path ending in TEXT
+//   FAULT_BUSY=TEXT:N    the first N renames to a path with TEXT fail with EBUSY, except rollbacks
+//   FAULT_SCANNER=1      each rename and rmdir first fails with EPERM, as under a virus scanner
 //   FAULT_NO_PROC=1      there is no /proc; FAULT_UPTIME=SECONDS says when the machine started
 /* eslint-disable @typescript-eslint/no-require-imports */
 const childProcess = require('node:child_process');

@@ -4,13 +4,16 @@ import { parse } from 'smol-toml';
 import { create } from 'tar';
 import type { Sandbox } from './sandbox';
 
-/** Gives the crates published so far an index: a plain folder ignores `cargo update --precise`. */
+/**
+ * Turns the sandbox's published crates into a cargo local registry with an index. The sandbox's
+ * usual directory source does not work with `cargo update --precise`.
+ */
 export function indexCrates(box: Sandbox) {
   const index: Record<string, string> = {};
   box.write({ 'indexed/.keep': '' });
   for (const folder of readdirSync(box.path('crates')).filter((it) => it !== '.keep')) {
     const file = box.path('indexed', `${folder}.crate`);
-    // With no times in it, a crate keeps its checksum when it is indexed again.
+    // The archive holds no file times, so that a crate keeps its checksum when it is indexed again.
     const fixed = { portable: true, noMtime: true };
     create({ ...fixed, file, cwd: box.path('crates'), gzip: true, sync: true }, [folder]);
     const manifest = parse(readFileSync(box.path('crates', folder, 'Cargo.toml'), 'utf8'));

@@ -1,5 +1,5 @@
-// An OCI registry in memory, with the token flow that docker-registry alone cannot show: a token
-// service and blob storage on hosts of their own.
+// A mock OCI registry. Like the large public ones, and unlike a plain docker-registry, it has a
+// token service and blob storage on separate hosts.
 import { buffer, text } from 'node:stream/consumers';
 import type { TestContext } from 'vitest';
 import { sha256 } from './packed';
@@ -13,7 +13,7 @@ const SCOPE = 'repository:team/backends:';
 export async function serveOci(test: TestContext, { isPublic = false } = {}) {
   const stored = new Map<string, Buffer>();
   const grants = new Map<string, string[]>();
-  /** Tests replace these to make it misbehave. */
+  /** Tests replace these hooks to make the registry misbehave. */
   const hooks = {
     blob: (body: Buffer): Handler => bytes(body),
     beforeUpload: (() => undefined) as (path: string) => Handler | undefined,
@@ -39,7 +39,7 @@ export async function serveOci(test: TestContext, { isPublic = false } = {}) {
     hooks.blob(stored.get(request.url!.slice(1))!)(request, response),
   );
 
-  /** One tag to a page. */
+  /** Lists one tag per page, so that a client has to follow the links to later pages. */
   function tagPage(last: string): Handler {
     const all = [...stored.keys()].flatMap((path) => /^manifests\/(.*)/.exec(path)?.[1] ?? []);
     const [tag, next] = all.filter((it) => it > last).sort();

@@ -1,4 +1,5 @@
-// A stand-in backend, packed once for a test file, and ways to install it and to spoil its registry.
+// Packs a mock backend into a registry folder once per test file. Tests install from that registry,
+// or from copies that they have damaged.
 import { createHash } from 'node:crypto';
 import { cpSync, existsSync, mkdtempSync, readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
@@ -31,7 +32,10 @@ export function editManifest(folder: string, edit: (artifact: Artifact, all: Man
   return folder;
 }
 
-/** Puts other bytes in the archive's place, and makes the manifest agree. */
+/**
+ * Overwrites the registry's archive with `bytes`, and updates the manifest's size and digest to
+ * match.
+ */
 export function replaceArchive(folder: string, bytes: Buffer, more: Partial<Artifact> = {}) {
   writeFileSync(archiveIn(folder), bytes);
   const digest = { size: bytes.length, sha256: sha256(bytes) };
@@ -43,7 +47,7 @@ type Options = Omit<Library.InstallOptions, 'env'> & { env?: Env };
 export class Packed {
   box!: Sandbox;
   dylib!: string;
-  /** Shared by the file's tests: change only a `copy()`. */
+  /** The registry folder. All tests of a file share it, so a test may change only a `copy()`. */
   folder!: string;
   archive!: Buffer;
 
@@ -74,14 +78,16 @@ export class Packed {
     return { secret, file, text: readFileSync(file, 'utf8').trim().split('\n')[1]! };
   }
 
-  /** A copy, signed by minisign alone. */
+  /**
+   * Returns a copy of the registry whose archive the real minisign has signed, without our code.
+   */
   async signed(secret: string, ...flags: string[]) {
     const folder = this.copy();
     await runProgram('minisign', ['-S', '-s', secret, '-m', archiveIn(folder), ...flags]);
     return folder;
   }
 
-  /** Installs into an empty cache through the built library. `said` is all that it reported. */
+  /** Installs into an empty cache through the built library. `said` holds all of its messages. */
   async install(registries: string | string[], options: Options = {}) {
     const { install }: typeof Library = createRequire(import.meta.url)(join(ROOT, 'dist/index.js'));
     const home = this.newFolder();
@@ -105,7 +111,7 @@ export class Packed {
     return { ...outcome, home, events, said };
   }
 
-  /** Requires that exactly the packed dylib was installed. */
+  /** Installs, and requires that the result is exactly the packed dylib. */
   async installs(registries: string | string[], options?: Options) {
     const outcome = await this.install(registries, options);
     expect(outcome.backend?.origin, outcome.said).toBe('prebuilt');
@@ -113,7 +119,10 @@ export class Packed {
     return outcome;
   }
 
-  /** Requires that failure, with nothing committed or left behind. */
+  /**
+   * Requires that an install fails with `code`, and leaves no backend or temporary file in the
+   * cache.
+   */
   async fails(code: Library.ErrorCode, registries: string | string[], options?: Options) {
     const outcome = await this.install(registries, options);
     expect(outcome.error?.code, outcome.said).toBe(code);
@@ -124,7 +133,10 @@ export class Packed {
     return outcome;
   }
 
-  /** Requires that failure, although a good registry comes next and building is allowed. */
+  /**
+   * Requires that `registry` ends the install with `code`, with no fallback to a good registry or a
+   * build.
+   */
   stops(code: Library.ErrorCode, registry: string, options?: Options) {
     return this.fails(code, [registry, this.folder], { noBuild: false, ...options });
   }

@@ -1,3 +1,4 @@
+// Skips a test when the machine lacks a program or data that it needs.
 import type { TestContext } from 'vitest';
 import { findProgram } from '../../src/support/environment';
 

@@ -1,4 +1,5 @@
-// Sandboxes and checks for tests of the real backend, with a toolchain that runs it and examples/hello.
+// Sandboxes and checks for the tests of the real backend. Each sandbox has a toolchain that can run
+// that backend, and a copy of examples/hello.
 import { execFileSync } from 'node:child_process';
 import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
@@ -35,7 +36,9 @@ export const EVERY_STAGE_FLAGS = [
 
 type Suite = (release: Release) => void;
 
-/** Runs a suite on one release. If its toolchain or a program is missing, a skipped test says so. */
+/**
+ * Runs a suite on one release. If its toolchain or a program is missing, a skipped test says so.
+ */
 export function describeRelease(release: Release, suite: Suite, programs: string[] = []) {
   describe(`Rust-GPU ${release.version}`, () => {
     const missing = ['spirv-val', 'spirv-dis', ...programs].find((name) => !programPath(name));
@@ -81,7 +84,8 @@ export function realSandbox(release = CURRENT, { rustcDev = true } = {}) {
 /**
  * A real sandbox whose cache holds the real backend, installed with `--from-file`. That cache is
  * shared between test files and runs, and also holds `core` and the example's dependencies. A test
- * that changes or counts what is cached passes `shared: false`, and gets a cache with only the backend.
+ * that changes or counts what is cached passes `shared: false`, and gets a cache with only the
+ * backend.
  */
 export async function adoptedSandbox(release = CURRENT, { shared = true } = {}) {
   const box = realSandbox(release);
@@ -108,7 +112,10 @@ export async function adoptedSandbox(release = CURRENT, { shared = true } = {}) 
 /** Where test/real/from-source.test.ts leaves the backend that the `fast` recipe has compiled. */
 export const FROM_SOURCE_CACHE = join(WORK, 'from-source');
 
-/** A real sandbox on that cache, which other tests share. It is removed when the test ends. */
+/**
+ * A real sandbox that uses `FROM_SOURCE_CACHE`. The sandbox, but not that cache, goes when the test
+ * ends.
+ */
 export async function fastBackendSandbox(context: TestContext) {
   const box = realSandbox();
   context.onTestFinished(() => box.dispose());
@@ -122,7 +129,10 @@ const PRELUDE = `#![no_std]
 #[panic_handler] fn panic(_: &core::panic::PanicInfo) -> ! { loop {} }
 `;
 
-/** Returns a crate root that needs no spirv-std, by expanding `#[spirv(…)]` as that crate's macro would. */
+/**
+ * Returns a crate root that needs no spirv-std, by expanding `#[spirv(…)]` as that crate's macro
+ * would.
+ */
 export function bareShader(source: string, release = CURRENT, prelude = PRELUDE) {
   const attribute = `spirv_v${release.version.split('.', 2).join('_')}`;
   return prelude + source.replaceAll('#[spirv(', `#[rust_gpu::${attribute}(`);
@@ -147,7 +157,7 @@ export function bareCrate(
   return [name, '--rust-gpu', release.version, '-o', `${name}-out`];
 }
 
-/** An entry point to add to the example. */
+/** Returns the source of a fragment entry point, which a test can append to the example. */
 export const fragment = (name: string) =>
   `\n#[spirv(fragment)]\npub fn ${name}(output: &mut Vec4) { *output = Vec4::ONE; }\n`;
 

@@ -1,4 +1,5 @@
-// Follows a printed hint to the letter, as a user with an editor and a shell would.
+// Carries out the steps in an error's hint literally, as a user with an editor and a shell would. A
+// test then builds again, which proves that the hint works.
 import { readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { delimiter, resolve } from 'node:path';
 import { expect } from 'vitest';
@@ -69,7 +70,9 @@ export async function follow(box: Sandbox, hint: string, { cwd = box.root, env }
   for (const { match, take } of steps) await take(...match.slice(1));
 }
 
-/** Requires a short failure with that diagnosis, which ends with its hint. */
+/**
+ * Requires that the command fails with `diagnosis`, in a short message whose last part is the hint.
+ */
 export async function diagnosed(
   box: Sandbox,
   args: string[],
@@ -83,7 +86,7 @@ export async function diagnosed(
   return error;
 }
 
-/** What `doctor` finds for that diagnosis, whether or not it fails. */
+/** Runs `doctor` and returns its finding for `diagnosis`, which may be an error or a warning. */
 export async function findingOf(
   box: Sandbox,
   args: string[],

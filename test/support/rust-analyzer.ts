@@ -1,4 +1,5 @@
-// A real rust-analyzer, and as much of an editor as it takes to see its diagnostics.
+// Starts a real rust-analyzer, and speaks enough of the Language Server Protocol to get its
+// diagnostics.
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { delimiter, join, relative } from 'node:path';
@@ -6,7 +7,10 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 import { onTestFinished } from 'vitest';
 import type { Env } from './sandbox';
 
-/** rustup puts a program of this name on PATH even when it has none behind it. */
+/**
+ * Each candidate is run, because rustup puts a proxy on PATH even when rust-analyzer is not
+ * installed.
+ */
 export function findRustAnalyzer() {
   return (process.env.PATH ?? '')
     .split(delimiter)
@@ -14,7 +18,10 @@ export function findRustAnalyzer() {
     .find((path) => spawnSync(path, ['--version']).status === 0);
 }
 
-/** From VS Code's dotted keys to the tree that it sends. */
+/**
+ * Converts VS Code's settings, whose keys are dotted, to the nested object that rust-analyzer
+ * expects.
+ */
 export function fromVsCode(settings: object) {
   const tree = {};
   for (const [key, value] of Object.entries(settings)) {
@@ -79,16 +86,19 @@ export function startRustAnalyzer(root: string, settings: object, env: Env) {
       processId: process.pid,
       rootUri: pathToFileURL(root).href,
       capabilities: { window: { workDoneProgress: true } },
-      // Indexing wgpu would take a minute, and has no part in these diagnostics.
+      // Cache priming would spend a minute indexing wgpu, and does not affect these diagnostics.
       initializationOptions: { ...settings, cachePriming: { enable: false } },
     },
   });
 
   return {
     errorsIn: (file: string) => diagnostics.get(file) ?? [],
-    /** How many checks have run to their end. */
+    /** Counts the runs of the check command that have finished. */
     checks: () => checks,
-    /** The check of a save. A save itself is dropped when it meets the news of a changed file. */
+    /**
+     * Starts the check that saving a file would. We do not send a save, because rust-analyzer drops
+     * one that arrives together with a notification of a changed file.
+     */
     startCheck: () => send({ method: 'rust-analyzer/runFlycheck', params: { textDocument: null } }),
   };
 }

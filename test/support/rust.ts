@@ -1,3 +1,4 @@
+// Finds the machine's Rust toolchains, and makes cheap clones of them that a test may change.
 import { execFileSync, spawnSync } from 'node:child_process';
 import {
   copyFileSync,
@@ -34,7 +35,7 @@ export type Rust = ReturnType<typeof describeRust>;
 /** The machine's own Rust. Tests only read it. */
 export const machineRust = describeRust();
 
-/** Another installed compiler, if there is one. */
+/** Returns a rustup toolchain of another version than `machineRust`, if there is one. */
 export function otherRust(): Rust | undefined {
   const listed = spawnSync('rustup', ['toolchain', 'list'], { env, encoding: 'utf8' }).stdout ?? '';
   return (listed.match(/^\S+/gm) ?? [])
@@ -74,7 +75,9 @@ export function cloneToolchain(folder: string, from: Pick<Rust, 'sysroot' | 'hos
   return folder;
 }
 
-/** Copies the files in which rustup records a toolchain's components, so that it lists the clone's. */
+/**
+ * Copies the files in which rustup records a toolchain's components, so that it lists the clone's.
+ */
 export function copyRustupRecords(clone: string, original: string) {
   const [from, to] = [join(original, 'lib', 'rustlib'), join(clone, 'lib', 'rustlib')];
   for (const entry of readdirSync(from, { withFileTypes: true })) {
@@ -83,8 +86,9 @@ export function copyRustupRecords(clone: string, original: string) {
 }
 
 /**
- * Removes the component rustc-dev from a clone, as users of prebuilt backends lack it. Only the
- * standard library's crates have rlibs, which is how its files are told from rustc-dev's.
+ * Removes the component rustc-dev from a clone, because users of prebuilt backends lack it. The
+ * standard library is in the same folder, and is recognised by the .rlib that each of its crates
+ * has.
  */
 export function dropRustcDev(clone: string) {
   const libraries = join(clone, 'lib', 'rustlib', machineRust.host, 'lib');

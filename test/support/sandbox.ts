@@ -1,3 +1,5 @@
+// Runs the built CLI in a temporary folder, so that a test never touches the real cache or
+// toolchains. A stand-in is a small mock of the Rust-GPU backend, which stand-in.ts generates.
 import { execFileSync, spawn } from 'node:child_process';
 import {
   existsSync,
@@ -58,9 +60,9 @@ export interface Result {
 }
 
 /**
- * A temporary folder in which the built CLI has its own cache, cargo home, rustup home and toolchain,
- * and a folder in place of crates.io. One from `sandbox()` is removed after the test, and one from
- * `new Sandbox()` when you call `dispose()`.
+ * A temporary folder in which the built CLI has its own cache, cargo home, rustup home and
+ * toolchain, and a folder in place of crates.io. One from `sandbox()` is removed after the test,
+ * and one from `new Sandbox()` when you call `dispose()`.
  */
 export class Sandbox {
   readonly root = realpathSync(mkdtempSync(join(tmpdir(), 'rgpu-')));
@@ -69,8 +71,9 @@ export class Sandbox {
   readonly env: Env;
 
   /**
-   * Given a `channel`, the sandbox's rustup lists the clone of `rust` under that name, and has the
-   * machine's Rust as its default. Otherwise RGPU_TOOLCHAIN names the clone, and rustup has nothing.
+   * The sandbox's toolchain is a clone of `rust`. Given a `channel`, the sandbox's rustup lists the
+   * clone under that name, and has the machine's Rust as its default. Otherwise RGPU_TOOLCHAIN
+   * names the clone, and rustup has no toolchain.
    */
   constructor(rust: { sysroot: string; host: string } = machineRust, channel?: string) {
     const folder = channel ? join('rustup', 'toolchains', `${channel}-${rust.host}`) : 'toolchain';
@@ -90,7 +93,8 @@ export class Sandbox {
       RUSTUP_DIST_SERVER: NO_SERVER,
       RGPU_HOME: this.home,
       ...(!channel && { RGPU_TOOLCHAIN: this.toolchain }),
-      // An install checks that a C++ compiler exists. The stand-in has no C++, so any program passes.
+      // An install checks that a C++ compiler exists. The stand-in has no C++, so any program
+      // passes.
       CXX: process.execPath,
       GIT_CONFIG_NOSYSTEM: '1',
     };
@@ -110,7 +114,9 @@ directory = ${JSON.stringify(this.path('crates'))}
     return join(this.root, ...parts);
   }
 
-  /** Makes the CLI use `folder` as its cache. A folder outside the sandbox is not removed with it. */
+  /**
+   * Makes the CLI use `folder` as its cache. A folder outside the sandbox is not removed with it.
+   */
   useCache(folder: string) {
     this.home = this.env.RGPU_HOME = folder;
   }
@@ -136,7 +142,9 @@ directory = ${JSON.stringify(this.path('crates'))}
     return this;
   }
 
-  /** Writes a shader crate and has real cargo lock it. `dependency` is the TOML value for spirv-std. */
+  /**
+   * Writes a shader crate and has real cargo lock it. `dependency` is the TOML value for spirv-std.
+   */
   shaderCrate(folder = 'shader', dependency = `"=${STAND_IN_VERSION}"`, more = '') {
     const manifest = `[dependencies]\nspirv-std = ${dependency}\n${more}`;
     const dir = this.write(emptyCrate('shader', '0.1.0', manifest), folder);
@@ -197,7 +205,10 @@ directory = ${JSON.stringify(this.path('crates'))}
     return join(dir, BACKEND_FILE);
   }
 
-  /** Starts the CLI without waiting for it. `output` grows while it runs, and `done` gives the result. */
+  /**
+   * Starts the CLI without waiting for it. `output` grows while it runs, and `done` gives the
+   * result.
+   */
   start(
     args: string[],
     { env, cwd = this.root, node = [], under = [], cli = CLI, executable }: RunOptions = {},
@@ -263,7 +274,10 @@ export function sandbox(rust?: { sysroot: string; host: string }) {
   return box;
 }
 
-/** Every path under `folder` with its size and time, to show that nothing was written. */
+/**
+ * Lists every path under `folder` with its size and time. Two equal lists show that nothing was
+ * written.
+ */
 export function snapshot(folder: string) {
   if (!existsSync(folder)) return null;
   return ['', ...(readdirSync(folder, { recursive: true }) as string[]).sort()].map((name) => {

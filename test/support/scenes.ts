@@ -1,4 +1,4 @@
-// Small arrangements that many tests share.
+// Set-up steps that many tests share. A stand-in is the mock backend that stand-in.ts generates.
 import {
   chmodSync,
   existsSync,
@@ -14,20 +14,27 @@ import { machineRust } from './rust';
 import { BACKEND_FILE, type Sandbox } from './sandbox';
 import { STAND_IN_VERSION } from './stand-in';
 
+/**
+ * These arguments make Node preload faults.cjs, which injects the faults that `FAULT_*` variables
+ * name.
+ */
 export const FAULTS = ['--require', join(import.meta.dirname, 'faults.cjs')];
 export const RELEASE_FLAGS = ['--rust-gpu', STAND_IN_VERSION];
 export const isWindows = process.platform === 'win32';
 
-/** The text that a stand-in backend was built with. */
+/**
+ * Reads the text that a stand-in's dylib holds after `label:`, which tells one build from another.
+ */
 export function markOf(dylib: string, label = 'mark') {
   return new RegExp(`${label}:([^;]*);`).exec(readFileSync(dylib, 'latin1'))?.[1];
 }
 
+/** The path of the backend's copy in the toolchain's sysroot. */
 export function slotOf(toolchain: string) {
   return join(toolchain, 'lib', 'rustlib', machineRust.host, 'codegen-backends', BACKEND_FILE);
 }
 
-/** Installs a stand-in without cargo. */
+/** Installs a stand-in with `--from-file`, which is faster than having cargo build it. */
 export function adopt(box: Sandbox, version = STAND_IN_VERSION, ...flags: string[]) {
   return box.json([
     'install',
@@ -39,7 +46,10 @@ export function adopt(box: Sandbox, version = STAND_IN_VERSION, ...flags: string
   ]);
 }
 
-/** Replaces the file, which may be a link to one that is not the test's. */
+/**
+ * Writes an executable script. The old file is removed first, as it may be a link to a real
+ * program.
+ */
 export function writeScript(path: string, body: string) {
   mkdirSync(dirname(path), { recursive: true });
   rmSync(path, { force: true });
@@ -48,7 +58,7 @@ export function writeScript(path: string, body: string) {
   return path;
 }
 
-/** Gives the sandbox's toolchain a rustup name, and stops naming it by variable. */
+/** Moves the sandbox's toolchain into its rustup home as `channel`, and unsets RGPU_TOOLCHAIN. */
 export function listInRustup(box: Sandbox, channel: string) {
   const folder = box.path('rustup', 'toolchains', `${channel}-${machineRust.host}`);
   mkdirSync(dirname(folder), { recursive: true });
@@ -64,7 +74,10 @@ export function eventually(check: () => unknown) {
   });
 }
 
-/** A build script that notes each run, then waits until the test opens the gate. */
+/**
+ * Lets a test pause a backend's build. The returned `buildScript` records its process id, and then
+ * blocks until the test calls `open`. `reached` waits until that many builds have started it.
+ */
 export function gate(box: Sandbox) {
   const [runs, open] = [box.path('gate-runs'), box.path('gate-open')];
   const pids = () =>

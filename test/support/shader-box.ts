@@ -1,3 +1,5 @@
+// Sets up shader builds that need no real backend, because fake-cargo.cjs pretends to compile
+// SPIR-V.
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -13,7 +15,10 @@ export interface CargoCall {
   env: Record<string, string>;
 }
 
-/** A sandbox with an installed stand-in, a crate in `shader`, and a cargo that fakes shader builds. */
+/**
+ * Returns a sandbox with a mock backend installed, a crate in `shader`, and the fake cargo. `calls`
+ * lists the runs of a cargo subcommand so far.
+ */
 export async function shaderBox({ skip }: Pick<TestContext, 'skip'>, manifestTail = '') {
   skip(isWindows, 'the stand-in cargo is a shell script');
   const box = sandbox().publish();
@@ -55,7 +60,10 @@ function generatedDependency(word: string) {
   };
 }
 
-/** Commits that dependency, and returns a function that writes a crate which demands its word. */
+/**
+ * Commits a `generatedDependency` to a git repository. The returned function writes a shader crate
+ * that depends on it, and that compiles only if the dependency's `WORD` has the expected value.
+ */
 export function gitDependency(box: Sandbox, word = '1') {
   const repository = box.write(generatedDependency(word), `words-${word}`);
   box.git(repository, 'init', '--quiet');

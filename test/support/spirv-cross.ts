@@ -1,6 +1,8 @@
+// Reflects a SPIR-V module with the real spirv-cross, so that tests can compare our reflection with
+// it.
 import { execFileSync } from 'node:child_process';
 
-/** spirv-cross's name for each stage. */
+/** Maps spirv-cross's name for each shader stage to ours. */
 const STAGES = {
   vert: 'vertex',
   tesc: 'tessellation_control',
@@ -17,7 +19,10 @@ const STAGES = {
   rmiss: 'miss',
   rcall: 'callable',
 };
-/** By its list of resources: the kind, and the kind when the image is a buffer. */
+/**
+ * Maps each of spirv-cross's resource lists to our binding kind. A second kind is for buffer
+ * images.
+ */
 const KINDS = {
   ubos: ['uniform_buffer'],
   ssbos: ['storage_buffer'],
@@ -32,7 +37,9 @@ const KINDS = {
 const pipe = (program: string, args: string[], input: Buffer | string) =>
   execFileSync(program, [...args, '-'], { input, maxBuffer: 1 << 26 });
 
-/** spirv-cross lists the resources of a whole module, so SPIRV-Tools cut it down to one entry point. */
+/**
+ * spirv-cross lists the resources of a whole module, so this first removes the other entry points.
+ */
 function onlyEntryPoint(module: Buffer, name: string) {
   const listing = pipe('spirv-dis', ['--raw-id', '--no-indent'], module).toString();
   const [, version] = /Version: (\S+)/.exec(listing);
@@ -48,7 +55,9 @@ function onlyEntryPoint(module: Buffer, name: string) {
   return pipe('spirv-opt', [...passes, '-o', '-'], assembled);
 }
 
-/** Debian 12's spirv-cross prints `???` for task and mesh shaders, so there spirv-dis answers. */
+/**
+ * Debian 12's spirv-cross prints `???` for task and mesh shaders, so those are read with spirv-dis.
+ */
 function fromListing(module: Buffer) {
   const listing = pipe('spirv-dis', [], module).toString();
   return {
@@ -57,7 +66,10 @@ function fromListing(module: Buffer) {
   };
 }
 
-/** What `spirv-cross --reflect` says of a module's entry points, in our words and sorted by name. */
+/**
+ * Returns the entry points that `spirv-cross --reflect` finds, in our JSON format and sorted by
+ * name.
+ */
 export function reflectWithSpirvCross(module: Buffer) {
   const ask = (bytes: Buffer) =>
     JSON.parse(execFileSync('spirv-cross', ['-', '--reflect'], { input: bytes, encoding: 'utf8' }));

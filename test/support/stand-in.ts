@@ -1,4 +1,5 @@
-// A backend that builds in a second on stable Rust, has real metadata, and that real rustc loads.
+// Generates the source of a stand-in: a mock of the Rust-GPU backend that builds in a second on
+// stable Rust. It is a real Rust dylib that rustc can load, but it compiles nothing.
 import { machineRust } from './rust';
 
 export type Files = Record<string, string | Uint8Array>;
@@ -8,7 +9,7 @@ export const STAND_IN_CHANNEL = 'nightly-2030-01-01';
 
 export interface StandIn {
   version?: string;
-  /** Ends up in the dylib, after `mark:`. */
+  /** This text is embedded in the dylib after `mark:`, so that a test can tell builds apart. */
   mark?: string;
   channel?: string;
   commit?: string;
@@ -89,7 +90,7 @@ export function under(folder: string, files: Files): Files {
   return Object.fromEntries(Object.entries(files).map(([name, it]) => [`${folder}/${name}`, it]));
 }
 
-/** The layout of Rust-GPU's repository. */
+/** Returns the stand-in's files, laid out as in Rust-GPU's git repository. */
 export function standInCheckout(standIn: StandIn = {}): Files {
   const { version = STAND_IN_VERSION, lockfile = true } = standIn;
   return {

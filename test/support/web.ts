@@ -19,7 +19,7 @@ export interface Site {
   server: http.Server;
 }
 
-/** Serves until the test ends. */
+/** Starts a server that records its requests, and stops it when the test ends. */
 export async function serve(
   test: TestContext,
   handler: Handler,
@@ -45,7 +45,7 @@ export function answer(status: number, headers = {}, body: string | Buffer = '')
   return (_, response) => response.writeHead(status, headers).end(body);
 }
 
-/** Honours Range. */
+/** Serves `body`, or the rest of it if the request has a `Range` header. */
 export function bytes(body: Buffer): Handler {
   return (request, response) => {
     const start = Number(/^bytes=(\d+)-$/.exec(request.headers.range ?? '')?.[1] ?? 0);
@@ -57,12 +57,13 @@ export function bytes(body: Buffer): Handler {
   };
 }
 
-/** Announces all of `body`, sends `length` bytes, and then cuts the connection or falls silent. */
+/** Announces the length of `body`, sends only `length` bytes, and then disconnects or stalls. */
 export function partOf(body: Buffer, length: number, then: 'cut' | 'stall'): Handler {
   return async (_, response) => {
     response.writeHead(200, { 'content-length': body.length }).write(body.subarray(0, length));
     if (then === 'stall') return;
-    // Many short waits give a client in this process its turns, however busy the machine is.
+    // The client may run in this process. Yielding many times lets it read the bytes before the
+    // connection closes, however busy the machine is.
     for (let turn = 0; turn < 20; turn++) await sleep(5);
     response.destroy();
   };
@@ -75,7 +76,7 @@ export function files(folder: string): Handler {
   };
 }
 
-/** One handler for each request; the last one stays. */
+/** Answers each request with the next handler. The last handler answers all remaining requests. */
 export function inTurn(...handlers: Handler[]): Handler {
   return (request, response) =>
     (handlers.length > 1 ? handlers.shift() : handlers[0])!(request, response);
@@ -85,12 +86,14 @@ export function isArchive(request: http.IncomingMessage) {
   return /\.tar\.gz(\?|$)/.test(request.url!);
 }
 
-/** The folder, with `handler` answering for its archive. */
+/** Serves the files of `folder`, except that `handler` answers requests for an archive. */
 export function withArchive(folder: string, handler: Handler): Handler {
   return (request, response) => (isArchive(request) ? handler : files(folder))(request, response);
 }
 
-/** A proxy that answers plain requests itself, and leads every tunnel to one loopback port. */
+/**
+ * A proxy that answers plain requests itself, and connects every CONNECT tunnel to `tunnelPort`.
+ */
 export async function serveProxy(test: TestContext, handler: Handler, tunnelPort?: number) {
   const proxy = await serve(test, handler);
   proxy.server.on('connect', (request: http.IncomingMessage, client: Duplex) => {

@@ -1,4 +1,5 @@
-// Windows' own rustc and cargo, under Wine. They are a large download, so this is for a long run.
+// Runs Windows' real rustc and cargo under Wine. They are a large download, so the test is
+// optional.
 import * as fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { version } from '../../package.json';
@@ -7,7 +8,7 @@ import { HOST, User, describeOnWindows } from './windows';
 
 const RUST = process.env.RGPU_TEST_WINDOWS_RUST;
 
-/** With no Windows SDK there is no linking to `std`, so this stand-in has not even `core`. */
+/** Linking `std` would need the Windows SDK, so this mock backend uses neither `std` nor `core`. */
 const BACKEND = `#![feature(no_core, lang_items)]
 #![no_core]
 #![allow(internal_features)]

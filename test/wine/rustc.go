@@ -1,5 +1,6 @@
-// Stands in for Windows' rustc. It answers `-vV`, and has Windows load the backend that it is given.
-// With STAND_IN_GATE it then notes its process id in GATE-runs, and waits for the file GATE-open.
+// Stands in for Windows' rustc. It answers `-vV`, and has Windows load the backend that it is
+// given. If STAND_IN_GATE is set to a path, it then appends its process id to the file PATH-runs,
+// and waits until the file PATH-open exists.
 package main
 
 import (

@@ -1,4 +1,4 @@
-// The CLI and the executable on Windows' Node, under Wine, with a stand-in rustc.
+// Tests the CLI and the executable on Windows' Node, under Wine, with a mock rustc.
 import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
@@ -28,7 +28,7 @@ let registry: { folder: string; key: string };
 const asCli = () => [windows.node, windows.toWindows(CLI)];
 const asExecutable = () => [windows.toWindows(parts.executable)];
 
-/** Has a toolchain in rustup's folder, and a shader crate with Windows' line ends. */
+/** Sets up a Windows user who has a rustup toolchain, and a shader crate with CRLF line ends. */
 class Developer extends User {
   constructor(private readonly program: string[]) {
     super(windows);
@@ -65,7 +65,9 @@ class Developer extends User {
     return fs.existsSync(folder) ? fs.readdirSync(folder) : [];
   }
 
-  /** Holds each rustc that has loaded a backend, until it is opened. */
+  /**
+   * Returns a gate that pauses each rustc after it has loaded a backend, until the test opens it.
+   */
   gate() {
     const runs = this.path('gate-runs');
     const pids = () => (fs.existsSync(runs) && fs.readFileSync(runs, 'utf8').match(/\d+/g)) || [];
@@ -73,7 +75,7 @@ class Developer extends User {
       env: { STAND_IN_GATE: this.windowsPath('gate') },
       pids,
       reached: (count = 1) => eventually(() => pids().length >= count),
-      /** Fails with the run's output if that ends first. */
+      /** Waits for a rustc to reach the gate. If the run ends first, this fails with its output. */
       async reachedBy(run: ReturnType<User['start']>) {
         await eventually(
           () => pids().length > 0 || (run.child.exitCode ?? run.child.signalCode) !== null,
@@ -168,7 +170,8 @@ function behaves(program: () => string[]) {
   test('of four installs one works, and when it is killed just one takes over', async () => {
     const user = new Developer(program());
     const gate = user.gate();
-    // With a stale limit of a day, only seeing the death can free the lock.
+    // The lock would go stale only after a day, so this passes only if we notice that its holder
+    // died.
     const start = () => user.rgpu(install(), { ...gate.env, RGPU_LOCK_STALE: '86400' });
     const first = start();
     await gate.reachedBy(first);

@@ -1,4 +1,4 @@
-// A Windows of the tests' own: a new Wine prefix with Windows' Node, and folders on its drive C.
+// Sets up a new Wine prefix with Windows' Node, and users who have folders on its drive C.
 import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import * as fs from 'node:fs';
@@ -30,8 +30,8 @@ export class Windows {
     LC_ALL: 'C.UTF-8',
     WINEPREFIX: dirname(this.drive),
     WINEDEBUG: '-all',
-    // Else Wine would offer to download .NET and a browser engine, and start a desktop that
-    // inherits rustc's pipes and so keeps it waiting.
+    // Without this setting, Wine would offer to download .NET and a browser engine, and start a
+    // desktop that inherits rustc's pipes and so keeps it waiting.
     WINEDLLOVERRIDES: 'mscoree,mshtml,winemenubuilder.exe,explorer.exe=d',
   };
   readonly node = this.toWindows(NODE!);
@@ -39,7 +39,8 @@ export class Windows {
   boot() {
     const options = { env: this.env, stdio: 'ignore' } as const;
     fs.mkdirSync(this.env.WINEPREFIX);
-    // It stays for a minute after the last program, so that Windows starts only once.
+    // wineserver stays for a minute after the last program ends, so that the prefix boots only
+    // once.
     execFileSync(SERVER!, ['-p60'], options);
     execFileSync(WINE!, ['winecfg', '-v', 'win10'], options);
     // Go and Rust get random bytes from this library, which Wine 8 lacks.
@@ -48,7 +49,10 @@ export class Windows {
     if (!fs.existsSync(library)) fs.copyFileSync(this.rustDll('random', [forward]), library);
   }
 
-  /** An empty DLL with real metadata. It has no `core`, so any rustc can make it. */
+  /**
+   * Compiles an empty DLL with real Rust metadata. It does not use `core`, so any rustc can build
+   * it.
+   */
   rustDll(name: string, flags: string[] = [], rust = machineRust) {
     const dll = join(fs.mkdtempSync(join(this.root, 'dll-')), `${name}.dll`);
     const link = ['-Clinker=rust-lld', '-Clink-arg=/NOENTRY', '-Clink-arg=/NODEFAULTLIB'];
@@ -60,7 +64,7 @@ export class Windows {
     return dll;
   }
 
-  /** By the project's own script, run on Windows. */
+  /** Builds the executable by running scripts/build-executable.mjs on Windows' Node. */
   async buildExecutable() {
     const user = new User(this);
     const script = this.toWindows(join(ROOT, 'scripts', 'build-executable.mjs'));
@@ -84,7 +88,7 @@ export class Windows {
   }
 }
 
-/** Somebody on that Windows, whose folder has spaces and accents in its name. */
+/** A user of the Wine prefix, whose home folder has spaces and accents in its name. */
 export class User {
   readonly root: string;
   readonly env: Env;
@@ -114,7 +118,7 @@ export class User {
     }
   }
 
-  /** Output goes to files, since Windows' Node cannot write to a pipe of Linux. */
+  /** Output goes to files, since Windows' Node cannot write to a Linux pipe. */
   start(command: string[], env: Env = {}) {
     const logs = ['out', 'err'].map((it) => this.path(`${it}-${this.runs}.log`));
     this.runs++;
@@ -141,7 +145,7 @@ export class User {
   }
 }
 
-/** A suite on one Windows. Where something is missing for that, one skipped test says what. */
+/** Runs a suite in one Wine prefix. If the machine lacks a program, one skipped test says which. */
 export function describeOnWindows(name: string, suite: (windows: () => Windows) => void) {
   describe(name, () => {
     const missing = ['go', 'minisign'].find((it) => !findProgram(it, process.env));

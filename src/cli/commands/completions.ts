@@ -9,7 +9,10 @@ import { quoteFish, quotePowerShell, quoteSh } from '../shells';
 
 const NAME = 'rgpu-toolchain';
 
-/** Values to suggest. They are not `choices`, since these flags also accept names that we do not know. */
+/**
+ * Values to suggest. They are not `choices`, since these flags also accept names that we do not
+ * know.
+ */
 const SUGGESTED_VALUES: Record<string, string[]> = {
   '--target': SPIRV_NAMES.targets.flatMap((it) => [it, it.replace('spirv-unknown-', '')]),
   '--capabilities': SPIRV_NAMES.capabilities,

@@ -47,8 +47,8 @@ async function diagnoseShaders(options: BuildOptions, session: Session): Promise
 
 /**
  * cargo does not check a crate whose build script has failed, so a broken shader would hide the
- * host's diagnostics. When `editor-check` runs `build --build-script`, that build therefore succeeds
- * with its previous outputs. In any other case this function rethrows `error`.
+ * host's diagnostics. When `editor-check` runs `build --build-script`, that build therefore
+ * succeeds with its previous outputs. In any other case this function rethrows `error`.
  */
 export function keepLastBuildForEditor(error: unknown): void {
   const { OUT_DIR: folder = '', RGPU_EDITOR_CHECK: isForEditor } = process.env;
@@ -63,7 +63,8 @@ export function keepLastBuildForEditor(error: unknown): void {
     .filter((name) => /\.(spv|wgsl|json|bindings\.rs)$/.test(name));
   if (!outputs.some((name) => /\.(spv|wgsl|rust-gpu\.json)$/.test(name))) throw error;
   const directives = [
-    // This file does not exist, so cargo reruns the script next time and never ships the old shader.
+    // This file does not exist, so cargo reruns the script next time and never ships the old
+    // shader.
     `rerun-if-changed=${join(folder, 'the shader did not compile')}`,
     ...outputs.flatMap((name) =>
       [...new Set([name, basename(name)])].map((it) => `rustc-env=${it}=${join(folder, name)}`),

@@ -1,4 +1,5 @@
-// The entry point of the single executable. Our bundles and their bytecode are embedded in it as assets.
+// The entry point of the single executable. Our bundles and their bytecode are embedded in it as
+// assets.
 import { parse } from 'node:path';
 import { getRawAsset } from 'node:sea';
 import { compileBundle, isStage, launch } from './launch';

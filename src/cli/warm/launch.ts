@@ -39,7 +39,10 @@ export function isStage(name: string): boolean {
   return STAGES.some((stage) => stage === name);
 }
 
-/** Runs the CLI. `compile` returns the bundle with a given name, or null to have Node load that name. */
+/**
+ * Runs the CLI. `compile` returns the bundle with a given name, or null to have Node load that
+ * name.
+ */
 export function launch(programName: string, compile: (name: string) => Script | null): void {
   const loaded = new Map<string, { exports: object }>();
   const load: Load = (name) => {

@@ -66,7 +66,9 @@ function parseCommonFlags(command: string, args: string[]): WarmOptions | null {
   return options;
 }
 
-/** Returns null if there is work to do or an error to report, both of which main.ts takes care of. */
+/**
+ * Returns null if there is work to do or an error to report, both of which main.ts takes care of.
+ */
 function findIfWarm(command: 'which' | 'install', options: InstallOptions): Backend | null {
   try {
     const context = createContext(options);
@@ -86,7 +88,10 @@ function findIfWarm(command: 'which' | 'install', options: InstallOptions): Back
   }
 }
 
-/** Writes directly to the descriptor, because setting up `process.stdout` takes as long as the answer. */
+/**
+ * Writes directly to the descriptor, because setting up `process.stdout` takes as long as the
+ * answer.
+ */
 function write(descriptor: 1 | 2, text: string): void {
   const bytes = Buffer.from(text);
   // A Windows console would read these bytes in its own code page, and garble accents.
