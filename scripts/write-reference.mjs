@@ -38,7 +38,7 @@ const VARIABLES_READ = {
   RUSTGPU_CARGOFLAGS: 'More cargo flags for shaders, separated by spaces.',
   RUSTGPU_SKIP_TOOLCHAIN_CHECK:
     "If set, the toolchain with the pinned nightly's name is accepted even if its commit differs.",
-  CXX: 'The C++ compiler for [building the backend](building.md#joined-units).',
+  CXX: 'The C++ compiler for [building the backend](building.md#the-unity-build).',
   CARGO_BUILD_JOBS: 'The most jobs at once, for Rust and C++ together.',
   NO_COLOR: 'Any value but an empty one turns colours off.',
   CARGO_TERM_COLOR: "`always` keeps rustc's colours in a pipe.",

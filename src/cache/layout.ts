@@ -45,7 +45,7 @@ export const AREAS = Object.keys(NAMES) as Area[];
  * since a user's folder could also be named like `1.2.3-deadbeef`. The subfolders have one-letter
  * names, because Windows limits a path to 260 characters and cargo needs about 120 below them.
  */
-export const BUILD_PARTS = { source: 's', target: 't', occupant: 'occupant' };
+export const BUILD_PARTS = { source: 's', target: 't', lastBuiltBy: 'occupant' };
 
 /** The path of one of the cache's folders, or of something in it. */
 export function area(home: string, name: Area, ...rest: string[]): string {

@@ -66,22 +66,28 @@ async function storeProblems(backend: LocatedBackend, context: Context): Promise
   return problems;
 }
 
-/** Installs a damaged backend again after its removal, if its receipt tells how. Says what it did. */
+/**
+ * Installs a damaged backend again after its removal, if its receipt tells how. Says what it did.
+ */
 async function reinstall(
   { backend }: Item,
   toolchain: ProbedToolchain | undefined,
   request: Request,
   context: Context,
 ): Promise<string> {
-  if (!backend || !toolchain || backend.receipt.origin === 'file') return 'removed; install it again';
-  const { source, tools, origin } = backend.receipt;
+  if (!backend || !toolchain || backend.receipt.origin === 'file')
+    return 'removed; install it again';
+  const { source, tools, origin, recipe } = backend.receipt;
+  // A backend that was downloaded is only downloaded again, since compiling takes minutes.
+  const mayBuild = request.policy.mayBuild && origin === 'built';
+  // The user may have asked for a plain build, so such a backend is compiled the same way again.
+  const keepsPlain = mayBuild && recipe === 'plain' && { plainBuild: true, mayDownload: false };
   const again: Request = {
     ...request,
     toolchain: { name: toolchain.sysroot, from: 'option' },
     tools: [tools],
     sysrootCopy: 'leave',
-    // A backend that was downloaded is only downloaded again, since compiling takes minutes.
-    policy: { ...request.policy, mayBuild: request.policy.mayBuild && origin === 'built' },
+    policy: { ...request.policy, mayBuild, ...keepsPlain },
   };
   try {
     step(context, `installing ${backend.key} again`);
@@ -119,7 +125,9 @@ async function verifyCachedBackend(
     return null;
   });
   const inStores =
-    problem === null && item.backend ? await storeProblems({ ...item.backend, toolchains }, context) : [];
+    problem === null && item.backend
+      ? await storeProblems({ ...item.backend, toolchains }, context)
+      : [];
   // Another command may have removed or replaced the backend meanwhile, which is not damage.
   if (!isUnchanged()) return null;
 
@@ -182,6 +190,8 @@ export async function verifyCache(
   const libraries: VerifiedLibrary[] = [];
   for (const item of listLibraries(context.home))
     libraries.push(await verifyLibrary(item, repair, context));
-  const isRepaired = [...entries, ...libraries].every((it) => it.problems.length === 0 || it.repair);
+  const isRepaired = [...entries, ...libraries].every(
+    (it) => it.problems.length === 0 || it.repair,
+  );
   return { ok: isRepaired && !entries.some((it) => it.toolchainFailure), entries, libraries };
 }

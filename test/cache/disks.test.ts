@@ -1,4 +1,4 @@
-// Real mounts and real users, so most of these need root on Linux.
+// These tests use real mounts and real users, so most of them need root on Linux.
 import { execFileSync, spawnSync } from 'node:child_process';
 import {
   chmodSync,
@@ -34,7 +34,7 @@ function mount(context, folder: string, ...args: string[]) {
 const mountReadOnly = (context, folder: string) =>
   mount(context, folder, '--bind', '-o', 'ro', folder);
 
-test('a full disk is named, costs no entry, and needs no clean-up', async (context) => {
+test('a full disk is named, loses no backend, and needs no clean-up', async (context) => {
   const box = sandbox().publish({ version: '0.99.1' });
   mount(context, box.home, '-t', 'tmpfs', '-o', 'size=40m', 'tmpfs');
   await adopt(box, '0.99.2');
@@ -50,8 +50,11 @@ test('a full disk is named, costs no entry, and needs no clean-up', async (conte
   for (const room of [0, 200_000]) {
     expect(() => writeFileSync(filler, Buffer.alloc(41 << 20))).toThrow(/ENOSPC/);
     execFileSync('truncate', ['-s', `-${room}`, filler]);
-    for (const way of ways)
-      expect((await box.failure(['install', ...way])).code, `${way} ${room}`).toBe('disk-full');
+    for (const way of ways) {
+      const { code, stderr } = await box.failure(['install', ...way]);
+      expect(code, `${way} ${room}`).toBe('disk-full');
+      expect(stderr).not.toContain('the fast build failed');
+    }
     expect(await box.json(['install', ...RELEASE_FLAGS])).toEqual(kept);
   }
   rmSync(filler);
@@ -110,7 +113,7 @@ test('a read-only sysroot is left alone, and the backend works by path', async (
   expect(stderr).toContain('warning: left the sysroot alone');
 });
 
-test('a cache restored under another path with new times is warm', async (context) => {
+test('a cache restored under another path with new file times needs no rebuild or write', async (context) => {
   const { box, crate, backend, calls } = await shaderBox(context);
   await box.json(['install', crate, '--target', 'vulkan1.2']);
   const moved = (box.env.RGPU_HOME = box.path('restored here'));
@@ -135,7 +138,7 @@ test("another user can use root's cache, and install into one of their own", asy
     'needs root, to become another user',
   );
   const box = sandbox();
-  // That user cannot follow links into root's home, so what rustc needs to start is copied.
+  // The other user cannot follow symlinks into root's home, so rustc's LLVM library is copied.
   for (const name of readdirSync(box.path('toolchain/lib')).filter((it) =>
     it.startsWith('libLLVM'),
   )) {

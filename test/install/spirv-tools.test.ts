@@ -1,4 +1,5 @@
-// The stand-in backend on a stand-in spirv-tools-sys, with the file names and checksum of a listed one.
+// The unity build of SPIRV-Tools, as `install` uses it. The stand-in backend depends on a tiny
+// spirv-tools-sys, which has the file names and checksum of a version in registry/spirv-tools.json.
 import { existsSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, expect, test } from 'vitest';
@@ -17,36 +18,34 @@ const SOURCES = units.flatMap(({ folder, sources }) =>
     .split(' ')
     .map((name) => `${folder}/${name}.cpp`),
 );
-const JOINED = 'extern "C" const char *spv_mark() { return "cxx:joined;"; }';
+const FALLBACK = 'the fast build failed, so a slower, plain one follows';
+const UNITY = 'extern "C" const char *spv_mark() { return "cxx:unity;"; }';
 
 beforeEach((context) => {
   context.skip(isWindows, 'the C++ compiler is wrapped in a shell script');
   requirePrograms(context, 'c++', 'ar');
 });
 
+/** Its function returns the mark `cxx:plain` if its build script has run, and is otherwise C++. */
 function sysCrate(version: string, cxx: string) {
   return {
     ...Object.fromEntries(SOURCES.map((name) => [name, name === SOURCES[0] ? cxx : ''])),
     ...emptyCrate('spirv-tools-sys', version, 'links = "spirv-tools"'),
-    'build.rs': 'fn main() { println!("cargo:rustc-cfg=ordinary"); }',
+    'build.rs': 'fn main() { println!("cargo:rustc-cfg=plain"); }',
     'src/lib.rs': `#![allow(unexpected_cfgs)]
-      #[cfg(not(ordinary))] extern "C" { pub fn spv_mark() -> *const u8; }
-      #[cfg(ordinary)] pub unsafe fn spv_mark() -> *const u8 { b"cxx:ordinary;".as_ptr() }`,
+      #[cfg(not(plain))] extern "C" { pub fn spv_mark() -> *const u8; }
+      #[cfg(plain)] pub unsafe fn spv_mark() -> *const u8 { b"cxx:plain;".as_ptr() }`,
   };
 }
 
 const USES_IT = '#[no_mangle] pub unsafe fn cxx() -> *const u8 { spirv_tools_sys::spv_mark() }';
 
-function publishBackend(
-  box: Sandbox,
-  { version = '0.99.0', more = '', library = '', buildScript = '' } = {},
-) {
+function publishBackend(box: Sandbox, { version = '0.99.0', more = '', library = '' } = {}) {
   const dependencies = `spirv-tools-sys = "*"\n${more}`;
   const files = standInCrate({
     version,
     dependencies,
     library: USES_IT + library,
-    buildScript,
     lockfile: false,
   });
   box.cargo(box.write(files, `backend-${version}`), 'generate-lockfile');
@@ -54,8 +53,8 @@ function publishBackend(
   box.publishCrate('rustc_codegen_spirv', version, { ...files, 'Cargo.lock': lockfile });
 }
 
-/** `beforeUnit` is shell code for the compiler's wrapper. */
-function scene({ version = LISTED, cxx = JOINED, beforeUnit = ':' } = {}) {
+/** `beforeUnit` is shell code that runs before each unit is compiled. */
+function scene({ version = LISTED, cxx = UNITY, beforeUnit = ':' } = {}) {
   const box = sandbox();
   const sums = JSON.stringify({ files: {}, package: checksum });
   box.write({ ...sysCrate(version, cxx), '.cargo-checksum.json': sums }, 'crates/spirv-tools-sys');
@@ -73,12 +72,12 @@ test('the library is compiled once for all backends, and outlives build folders'
   for (const version of ['0.99.0', '0.99.1', '0.99.2']) publishBackend(box, { version });
   const installOf = (version: string) => box.json(['install', '--rust-gpu', version]);
   expect((await Promise.all(['0.99.0', '0.99.1'].map(installOf))).map(cxxOf)).toEqual([
-    'joined',
-    'joined',
+    'unity',
+    'unity',
   ]);
   await box.json(['uninstall', '--all']);
   await box.json(['prune']);
-  expect(cxxOf(await installOf('0.99.2'))).toBe('joined');
+  expect(cxxOf(await installOf('0.99.2'))).toBe('unity');
   expect(unitsStarted()).toBe(units.length);
 
   const { libraries } = await box.json(['list']);
@@ -101,42 +100,49 @@ test('a damaged library is found by verify, and is never linked', async () => {
   const damage = () =>
     writeFileSync(
       archive,
-      readFileSync(archive, 'latin1').replace('cxx:joined', 'cxx:broken'),
+      readFileSync(archive, 'latin1').replace('cxx:unity', 'cxx:wrong'),
       'latin1',
     );
 
   damage();
   expect((await box.failure(['verify'])).code).toBe('cache-damaged');
-  expect(cxxOf(await box.json(['install', ...RELEASE_FLAGS, '--rebuild-codegen']))).toBe('joined');
+  expect(cxxOf(await box.json(['install', ...RELEASE_FLAGS, '--rebuild-codegen']))).toBe('unity');
   damage();
   await box.json(['verify', '--repair']);
   expect([existsSync(path), (await box.json(['verify'])).ok]).toEqual([false, true]);
 });
 
 test.for([
-  ['an unlisted version', { version: '0.99.0' }, 'no tested grouping'],
+  ['an unlisted version', { version: '0.99.0' }, 'no unity build has been tested'],
   ['a unit that does not compile', { cxx: 'this is no C++' }, 'failed on SPIRV-Tools'],
   ['a library that lacks a function', { cxx: '' }, 'spv_mark'],
-])('%s ends in the ordinary build, and says why', async ([, setting, reason]) => {
+])('%s ends in the plain build, and says why', async ([, setting, reason]) => {
   const { box } = scene(setting);
   publishBackend(box);
   const { stdout, stderr } = await box.run(['install', ...RELEASE_FLAGS, '--json']);
-  expect(stderr).toMatch(
-    new RegExp(`warning: SPIRV-Tools is compiled the ordinary way[^]*${reason}`),
-  );
-  expect(cxxOf(JSON.parse(stdout))).toBe('ordinary');
+  expect(stderr).toMatch(new RegExp(`${FALLBACK}[^]*${reason}`));
+  expect(cxxOf(JSON.parse(stdout))).toBe('plain');
 });
 
-test('a backend that links only as a Rust dylib still gets the library', async ({ skip }) => {
-  skip(process.platform !== 'linux', 'other systems always get a Rust dylib');
-  const { box } = scene();
-  publishBackend(box, { buildScript: 'println!("cargo:rustc-cdylib-link-arg=-labsent");' });
-  const { stdout, stderr } = await box.run(['install', ...RELEASE_FLAGS, '--json']);
-  expect(stderr).toContain('as a Rust dylib');
-  expect(cxxOf(JSON.parse(stdout))).toBe('joined');
+test('--plain-build compiles no unit, and does not link a cached library', async () => {
+  const { box, unitsStarted } = scene();
+  publishBackend(box);
+  const plain = ['install', ...RELEASE_FLAGS, '--plain-build'];
+  expect([cxxOf(await box.json(plain)), unitsStarted()]).toEqual(['plain', 0]);
+  expect(cxxOf(await box.json(['install', ...RELEASE_FLAGS, '--rebuild-codegen']))).toBe('unity');
+  expect(cxxOf(await box.json(plain))).toBe('plain');
 });
 
-test('a patched crate is built the ordinary way', async () => {
+test('a C++ compiler that is killed, as for lack of memory, gets no plain build', async () => {
+  // In the wrapper's subshell, `$$` is still the wrapper itself.
+  const { box } = scene({ beforeUnit: 'kill -9 $$' });
+  publishBackend(box);
+  const { hint, stderr } = await box.failure(['install', ...RELEASE_FLAGS]);
+  expect(hint).toContain('ran out of memory');
+  expect(stderr).not.toContain(FALLBACK);
+});
+
+test('a patched crate gets the plain build', async () => {
   const { box, unitsStarted } = scene();
   const files = standInCheckout({
     dependencies: 'spirv-tools-sys = "*"',
@@ -144,24 +150,28 @@ test('a patched crate is built the ordinary way', async () => {
     lockfile: false,
   });
   files['Cargo.toml'] += '[patch.crates-io]\nspirv-tools-sys = { path = "../patched" }';
-  box.write(sysCrate(LISTED, JOINED), 'patched');
+  box.write(sysCrate(LISTED, UNITY), 'patched');
   box.cargo(box.write(files, 'checkout'), 'generate-lockfile');
   const { stdout, stderr } = await box.run(['install', '--path', 'checkout', '--json']);
   expect(stderr).toContain('spirv-tools-sys is patched');
-  expect([cxxOf(JSON.parse(stdout)), unitsStarted()]).toEqual(['ordinary', 0]);
+  expect([cxxOf(JSON.parse(stdout)), unitsStarted()]).toEqual(['plain', 0]);
 });
 
-test('a crate that cannot be fetched is an error, and no reason for the ordinary build', async () => {
+test('a spirv-tools-sys that cannot be downloaded is an error, with no plain build', async () => {
   const { box } = scene();
   publishBackend(box);
   const checkout = box.path('backend-0.99.0');
-  rmSync(box.path('crates/spirv-tools-sys'), { recursive: true });
-  const { message, stderr } = await box.failure(['install', '--path', checkout]);
+  // Without the sandbox's folder in place of crates.io, cargo has nowhere to get the crate offline.
+  rmSync(box.path('cargo/config.toml'));
+  const { message, stderr } = await box.failure(['install', '--path', checkout, '--offline']);
   expect(message).toContain('spirv-tools-sys');
-  expect(stderr).not.toContain('the ordinary way');
+  expect(stderr).not.toContain(FALLBACK);
 });
 
-/** A dependency whose build script says that it runs, and goes on once the file `until` exists. */
+/**
+ * Publishes a crate whose build script creates the file `name`, and then waits for the file
+ * `until`.
+ */
 function waitingCrate(box: Sandbox, name: string, until: string) {
   const [running, awaited] = [name, until].map((it) => JSON.stringify(box.path(it)));
   box.publishCrate(name, '1.0.0', {
@@ -176,7 +186,7 @@ function waitingCrate(box: Sandbox, name: string, until: string) {
 
 test('the C++ runs beside the Rust crates within one job limit, and cargo gets its jobs after', async () => {
   const { box, unitsStarted } = scene({ beforeUnit: 'until [ -e go ]; do sleep 0.05; done' });
-  // Each waits for the other, so they end only when both run at once.
+  // Each of these crates waits for the other, so they finish only when cargo has two jobs.
   publishBackend(box, {
     more: waitingCrate(box, 'left', 'right') + waitingCrate(box, 'right', 'left'),
   });
@@ -189,10 +199,11 @@ test('the C++ runs beside the Rust crates within one job limit, and cargo gets i
     onProgress: (it) => events.push(it),
   });
   await eventually(() => running() > 0 && unitsStarted() > 0);
+  // The pause gives a third job time to start, if the limit did not hold.
   await new Promise((resolve) => setTimeout(resolve, 1500));
   expect([running(), unitsStarted()]).toEqual([1, 1]);
   box.write({ go: '' });
-  expect(cxxOf(await done)).toBe('joined');
+  expect(cxxOf(await done)).toBe('unity');
   expect(events).toContainEqual(
     expect.objectContaining({ current: expect.stringContaining(`C++ 3/${units.length} units`) }),
   );
@@ -203,21 +214,21 @@ test('the C++ gets all jobs once the Rust crates are done', async () => {
     beforeUnit: 'until [ $(wc -l < units.log) -ge 2 ]; do sleep 0.05; done',
   });
   publishBackend(box);
-  expect(cxxOf(await box.json(['install', ...RELEASE_FLAGS]))).toBe('joined');
+  expect(cxxOf(await box.json(['install', ...RELEASE_FLAGS]))).toBe('unity');
 });
 
-test('with one job, or without mkfifo, the build is still joined', async () => {
+test('with one job, or without mkfifo, there is still a unity build', async () => {
   const { box } = scene();
   publishBackend(box);
   writeScript(box.path('bin', 'mkfifo'), 'exit 1');
   for (const env of [{ CARGO_BUILD_JOBS: '1' }, { PATH: `${box.path('bin')}:${box.env.PATH}` }]) {
     rmSync(box.home, { recursive: true, force: true });
-    expect(cxxOf(await box.json(['install', ...RELEASE_FLAGS], { env }))).toBe('joined');
+    expect(cxxOf(await box.json(['install', ...RELEASE_FLAGS], { env }))).toBe('unity');
   }
 });
 
 test.for(['a dependency', 'the backend'])(
-  'a mistake in the Rust of %s is reported, with no second try',
+  'a mistake in the Rust of %s is reported, and does not wait for the C++ if that still runs',
   async (where) => {
     const isDependency = where === 'a dependency';
     const { box } = scene({ beforeUnit: isDependency ? 'sleep 1000' : ':' });
@@ -228,11 +239,11 @@ test.for(['a dependency', 'the backend'])(
     publishBackend(box, isDependency ? { more: 'wrong = "1"' } : { library: 'no Rust' });
     const { code, message, stderr } = await box.failure(['install', ...RELEASE_FLAGS]);
     expect([code, message]).toEqual(['build-failed', expect.stringContaining('no Rust')]);
-    expect(stderr).not.toContain('the ordinary way');
+    expect(stderr.split(FALLBACK)).toHaveLength(2);
   },
 );
 
-test('a run that is killed amid the C++ leaves nothing that harms the next, or that prune keeps', async () => {
+test('a run that is killed during the C++ does not harm the next, and prune removes its leftovers', async () => {
   const { box, unitsStarted } = scene({ beforeUnit: 'until [ -e go ]; do sleep 0.05; done' });
   publishBackend(box);
   const killed = box.start(['install', ...RELEASE_FLAGS]);
@@ -240,7 +251,7 @@ test('a run that is killed amid the C++ leaves nothing that harms the next, or t
   killed.child.kill('SIGKILL');
   box.write({ go: '' });
   await killed.done;
-  expect(cxxOf(await box.json(['install', ...RELEASE_FLAGS]))).toBe('joined');
+  expect(cxxOf(await box.json(['install', ...RELEASE_FLAGS]))).toBe('unity');
   await box.json(['prune']);
   expect(
     ['libraries', 'locks', 'leases'].flatMap((it) => readdirSync(join(box.home, it))),

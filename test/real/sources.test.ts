@@ -51,7 +51,7 @@ describeRelease(CURRENT, () => {
   test('when the C++ does not compile, the hint leads to a backend that runs the tools on PATH', async () => {
     box.env.CXXFLAGS = '-include absent.h';
     const install = ['install', 'hello', '--from-source', '--tools=compiled', '--rebuild-codegen'];
-    // `diagnosed` limits the number of lines, and how many show progress depends on the machine.
+    // `diagnosed` limits the lines of output, so --quiet leaves out those that show progress.
     const { hint } = await diagnosed(box, [...install, '--quiet'], 'cxx-failed');
     const remedy = /`(.+?)`/.exec(hint)[1].split(' ');
     expect(await buildExample(box, 'registry', ...remedy)).toEqual(TOOLS);
@@ -70,7 +70,8 @@ describeRelease(CURRENT, () => {
       box.path('cxx'),
       'case "$*" in *unit-*) exit 1 ;; esac\nexec c++ "$@"',
     );
-    // No cached library was compiled with this flag, and it halves the time of the plain build.
+    // No cached library has this flag, so the unity build is tried. It also makes the plain build
+    // quicker.
     box.env.CXXFLAGS = '-O0';
     const { status, stderr } = await box.run([
       'install',
@@ -79,7 +80,10 @@ describeRelease(CURRENT, () => {
       'compiled',
       '--rebuild-codegen',
     ]);
-    expect([status, stderr]).toEqual([0, expect.stringMatching(/warning: .*plain/)]);
+    expect([status, stderr]).toEqual([
+      0,
+      expect.stringMatching(/warning: the fast build failed.* failed on SPIRV-Tools/),
+    ]);
     expect(await buildExample(box, 'registry', '--tools', 'compiled')).toEqual([]);
   });
 });

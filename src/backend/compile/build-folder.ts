@@ -1,6 +1,7 @@
-// Build folders are kept, so that the next revision reuses the compiled dependencies.
-// A build takes an idle folder by renaming it to a name of its own, and gives it back only
-// after its cargo has ended. So builds never share one, and a killed run's orphan spoils nothing.
+// The folders in which cargo compiles backends. They are kept, so that the next Rust-GPU revision
+// reuses the compiled dependencies. A build takes an idle folder by renaming it to a temporary
+// name, and renames it back only after its cargo has ended. So two builds never share a folder, and
+// a cargo that outlives a killed run writes only to a folder that no later build takes.
 import { cp } from 'node:fs/promises';
 import { join } from 'node:path';
 import { BUILD_PARTS, area } from '../../cache/layout';
@@ -20,7 +21,7 @@ export interface BuildFolder extends AsyncDisposable {
   /** A copy of the backend's source may be put into this folder. */
   source: string;
   target: string;
-  /** This file names the revision and recipe whose workspace crates are in `target`. */
+  /** This file names the Rust-GPU revision and the recipe that were last built in `target`. */
   lastBuiltByFile: string;
 }
 
@@ -35,13 +36,16 @@ async function giveBack(folder: string, idle: string): Promise<void> {
   if (!(await tryRename(folder, idle))) await remove(folder).catch(() => undefined);
 }
 
-async function copyOfIdle(idle: string, folder: string, root: string): Promise<void> {
-  const borrowed = temporaryIn(root);
-  if (!(await tryRename(idle, borrowed))) return;
+/**
+ * Copies `idle` to `folder`. It is renamed meanwhile, so that no build changes it during the copy.
+ */
+async function copyIdleFolder(idle: string, folder: string, root: string): Promise<void> {
+  const taken = temporaryIn(root);
+  if (!(await tryRename(idle, taken))) return;
   try {
-    await cp(borrowed, folder, { recursive: true, preserveTimestamps: true });
+    await cp(taken, folder, { recursive: true, preserveTimestamps: true });
   } finally {
-    await giveBack(borrowed, idle);
+    await giveBack(taken, idle);
   }
 }
 
@@ -53,12 +57,14 @@ export async function takeBuildFolder(
   await sweepTemporaries(root);
   makeFolder(root);
   const shared = join(root, compilerId(compiler));
-  // A local checkout has a folder of its own, so that other revisions leave its incremental state alone.
+  // A local checkout has a folder of its own, so that other revisions leave its incremental state
+  // alone. That folder starts as a copy of the shared one.
   const idle = source.kind === 'path' ? `${shared}-${shortHash(source.path).slice(0, 8)}` : shared;
   const folder = temporaryIn(root);
   const stop = keepFresh(folder);
   try {
-    if (!(await tryRename(idle, folder)) && idle !== shared) await copyOfIdle(shared, folder, root);
+    if (!(await tryRename(idle, folder)) && idle !== shared)
+      await copyIdleFolder(shared, folder, root);
     makeFolder(folder);
   } catch (error) {
     stop();
@@ -68,7 +74,7 @@ export async function takeBuildFolder(
   return {
     source: join(folder, BUILD_PARTS.source),
     target: join(folder, BUILD_PARTS.target),
-    lastBuiltByFile: join(folder, BUILD_PARTS.occupant),
+    lastBuiltByFile: join(folder, BUILD_PARTS.lastBuiltBy),
     async [Symbol.asyncDispose]() {
       stop();
       await remove(join(folder, BUILD_PARTS.source)).catch(() => undefined);

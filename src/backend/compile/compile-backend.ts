@@ -1,11 +1,14 @@
-// Compiles a backend from source: by the `fast` recipe, and once more by the `plain` one if that fails.
+// Compiles a backend from source: by the `fast` recipe, and once more by the `plain` one if that
+// fails.
 import { join } from 'node:path';
-import type { RecipeName } from '../../model/backend-id';
+import { area } from '../../cache/layout';
+import { type RecipeName, keyOf } from '../../model/backend-id';
 import { describeSource } from '../../model/source';
 import { jobLimit } from '../../project/cargo-config';
 import { type Context, step, warn } from '../../support/context';
 import { toRgpuError } from '../../support/errors';
 import { readText } from '../../support/read';
+import { remove, writeAtomically } from '../../support/write';
 import { isMachineFailure } from '../../toolchain/build-failure';
 import { neutralFolder } from '../../toolchain/environment';
 import type { Toolchain } from '../../toolchain/identify';
@@ -21,6 +24,7 @@ import { PLAIN_RECIPE, type Recipe, fastRecipe } from './recipe';
 import { type BackendBuild, type CompiledBackend, RustBuild } from './rust-build';
 import { type BackendWorkspace, prepareWorkspace } from './workspace';
 
+/** Has rustup add the components that compiling the backend needs, or throws if it cannot. */
 export async function ensureBuildComponents(
   { pin, root }: Checkout,
   toolchain: Toolchain,
@@ -29,7 +33,8 @@ export async function ensureBuildComponents(
   const isFromRustup = toolchain.name !== null;
   if (isFromRustup && pin) await ensureComponents(toolchain, componentsToBuild(pin), context);
   if (!readText(join(backendCrateIn(root), 'src', 'lib.rs'))?.includes('rustc_private')) return;
-  // In rustup's toolchains, the LLVM to link with is a component that some pins forget to list.
+  // A backend that uses rustc's own crates also links LLVM. In rustup's toolchains LLVM is a
+  // component, which some Rust-GPU revisions forget to list.
   await ensureComponents(
     toolchain,
     ['rustc-dev', ...(isFromRustup ? ['llvm-tools-preview'] : [])],
@@ -62,10 +67,13 @@ export async function compileBackend(
   const workspace = await prepareWorkspace(checkout, folder.source, toolchain, context);
   const jobs = jobLimit(neutralFolder(context), context);
   step(context, `building ${describeSource(checkout.source)} with ${tools} tools`);
+  const key = keyOf({ source: checkout.source, compiler: toolchain.compiler, tools });
+  const log = area(context.home, 'logs', `${key}.log`);
+  await writeAtomically(log, '');
 
   const compileBy = async (recipe: Recipe): Promise<CompiledBackend & { recipe: RecipeName }> => {
     using progress = new BuildProgress(jobs, recipe.name === 'fast', context);
-    const rust = new RustBuild(build, recipe, workspace, folder, progress.context);
+    const rust = new RustBuild(build, recipe, workspace, folder, log, progress.context);
     await rust.prepare();
     await using _library =
       recipe.library && (await leaseLibrary(recipe.library, rust, progress, context));
@@ -74,13 +82,18 @@ export async function compileBackend(
     return { ...compiled, recipe: recipe.name };
   };
 
-  if (build.plainBuild) return compileBy(PLAIN_RECIPE);
+  let compiled: CompiledBackend & { recipe: RecipeName };
   try {
-    return await compileBy(await planFastRecipe(build, workspace, jobs, context));
+    compiled = await compileBy(
+      build.plainBuild ? PLAIN_RECIPE : await planFastRecipe(build, workspace, jobs, context),
+    );
   } catch (thrown) {
     const error = toRgpuError(thrown);
-    if (error.code === 'cancelled' || isMachineFailure(error)) throw error;
+    if (build.plainBuild || error.code === 'cancelled' || isMachineFailure(error)) throw error;
     warn(context, `the fast build failed, so a slower, plain one follows: ${error.message}`);
+    // The log stays even if this build succeeds, because the warning refers to it.
     return compileBy(PLAIN_RECIPE);
   }
+  await remove(log);
+  return compiled;
 }

@@ -1,14 +1,21 @@
-// Reports the progress of a backend's Rust crates and C++ as one line, with an estimate of the time left.
+// Reports the progress of a backend's Rust crates and C++ as one line, with an estimate of the time
+// left.
 import type { Context, ProgressEvent } from '../../support/context';
 import type { UnitProgress } from '../spirv-tools/compile-units';
 
 type Progress = Extract<ProgressEvent, { type: 'progress' }>;
 
-/** The processor seconds of each part of Rust-GPU 0.11.0's build, on the benchmarks' machine. */
-const WORK = { unityBuild: 150, dependencies: 300, lastCrateAlone: 30, lastCrateShared: 130 };
+/**
+ * The processor seconds of each part of Rust-GPU 0.11.0's build, on the benchmarks' machine. The
+ * last crate is the backend's own. One part of its compile runs on a single core, and the rest on
+ * all.
+ */
+const WORK = { unityBuild: 150, dependencies: 300, lastCrateSerial: 30, lastCrateParallel: 130 };
 /** For this many seconds, the estimate leans more on `WORK` than on this machine's speed so far. */
 const TRUSTED_SECONDS = 30;
-/** Speed is measured only after this delay, in which cargo counts the crates that are already fresh. */
+/**
+ * Speed is measured only after this delay, in which cargo counts the crates that are already fresh.
+ */
 const SETTLING_MS = 2000;
 
 export class BuildProgress {
@@ -38,7 +45,7 @@ export class BuildProgress {
   }
 
   showUnits(units: UnitProgress): void {
-    // The work to come has grown, so speed is measured afresh.
+    // The C++ adds to the expected work when it first reports, so speed is measured afresh.
     if (this.units === null) this.start = null;
     this.units = units;
     this.show();
@@ -49,7 +56,8 @@ export class BuildProgress {
   }
 
   private showCrates(event: Progress): void {
-    // A second run of cargo counts from zero again.
+    // cargo runs a second time after the C++, and counts from zero again. The count shown must not
+    // drop.
     if (event.total === this.crates.total && event.done < this.crates.done && this.canEstimate)
       return;
     this.crates = event;
@@ -70,13 +78,13 @@ export class BuildProgress {
   private secondsLeft(): number | undefined {
     const { done, total } = this.crates;
     if (!total) return undefined;
-    // Half of the work is in the last few crates.
+    // The last few crates are half of the work, which the twelfth power imitates.
     const counted = Math.min(1, (done + 1) / total);
     const crates = (counted + counted ** 12) / 2;
     const cxx = this.units?.fraction ?? 1;
-    const shared =
-      WORK.unityBuild * (1 - cxx) + WORK.dependencies * (1 - crates) + WORK.lastCrateShared;
-    const expected = shared / this.jobs + WORK.lastCrateAlone;
+    const parallel =
+      WORK.unityBuild * (1 - cxx) + WORK.dependencies * (1 - crates) + WORK.lastCrateParallel;
+    const expected = parallel / this.jobs + WORK.lastCrateSerial;
     const now = performance.now();
     this.start ??= { at: now, expected };
     if (now - this.start.at < SETTLING_MS) {

@@ -1,5 +1,5 @@
-// The two ways to compile a backend. `plain` is cargo's ordinary release build. `fast` links a cached
-// unity build of SPIRV-Tools, and optimises less through ordinary profile settings.
+// The two ways to compile a backend. `plain` is cargo's ordinary release build. `fast` links a
+// cached unity build of SPIRV-Tools, and optimises less through ordinary profile settings.
 import type { RecipeName } from '../../model/backend-id';
 import { BACKEND_CRATE } from '../../model/source';
 import { platformOfHost } from '../../support/platform';
@@ -11,7 +11,7 @@ export interface Recipe {
   profile: Record<string, string>;
   /** Each of these settings is given to cargo with `--config`. */
   config: string[];
-  /** With null, spirv-tools-sys compiles its own C++, if the backend has any. */
+  /** The unity build to link. With null, the crate spirv-tools-sys compiles its own C++, if any. */
   library: LibraryPlan | null;
 }
 
@@ -65,12 +65,13 @@ export function fastRecipe(inputs: FastRecipeInputs): Recipe {
   const host = platformOfHost(inputs.host);
   const hasFewJobs = jobs < MANY_JOBS;
   // A dylib exports every generic function of an unoptimised crate, and a DLL has room for only
-  // 65,535 exports. cargo warns about a profile for any package that is not locked.
+  // 65,535 exports, so Windows gets no such crates. Elsewhere only locked packages are named,
+  // because cargo warns about a setting for any other.
   const unoptimised =
     host.name === 'windows' ? [] : UNOPTIMISED.filter((name) => locked.includes(name));
   const packageSettings = [
     ...unoptimised.map((name) => `${name}.opt-level=0`),
-    // The backend's own crate is compiled last and alone, so a second unit uses the second core.
+    // The backend's own crate is compiled last and alone, so it gets two units to use two cores.
     ...(hasFewJobs ? ['"*".codegen-units=1', `${BACKEND_CRATE}.codegen-units=2`] : []),
     // People who work on Rust-GPU need the symbols for their backtraces.
     ...(isLocalCheckout || !host.loadsStrippedDylibs ? [] : [`${BACKEND_CRATE}.strip="symbols"`]),

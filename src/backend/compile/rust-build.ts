@@ -2,8 +2,7 @@
 import { appendFileSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { area } from '../../cache/layout';
-import { type Tools, keyOf } from '../../model/backend-id';
+import type { Tools } from '../../model/backend-id';
 import { minorOf, satisfiesPin } from '../../model/compiler';
 import { BACKEND_CRATE, revisionOf } from '../../model/source';
 import { type Context, detail } from '../../support/context';
@@ -11,7 +10,7 @@ import { type RgpuError, diagnosed } from '../../support/errors';
 import type { Jobserver } from '../../support/jobserver';
 import { platform } from '../../support/platform';
 import { isFolder, isInside, readText } from '../../support/read';
-import { remove, writeAtomically } from '../../support/write';
+import { remove } from '../../support/write';
 import { buildFailure } from '../../toolchain/build-failure';
 import { Cargo } from '../../toolchain/cargo';
 import type { CargoArtifact } from '../../toolchain/cargo-output';
@@ -38,24 +37,23 @@ export interface BackendBuild {
 
 export interface CompiledBackend {
   dylib: string;
-  /** The folders of the path dependencies that went into the dylib, apart from our own copies. */
+  /** The folders of the local packages that went into the dylib, apart from those in the cache. */
   packageFolders: string[];
 }
 
 export class RustBuild {
   private readonly cargo: Cargo;
-  private readonly log: string;
 
   constructor(
     private readonly build: BackendBuild,
     private readonly recipe: Recipe,
     private readonly workspace: BackendWorkspace,
     private readonly folder: BuildFolder,
+    /** cargo's output is appended to this file. */
+    private readonly log: string,
     private readonly context: Context,
   ) {
-    const { checkout, toolchain, tools } = build;
-    const key = keyOf({ source: checkout.source, compiler: toolchain.compiler, tools });
-    this.log = area(context.home, 'logs', `${key}.log`);
+    const { checkout, toolchain } = build;
     this.cargo = Cargo.of(toolchain, context)
       .writingTo(folder.target)
       .with({
@@ -81,7 +79,6 @@ export class RustBuild {
       if (!(await this.cargo.run(args, workspace.cwd)).ok) await remove(folder.target);
     }
     await writeFile(folder.lastBuiltByFile, builtBy);
-    await writeAtomically(this.log, '');
   }
 
   /**
@@ -101,7 +98,10 @@ export class RustBuild {
     return found?.manifest && !found.localManifest ? dirname(found.manifest) : null;
   }
 
-  /** cargo cannot compile only the dependencies, so rustc is told to print a path for the last crate. */
+  /**
+   * cargo has no flag to compile only the dependencies. So rustc gets `--print=sysroot` for the
+   * backend's own crate, which makes it exit without compiling that one.
+   */
   async compileDependencies(jobs: number | Jobserver): Promise<void> {
     await this.compile(this.cargo.limitedTo(jobs), 'rustc', ['--', '--print=sysroot']);
   }
@@ -112,7 +112,6 @@ export class RustBuild {
       .flatMap(({ name, files }) => (name === BACKEND_CRATE ? files : []))
       .findLast((file) => file.endsWith(platform.dylibSuffix));
     if (dylib === undefined) throw this.failure(['error: cargo reported no dylib']);
-    await remove(this.log);
     const folders = artifacts.flatMap(({ localManifest }) =>
       localManifest ? dirname(localManifest) : [],
     );
@@ -168,7 +167,7 @@ export class RustBuild {
         ? `this revision was written for ${pin.channel}: leave out --toolchain to use it`
         : 'fix the cause above and run this again; what has compiled is kept';
     const error = buildFailure('the backend', lines, this.log, advice, this.context);
-    // A full disk or a killed compiler has a better remedy than the one for failed C++.
+    // The hint differs if the C++ failed for lack of disk or memory, which is then the real cause.
     return error.hint === CXX_ADVICE ? diagnosed('cxx-failed', error.message, error.hint) : error;
   }
 

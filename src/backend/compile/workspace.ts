@@ -1,7 +1,8 @@
-// Turns a checkout into something that cargo can build with `--locked`.
+// Turns a Rust-GPU checkout into something that cargo can build with `--locked`.
 import { readFile, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { parse, stringify } from 'smol-toml';
+import * as v from 'valibot';
 import { minorOf } from '../../model/compiler';
 import { CRATES_IO, type Source } from '../../model/source';
 import type { Table } from '../../project/toml';
@@ -16,6 +17,13 @@ import type { Checkout } from '../source/checkouts';
 import { shippedLockfile } from '../source/fetch-crate';
 import { backendCrateIn } from '../source/read-pin';
 
+const LOCKED_PACKAGE = v.object({
+  name: v.string(),
+  version: v.string(),
+  source: v.optional(v.string()),
+  checksum: v.optional(v.string()),
+});
+
 export interface BackendWorkspace {
   /** This folder holds all of the source. */
   root: string;
@@ -23,14 +31,13 @@ export interface BackendWorkspace {
   manifest: string;
   /** cargo is started in this folder. */
   cwd: string;
+  /** The names of the backend crate's features. */
   features: string[];
-  /** The lockfile's packages. Local ones have no source, and only those from a registry have a checksum. */
-  locked: {
-    name: string;
-    version: string;
-    source?: string;
-    checksum?: string;
-  }[];
+  /**
+   * The lockfile's packages. Local ones have no source, and only those from a registry have a
+   * checksum.
+   */
+  locked: v.InferOutput<typeof LOCKED_PACKAGE>[];
 }
 
 async function readTable(path: string): Promise<Table> {
@@ -52,8 +59,11 @@ function lockfileOf(root: string): string | undefined {
   return [root, backendCrateIn(root)].map((it) => join(it, 'Cargo.lock')).find(isFile);
 }
 
-/** Resolved freely, an old release gets dependencies that its own nightly cannot compile. */
-async function lockFor(
+/**
+ * Writes a lockfile for a backend that has none: the one that we ship for its release, or else one
+ * that is resolved for this compiler. The newest dependencies would not compile on an old nightly.
+ */
+async function writeLockfile(
   manifest: string,
   source: Source,
   toolchain: Toolchain,
@@ -75,7 +85,7 @@ async function lockFor(
   throw new RgpuError('build-failed', message, 'use a git revision, which has a lockfile');
 }
 
-/** A user's checkout is built where it is; anything that we have to change is copied to `copy`. */
+/** A local checkout with a lockfile is built where it is. Any other is first copied to `copy`. */
 export async function prepareWorkspace(
   checkout: Checkout,
   copy: string,
@@ -94,7 +104,8 @@ export async function prepareWorkspace(
   if (!isInPlace && dirname(manifest) === root) {
     await editManifest(manifest, (table) => (table.workspace ??= {}));
   }
-  if (lockfileOf(root) === undefined) await lockFor(manifest, checkout.source, toolchain, context);
+  if (lockfileOf(root) === undefined)
+    await writeLockfile(manifest, checkout.source, toolchain, context);
 
   const locked = (await readTable(lockfileOf(root) ?? join(root, 'Cargo.lock'))).package;
   const { features } = await readTable(manifest);
@@ -103,6 +114,6 @@ export async function prepareWorkspace(
     manifest,
     cwd: isInPlace ? root : neutralFolder(context),
     features: isRecord(features) ? Object.keys(features) : [],
-    locked: (Array.isArray(locked) ? locked : []) as BackendWorkspace['locked'],
+    locked: Array.isArray(locked) ? locked.filter((it) => v.is(LOCKED_PACKAGE, it)) : [],
   };
 }
