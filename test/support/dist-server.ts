@@ -54,9 +54,10 @@ export async function serveNightly(box: Sandbox) {
   };
   const served = new Map<string, string | Buffer>();
   const fetched: string[] = [];
+  let resumed = Promise.resolve();
   const server = createServer(({ url = '' }, response) => {
     fetched.push(/^\/(.*)\.tar\.gz$/.exec(url)?.[1] ?? 'manifest');
-    response.writeHead(served.has(url) ? 200 : 404).end(served.get(url));
+    void resumed.then(() => response.writeHead(served.has(url) ? 200 : 404).end(served.get(url)));
   });
   await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
   onTestFinished(() => void server.close());
@@ -102,9 +103,18 @@ export async function serveNightly(box: Sandbox) {
     RUSTUP_DIST_SERVER: origin,
     RUSTUP_UPDATE_ROOT: origin,
     RGPU_TOOLCHAIN: undefined,
+    // The lock that is shared with cargo-gpu leaves a file in this folder.
+    TMPDIR: box.write({ '.keep': '' }, 'tmp'),
   });
   return {
     requests: fetched,
+    /** Holds back every response until the returned function is called. */
+    pause() {
+      let resume!: () => void;
+      resumed = new Promise((resolve) => (resume = resolve));
+      onTestFinished(() => resume());
+      return resume;
+    },
     components: () => fetched.filter((name) => name !== 'manifest').sort(),
   };
 }
