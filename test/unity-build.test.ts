@@ -6,7 +6,12 @@ import { beforeEach, describe, expect, onTestFinished, test, vi } from 'vitest';
 import table from '../registry/spirv-tools.json';
 import { analyse, group } from '../scripts/grouping/names.mjs';
 import { compileLibrary } from '../src/backend/spirv-tools/compile-units';
-import { findGrouping, libraryInputs, unityBuildFor, wordsOf } from '../src/backend/spirv-tools/unity-build';
+import {
+  findGrouping,
+  libraryInputs,
+  unityBuildFor,
+  wordsOf,
+} from '../src/backend/spirv-tools/unity-build';
 import { requirePrograms, requireThat } from './support/programs';
 import { machineRust } from './support/rust';
 import { type Env, ROOT, sandbox } from './support/sandbox';
@@ -50,10 +55,10 @@ function scene() {
     crate,
     folder,
     script,
-    /** A compiler that only says who it is. */
-    posing: (name: string, ...macros: string[]) =>
+    /** Makes a fake compiler, which only prints these macros to identify itself. */
+    fakeCompiler: (name: string, ...macros: string[]) =>
       script(name, macros.map((it) => `echo '#define ${it}'`).join('\n')),
-    /** A wrapper that runs `before` ahead of each unit. */
+    /** Makes a value for CXX that runs the shell code `before` and then compiles the unit. */
     wrapper: (before: string) =>
       `${script('wrap', `case " $* " in *" -c "*) ${before} ;; esac\nexec "$@"`)} c++`,
     unityBuild: (env: Env, host = LINUX, grouping = GROUPING) =>
@@ -199,14 +204,14 @@ describe('with a compiler', () => {
   });
 
   test('the most specific CXX wins, and every CXXFLAGS counts', async () => {
-    const { unityBuild, posing } = scene();
+    const { unityBuild, fakeCompiler } = scene();
     const suffixed = (it: string) => [
       `${it}_${LINUX}`,
       `${it}_x86_64_unknown_linux_gnu`,
       `HOST_${it}`,
       it,
     ];
-    const compilers = suffixed('CXX').map((name) => [name, posing(`is-${name}`, 'A 1')]);
+    const compilers = suffixed('CXX').map((name) => [name, fakeCompiler(`is-${name}`, 'A 1')]);
     for (const [at, [, program]] of compilers.entries()) {
       expect((await unityBuild(Object.fromEntries(compilers.slice(at)))).cxx).toEqual([program]);
     }
@@ -225,8 +230,8 @@ describe('with a compiler', () => {
       /LISTED=100 -USPIRV_CHECK_CONTEXT -DSPIRV_WINDOWS -Wa,-mbig-obj/,
     ],
   ])('%s with the macros %j links %s', async (host, macros, library, flags) => {
-    const { unityBuild, posing } = scene();
-    const CXX = posing('cxx', ...macros);
+    const { unityBuild, fakeCompiler } = scene();
+    const CXX = fakeCompiler('cxx', ...macros);
     const found = await unityBuild({ CXX }, host);
     expect(found.standardLibrary).toBe(library);
     expect(found.flags.join(' ')).toMatch(flags);
@@ -243,14 +248,14 @@ describe('with a compiler', () => {
   });
 
   test("the key's inputs follow compiler, flags and grouping, but no wrapper or weight", async () => {
-    const { unityBuild, posing } = scene();
-    const CXX = posing('a', '__VERSION__ "12"');
+    const { unityBuild, fakeCompiler } = scene();
+    const CXX = fakeCompiler('a', '__VERSION__ "12"');
     const key = async (env: Env, host = LINUX, change = {}) =>
       libraryInputs(await unityBuild({ CXX, ...env }, host, { ...GROUPING, ...change })).join();
     const keys = await Promise.all([
       key({}),
-      key({ CXX: posing('b', '__VERSION__ "13"') }),
-      key({ CXX: posing('c', '__VERSION__ "12"', '__GLIBCXX__ 1') }),
+      key({ CXX: fakeCompiler('b', '__VERSION__ "13"') }),
+      key({ CXX: fakeCompiler('c', '__VERSION__ "12"', '__GLIBCXX__ 1') }),
       key({ CXX: `${CXX} -march=native` }),
       key({ CXXFLAGS: '-g' }),
       key({ MACOSX_DEPLOYMENT_TARGET: '11.0' }),
@@ -294,7 +299,7 @@ describe('finding groups', () => {
     ['#define FAST 1\n#undef FAST', '#ifdef FAST\n#endif', null],
     ['static int f(int) {}', '// f\nint g(S s) { puts("f"); return s.f(); }', null],
     ['#include "wide.h"\nint f(long) {}', '#include "wide.h"\nint g() { return f(1); }', null],
-  ])('%j and %j meet in %s, and are joined only if that is null', (a, b, name) => {
+  ])('%j and %j clash in the name %s, and share a unit only if that is null', (a, b, name) => {
     const analysis = analysed(a, b);
     expect(analysis.meeting('a.cpp', 'b.cpp')).toBe(name);
     expect(group(['a.cpp', 'b.cpp'], analysis, 1000)).toHaveLength(name ? 2 : 1);

@@ -18,110 +18,111 @@ import { contentOf, findBuildOfSameFiles } from './source/checkout-content';
 import type { Checkouts } from './source/checkouts';
 import { hasSpirvTools, requireCxxCompiler } from './tools';
 
-/** The caller holds the entry's lock. */
+/** Gets the backend into the cache. The caller holds that backend's lock. */
 export async function acquire(
-  order: BackendSpec,
+  spec: BackendSpec,
   request: Request,
   checkouts: Checkouts,
   context: Context,
 ): Promise<CachedBackend> {
   const entry =
-    (await adoptFile(order, request, context)) ??
-    (await reuseIdenticalCheckout(order, request, context)) ??
-    (await adoptCargoGpus(order, request, context)) ??
-    (await download(order, request, context)) ??
-    (await compile(order, request, checkouts, context));
+    (await adoptFile(spec, request, context)) ??
+    (await reuseIdenticalCheckout(spec, request, context)) ??
+    (await adoptCargoGpuBuild(spec, request, context)) ??
+    (await download(spec, request, context)) ??
+    (await compile(spec, request, checkouts, context));
   await discardOutdatedCores(entry, context);
   return entry;
 }
 
 async function adoptFile(
-  order: BackendSpec,
+  spec: BackendSpec,
   { policy }: Request,
   context: Context,
 ): Promise<CachedBackend | null> {
   const dylib = dylibToAdopt(policy);
   if (dylib === null) return null;
-  return storeBackend({ ...order, dylib, origin: 'file', replace: true }, context);
+  return storeBackend({ ...spec, dylib, origin: 'file', replace: true }, context);
 }
 
-/** For a checkout that has moved. */
+/** Copies the cached backend of a local checkout that had the same files in another folder. */
 async function reuseIdenticalCheckout(
-  order: BackendSpec,
+  spec: BackendSpec,
   { policy }: Request,
   context: Context,
 ): Promise<CachedBackend | null> {
-  if (order.source.kind !== 'path' || policy.replacement || policy.plainBuild) return null;
-  const twin = await findBuildOfSameFiles(idOf(order), order.source.path, context);
-  if (twin === null) return null;
-  const { content, recipe } = twin.receipt;
+  if (spec.source.kind !== 'path' || policy.replacement || policy.plainBuild) return null;
+  const identical = await findBuildOfSameFiles(idOf(spec), spec.source.path, context);
+  if (identical === null) return null;
+  const { content, recipe } = identical.receipt;
   return storeBackend(
-    { ...order, dylib: twin.path, content, recipe, origin: 'built', replace: true },
+    { ...spec, dylib: identical.path, content, recipe, origin: 'built', replace: true },
     context,
   );
 }
 
-/** cargo-gpu builds with compiled tools, and its lockfile is all that tells the revision. */
-async function adoptCargoGpus(
-  order: BackendSpec,
+/** Copies a backend that cargo-gpu has built. It always builds the kind `--tools compiled`. */
+async function adoptCargoGpuBuild(
+  spec: BackendSpec,
   { policy, tools }: Request,
   context: Context,
 ): Promise<CachedBackend | null> {
   if (!policy.mayDownload || policy.replacement || !tools.includes('compiled')) return null;
-  for (const dylib of await cargoGpuBuildsOf(order.source, context)) {
+  for (const dylib of await cargoGpuBuildsOf(spec.source, context)) {
     try {
-      const found = { ...order, dylib, tools: 'compiled', origin: 'file', replace: false } as const;
+      const found = { ...spec, dylib, tools: 'compiled', origin: 'file', replace: false } as const;
       const entry = await storeBackend(found, context);
       step(context, `adopted cargo-gpu's ${dylib}`);
       return entry;
     } catch (error) {
       const isUnfit = hasCode(error, 'compiler-mismatch', 'load-failed', 'not-a-rust-dylib');
       if (!isUnfit && !isDenied(error)) throw error;
-      step(context, `passing over cargo-gpu's backend: ${messageOf(error).split('\n')[0]}`);
+      step(context, `ignoring cargo-gpu's backend: ${messageOf(error).split('\n')[0]}`);
     }
   }
   return null;
 }
 
 async function download(
-  order: BackendSpec,
+  spec: BackendSpec,
   request: Request,
   context: Context,
 ): Promise<CachedBackend | null> {
   const { policy, registries, trustedKeys } = request;
   if (!policy.mayDownload || policy.replacement) return null;
-  // Unasked, a backend that runs SPIRV-Tools from PATH is taken only where there are some.
+  // A backend of the kind `installed` runs spirv-opt and spirv-val from PATH. Unless the user asked
+  // for that kind, it is downloaded only if those programs are there.
   const tools = request.tools.filter(
-    (kind) => kind === order.tools || kind === 'compiled' || hasSpirvTools(context),
+    (kind) => kind === spec.tools || kind === 'compiled' || hasSpirvTools(context),
   );
   const accept = async (files: BackendFiles, provenance: Provenance): Promise<CachedBackend> => {
     const { dylib, tools, sourceIsClaimed } = files;
-    const backend = { ...order, dylib, tools, sourceIsClaimed, ...provenance, replace: false };
+    const backend = { ...spec, dylib, tools, sourceIsClaimed, ...provenance, replace: false };
     const entry = await storeBackend({ ...backend, origin: 'prebuilt' }, context);
     for (const core of files.cores) await adoptCore(entry, core, context);
     return entry;
   };
   const { fetchPrebuilt } = await import('../prebuilt/fetch-prebuilt');
   const fetched = await withCacheScratch(context.home, (scratch) =>
-    fetchPrebuilt({ ...order, tools, registries, trustedKeys, scratch }, accept, context),
+    fetchPrebuilt({ ...spec, tools, registries, trustedKeys, scratch }, accept, context),
   );
   if ('accepted' in fetched) return fetched.accepted;
   if (policy.mayBuild) return null;
   const reasons = fetched.passedOver.map((reason) => `\n  ${reason}`).join('');
   throw new RgpuError(
     'no-prebuilt',
-    `there is no prebuilt ${describeSource(order.source)} for ${order.toolchain.compiler.version}${reasons}`,
+    `there is no prebuilt ${describeSource(spec.source)} for ${spec.toolchain.compiler.version}${reasons}`,
     'name a registry that has it with --registry, or leave out --no-build',
   );
 }
 
 async function compile(
-  order: BackendSpec,
+  spec: BackendSpec,
   request: Request,
   checkouts: Checkouts,
   context: Context,
 ): Promise<CachedBackend> {
-  const { source, toolchain, tools } = order;
+  const { source, toolchain, tools } = spec;
   await checkSharing(source, request, context);
   if (tools === 'compiled') requireCxxCompiler(toolchain.host, context);
   const checkout = await checkouts.of(source, toolchain);
@@ -130,8 +131,8 @@ async function compile(
 
   const startedAt = Date.now();
   const rebuild = request.policy.replacement === 'rebuild';
-  // The next build overwrites the dylib, so it is stored before the folder is given back.
-  await using folder = await takeBuildFolder(idOf(order), context);
+  // The next build in this folder overwrites the dylib, so we hold the folder until it is stored.
+  await using folder = await takeBuildFolder(idOf(spec), context);
   const { dylib, packageFolders, recipe } = await compileBackend(
     { checkout, toolchain, tools, rebuild, plainBuild: request.policy.plainBuild },
     folder,
@@ -143,7 +144,7 @@ async function compile(
       : undefined;
   const replace = rebuild || source.kind === 'path' || !request.policy.mayDownload;
   const built = {
-    ...order,
+    ...spec,
     source: withVersion(source, checkout.version),
     dylib,
     recipe,

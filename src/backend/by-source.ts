@@ -1,4 +1,5 @@
-// Each package of a workspace keeps its own Rust-GPU, so a request for several may need several backends.
+// The packages of a workspace may use different Rust-GPU sources, and each source needs its own
+// backend. This file splits a request for several packages into one request for each source.
 import { type Request, dylibToAdopt } from '../model/request';
 import { readLockfile } from '../project/lockfile';
 import { readGroup } from '../project/project';
@@ -11,10 +12,11 @@ import { withSubfolderHint } from './subfolder-hint';
 
 export interface Members {
   selection: Selection;
-  /** Those that may reach spirv-std, and those that were asked for by name. */
+  /** The selected members that may depend on spirv-std, and any that were named with `-p`. */
   choices: MemberChoice[];
 }
 
+/** Whether `-p` names this member itself, and not through a pattern or `--workspace`. */
 export function isNamed({ member }: MemberChoice, { crate }: Request): boolean {
   return !crate.workspace && (crate.packages ?? []).some((it) => it.split('@')[0] === member.name);
 }
@@ -36,7 +38,7 @@ export function readMembers(request: Request, context: Context): Members {
   return { selection, choices };
 }
 
-/** Equal for packages that are sure to have one source, or to get the same answer from cargo. */
+/** Two packages get the same key only if they are sure to use the same Rust-GPU source. */
 function sourceKey(
   { member, route, uncertainty, isForHost }: MemberChoice,
   request: Request,
@@ -45,7 +47,7 @@ function sourceKey(
   return request.source ? own : `${own} ${JSON.stringify(overrideOf(member))}`;
 }
 
-/** One request for each source, which names its packages. */
+/** Returns one request for each source, which names the packages that use that source. */
 export function splitBySource<R extends Request>(request: R, choices: MemberChoice[]): R[] {
   const dylib = dylibToAdopt(request.policy);
   if (
@@ -54,7 +56,7 @@ export function splitBySource<R extends Request>(request: R, choices: MemberChoi
     new Set(choices.flatMap(({ route }) => (route?.candidate.source ? route.candidate.key : [])))
       .size > 1
   ) {
-    const message = `these packages use different Rust-GPUs, and ${dylib} is the backend of only one`;
+    const message = `these packages use different Rust-GPU sources, and ${dylib} is the backend of only one`;
     throw new RgpuError('ambiguous-source', message, 'choose its packages with -p NAME');
   }
   return [...groupBy(choices, (it) => sourceKey(it, request)).values()].map((group) => {
@@ -63,15 +65,18 @@ export function splitBySource<R extends Request>(request: R, choices: MemberChoi
   });
 }
 
-/** What `install` gets a backend for. Where one will do, the request stays as it is. */
+/**
+ * Returns one request for each backend to install. If one backend will do, that is `request`
+ * itself.
+ */
 export function requestsToInstall(request: Request, context: Context): Request[] {
   if (request.source) return [request];
   const { choices } = readMembers(request, context);
   const isShaderSide = (it: MemberChoice): boolean =>
     Boolean(it.route ?? it.conflicting[0]) && !it.isForHost;
-  const meant = choices.filter(
+  const wanted = choices.filter(
     (it) => isNamed(it, request) || (isShaderSide(it) && it.isCompiled() !== false),
   );
-  const requests = splitBySource(request, meant);
+  const requests = splitBySource(request, wanted);
   return requests.length > 1 ? requests : [request];
 }

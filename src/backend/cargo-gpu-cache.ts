@@ -1,6 +1,7 @@
-// Reads cargo-gpu's cache, which has a folder for each Rust-GPU source. A backend that cargo-gpu has
-// built there can be adopted instead of compiled again. Such a folder may also hold a copy of one of
-// our backends: interop/cargo-gpu/copy.ts writes those, and this file tells the two kinds apart.
+// Reads cargo-gpu's cache, which has a folder for each Rust-GPU source. A backend that cargo-gpu
+// has built there can be adopted instead of compiled again. Such a folder may also hold a copy of
+// one of our backends: interop/cargo-gpu/copy.ts writes those, and this file tells the two kinds
+// apart.
 import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
 import { BACKEND_FILE } from '../cache/entry';
@@ -19,7 +20,9 @@ import { type OwnedFile, isOurs } from '../support/owned-file';
 import { type Platform, platform } from '../support/platform';
 import { isFile, listFolder } from '../support/read';
 
-/** Our subfolder in each of cargo-gpu's folders that has a copy of ours. */
+/**
+ * When we copy a backend into one of cargo-gpu's folders, our other files go into this subfolder.
+ */
 export const OUR_FOLDER = 'rgpu-toolchain';
 
 /** Treats an unreadable file as missing. In a container, HOME often belongs to another user. */

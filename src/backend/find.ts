@@ -1,4 +1,4 @@
-// Is it cached? This is the warm path: it only reads files.
+// Looks for an installed backend. Other tools ask for one on every build, so this only reads files.
 import { type CachedBackend, findEntry, lackedByMachine, probedByReceipt } from '../cache/entry';
 import { checkLayout } from '../cache/layout';
 import type { Pin } from '../model/compiler';
@@ -12,18 +12,18 @@ import { type Resolution, rememberedSource, warnOfResolution } from './resolve';
 import { sysrootCopyHolds, sysrootCopyOf } from './sysroot-copy';
 import { knownFacts } from './source/read-pin';
 
-/** A resolution with its toolchain and entry, ready for use. */
+/** An installed backend, with its Rust-GPU source and the toolchain that can load it. */
 export interface Backend extends Resolution {
   pin: Pin | null;
   toolchain: ProbedToolchain;
   entry: CachedBackend;
-  /** The sysroot slot, if it holds this backend. */
+  /** The path of the backend's copy in the toolchain's sysroot, if it has one. */
   sysrootPath: string | null;
-  /** The dylib that cargo-gpu will load, once `install` has seen to that. */
+  /** The path of the dylib that cargo-gpu will load, if the backend was exported to its cache. */
   cargoGpuPath?: string | null;
 }
 
-/** The entry of the best kind that the request accepts, and that can run on this machine. */
+/** The first cached backend, in the order of `request.tools`, that can run on this machine. */
 export function findCached(
   source: Source,
   { compiler }: Toolchain,
@@ -35,7 +35,7 @@ export function findCached(
     if (!entry) continue;
     const lacked = lackedByMachine(entry);
     if (lacked.length === 0) return entry;
-    warn(context, `passing over the cached ${entry.key}: this machine lacks ${lacked.join(', ')}`);
+    warn(context, `ignoring the cached ${entry.key}: this machine lacks ${lacked.join(', ')}`);
   }
   return null;
 }
@@ -48,17 +48,19 @@ function notInstalled(message: string): RgpuError {
   );
 }
 
-/** What `which` answers. */
+/**
+ * The result of the command `which`. Throws `not-installed` if the backend or toolchain is missing.
+ */
 export function findBackend(
-  open: Resolution<Source | null>,
+  partial: Resolution<Source | null>,
   request: Request,
   context: Context,
 ): Backend {
   checkLayout(context.home);
-  const source = open.source ?? rememberedSource(open, context);
-  warnOfResolution({ ...open, source }, request, context);
+  const source = partial.source ?? rememberedSource(partial, context);
+  warnOfResolution({ ...partial, source }, request, context);
   if (!source) {
-    const why = open.override ? '' : `: ${open.project?.uncertainty}`;
+    const why = partial.override ? '' : `: ${partial.project?.uncertainty}`;
     throw notInstalled(`no backend is installed for this source${why}`);
   }
   const pin = knownFacts(source, context)?.pin ?? null;
@@ -72,17 +74,17 @@ export function findBackend(
     throw notInstalled(
       `${describeSource(source)} is not installed for ${choice.installed.compiler.version}`,
     );
-  if (!open.source)
+  if (!partial.source)
     warn(context, 'the source is not locked, so this is what the last install found');
   const toolchain = probedByReceipt(choice.installed, entry);
-  const slot = sysrootCopyOf(toolchain);
+  const copy = sysrootCopyOf(toolchain);
   return {
-    ...open,
+    ...partial,
     source,
     pin,
     toolchain,
     entry,
-    sysrootPath: sysrootCopyHolds(slot, entry) ? slot.path : null,
+    sysrootPath: sysrootCopyHolds(copy, entry) ? copy.path : null,
   };
 }
 

@@ -1,4 +1,5 @@
-// resolve ▶ toolchain ▶ find, else acquire ▶ slot
+// Installs a backend: resolves its source, gets its toolchain, finds it in the cache or else
+// acquires it, and copies it into the toolchain's sysroot.
 import { type CachedBackend, probedByReceipt } from '../cache/entry';
 import { checkLayout, lockPath, prepareCache } from '../cache/layout';
 import { takeLease } from '../cache/lease';
@@ -26,13 +27,13 @@ import { knownFacts } from './source/read-pin';
 const ATTEMPTS = 5;
 
 async function installOnce(
-  open: Resolution<Source | null>,
+  partial: Resolution<Source | null>,
   request: Request,
   context: Context,
 ): Promise<Backend> {
   checkLayout(context.home);
   await using checkouts = new Checkouts(context);
-  const resolution = await resolveExactly(open, request, checkouts, context);
+  const resolution = await resolveExactly(partial, request, checkouts, context);
   const { source } = resolution;
   const toolchain = await ensureToolchain(resolution, request, checkouts, context);
 
@@ -40,45 +41,53 @@ async function installOnce(
   if (cached && (await satisfiesPolicy(cached, source, request, context)))
     return await makeReady(resolution, toolchain, cached, request.sysrootCopy === 'fill', context);
 
-  const order = await prepareOrder(resolution, toolchain, cached, request, context);
-  // Held until the slot is filled, so that `prune` cannot take the new entry meanwhile.
-  await using _lock = await lockEntry(order, context);
+  const spec = await specToAcquire(resolution, toolchain, cached, request, context);
+  // The lock is held until the sysroot copy is made, so that `prune` cannot remove the new backend.
+  await using _lock = await lockEntry(spec, context);
   const meanwhile = findCached(source, toolchain, request, context);
   const isDone = meanwhile && (await satisfiesPolicy(meanwhile, source, request, context));
-  const entry = isDone ? meanwhile : await acquire(order, request, checkouts, context);
+  const entry = isDone ? meanwhile : await acquire(spec, request, checkouts, context);
   return await makeReady(resolution, toolchain, entry, request.sysrootCopy !== 'leave', context);
 }
 
-/** With the backend cached and in the slot, this starts nothing and writes nothing. */
+/**
+ * If the backend is cached and already in the sysroot, this starts no process and writes no file.
+ */
 export async function installBackend(
-  open: Resolution<Source | null>,
+  partial: Resolution<Source | null>,
   request: Request,
   context: Context,
 ): Promise<Backend> {
   for (let attempt = 1; ; attempt++) {
     try {
-      return findReady(open, request, context) ?? (await installOnce(open, request, context));
+      return findReady(partial, request, context) ?? (await installOnce(partial, request, context));
     } catch (error) {
-      // Another command has removed the entry under us.
+      // A missing file means that another command has just removed the backend, so we start again.
       if (!isMissing(error) || attempt === ATTEMPTS) throw error;
     }
   }
 }
 
-/** Installs the backend if it is missing, and keeps `prune` off it until it is disposed of. */
+/**
+ * Installs the backend if it is missing. `prune` cannot remove it until the result is disposed of.
+ */
 export async function leaseBackend(
-  open: Resolution<Source | null>,
+  partial: Resolution<Source | null>,
   request: Request,
   purpose: string,
   context: Context,
 ): Promise<Backend & AsyncDisposable> {
   for (;;) {
-    const backend = await installBackend(open, request, context);
+    const backend = await installBackend(partial, request, context);
     const lease = await takeLease(backend.entry, purpose, context);
     if (lease) return { ...backend, ...lease };
   }
 }
 
+/**
+ * Returns the toolchain for this source. If it is missing, rustup installs it with the user's
+ * consent.
+ */
 export async function ensureToolchain(
   { source, project }: Resolution,
   request: Request,
@@ -95,6 +104,9 @@ export async function ensureToolchain(
   return completeToolchain(choice, pin, request, context);
 }
 
+/**
+ * Whether a cached backend will do, given flags such as `--from-source`, and edits to a checkout.
+ */
 async function satisfiesPolicy(
   entry: CachedBackend,
   source: Source,
@@ -105,8 +117,8 @@ async function satisfiesPolicy(
   return source.kind !== 'path' || !policy.mayBuild || isBuiltFrom(entry, source.path, context);
 }
 
-/** Refuses what cannot succeed before the cache is touched. */
-async function prepareOrder(
+/** Decides which backend to acquire. An install that cannot succeed is refused before any write. */
+async function specToAcquire(
   { source, project }: Resolution,
   toolchain: Toolchain,
   outdated: CachedBackend | null,
@@ -117,27 +129,27 @@ async function prepareOrder(
     refuseTooNew(project, minorOf(toolchain.compiler), toolchain.name ?? toolchain.sysroot);
   const dylib = dylibToAdopt(request.policy);
   if (dylib) requireBuiltBy(toolchain, dylib);
-  // This waits for another run's rustup, which may still be writing the toolchain.
+  // With no components, this call only waits for any rustup that is still writing the toolchain.
   await ensureComponents(toolchain, [], context);
   const tools = outdated && !dylib ? outdated.receipt.tools : request.tools[0];
   return { source, toolchain: await probeToolchain(toolchain, context), tools };
 }
 
-async function lockEntry(order: BackendSpec, context: Context): Promise<AsyncDisposable> {
+async function lockEntry(spec: BackendSpec, context: Context): Promise<AsyncDisposable> {
   await prepareCache(context.home);
-  const path = lockPath(context.home, keyOf(idOf(order)));
-  return takeLock({ path, purpose: `installing ${describeSource(order.source)}` }, context);
+  const path = lockPath(context.home, keyOf(idOf(spec)));
+  return takeLock({ path, purpose: `installing ${describeSource(spec.source)}` }, context);
 }
 
 async function makeReady(
   resolution: Resolution,
   unprobed: Toolchain,
   entry: CachedBackend,
-  fillsSlot: boolean,
+  copiesToSysroot: boolean,
   context: Context,
 ): Promise<Backend> {
   const toolchain = probedByReceipt(unprobed, entry);
-  const sysrootPath = fillsSlot
+  const sysrootPath = copiesToSysroot
     ? await writeSysrootCopy(sysrootCopyOf(toolchain), entry, context)
     : null;
   const pin = knownFacts(resolution.source, context)?.pin ?? null;

@@ -169,7 +169,8 @@ export async function resolveExactly(
   warnOfResolution(partial, request, context);
   if (partial.source) return { ...partial, source: partial.source };
   const resolution = await askGitOrCargo(partial, request, checkouts, context).catch((error) => {
-    const source = context.offline && hasCode(error, 'offline') && rememberedSource(partial, context);
+    const source =
+      context.offline && hasCode(error, 'offline') && rememberedSource(partial, context);
     if (!source) throw error;
     warn(context, `offline, so taking ${describeSource(source)} as the last install found it`);
     return { ...partial, source };

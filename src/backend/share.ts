@@ -1,4 +1,5 @@
-// Hands a cached backend and its cores to the code that packs them or pushes them to a registry.
+// Hands a cached backend and the `core` libraries that it has compiled to the code that packs them
+// or pushes them to a registry.
 import { listCores } from '../cache/core';
 import type { CachedBackend } from '../cache/entry';
 import { damagedFiles } from '../cache/receipt';
@@ -51,5 +52,10 @@ export async function shareBackend(
   const { origin, registry, signer = null } = backend.receipt;
   const download = origin === 'prebuilt' ? { registry: registry ?? 'a registry', signer } : null;
   const { pushBackend } = await import('../prebuilt/push-backend');
-  await pushBackend(await verifiedFiles(backend, context), download, { ...push, trustedKeys }, context);
+  await pushBackend(
+    await verifiedFiles(backend, context),
+    download,
+    { ...push, trustedKeys },
+    context,
+  );
 }

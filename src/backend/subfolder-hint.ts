@@ -30,7 +30,9 @@ function shaderCratesBelow(top: string): string[] {
   return found;
 }
 
-/** Gives a missing-crate error a hint that lists the shader crates below `dir`, if there are any. */
+/**
+ * Gives a missing-crate error a hint that lists the shader crates below `dir`, if there are any.
+ */
 function withCratesBelow(error: unknown, dir: string, { cwd }: Context): unknown {
   if (!(error instanceof RgpuError) || !hasCode(error, 'no-crate', 'no-spirv-std')) return error;
   const found = shaderCratesBelow(dir).map((it) => (isInside(it, cwd) ? relative(cwd, it) : it));

@@ -86,7 +86,10 @@ export async function adoptCore(
 }
 
 /** A backend that has replaced another under the same key cannot use that one's cores. */
-export async function discardOutdatedCores(backend: CachedBackend, context: Context): Promise<void> {
+export async function discardOutdatedCores(
+  backend: CachedBackend,
+  context: Context,
+): Promise<void> {
   for (const name of coreNames(context.home, backend.key)) {
     if (!findCore(context.home, backend, name))
       await discardFolder(coreFolder(context.home, backend, name));

@@ -1,6 +1,6 @@
 // A dependency set holds the registry and git packages that one shader build compiled, laid out as
-// in cargo's target folder. A set is stored and restored as a unit, because rustc may refuse to link
-// crates that come from different builds. Its key is its backend's key, a dot and a hash.
+// in cargo's target folder. A set is stored and restored as a unit, because rustc may refuse to
+// link crates that come from different builds. Its key is its backend's key, a dot and a hash.
 import { utimes } from 'node:fs/promises';
 import * as v from 'valibot';
 import type { Context } from '../support/context';
@@ -25,7 +25,9 @@ const DEPENDENCY_RECEIPT = v.object({
   scope: v.string(),
   /** A hash of the C libraries that the set's macros and build scripts were linked with. */
   system: v.string(),
-  /** A digest of the environment that the set is bound to; absent when any environment may use it. */
+  /**
+   * A digest of the environment that the set is bound to; absent when any environment may use it.
+   */
   environment: v.optional(v.string()),
   packages: v.array(COMPILED_PACKAGE),
   installedAt: v.string(),
@@ -102,8 +104,8 @@ export async function storeDependencies(
 }
 
 /**
- * Removes the least recently used sets until the rest take at most `limit` bytes. This is safe while
- * a build is copying from a set, because the build checks each copy against the receipt.
+ * Removes the least recently used sets until the rest take at most `limit` bytes. This is safe
+ * while a build is copying from a set, because the build checks each copy against the receipt.
  */
 export async function trimDependencies(home: string, limit: number): Promise<void> {
   let total = 0;

@@ -44,7 +44,7 @@ const BACKEND_RECEIPT = v.object({
   /** True when nothing shows that the dylib was built from `source`, as with `--from-file`. */
   sourceIsClaimed: v.boolean(),
   installedAt: v.string(),
-  /** How the backend was compiled, if that was here. A later release may know more recipes. */
+  /** `fast` or `plain`, for a backend that we compiled. A later release may know more recipes. */
   recipe: v.optional(v.string()),
   /** The id of the trusted key whose signature was checked. */
   signer: v.nullish(v.string()),
@@ -53,7 +53,9 @@ const BACKEND_RECEIPT = v.object({
    * libraries lacked. rustc loaded the backend all the same, so the toolchain brings its own.
    */
   metByToolchain: v.optional(v.array(v.string())),
-  /** The sizes, by path, of the C and C++ libraries on the machine where rustc loaded the backend. */
+  /**
+   * The sizes, by path, of the C and C++ libraries on the machine where rustc loaded the backend.
+   */
   system: v.optional(v.record(v.string(), v.number())),
   /** What a local checkout held when the backend was built from it. */
   content: v.nullish(CHECKOUT_CONTENT),
@@ -88,8 +90,8 @@ export function readEntry(folder: string): CachedBackend | null {
 }
 
 /**
- * Null unless this backend is cached and complete. The folder's name is only a short hash of the id,
- * so the id is also compared with the receipt.
+ * Null unless this backend is cached and complete. The folder's name is only a short hash of the
+ * id, so the id is also compared with the receipt.
  */
 export function findEntry(home: string, id: BackendId): CachedBackend | null {
   const backend = readEntry(entryFolder(home, id));

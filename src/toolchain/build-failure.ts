@@ -29,7 +29,10 @@ function isOutOfRoom(folder: string): boolean {
   return blocks > 0 && bavail * bsize < LEAST_ROOM;
 }
 
-/** Returns null unless `output` shows that the machine lacked something. The compiler wrote to `folder`. */
+/**
+ * Returns null unless `output` shows that the machine lacked something. The compiler wrote to
+ * `folder`.
+ */
 export function machineFailure(
   message: string,
   output: string,
@@ -55,7 +58,10 @@ export function isMachineFailure(error: RgpuError): boolean {
   return hasCode(error, 'disk-full') || Object.values(MACHINE_HINTS).includes(error.hint);
 }
 
-/** Keeps the first error and the last lines, since a failed build script gives its cause at the very end. */
+/**
+ * Keeps the first error and the last lines, since a failed build script gives its cause at the very
+ * end.
+ */
 function causeOf(lines: string[]): string {
   const messages = lines.filter((line) => !isStatusLine(line));
   const start = Math.max(
@@ -69,7 +75,10 @@ function causeOf(lines: string[]): string {
   return excerpt(shown.join('\n'), CAUSE_LINES + 1);
 }
 
-/** Makes the error for a compile in the cache. `advice` is the remedy unless cargo's output suggests a better one. */
+/**
+ * Makes the error for a failed run of cargo in the cache. `advice` is the remedy unless cargo's
+ * output suggests a better one.
+ */
 export function buildFailure(
   what: string,
   lines: string[],

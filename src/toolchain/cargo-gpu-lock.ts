@@ -46,7 +46,7 @@ export async function takeCargoGpuRustupLock(context: Context): Promise<AsyncDis
   }
 }
 
-/** Only waits. It creates no lock file where cargo-gpu has never run. */
+/** Waits until cargo-gpu is not running rustup. This creates no lock file if there is none. */
 export async function waitForCargoGpuRustup(context: Context): Promise<void> {
   if (!isFile(lockFile(context))) return;
   await using _lock = await takeCargoGpuRustupLock(context);

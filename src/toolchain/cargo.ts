@@ -1,4 +1,5 @@
-// The only place that starts cargo. Callers give the verb and the subject.
+// The only place that starts cargo. It chooses the program and its environment, and callers give
+// the arguments.
 import { join } from 'node:path';
 import { isNightly, minorOf, releaseOf } from '../model/compiler';
 import { type Context, type Environment, warn } from '../support/context';
@@ -38,9 +39,9 @@ function modernToolchain(preferred: Toolchain | null, context: Context): Toolcha
 }
 
 export interface Listeners {
-  /** Each of cargo's JSON messages. */
+  /** Receives each of cargo's JSON messages. */
   onMessage?: ((line: string) => void) | undefined;
-  /** Every other line, from either stream. */
+  /** Receives every other line of stdout and stderr. */
   onLine: (line: string) => void;
 }
 
@@ -59,7 +60,7 @@ export class Cargo {
 
   static of(toolchain: Toolchain, context: Context): Cargo {
     const own = programIn(toolchain.sysroot, 'cargo');
-    // Nix packages cargo apart from rustc.
+    // Nix installs cargo in another folder than rustc, so outside rustup PATH is searched too.
     const program =
       isFile(own) || toolchain.name !== null ? own : findProgram('cargo', context.env);
     if (program !== null && isFile(program))
@@ -71,8 +72,9 @@ export class Cargo {
   }
 
   /**
-   * A cargo to resolve and download with: `preferred`'s unless it is too old, else the newest that
-   * is installed. No override or variable has a say, so it is the same from every folder.
+   * A cargo for resolving and downloading dependencies. It is that of `preferred` unless that is
+   * too old, and otherwise the newest installed one, stable before nightly. rustup's overrides are
+   * ignored, so the choice is the same in every folder.
    */
   static modern(preferred: Toolchain | null, context: Context): Cargo {
     const best = modernToolchain(preferred, context);
@@ -99,26 +101,26 @@ export class Cargo {
     return new Cargo(this.program, { ...this.env, ...variables }, this.context, this.jobserver);
   }
 
-  /** With that many jobs, or with as many as the jobserver allows from moment to moment. */
+  /** Limits cargo to a fixed number of jobs, or to as many as a jobserver allows at each moment. */
   limitedTo(jobs: number | Jobserver): Cargo {
     if (typeof jobs === 'number') return this.with({ CARGO_BUILD_JOBS: String(jobs) });
     const env = { ...this.env, CARGO_MAKEFLAGS: JOBSERVER_FLAGS };
     return new Cargo(this.program, env, this.context, jobs.descriptor);
   }
 
-  /** With every file that it compiles in `folder`, whatever a config file says. */
+  /** Makes cargo put everything that it compiles into `folder`, whatever a config file says. */
   writingTo(folder: string): Cargo {
     return this.with({ CARGO_TARGET_DIR: folder, CARGO_BUILD_BUILD_DIR: folder });
   }
 
-  /** For a verb that compiles nothing. `stderr` starts at the first error. */
+  /** Runs a command that compiles nothing. The result's `stderr` starts at the first error. */
   async run(args: string[], cwd = neutralFolder(this.context)): Promise<Outcome> {
     const command = { program: this.program, args: [...args, '--color=never'], env: this.env, cwd };
     const { stderr, ...outcome } = await run(command, this.context);
     return { ...outcome, stderr: stderr.slice(Math.max(0, stderr.search(/^error/m))) };
   }
 
-  /** For a verb that compiles, with a JSON message format among `args`. */
+  /** Runs a command that compiles. `args` must ask for a JSON message format. */
   async compile(
     args: string[],
     cwd: string,
@@ -137,7 +139,7 @@ export class Cargo {
     return { ok, artifacts };
   }
 
-  /** Compiles something of ours: the user sees progress, and `lines` explain a failure. */
+  /** Compiles with a progress line in place of cargo's output, which is returned as `lines`. */
   async compileWithProgress(
     label: string,
     args: string[],
@@ -159,7 +161,10 @@ export class Cargo {
     }
   }
 
-  /** cargo remembers rustc's failures for as long as rustc is unchanged, even if their cause is mended. */
+  /**
+   * cargo caches rustc's answers to its queries in `.rustc_info.json`. A failure stays there until
+   * rustc changes, even after its cause is fixed, so we remove a file that records one.
+   */
   private async forgetFailedProbes(): Promise<void> {
     const path = this.env.CARGO_TARGET_DIR && join(this.env.CARGO_TARGET_DIR, '.rustc_info.json');
     if (path && /"success":\s*false/.test(readText(path) ?? '')) await remove(path);

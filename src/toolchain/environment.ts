@@ -1,3 +1,5 @@
+// Decides which environment variables cargo, rustc, rustup and git get, so that a result does not
+// depend on the program that started us.
 import { basename, join, parse } from 'node:path';
 import { isNightly, minorOf } from '../model/compiler';
 import type { Context, Environment } from '../support/context';
@@ -8,7 +10,10 @@ import { HTTP_REGISTRY_FEATURE, SPARSE_INDEX_BY_DEFAULT, isWithin } from './feat
 import type { Toolchain } from './identify';
 import { cargoHome, rustupHome } from './locate';
 
-/** What an outer cargo, clippy, Miri, an editor or a git hook leaves in the environment. */
+/**
+ * These variables are withheld from child processes. Most are set by a cargo, clippy, Miri, editor
+ * or git hook that started us. The last pattern covers our own secrets.
+ */
 const INHERITED = [
   /^_*CARGO(_|$)/,
   /^RUST(C|DOC|FLAGS|UP_TOOLCHAIN|_TARGET_PATH|_RECURSION_COUNT)/,
@@ -18,21 +23,26 @@ const INHERITED = [
   /^RGPU_(REGISTRY|SIGN_PASSWORD)/,
 ];
 
-/** The user's way to the network, their credentials and their machine's limits. */
+/**
+ * These are passed on even so: they hold the user's network settings, credentials and job limit.
+ */
 const KEPT = [
   /^CARGO_(HOME|BUILD_JOBS|TARGET_\w+_LINKER)$/,
   /^CARGO_(REGISTRY|REGISTRIES|HTTP|NET|SOURCE|CREDENTIAL_ALIAS|CACHE)_/,
 ];
 
+/** Whether the variable is withheld from child processes. */
 export function isInherited(name: string): boolean {
   const matches = (pattern: RegExp): boolean => pattern.test(name);
   return INHERITED.some(matches) && !KEPT.some(matches);
 }
 
-/** The user's environment, less all that could choose a compiler or change what it builds. */
+/**
+ * The user's environment, without the variables that could choose a compiler or change its output.
+ */
 export function cleanEnvironment(context: Context): Environment {
   const env = Object.fromEntries(Object.entries(context.env).filter(([it]) => !isInherited(it)));
-  // Children run in other folders, where a relative home would mean something else.
+  // Child processes run in other folders, so these two paths are made absolute.
   if (env.CARGO_HOME) env.CARGO_HOME = cargoHome(context);
   if (env.RUSTUP_HOME) env.RUSTUP_HOME = rustupHome(context);
   return {
@@ -42,13 +52,19 @@ export function cleanEnvironment(context: Context): Environment {
   };
 }
 
-/** With its host, since cargo remembers rustc's answers only if this names a folder. */
+/**
+ * The value for RUSTUP_TOOLCHAIN. It includes the host, because cargo caches the output of
+ * `rustc -vV` only if the variable is exactly the name of a folder in rustup's `toolchains`.
+ */
 function rustupName({ name, sysroot }: Toolchain): string {
   if (name === null) return sysroot;
   return basename(sysroot).startsWith(`${name}-`) ? basename(sysroot) : name;
 }
 
-/** A variable beats cargo's config, so a protocol that the user chose there has to be looked for. */
+/**
+ * Whether the user has chosen a protocol for crates.io, which our variable would otherwise
+ * override.
+ */
 function choosesProtocol(env: Environment): boolean {
   const home = cargoHome({ env, cwd: '.' });
   const config = readText(join(home, 'config')) ?? readText(join(home, 'config.toml')) ?? '';
@@ -64,7 +80,10 @@ function sparseIndexVariables(minor: number, base: Environment): Record<string, 
   };
 }
 
-/** As rustup does, whose proxies we pass by: on macOS the toolchain's tools find LLVM by it. */
+/**
+ * On macOS the toolchain's programs find LLVM through the library path. rustup's proxies would set
+ * that, but we start the programs directly.
+ */
 function libraryPathVariables(
   { sysroot }: Toolchain,
   base: Environment,
@@ -79,7 +98,10 @@ function libraryPathVariables(
   return { [on.libraryPathVariable]: prependPath(join(sysroot, on.dylibFolder), others, on) };
 }
 
-/** Proc macros are dylibs too, and cargo strips whatever has no debug information. */
+/**
+ * Turns stripping off on a system that may refuse to load a stripped dylib. By default cargo strips
+ * whatever has no debug information, including procedural macros, which are dylibs.
+ */
 function strippingVariables(on: Platform): Record<string, string> {
   if (on.loadsStrippedDylibs) return {};
   const profiles = ['DEV', 'RELEASE'].flatMap((it) => [it, `${it}_BUILD_OVERRIDE`]);
@@ -102,6 +124,7 @@ export function selectToolchain(
   };
 }
 
+/** The whole environment for running this toolchain's cargo or rustc. */
 export function toolchainEnvironment(
   toolchain: Toolchain,
   context: Context,
@@ -113,16 +136,20 @@ export function toolchainEnvironment(
     ...strippingVariables(on),
   };
   const libraryPath = env[on.libraryPathVariable];
-  // An outer rustup has put its own toolchain's libraries there, and LLVM's name may be the same.
+  // If rustup started us, the library path has another toolchain's folder. Ours must come first,
+  // because two different LLVM libraries can have the same file name.
   if (libraryPath) {
     const own = join(toolchain.sysroot, on.dylibFolder);
     env[on.libraryPathVariable] = prependPath(own, libraryPath, on);
   }
-  // Empty values also overrule cargo's config files.
+  // These are set to empty values, not removed, so that they also override cargo's config files.
   return { ...env, RUSTC_WRAPPER: '', RUSTC_WORKSPACE_WRAPPER: '', CARGO_ENCODED_RUSTFLAGS: '' };
 }
 
-/** Where cargo reads no project's config and rustup no override, even if the cache is inside one. */
+/**
+ * The root of the cache's file system. Started there, cargo reads no project's config, and rustup
+ * no project's toolchain file, even if the cache is inside a project.
+ */
 export function neutralFolder(context: Context): string {
   return parse(context.home).root;
 }

@@ -33,7 +33,9 @@ function driversIn(folder: string): string[] {
     .map((name) => join(folder, name));
 }
 
-/** Linux distributions may keep the driver in `lib64`, or in a folder like `lib/x86_64-linux-gnu`. */
+/**
+ * Linux distributions may keep the driver in `lib64`, or in a folder like `lib/x86_64-linux-gnu`.
+ */
 function findDrivers(sysroot: string): string[] {
   const usual = driversIn(join(sysroot, platform.dylibFolder));
   if (usual.length > 0) return usual;

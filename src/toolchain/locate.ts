@@ -62,7 +62,9 @@ export function rustupToolchains(context: Context): Toolchain[] {
   return listFolder(root).flatMap((name) => identifyToolchain(join(root, name), name) ?? []);
 }
 
-/** The compilers on `PATH`, as Nix and Linux distributions install them, without rustup's proxies. */
+/**
+ * The compilers on `PATH`, as Nix and Linux distributions install them, without rustup's proxies.
+ */
 export function pathToolchains(context: Context): Toolchain[] {
   return findPrograms('rustc', context.env).flatMap(
     (rustc) => identifyToolchain(dirname(dirname(rustc)), null) ?? [],

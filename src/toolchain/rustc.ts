@@ -1,3 +1,4 @@
+// Runs rustc directly: to ask for its host and commit, and to check that it can load a backend.
 import { basename } from 'node:path';
 import { readDylib } from '../dylib/read-dylib';
 import type { Context } from '../support/context';
@@ -40,6 +41,7 @@ export async function probeToolchain(
   return { ...toolchain, host, commit };
 }
 
+/** Throws unless the rustc version that is embedded in the dylib is the toolchain's. */
 export function requireBuiltBy({ compiler }: Toolchain, dylib: string, shownAs = dylib): void {
   const { rustcVersion } = readDylib(dylib, shownAs);
   if (rustcVersion === compiler.version) return;
@@ -49,7 +51,10 @@ export function requireBuiltBy({ compiler }: Toolchain, dylib: string, shownAs =
   throw new RgpuError('compiler-mismatch', message, REBUILD_HINT);
 }
 
-/** The two checks that every backend passes. The version is first: a mismatch must never load. */
+/**
+ * Checks that this toolchain built the backend, and then that its rustc can load it. The order
+ * matters, because loading another compiler's backend is undefined behaviour.
+ */
 export async function verifyBackend(
   dylib: string,
   toolchain: Toolchain,
@@ -59,7 +64,7 @@ export async function verifyBackend(
   requireBuiltBy(toolchain, dylib, shownAs);
   const { ok, stderr } = await runRustc(toolchain, [`-Zcodegen-backend=${dylib}`, '-vV'], context);
   if (!ok) {
-    // A rustc that does not start without the backend either says nothing about the backend.
+    // This throws if rustc does not start even without the backend, which is then not to blame.
     await probeToolchain(toolchain, context);
     const reason = excerpt(stderr.replaceAll(dylib, shownAs) || 'rustc crashed');
     throw new RgpuError('load-failed', `rustc cannot load ${shownAs}\n${reason}`, REBUILD_HINT);

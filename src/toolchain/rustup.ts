@@ -65,7 +65,9 @@ function isFinished({ sysroot }: Toolchain): boolean {
   return isFile(join(sysroot, 'lib', 'rustlib', 'multirust-channel-manifest.toml'));
 }
 
-/** The arguments for rustup that install what is missing of toolchain `name`. Null if nothing is. */
+/**
+ * The arguments for rustup that install what is missing of toolchain `name`. Null if nothing is.
+ */
 function rustupArguments(name: string, components: string[], context: Context): string[] | null {
   const toolchain = findRustupToolchain(name, context);
   const missing = toolchain ? missingComponents(toolchain.sysroot, components) : components;
@@ -163,7 +165,8 @@ async function installWithRustup(name: string, args: string[], context: Context)
     const { ok } = await run({ ...base, args, onStdout: onLine, onStderr: onLine }, context);
     if (ok) return;
   } finally {
-    // rustup makes the first toolchain that it installs the default, which the user did not ask for.
+    // rustup makes the first toolchain that it installs the default, which the user did not ask
+    // for.
     if (!hadDefault && rustupSetting('default_toolchain', context) !== null) {
       await run({ ...base, args: ['default', 'none'] }, { ...context, signal: undefined });
     }

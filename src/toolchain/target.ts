@@ -1,3 +1,4 @@
+// The names of SPIR-V targets, and the JSON target spec files that describe them to rustc.
 import { join } from 'node:path';
 import { targets } from '../../registry/spirv-names.json';
 import { RgpuError, nearest } from '../support/errors';
@@ -8,7 +9,7 @@ import { TARGET_SPEC_FILES, TARGET_SPEC_KEYS, UNSTABLE_TARGET_SPECS, isWithin } 
 const PREFIX = 'spirv-unknown-';
 const ENVIRONMENT = /^((vulkan|spv|opengl|opencl|webgpu)\d[\w.-]{0,24}|naga-[a-z]{1,24})$/;
 
-/** Takes `vulkan1.2` as well as `spirv-unknown-vulkan1.2`, and gives the latter. */
+/** Accepts `vulkan1.2` as well as `spirv-unknown-vulkan1.2`, and returns the long form. */
 export function parseTarget(text: string): string {
   const environment = text.startsWith(PREFIX) ? text.slice(PREFIX.length) : text;
   if (ENVIRONMENT.test(environment)) return PREFIX + environment;
@@ -22,7 +23,10 @@ export function parseTarget(text: string): string {
   });
 }
 
-/** Without its prefix. Of equally near ones the newest: vulkan1.9 is nearer in spirit to 1.4. */
+/**
+ * The known target that `text` is probably a misspelling of, without `spirv-unknown-`. Of equally
+ * similar names the newest wins, so that vulkan1.9 suggests vulkan1.4 and not vulkan1.0.
+ */
 export function nearestTarget(text: string): string | undefined {
   const short = (name: string): string => name.replace(PREFIX, '');
   return short(text) === 'wgsl' ? 'naga-wgsl' : nearest(short(text), targets.map(short).reverse());
@@ -37,7 +41,7 @@ export function writesOnlyWgsl(target: string, release: string): boolean {
   return writesWgsl(target) && !/^0\.(\d|10)\./.test(release);
 }
 
-/** Null for a compiler that takes the bare name. */
+/** The spec file's text. Null for an old compiler, which takes the target's name and no file. */
 export function targetSpec(target: string, minor: number): string | null {
   if (!isWithin(minor, TARGET_SPEC_FILES)) return null;
   const keys = TARGET_SPEC_KEYS.filter((span) => isWithin(minor, span)).flatMap((it) =>
@@ -47,12 +51,14 @@ export function targetSpec(target: string, minor: number): string | null {
   return `${JSON.stringify(Object.fromEntries(keys.sort(([a], [b]) => (a < b ? -1 : 1))), null, 2)}\n`;
 }
 
-/** What to give `--target`, when the spec is in `folder`. */
+/**
+ * The value for `--target`: the spec file in `folder`, or for an old compiler the target's name.
+ */
 export function targetArgument(target: string, minor: number, folder: string): string {
   return isWithin(minor, TARGET_SPEC_FILES) ? join(folder, `${target}.json`) : target;
 }
 
-/** Leaves an equal spec untouched, and returns what to give `--target`. */
+/** Writes the spec file unless it is up to date, and returns the value for `--target`. */
 export async function writeTargetSpec(
   target: string,
   minor: number,

@@ -1,4 +1,4 @@
-// A dependency that cargo could not fetch, whichever of its commands found that out.
+// Recognises, in the output of any cargo command, that a dependency could not be fetched.
 import { withoutCredentials } from '../model/source';
 import type { Context } from '../support/context';
 

@@ -64,8 +64,8 @@ export function diskUsage(path: string): number {
 }
 
 /**
- * Returns a function that lists the toolchains which can load a backend. It looks in the folder that
- * the receipt records, at the toolchain that the request names, in rustup and on PATH.
+ * Returns a function that lists the toolchains which can load a backend. It looks in the folder
+ * that the receipt records, at the toolchain that the request names, in rustup and on PATH.
  */
 export function toolchainFinder(
   request: Request,

@@ -32,15 +32,16 @@ export interface Pruned {
 }
 
 /**
- * Whether rustup can install the backend's missing compiler again. A CI job often restores the cache
- * before it installs the toolchain, and the backend must survive a `prune` in between.
+ * Whether rustup can install the backend's missing compiler again. A CI job often restores the
+ * cache before it installs the toolchain, and the backend must survive a `prune` in between.
  */
 function canFetchToolchain({ receipt }: CachedBackend, context: Context): boolean {
   const { source, compiler, toolchain } = receipt;
   const pin = source.kind === 'path' ? null : knownFacts(source, context)?.pin;
   const channel =
     pin && satisfiesPin({ ...toolchain, compiler }, pin) ? pin.channel : toolchain.name;
-  // If rustup already has that channel, it is another compiler, or it would have matched the backend.
+  // If rustup already has that channel, it is another compiler, or it would have matched the
+  // backend.
   return channel !== null && isFixedChannel(channel) && !findRustupToolchain(channel, context);
 }
 
@@ -109,7 +110,9 @@ function whyUnwanted(item: Item, run: Pruning, context: Context): string | null 
   return installedAt(item) < run.cutoff ? 'too old' : null;
 }
 
-/** Removes what is quick to make again first, and whole items only if the cache is still too big. */
+/**
+ * Removes what is quick to make again first, and whole items only if the cache is still too big.
+ */
 async function applyLimits(items: Item[], run: Pruning, context: Context): Promise<void> {
   const sizes = new Map(items.map((item) => [item.key, itemSize(item, context, run.removed)]));
   const isTooBig = (): boolean => [...sizes.values()].reduce((a, b) => a + b, 0) > run.maxSize;

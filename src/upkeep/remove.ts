@@ -20,8 +20,8 @@ function pathsOfItem({ key, folder }: Item, home: string): string[] {
 }
 
 /**
- * The bytes that removing the item would free in the cache. A dry run passes what it has reported as
- * `removed` so far, because those files are still on the disk and must not be counted twice.
+ * The bytes that removing the item would free in the cache. A dry run passes what it has reported
+ * as `removed` so far, because those files are still on the disk and must not be counted twice.
  */
 export function itemSize(item: Item, { home }: Context, removed: Removal[] = []): number {
   const paths = pathsOfItem(item, home);

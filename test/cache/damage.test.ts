@@ -13,7 +13,7 @@ import { sandbox, snapshot } from '../support/sandbox';
 import { FAULTS, RELEASE_FLAGS, adopt, markOf } from '../support/scenes';
 import { shaderBox } from '../support/shader-box';
 
-const HARMS = [
+const KINDS_OF_DAMAGE = [
   (file: string) => rmSync(file),
   (file: string) => truncateSync(file, statSync(file).size - 1),
 ];
@@ -28,28 +28,30 @@ function flipByte(file: string) {
   writeFileSync(file, bytes);
 }
 
-test('an entry with any file lost or cut is not offered, and install mends it', async () => {
+test('a backend with any file lost or truncated is not offered, and install replaces it', async () => {
   const box = sandbox();
   const { backend } = await adopt(box);
   await box.json(['pack', ...RELEASE_FLAGS, '--out', 'registry']);
   const files = filesIn(dirname(backend.path));
   expect(files).toHaveLength(2);
-  for (const [file, harm] of files.flatMap((it) => HARMS.map((harm) => [it, harm]))) {
-    harm(file);
+  for (const [file, damage] of files.flatMap((it) =>
+    KINDS_OF_DAMAGE.map((damage) => [it, damage]),
+  )) {
+    damage(file);
     expect(await box.run(['which', ...RELEASE_FLAGS])).toMatchObject({ status: 3, stdout: '' });
     await box.json(['install', ...RELEASE_FLAGS, '--registry', 'registry']);
     expect(markOf((await box.json(['which', ...RELEASE_FLAGS])).backend.path)).toBe('0.99.0');
   }
 });
 
-test('a core with any file lost or cut is built again', async (context) => {
+test('a core with any file lost or truncated is built again', async (context) => {
   const { box, calls } = await shaderBox(context);
   const install = () => box.json(['install', ...RELEASE_FLAGS, '--target', 'vulkan1.2']);
   await install();
   await install();
   const files = filesIn(join(box.home, 'cores'));
   for (const [index, file] of files.entries()) {
-    HARMS[index % 2](file);
+    KINDS_OF_DAMAGE[index % 2](file);
     await install();
   }
   expect([files.length, calls('build').length]).toEqual([5, 1 + 5]);
@@ -64,7 +66,7 @@ test("a receipt that describes another entry is not taken for this one's", async
   expect((await box.failure(['which', '--rust-gpu', '0.99.1'])).status).toBe(3);
 });
 
-test('verify finds one changed byte in a backend, a core or the slot, and repair mends each', async (context) => {
+test('verify finds one changed byte in a backend, a core or the sysroot copy, and repair fixes each', async (context) => {
   const { box, backend } = await shaderBox(context);
   await box.json(['install', ...RELEASE_FLAGS, '--from-source', '--target', 'vulkan1.2']);
   expect(await box.json(['verify'])).toEqual({

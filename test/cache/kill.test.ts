@@ -5,13 +5,13 @@ import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { prune, verify, which } from '../../src/index';
 import { ROOT, type Sandbox } from '../support/sandbox';
-import { FAULTS, RELEASE_FLAGS, markOf, slotOf } from '../support/scenes';
+import { FAULTS, RELEASE_FLAGS, markOf, sysrootCopyIn } from '../support/scenes';
 import { STAND_IN_VERSION, standInCheckout } from '../support/stand-in';
 import { shaderBox } from '../support/shader-box';
 
 const release = { rustGpu: STAND_IN_VERSION };
 
-/** Each gives the flags to install with, and the library's options that name the same source. */
+/** Each function returns the flags for `install`, and the API options that name the same source. */
 const KINDS: Record<string, (box: Sandbox) => Promise<[string[], object]>> = {
   'a release from source': async () => [RELEASE_FLAGS, release],
   'a git commit': async (box) => {
@@ -45,10 +45,10 @@ test.for(Object.keys(KINDS))(
     const { box } = await shaderBox(context);
     const [flags, source] = await KINDS[kind](box);
     const options = { env: box.env, cwd: box.root };
-    const slot = slotOf(box.toolchain);
+    const copy = sysrootCopyIn(box.toolchain);
     let step = 1;
     for (; ; step++) {
-      for (const folder of [box.home, dirname(slot)])
+      for (const folder of [box.home, dirname(copy)])
         rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
       if (existsSync(box.path('start'))) cpSync(box.path('start'), box.home, { recursive: true });
       const env = { FAULT_KILL_AT: String(step), FAULT_EVERY_CALL: process.env.FAULT_EVERY_CALL };
@@ -57,12 +57,12 @@ test.for(Object.keys(KINDS))(
       expect(killed.signal, killed.stderr).toBe('SIGKILL');
       expect(await verify(options), `step ${step}`).toMatchObject({ ok: true });
 
-      // A lock that had to go stale would outlast this.
+      // The timeout is shorter than a lock takes to go stale, so the dead holder has to be noticed.
       const { backend } = await box.json(['install', ...flags], {
         env: { RGPU_LOCK_TIMEOUT: '5' },
       });
       expect(markOf(backend.path)).toBe(STAND_IN_VERSION);
-      expect(readFileSync(slot).equals(readFileSync(backend.path)), `step ${step}`).toBe(true);
+      expect(readFileSync(copy).equals(readFileSync(backend.path)), `step ${step}`).toBe(true);
       await prune(options);
       expect((await which({ ...options, ...source })).backend.path).toBe(backend.path);
       expect(

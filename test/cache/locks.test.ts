@@ -10,7 +10,7 @@ import {
   gate,
   isWindows,
   markOf,
-  slotOf,
+  sysrootCopyIn,
 } from '../support/scenes';
 import { emptyCrate } from '../support/stand-in';
 
@@ -18,7 +18,7 @@ const INSTALL = ['install', ...RELEASE_FLAGS, '--json'];
 
 beforeEach(({ skip }) => skip(isWindows, 'needs POSIX signals'));
 
-/** An install that has taken the lock and is in the middle of its build. */
+/** Starts an install, and returns once it has taken the lock and is in the middle of its build. */
 async function holder() {
   const box = sandbox();
   const build = gate(box);
@@ -48,7 +48,7 @@ test('eight cold installs make one build, and those that wait name the holder', 
 
 test('a killed holder is replaced at once by one of many, and its orphan does no harm', async () => {
   const { box, build, first } = await holder();
-  // With a stale limit of a day, only seeing the death can free the lock.
+  // The lock goes stale only after a day, so the others get it only by noticing the holder's death.
   const others = Array.from({ length: 6 }, () =>
     box.start(INSTALL, { env: { RGPU_LOCK_STALE: '86400' } }),
   );
@@ -112,8 +112,8 @@ test("with no /proc, a dead holder's reused id keeps a lock only until a long si
     env: { FAULT_NO_PROC: '1', FAULT_UPTIME: '9999', ...more },
   });
   const args = [...INSTALL, '--from-file', box.standInDylib()];
-  const lock = join(slotOf(box.toolchain), '..', '.rgpu-toolchain.lock');
-  const fillsSlot = async (silentSeconds: number, more = {}) => {
+  const lock = join(sysrootCopyIn(box.toolchain), '..', '.rgpu-toolchain.lock');
+  const copiesToSysroot = async (silentSeconds: number, more = {}) => {
     rmSync(join(lock, '..'), { recursive: true, force: true });
     const dying = box.start(args, options({ FAULT_STOP_AT: '.rgpu-toolchain.json' }));
     await eventually(() => dying.output.stderr.includes('suspended'));
@@ -128,9 +128,9 @@ test("with no /proc, a dead holder's reused id keeps a lock only until a long si
     utimesSync(lock, then, then);
     return (await box.json(args, options(more))).backend.sysrootPath !== null;
   };
-  expect(await fillsSlot(60)).toBe(false);
-  expect(await fillsSlot(60, { FAULT_UPTIME: '30' })).toBe(true);
-  expect(await fillsSlot(700)).toBe(true);
+  expect(await copiesToSysroot(60)).toBe(false);
+  expect(await copiesToSysroot(60, { FAULT_UPTIME: '30' })).toBe(true);
+  expect(await copiesToSysroot(700)).toBe(true);
 });
 
 test('a virus scanner that refuses each change once costs neither a lock nor what was compiled', async () => {
@@ -170,7 +170,10 @@ test('prune takes nothing from a running install', async () => {
   await expectSound(box, first);
 });
 
-/** An install of a file, suspended just before it renames something onto a path ending in `text`. */
+/**
+ * Starts an install, and suspends it just before it renames something onto a path that ends in
+ * `text`. Returns a function that resumes it.
+ */
 async function suspendedAt(box, text: string) {
   const args = [...INSTALL, '--from-file', box.standInDylib('first')];
   const run = box.start(args, { node: FAULTS, env: { FAULT_STOP_AT: text } });
@@ -179,7 +182,7 @@ async function suspendedAt(box, text: string) {
   return () => eventually(() => !run.child.kill('SIGCONT')).then(() => run.done);
 }
 
-test('prune does not take an entry on its way into the slot', async () => {
+test('prune does not remove a backend that is being copied to the sysroot', async () => {
   const box = sandbox();
   const resume = await suspendedAt(box, '.rgpu-toolchain.json');
   await box.json(['prune', '--max-size', '0']);
@@ -187,7 +190,7 @@ test('prune does not take an entry on its way into the slot', async () => {
   expect(markOf(JSON.parse((await resume()).stdout).backend.sysrootPath)).toBe('first');
 });
 
-test('a suspended writer of the slot holds nobody up, and the slot stays ours', async () => {
+test('a suspended writer of the sysroot copy delays nobody, and the copy stays ours', async () => {
   const box = sandbox();
   const resume = await suspendedAt(box, BACKEND_FILE);
   const other = ['install', '--rust-gpu', '0.99.1', '--from-file', box.standInDylib('second')];

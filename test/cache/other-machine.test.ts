@@ -46,7 +46,7 @@ test('the key for CI differs between C libraries, but not between their folders'
   };
   const own = (await box.json(['cache-key', ...RELEASE_FLAGS])).key;
   expect(await keyWith('same', readFileSync(libc()!))).toBe(own);
-  // No program that runs here needs this version, which came with a few new functions.
+  // This version can be renamed safely, because no program in this test needs its few functions.
   const other = withVersionRenamed(libc()!, /\0GLIBC_2\.23\0/, '\0GLIBC_2.99\0');
   expect(await keyWith('other', other)).not.toBe(own);
 });

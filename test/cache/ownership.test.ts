@@ -35,7 +35,7 @@ test.for([false, true])(
     expect((await box.json(['uninstall', '--all'])).removed).toHaveLength(installs ? 1 : 0);
     for (const name of THEIRS)
       expect(readFileSync(join(box.home, name), 'utf8')).toBe(`{"mine":"${name}"}`);
-    // Backup programs would skip the folder.
+    // With this tag, backup programs would skip the user's files too.
     expect(existsSync(join(box.home, 'CACHEDIR.TAG'))).toBe(false);
   },
 );

@@ -12,7 +12,7 @@ import { describe, expect, test } from 'vitest';
 import { requirePrograms } from '../support/programs';
 import { cloneToolchain, machineRust } from '../support/rust';
 import { sandbox, snapshot } from '../support/sandbox';
-import { RELEASE_FLAGS, adopt, eventually, markOf, slotOf } from '../support/scenes';
+import { RELEASE_FLAGS, adopt, eventually, markOf, sysrootCopyIn } from '../support/scenes';
 import { shaderBox } from '../support/shader-box';
 
 const versionsIn = async (box) =>
@@ -23,7 +23,7 @@ function backdate({ backend }, installedAt: string) {
   writeFileSync(file, JSON.stringify({ ...JSON.parse(readFileSync(file, 'utf8')), installedAt }));
 }
 
-test('list shows source, origin, size, cores and who holds the slot', async (context) => {
+test('list shows source, origin, size, cores and which backend is in the sysroot', async (context) => {
   const { box, backend } = await shaderBox(context);
   await box.json(['install', ...RELEASE_FLAGS, '--target', 'vulkan1.1', '--target', 'spv1.3']);
   const last = await adopt(box, '0.99.1');
@@ -40,7 +40,7 @@ test('list shows source, origin, size, cores and who holds the slot', async (con
     {
       source: { version: '0.99.1' },
       size: statSync(last.backend.path).size,
-      sysrootPath: slotOf(box.toolchain),
+      sysrootPath: sysrootCopyIn(box.toolchain),
       toolchain: { version: machineRust.version },
     },
   ]);
@@ -65,13 +65,16 @@ test("uninstall takes a crate, a version or a key, and only that backend's sysro
   for (const what of [crate, '0.99.1', reports[2].backend.key]) {
     expect((await box.json(['uninstall', what])).removed).toHaveLength(1);
   }
-  expect([await versionsIn(box), markOf(slotOf(box.toolchain))]).toEqual([['0.99.3'], '0.99.3']);
+  expect([await versionsIn(box), markOf(sysrootCopyIn(box.toolchain))]).toEqual([
+    ['0.99.3'],
+    '0.99.3',
+  ]);
   for (const what of ['0.99.1', '../nothing'])
     expect((await box.failure(['uninstall', what])).code).toBe('not-installed');
   box.write({ 'cache/theirs.txt': 'not ours' });
   await box.json(['uninstall', '--all']);
   await box.json(['prune']);
-  expect([box.entries(), readdirSync(dirname(slotOf(box.toolchain)))]).toEqual([[], []]);
+  expect([box.entries(), readdirSync(dirname(sysrootCopyIn(box.toolchain)))]).toEqual([[], []]);
   expect(existsSync(join(box.home, 'theirs.txt'))).toBe(true);
 });
 
@@ -236,10 +239,10 @@ describe('doctor', () => {
     );
   });
 
-  test("names a slot that is somebody else's, and goes on past a broken manifest", async (context) => {
+  test("names somebody else's backend in the sysroot, and goes on past a broken manifest", async (context) => {
     const { box, crate } = await shaderBox(context);
-    rmSync(dirname(slotOf(box.toolchain)), { recursive: true });
-    box.write({ [slotOf(box.toolchain).slice(box.root.length)]: 'theirs' });
+    rmSync(dirname(sysrootCopyIn(box.toolchain)), { recursive: true });
+    box.write({ [sysrootCopyIn(box.toolchain).slice(box.root.length)]: 'theirs' });
     expect(flagged(await box.json(['doctor', crate])).slot.message).toContain('is not ours');
     box.write({ 'shader/Cargo.toml': '[' });
     const { stdout } = await box.run(['doctor', crate]);

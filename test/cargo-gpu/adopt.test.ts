@@ -17,17 +17,17 @@ test("cargo-gpu's backend is adopted by its lockfile, whatever its folder is cal
   expect(snapshot(folder)).toEqual(before);
 });
 
-test('one of another compiler is passed over', async (context) => {
+test('a backend of another compiler is not adopted', async (context) => {
   const dylib = dylibs.ofOtherCompiler();
   requireThat(context, dylib, 'needs a second Rust');
   const { box } = project();
   ownBuild(box, FOLDER, RELEASE, dylib);
   const { code, stderr } = await box.failure(INSTALL);
   expect([code, box.entries()]).toEqual(['no-prebuilt', []]);
-  expect(stderr).toMatch(/passing over cargo-gpu's.* built by another compiler/);
+  expect(stderr).toMatch(/ignoring cargo-gpu's.* built by another compiler/);
 });
 
-test('nor is one adopted that is damaged, or where another kind is asked for', async () => {
+test('a backend is not adopted if it is damaged, or if another kind is asked for', async () => {
   const { box } = project();
   ownBuild(box, FOLDER, RELEASE, box.path('game/Cargo.toml'));
   expect((await box.failure(INSTALL)).code).toBe('no-prebuilt');

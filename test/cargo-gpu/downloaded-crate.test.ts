@@ -28,7 +28,7 @@ test.for([
     const crate = join(download, member);
     box.write({ 'Cargo.toml': '[workspace]', 'target/CACHEDIR.TAG': '' }, 'game');
     const out = box.write({ '.keep': '' }, OUT_DIR);
-    // The script may itself belong to a downloaded crate.
+    // A build script runs in its own package's folder, which may itself be a downloaded crate.
     const options = { cwd: crate, env: { OUT_DIR: out } };
     const args = ['build', '--shader-crate', crate, '--output-dir', out, '--multimodule'];
     const before = snapshot(download);

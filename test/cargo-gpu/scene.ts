@@ -8,12 +8,12 @@ import { listInRustup } from '../support/scenes';
 import { emptyCrate, lockfileText } from '../support/stand-in';
 
 export const CRATES_IO = 'source = "registry+https://github.com/rust-lang/crates.io-index"';
-/** A listed release, so that its nightly is known without cargo. */
+/** This release is in registry/releases.json, so its nightly is known without running cargo. */
 export const RELEASE = '0.10.0-alpha.1';
 export const CHANNEL = 'nightly-2026-04-11';
 export const FOLDER = '0_10_0-alpha_1';
 
-/** Stand-in backends, compiled once for a file's tests. */
+/** Provides stand-in backends, each of which is compiled only once for all tests of a file. */
 export function useDylibs() {
   let box: Sandbox;
   const made = new Map<string, string>();
@@ -30,7 +30,10 @@ export function useDylibs() {
   };
 }
 
-/** A project in `game` whose lockfile has `caller`, and rustup with the pinned nightly's name. */
+/**
+ * Makes a sandbox with a project in `game`, whose lockfile has the package `caller`. Its rustup
+ * lists the machine's Rust under the name of the pinned nightly.
+ */
 export function project(caller: string | null = 'cargo-gpu-install') {
   const box = sandbox();
   const toolchain = listInRustup(box, CHANNEL);
@@ -53,13 +56,16 @@ export function project(caller: string | null = 'cargo-gpu-install') {
     },
     'game',
   );
-  // Named, it is taken without rust-src, which the machine's Rust may lack.
+  // A toolchain that is named need not have rust-src, which the machine's Rust may lack.
   box.env.RGPU_TOOLCHAIN = CHANNEL;
   const folder = join(codegenFolder(box), FOLDER);
   return { box, toolchain, folder, copy: join(folder, BACKEND_FILE) };
 }
 
-/** What cargo-gpu leaves in a folder; without `dylib`, when it was interrupted. */
+/**
+ * Writes the files of a build by cargo-gpu into its cache. Without `dylib`, that build is
+ * unfinished.
+ */
 export function ownBuild(box: Sandbox, name: string, version: string, dylib?: string) {
   const files = {
     'Cargo.toml': `[package]\nname = "rustc_codegen_spirv_dummy"\nversion = "0.1.0"`,

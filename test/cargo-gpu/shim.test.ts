@@ -40,7 +40,7 @@ test('a real cargo-gpu goes only with --force, and comes back with --remove', as
   const { replaced } = await box.json(['shim', '--force']);
   expect(answer()).toBe(VERSION);
 
-  // As `cargo install --force` would.
+  // A newer cargo-gpu overwrites the shim, as it would after `cargo install --force`.
   writeScript(path, 'echo newer');
   expect((await box.failure(['shim', '--force'])).hint).toContain(replaced);
   writeScript(path, 'echo real');

@@ -14,7 +14,7 @@ const keyOf = async (box: Sandbox, checkout: string) =>
   (await box.json(['cache-key', '--path', checkout])).key;
 
 test.for([true, false])(
-  'an unchanged checkout is a hit by its content, wherever and whenever it was cloned (lockfile: %s)',
+  'an unchanged checkout is recognised by its content, wherever and whenever it was cloned (lockfile: %s)',
   async (lockfile) => {
     const box = sandbox();
     const checkout = box.write(standInCheckout({ mark: 'first', lockfile }), 'checkout');

@@ -5,10 +5,17 @@ import { describe, expect, test } from 'vitest';
 import { requirePrograms, requireThat } from '../support/programs';
 import { dropRustcDev, machineRust, otherRust, programOf } from '../support/rust';
 import { sandbox, snapshot } from '../support/sandbox';
-import { RELEASE_FLAGS, adopt, isWindows, markOf, slotOf, writeScript } from '../support/scenes';
+import {
+  RELEASE_FLAGS,
+  adopt,
+  isWindows,
+  markOf,
+  sysrootCopyIn,
+  writeScript,
+} from '../support/scenes';
 import { STAND_IN_CHANNEL, STAND_IN_VERSION, emptyCrate } from '../support/stand-in';
 
-test("builds the crate's own release, caches it and fills the slot", async () => {
+test("builds the crate's own release, caches it and copies it to the sysroot", async () => {
   const box = sandbox().publish().publish({ version: '0.99.1' });
   const crate = box.shaderCrate();
   const project = snapshot(crate);
@@ -20,7 +27,7 @@ test("builds the crate's own release, caches it and fills the slot", async () =>
   expect(report).toMatchObject({
     source: { kind: 'registry', version: STAND_IN_VERSION, url: null, commit: null, path: null },
     toolchain: { commit: machineRust.commit, sysroot: box.toolchain },
-    backend: { origin: 'built', sysrootPath: slotOf(box.toolchain), tools: 'compiled' },
+    backend: { origin: 'built', sysrootPath: sysrootCopyIn(box.toolchain), tools: 'compiled' },
     pin: { channel: STAND_IN_CHANNEL, from: 'build.rs' },
   });
   expect(stderr).toMatch(/^building Rust-GPU 0\.99\.0 with compiled tools$/m);
@@ -36,7 +43,7 @@ test("builds the crate's own release, caches it and fills the slot", async () =>
     /^Signature: 8a477f597d28d172789f06886806bc55/,
   );
 
-  // The stand-in exits at once, so silence shows that rustc found it by name.
+  // The stand-in backend exits when loaded. If rustc prints no LLVM version, it found that backend.
   const env = { ...box.env, RUSTC_BOOTSTRAP: '1' };
   const loaded = execFileSync(
     programOf(box.toolchain, 'rustc'),
@@ -60,7 +67,7 @@ test('a warm install or which starts nothing, opens no socket and writes nothing
   const calls =
     'trace=execve,connect,openat,mkdir,mkdirat,rename,renameat,renameat2,unlink,unlinkat,utimensat';
   const under = ['strace', '-f', '-o', box.path('trace'), '-e', calls];
-  // The last spelling takes the long way through the argument parser.
+  // The CLI has a shortcut for the plainest commands. The last one here needs the full parser.
   for (const args of [
     ['which'],
     ['install'],
@@ -77,7 +84,8 @@ test('a warm install or which starts nothing, opens no socket and writes nothing
   }
 });
 
-test('the quick way and the long way through the CLI print the same', async () => {
+// `--flag=value` is a spelling that only the full parser reads.
+test("the CLI's shortcut and its full parser print the same", async () => {
   const box = sandbox();
   await adopt(box, '0.9.0');
   for (const args of [
@@ -87,12 +95,12 @@ test('the quick way and the long way through the CLI print the same', async () =
     ['install', '-q'],
     ['install', '--no-sysroot', '--json'],
   ]) {
-    const [quick, long] = await Promise.all([
+    const [quick, full] = await Promise.all([
       box.run([...args, '--rust-gpu', '0.9.0']),
       box.run([...args, '--rust-gpu=0.9.0']),
     ]);
     expect(quick.status).toBe(0);
-    expect(quick).toEqual(long);
+    expect(quick).toEqual(full);
   }
 });
 

@@ -136,7 +136,7 @@ test('a removed component is noticed although the backend is cached', async () =
   );
   await box.json([...install, '-y']);
 
-  // rustup cannot mend what it believes to be there.
+  // rustup still lists a component whose files were deleted, so it will not add that one again.
   rmSync(join(sysroot, 'lib', 'rustlib', 'src'), { recursive: true });
   expect((await box.failure([...install, '-y'])).hint).toContain(
     `rustup toolchain uninstall ${STAND_IN_CHANNEL}`,

@@ -78,7 +78,7 @@ describe('a git source', () => {
       source: { kind: 'git', commit, version: '0.9.0' },
       toolchain: { channel: 'nightly-2029-05-05' },
     });
-    // cargo's clone has the commit, so the repository is not needed.
+    // The clone in cargo's home has the commit, so the install works without the repository.
     renameSync(box.path('repo'), box.path('gone'));
     const { backend } = await box.json(['install', crate, '--offline']);
     expect(markOf(backend.path)).toBe('locked');
@@ -140,7 +140,7 @@ describe('a git source', () => {
   test.for([
     ['a bare name', 'nightly-2021-01-01\n'],
     ['TOML', '# pinned\n[toolchain]\nchannel = "nightly-2021-01-01"\ncomponents = ["rust-src"]\n'],
-  ])('of old has its pin in rust-toolchain, as %s', async ([, text]) => {
+  ])('that is old has its pin in rust-toolchain, as %s', async ([, text]) => {
     const box = sandbox();
     box.commit(
       'repo',
@@ -217,7 +217,7 @@ describe('a checkout', () => {
       expect(snapshot(checkout)).toEqual(untouched);
 
       const entry = snapshot(box.entries()[0]);
-      // Without a lockfile it is built from a fresh copy, which cargo takes for a change.
+      // A checkout without a lockfile is built from a fresh copy, which cargo treats as changed.
       if (lockfile) {
         const again = await box.run(['install', '--path', checkout, '-v']);
         expect([again.status, again.stderr.includes('Compiling')]).toEqual([0, false]);

@@ -22,7 +22,7 @@ import {
   isWindows,
   listInRustup,
   markOf,
-  slotOf,
+  sysrootCopyIn,
   writeScript,
 } from '../support/scenes';
 import { STAND_IN_CHANNEL } from '../support/stand-in';
@@ -31,7 +31,7 @@ test('the pinned nightly runs, whatever variables, files and PATH name', async (
   skip(isWindows, 'needs shell scripts');
   const box = sandbox().publish();
   const crate = box.shaderCrate();
-  // The channel's date is years from the compiler's own: only the commit counts.
+  // The channel's date is years from the compiler's own, which shows that only the commit counts.
   const sysroot = listInRustup(box, STAND_IN_CHANNEL);
   const [rustc, cargo] = ['rustc', 'cargo'].map((name) =>
     writeScript(box.path('other', name), `touch '${box.path('ran')}'; exit 1`),
@@ -73,7 +73,7 @@ test('a flag beats the variable', async () => {
   const box = sandbox();
   const other = cloneToolchain(box.path('other'));
   expect((await adopt(box, undefined, '--toolchain', other)).backend.sysrootPath).toBe(
-    slotOf(other),
+    sysrootCopyIn(other),
   );
 });
 
@@ -85,7 +85,7 @@ describe('a toolchain replaced under the same name', () => {
     cloneToolchain(box.toolchain);
     expect((await box.json(['which', ...RELEASE_FLAGS])).backend.sysrootPath).toBeNull();
     expect((await box.json(['install', ...RELEASE_FLAGS])).backend.origin).toBe('file');
-    expect(markOf(slotOf(box.toolchain))).toBe('0.99.0');
+    expect(markOf(sysrootCopyIn(box.toolchain))).toBe('0.99.0');
   });
 
   test('by another release is not offered the old backend', async (context) => {
@@ -110,26 +110,28 @@ describe('a toolchain replaced under the same name', () => {
   });
 });
 
-describe('the sysroot slot', () => {
-  test('goes to the last install from any cache, by rename, under a reader', async ({ skip }) => {
+describe('the sysroot copy', () => {
+  test('is replaced by the last install from any cache, without disturbing a reader', async ({
+    skip,
+  }) => {
     skip(isWindows, 'Windows does not replace an open file');
     const box = sandbox();
-    const slot = slotOf(box.toolchain);
+    const copy = sysrootCopyIn(box.toolchain);
     await adopt(box, '0.99.1');
-    const reader = openSync(slot, 'r');
-    const { ino } = statSync(slot);
+    const reader = openSync(copy, 'r');
+    const { ino } = statSync(copy);
     await box.json(['install', '--rust-gpu', '0.99.2', '--from-file', box.standInDylib('0.99.2')], {
       env: { RGPU_HOME: box.path('second') },
     });
-    expect(markOf(slot)).toBe('0.99.2');
-    expect(statSync(slot).ino).not.toBe(ino);
+    expect(markOf(copy)).toBe('0.99.2');
+    expect(statSync(copy).ino).not.toBe(ino);
     expect(readFileSync(reader, 'latin1')).toContain('mark:0.99.1;');
     closeSync(reader);
     await box.json(['install', '--rust-gpu', '0.99.1']);
-    expect(markOf(slot)).toBe('0.99.1');
+    expect(markOf(copy)).toBe('0.99.1');
   });
 
-  test('is refilled when our copy was cut short', async () => {
+  test('is written again when it was truncated', async () => {
     const box = sandbox();
     const { backend } = await adopt(box);
     truncateSync(backend.sysrootPath, 1000);
@@ -138,15 +140,15 @@ describe('the sysroot slot', () => {
   });
 
   test.for(['before us', 'over our copy', 'under the name with the release'])(
-    "keeps somebody else's file, put %s",
+    "never replaces somebody else's file, put %s",
     async (when) => {
       const box = sandbox();
-      const slot = slotOf(box.toolchain);
+      const copy = sysrootCopyIn(box.toolchain);
       if (when === 'over our copy') await adopt(box);
       const foreign = when.startsWith('under')
-        ? slot.replace(/\.\w+$/, `-${machineRust.release}$&`)
-        : slot;
-      box.write({ [join(dirname(slot), '.keep').slice(box.root.length)]: '' });
+        ? copy.replace(/\.\w+$/, `-${machineRust.release}$&`)
+        : copy;
+      box.write({ [join(dirname(copy), '.keep').slice(box.root.length)]: '' });
       writeFileSync(foreign, 'not ours');
       const { stdout, stderr } = await box.run([
         'install',
@@ -159,13 +161,13 @@ describe('the sysroot slot', () => {
       expect(stderr).toContain(`${foreign} is not ours`);
       await box.json(['uninstall', '--all']);
       expect(readFileSync(foreign, 'utf8')).toBe('not ours');
-      expect(existsSync(slot)).toBe(foreign === slot);
+      expect(existsSync(copy)).toBe(foreign === copy);
     },
   );
 
-  test('is left alone on --no-sysroot', async () => {
+  test('is not made with --no-sysroot', async () => {
     const box = sandbox();
     expect((await adopt(box, undefined, '--no-sysroot')).backend.sysrootPath).toBeNull();
-    expect(existsSync(dirname(slotOf(box.toolchain)))).toBe(false);
+    expect(existsSync(dirname(sysrootCopyIn(box.toolchain)))).toBe(false);
   });
 });

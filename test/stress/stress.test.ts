@@ -6,7 +6,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { which } from '../../src/index';
 import { type Sandbox, sandbox } from '../support/sandbox';
-import { slotOf } from '../support/scenes';
+import { sysrootCopyIn } from '../support/scenes';
 
 const WORKERS = 16;
 const ROUNDS = Number(process.env.RGPU_STRESS_ROUNDS ?? 500);
@@ -125,7 +125,7 @@ test(`${WORKERS} processes, ${ROUNDS} rounds, seed ${SEED}`, { timeout: 0 }, asy
       (error) => void expect(error.code).toBe('not-installed'),
     );
     if (answer) checkAnswer(answer.backend.path, version);
-    expect([...VERSIONS, null]).toContain(versionIn(slotOf(box.toolchain)));
+    expect([...VERSIONS, null]).toContain(versionIn(sysrootCopyIn(box.toolchain)));
   }
 
   /** By command, so that a signal falls anywhere in its run however loaded the machine is. */

@@ -30,7 +30,7 @@ export function markOf(dylib: string, label = 'mark') {
 }
 
 /** The path of the backend's copy in the toolchain's sysroot. */
-export function slotOf(toolchain: string) {
+export function sysrootCopyIn(toolchain: string) {
   return join(toolchain, 'lib', 'rustlib', machineRust.host, 'codegen-backends', BACKEND_FILE);
 }
 

@@ -1,6 +1,6 @@
-// A local Rust-GPU checkout has no version or commit to go by, so a digest of its files tells whether
-// a backend that was built from it is up to date. File times would not do, because every clone in a
-// CI job gives the files new times.
+// A local Rust-GPU checkout has no version or commit to go by, so a digest of its files tells
+// whether a backend that was built from it is up to date. File times would not do, because every
+// clone in a CI job gives the files new times.
 import { readFileSync } from 'node:fs';
 import { dirname, join, relative, resolve } from 'node:path';
 import {
@@ -72,7 +72,11 @@ export async function findBuildOfSameFiles(
   for (const key of listKeys(folder).filter((it) => it.startsWith('path-'))) {
     const source = readEntry(join(folder, key))?.receipt.source;
     const cached = source && findEntry(context.home, { ...id, source });
-    if (cached && lackedByMachine(cached).length === 0 && (await isBuiltFrom(cached, root, context)))
+    if (
+      cached &&
+      lackedByMachine(cached).length === 0 &&
+      (await isBuiltFrom(cached, root, context))
+    )
       return cached;
   }
   return null;

@@ -38,8 +38,9 @@ export function shippedLockfile(version: string): string | null {
 }
 
 /**
- * The empty package needs a lockfile, because cargo downloads a yanked version only if it is locked.
- * A lockfile that we ship also keeps the dependencies at versions that an old cargo can read.
+ * The empty package needs a lockfile, because cargo downloads a yanked version only if it is
+ * locked. A lockfile that we ship also keeps the dependencies at versions that an old cargo can
+ * read.
  */
 function downloaderLockfile(version: string): string {
   const locked = (name: string): string =>

@@ -9,7 +9,7 @@ import { makeFolder, remove } from '../../support/write';
 import { cleanEnvironment } from '../../toolchain/environment';
 import { cargoHome } from '../../toolchain/locate';
 
-/** git reads the user's config for credentials. These settings keep it from doing anything more. */
+/** git reads the user's config, for credentials. These overrule its hooks, line ends and upkeep. */
 const SETTINGS = [
   'core.autocrlf=false',
   'core.longpaths=true',

@@ -1,4 +1,5 @@
-// Compiles SPIRV-Tools as a unity build, so that its heavy headers are parsed once for many files.
+// Compiles SPIRV-Tools as a unity build: each unit is a C++ file that includes many of its source
+// files, so that their large headers are parsed once for all of them.
 import { writeFile } from 'node:fs/promises';
 import { freemem, totalmem } from 'node:os';
 import { join, resolve } from 'node:path';
@@ -11,23 +12,25 @@ import { machineFailure } from '../../toolchain/build-failure';
 import { type Unit, type UnityBuild, wordsOf } from './unity-build';
 
 export const LIBRARY_FILE = 'libspirv-tools.a';
+/** The memory that the C++ compiler may need for one unit. */
 const BYTES_PER_UNIT = 2 ** 30;
 
 export interface UnitProgress {
   done: number;
   total: number;
-  /** The share of the work that is done, from 0 to 1, by the units' weights. */
+  /** The share of the work that is done, from 0 to 1. Slower units count for more. */
   fraction: number;
-  /** How many of the jobs are still needed. The rest can go to other work. */
+  /** How many C++ compilers still run at once. Any further jobs can go to other work. */
   jobsInUse: number;
 }
 
 export interface LibraryBuild {
   unityBuild: UnityBuild;
-  /** The unpacked spirv-tools-sys, which is only read. */
+  /** The folder of the crate spirv-tools-sys, which holds the C++ sources. It is only read. */
   crate: string;
   /** The library appears in this folder only once it is complete. */
   folder: string;
+  /** How many units may compile at once. */
   jobs: number;
   /** Resolves to a higher limit on jobs, once other work has given some up. */
   laterJobs?: Promise<number>;
@@ -55,6 +58,7 @@ async function runTool(command: string[], cwd: string, context: Context): Promis
   const { ok, status, stderr } = await run({ program, args, env, cwd }, context);
   if (ok) return;
   const message = `${program} failed on SPIRV-Tools\n${excerpt(stderr)}`;
+  // A compiler that a signal has ended prints nothing. The usual cause is a lack of memory.
   const output = status === null ? `${stderr}\nSIGKILL` : stderr;
   throw (
     machineFailure(message, output, context.home, context) ??
@@ -62,7 +66,10 @@ async function runTool(command: string[], cwd: string, context: Context): Promis
   );
 }
 
-/** Returns the object files' names. The first failure stops the other units, and is thrown after them. */
+/**
+ * Returns the object files' names. The first failure stops the other units, and is thrown once they
+ * have ended.
+ */
 async function compileUnits(
   build: LibraryBuild,
   scratch: string,
@@ -72,8 +79,8 @@ async function compileUnits(
   const waiting = [...grouping.units.entries()];
   const total = waiting.length;
   const totalWeight = grouping.units.reduce((sum, { weight }) => sum + weight, 0);
-  const room = Math.max(1, Math.floor(availableMemory() / BYTES_PER_UNIT));
-  let jobs = Math.min(build.jobs, room);
+  const jobsThatFitInMemory = Math.max(1, Math.floor(availableMemory() / BYTES_PER_UNIT));
+  let jobs = Math.min(build.jobs, jobsThatFitInMemory);
   let done = 0;
   let doneWeight = 0;
   const report = (): void => {
@@ -104,7 +111,7 @@ async function compileUnits(
     first.then(() => jobs),
     ...(build.laterJobs ? [build.laterJobs] : []),
   ]);
-  const more = Math.max(0, Math.min(raised, room) - jobs);
+  const more = Math.max(0, Math.min(raised, jobsThatFitInMemory) - jobs);
   jobs += more;
   await Promise.all([first, ...start(more)]);
   failure.signal.throwIfAborted();
@@ -116,7 +123,11 @@ export async function compileLibrary(build: LibraryBuild, context: Context): Pro
   const folder = resolve(context.cwd, build.folder);
   return withScratch(folder, async (scratch) => {
     const objects = await compileUnits(build, scratch, context);
-    await runTool([...build.unityBuild.archiver, 'crs', LIBRARY_FILE, ...objects], scratch, context);
+    await runTool(
+      [...build.unityBuild.archiver, 'crs', LIBRARY_FILE, ...objects],
+      scratch,
+      context,
+    );
     await renamePatiently(join(scratch, LIBRARY_FILE), join(folder, LIBRARY_FILE));
     return join(folder, LIBRARY_FILE);
   });

@@ -4,7 +4,13 @@ import { type LibraryId, libraryKey } from '../../cache/library';
 import type { Context } from '../../support/context';
 import { cleanEnvironment } from '../../toolchain/environment';
 import type { BackendWorkspace } from '../compile/workspace';
-import { type UnityBuild, findGrouping, libraryInputs, noUnityBuild, unityBuildFor } from './unity-build';
+import {
+  type UnityBuild,
+  findGrouping,
+  libraryInputs,
+  noUnityBuild,
+  unityBuildFor,
+} from './unity-build';
 
 export const SPIRV_TOOLS_CRATE = 'spirv-tools-sys';
 
@@ -27,14 +33,14 @@ export async function planLibrary(
   if (checksum === undefined) throw noUnityBuild(`${SPIRV_TOOLS_CRATE} is patched`);
   const grouping = findGrouping(version, checksum);
   if (!grouping)
-    throw noUnityBuild(`no tested grouping is listed for this ${SPIRV_TOOLS_CRATE} ${version}`);
+    throw noUnityBuild(`no unity build has been tested for this ${SPIRV_TOOLS_CRATE} ${version}`);
 
   const env = cleanEnvironment(context);
   const unityBuild = await unityBuildFor(grouping, host, { ...context, env });
   const { compiler, standardLibrary } = unityBuild;
   const id = { version, compiler, inputs: libraryInputs(unityBuild) };
-  // A library of the kind `static` would be copied into the crate's rlib, and so would be needed
-  // long before the last link.
+  // The library is named without `static=`. With it, rustc would copy the library into the crate's
+  // rlib, and the Rust crates could not compile while the C++ still does.
   const links = ['spirv-tools', ...(standardLibrary ? [standardLibrary] : [])];
   const search = [`native=${area(context.home, 'libraries', libraryKey(id))}`];
   const table = `target.${JSON.stringify(host)}.spirv-tools`;

@@ -1,5 +1,5 @@
-// Gets SPIRV-Tools' library from the cache or compiles it, and has cargo link that library in place
-// of running spirv-tools-sys's build script.
+// Finds SPIRV-Tools' static library in the cache, or compiles it while cargo compiles the backend's
+// Rust dependencies.
 import { discardFolder } from '../../cache/commit';
 import { area, lockPath } from '../../cache/layout';
 import { takeLease } from '../../cache/lease';
@@ -22,7 +22,10 @@ import type { RustBuild } from '../compile/rust-build';
 import { type LibraryBuild, type UnitProgress, compileLibrary } from './compile-units';
 import { type LibraryPlan, SPIRV_TOOLS_CRATE } from './library-plan';
 
-/** The lease keeps `prune` from removing the library before the backend has been linked. */
+/**
+ * Returns a lease, which keeps the command `prune` from removing the library until it is disposed
+ * of.
+ */
 export async function leaseLibrary(
   plan: LibraryPlan,
   rust: RustBuild,
@@ -43,7 +46,10 @@ export async function leaseLibrary(
   }
 }
 
-/** Checks the library's digest, since a damaged one would end up in a backend that passes every check. */
+/**
+ * Checks the library's digest, since a damaged one would end up in a backend that passes every
+ * check.
+ */
 async function findUndamaged(id: LibraryId, context: Context): Promise<SpirvToolsLib | null> {
   const library = findLibrary(context.home, id);
   return library && (await damagedFiles(library.folder, library.receipt)).length === 0
@@ -51,7 +57,9 @@ async function findUndamaged(id: LibraryId, context: Context): Promise<SpirvTool
     : null;
 }
 
-/** The C++ and cargo start with half of the jobs each, and the first to finish hands its jobs over. */
+/**
+ * The C++ and cargo start with half of the jobs each, and the first to finish hands its jobs over.
+ */
 async function compileBesideRust(
   plan: LibraryPlan,
   crate: string,
@@ -81,7 +89,11 @@ async function compileBesideRust(
     onProgress,
   };
   try {
-    return await compileOnce(plan.id, build, { ...context, env: cleanEnvironment(context), signal });
+    return await compileOnce(plan.id, build, {
+      ...context,
+      env: cleanEnvironment(context),
+      signal,
+    });
   } finally {
     jobserver?.raiseTo(jobs);
     // If cargo has failed, that failure cancelled the C++, and so is the one to report.

@@ -1,5 +1,6 @@
-// Decides how SPIRV-Tools is compiled as a unity build, in which many C++ files form one translation
-// unit: with a tested grouping of the files, and with the compiler that the `cc` crate would choose.
+// Decides how SPIRV-Tools is compiled as a unity build, in which many C++ files form one
+// translation unit: with a tested grouping of the files, and with the compiler that the `cc` crate
+// would choose.
 import table from '../../../registry/spirv-tools.json';
 import type { Context, Environment } from '../../support/context';
 import { copyEnvironment } from '../../support/environment';
@@ -8,7 +9,7 @@ import { platform } from '../../support/platform';
 import { run } from '../../support/process';
 import { isFile } from '../../support/read';
 
-/** A translation unit holds C++ files that are compiled as one. */
+/** A translation unit: C++ files of one folder that are compiled as one. */
 export interface Unit {
   /** The unit's share of the whole library's compile time, in percent. */
   weight: number;
@@ -17,7 +18,10 @@ export interface Unit {
   sources: string[];
 }
 
-/** What one version of spirv-tools-sys compiles, as `scripts/add-grouping.mjs` recorded it. */
+/**
+ * The C++ files of one version of the crate spirv-tools-sys, grouped into units, with the flags
+ * that its build script uses. `scripts/add-grouping.mjs` records these.
+ */
 export interface Grouping {
   checksum: string;
   includes: string[];
@@ -53,7 +57,9 @@ const IDENTIFYING_MACROS =
 /** The C++ compiler reads these variables itself, so they can change the library. */
 const COMPILER_VARIABLES = ['CPATH', 'CPLUS_INCLUDE_PATH', 'SDKROOT', 'MACOSX_DEPLOYMENT_TARGET'];
 
-/** The version and checksum are the lockfile's. A patched crate has no checksum, and so no grouping. */
+/**
+ * The version and checksum are the lockfile's. A patched crate has no checksum, and so no grouping.
+ */
 export function findGrouping(version: string, checksum: string | undefined): Grouping | null {
   const groupings = new Map<string, Grouping>(Object.entries(table.versions));
   const grouping = groupings.get(version);
@@ -64,7 +70,7 @@ export function wordsOf(lines: string[]): string[] {
   return lines.flatMap((line) => line.match(/\S+/g) ?? []);
 }
 
-/** The values of a variable in each spelling that `cc` reads, the most specific first. */
+/** The values of a variable in each spelling that the `cc` crate reads, the most specific first. */
 function valuesOf(name: string, host: string, env: Environment): string[] {
   const names = [`${name}_${host}`, `${name}_${host.replaceAll('-', '_')}`, `HOST_${name}`, name];
   const plain = copyEnvironment(env);
@@ -73,17 +79,18 @@ function valuesOf(name: string, host: string, env: Environment): string[] {
   );
 }
 
-/** A variable holds a path, which may have spaces, or a program with a wrapper and flags. */
+/** A variable such as CXX holds a path, which may have spaces, or words like `ccache g++ -m64`. */
 function commandIn([value = '']: string[], fallback: string): string[] {
   const text = value.trim() || fallback;
   return isFile(text) || isFile(text + platform.exeSuffix) ? [text] : wordsOf([text]);
 }
 
+/** The error for a backend or machine that the unity build does not fit. */
 export function noUnityBuild(problem: string): RgpuError {
   return new RgpuError('no-cxx-compiler', problem, 'pass --plain-build');
 }
 
-async function ask(command: string[], input: string, context: Context): Promise<string> {
+async function askCompiler(command: string[], input: string, context: Context): Promise<string> {
   const [program = '', ...args] = command;
   const { env, cwd } = context;
   const missingHint = `${platform.cxxAdvice}, or name a compiler in CXX`;
@@ -112,8 +119,8 @@ export async function unityBuildFor(
   // The `cc` crate uses every spelling of CXXFLAGS, and puts the most specific one last.
   const usersFlags = wordsOf(valuesOf('CXXFLAGS', host, env).reverse());
   const probe = [...cxx, ...usersFlags, '-dM', '-E', '-x', 'c++', '-'];
-  const macros = await ask(probe, '#include <cstddef>\n', context);
-  const target = await ask([...cxx, '-dumpmachine'], '', context);
+  const macros = await askCompiler(probe, '#include <cstddef>\n', context);
+  const target = await askCompiler([...cxx, '-dumpmachine'], '', context);
   const isClang = macros.includes('#define __clang__ ');
   const clangTarget = isClang ? [`--target=${host.replace(/llvm$/, '')}`] : [];
   const [standardLibrary = macros.includes('#define _LIBCPP_VERSION ') ? 'c++' : 'stdc++'] =
@@ -126,7 +133,8 @@ export async function unityBuildFor(
       ...wordsOf(grouping.flags[isClang ? 'clang' : 'gcc']),
       ...grouping.includes.map((folder) => `-I${folder}`),
       ...grouping.defines.map((name) => `-D${name}`),
-      // This macro repeats every analysis after each pass. SPIRV-Tools' own releases leave it off.
+      // With this macro the optimiser checks itself after each pass, which is slow. SPIRV-Tools'
+      // own releases leave it off.
       '-USPIRV_CHECK_CONTEXT',
       ...system.flags,
       ...processorFlags,
@@ -144,7 +152,10 @@ export async function unityBuildFor(
   };
 }
 
-/** Returns all that can make two libraries differ, for the cache key. rustc and Rust-GPU play no part. */
+/**
+ * Returns all that can make two libraries differ, for the cache key. rustc and Rust-GPU play no
+ * part.
+ */
 export function libraryInputs({ grouping, cxx, flags, compiler }: UnityBuild): string[] {
   // The programs' names are left out: a wrapper or another path gives the same code.
   const firstFlag = cxx.findIndex((word) => word.startsWith('-'));

@@ -107,7 +107,9 @@ export function copiesOf(key: string, context: Context): CargoGpuCopy[] {
   return markedCopies(key, context).filter(({ folder }) => hasOurManifest(folder));
 }
 
-/** Whether the folder has every file that cargo-gpu looks for. Of the dylib, only the size counts. */
+/**
+ * Whether the folder has every file that cargo-gpu looks for. Of the dylib, only the size counts.
+ */
 export function isCompleteCopy({ folder, path, holds, channel }: CargoGpuCopy): boolean {
   return (
     statOf(path)?.size === holds?.size &&
@@ -245,7 +247,8 @@ export async function removeCopy(
     if (readCopy(folder)?.key === key) await removeOurFiles(folder, original);
   });
   if (listFolder(folder).join() !== LOCK_FILE) return;
-  // `rmdir` fails if another process has started to use the folder meanwhile, which is as it should be.
+  // `rmdir` fails if another process has started to use the folder meanwhile, which is as it should
+  // be.
   await remove(join(folder, LOCK_FILE))
     .then(() => rmdir(folder))
     .catch(() => undefined);

@@ -1,5 +1,5 @@
-// Exports a backend to cargo-gpu's cache, so that a project which calls cargo-gpu finds it there and
-// need not compile its own.
+// Exports a backend to cargo-gpu's cache, so that a project which calls cargo-gpu finds it there
+// and need not compile its own.
 import { join } from 'node:path';
 import { codegenFolder, folderName, lockedSource } from '../../backend/cargo-gpu-cache';
 import type { Backend } from '../../backend/find';
@@ -203,6 +203,8 @@ export async function exportToCargoGpu(
   if (theirs === null) return null;
   const lacked = lackedComponents(theirs.sysroot);
   if (lacked.length > 0)
-    await ensureComponents(theirs, lacked, context).catch(warnUnlessAsked('cargo-gpu will call rustup'));
+    await ensureComponents(theirs, lacked, context).catch(
+      warnUnlessAsked('cargo-gpu will call rustup'),
+    );
   return join(exportFolders(backend, context)[0] ?? '', BACKEND_FILE);
 }

@@ -5,7 +5,15 @@ import { join, resolve } from 'node:path';
 import { type Context, warn } from '../../support/context';
 import { RgpuError } from '../../support/errors';
 import { cargoGpuProgram } from '../../support/installation';
-import { type OwnedFile, copying, fingerprintOf, fingerprintText, isOccupied, markerLists, writeOwnedFile } from '../../support/owned-file';
+import {
+  type OwnedFile,
+  copying,
+  fingerprintOf,
+  fingerprintText,
+  isOccupied,
+  markerLists,
+  writeOwnedFile,
+} from '../../support/owned-file';
 import { type Platform, platform } from '../../support/platform';
 import { isFile, isFolder, realPath, statOf } from '../../support/read';
 import { remove, renamePatiently } from '../../support/write';

@@ -1,4 +1,5 @@
-// Will a project that calls cargo-gpu find its backend ready, and the right one?
+// The check of `doctor` that a project which calls cargo-gpu will find the right backend in its
+// cache.
 import {
   findExported,
   isForOtherCompiler,
@@ -8,7 +9,7 @@ import {
 import { hasOurManifest, readCopy } from '../../interop/cargo-gpu/copy';
 import { type Check, error, ok, warning } from './check';
 
-const SUPPLY = 'run `rgpu-toolchain install --for cargo-gpu`';
+const EXPORT_HINT = 'run `rgpu-toolchain install --for cargo-gpu`';
 
 export const cargoGpu: Check = ({ request, context, resolution, toolchain, entry }) => {
   const source = resolution?.source;
@@ -17,11 +18,14 @@ export const cargoGpu: Check = ({ request, context, resolution, toolchain, entry
     .filter(hasOurManifest)
     .flatMap((folder) => readCopy(folder) ?? []);
   const stale = copies.find((copy) => isForOtherCompiler(copy, context));
-  if (stale) return [error(`${stale.path} is for another compiler than ${stale.channel}`, SUPPLY)];
+  if (stale)
+    return [error(`${stale.path} is for another compiler than ${stale.channel}`, EXPORT_HINT)];
   if (copies.length === 0 && !isExportWanted(resolution, request)) return [];
   const backend = toolchain && entry && { ...resolution, source, toolchain, entry };
   const path = backend && findExported({ ...backend, sysrootPath: null }, context);
   return [
-    path ? ok(path) : warning('cargo-gpu would not find this backend and its components', SUPPLY),
+    path
+      ? ok(path)
+      : warning('cargo-gpu would not find this backend and its components', EXPORT_HINT),
   ];
 };

@@ -1,3 +1,4 @@
+// The types that the checks of the command `doctor` share.
 import type { Resolution } from '../../backend/resolve';
 import type { CachedBackend } from '../../cache/entry';
 import type { Pin } from '../../model/compiler';
@@ -9,15 +10,17 @@ import { toRgpuError } from '../../support/errors';
 import type { ProbedToolchain } from '../../toolchain/identify';
 
 export interface Finding {
+  /** The name of the check that found this. */
   check: string;
-  /** An `error` stops a build; a `warning` may. */
+  /** An `error` is sure to stop a build. A `warning` might stop one. */
   status: 'ok' | 'warning' | 'error';
   message: string;
   remedy: string | null;
-  /** Set when the cause is a known one, as in a build's error. */
+  /** Set when we recognise the cause. A build that fails for that cause reports the same code. */
   diagnosis?: DiagnosisCode;
 }
 
+/** A finding as a check returns it, before it gets the check's name. */
 export type Verdict = Omit<Finding, 'check'>;
 
 export const ok = (message: string): Verdict => ({ status: 'ok', message, remedy: null });
@@ -32,20 +35,21 @@ export const error = (message: string, remedy: string): Verdict => ({
   remedy,
 });
 
+/** Turns a thrown error into a verdict with its message and remedy. */
 export function verdictOn(failure: unknown): Verdict {
   const { message, hint, diagnosis } = toRgpuError(failure);
   return { ...error(message, hint), ...(diagnosis && { diagnosis }) };
 }
 
-/** What the checks have found out so far, for those that come later. */
+/** The checks run in order, and each adds here what it found, for later checks to use. */
 export interface DoctorState {
   request: ShaderRequest;
   context: Context;
-  /** No check has found an error. */
+  /** True until a check has found an error. */
   isSound: boolean;
   resolution?: Resolution<Source | null> & { pin: Pin | null };
   toolchain?: ProbedToolchain;
   entry?: CachedBackend;
 }
 
-export type Check = (known: DoctorState) => Verdict[] | Promise<Verdict[]>;
+export type Check = (state: DoctorState) => Verdict[] | Promise<Verdict[]>;

@@ -1,5 +1,6 @@
-// Why does this project not build? No check changes a source or an output, and one that fails stops
-// no other but the last.
+// The command `doctor`, which finds out why a project does not build. No check changes the
+// project's sources or outputs. All checks run even after an error, except `compile`, which is then
+// skipped.
 import type { ShaderRequest } from '../../shader/plan/plan';
 import { type Context, throwIfCancelled } from '../../support/context';
 import { cargoGpu } from './cargo-gpu';
@@ -14,6 +15,7 @@ export interface Diagnosis {
   findings: Finding[];
 }
 
+/** The keys appear in the output. `slot` checks the backend's copy in the toolchain's sysroot. */
 const CHECKS = {
   node,
   cache,
@@ -32,16 +34,16 @@ const CHECKS = {
 };
 
 export async function diagnose(request: ShaderRequest, context: Context): Promise<Diagnosis> {
-  const known: DoctorState = { request, context, isSound: true };
+  const state: DoctorState = { request, context, isSound: true };
   const findings: Finding[] = [];
   for (const [check, examine] of Object.entries(CHECKS)) {
     try {
-      findings.push(...(await examine(known)).map((verdict) => ({ check, ...verdict })));
+      findings.push(...(await examine(state)).map((verdict) => ({ check, ...verdict })));
     } catch (cause) {
       findings.push({ check, ...verdictOn(cause) });
     }
-    known.isSound = findings.every(({ status }) => status !== 'error');
+    state.isSound = findings.every(({ status }) => status !== 'error');
     throwIfCancelled(context);
   }
-  return { ok: known.isSound, findings };
+  return { ok: state.isSound, findings };
 }

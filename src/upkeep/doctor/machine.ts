@@ -1,4 +1,4 @@
-// The checks that hold for every project on this machine.
+// The checks of `doctor` that are about the machine, and not about one project.
 import { accessSync, constants } from 'node:fs';
 import { dirname } from 'node:path';
 import semver from 'semver';
@@ -74,7 +74,10 @@ export const variables: Check = ({ context: { env } }) => {
   return verdicts.length > 0 ? verdicts : [ok('none interferes')];
 };
 
-/** What an install would ask a registry for, as far as that is known. */
+/**
+ * The backends that `install` would ask a registry for. Empty if the source or toolchain is
+ * unknown.
+ */
 function wantedBackends({ request, resolution, toolchain }: DoctorState): PrebuiltId[] {
   const source = resolution?.source && sharedRevision(resolution.source);
   if (!source || !toolchain) return [];
@@ -82,8 +85,8 @@ function wantedBackends({ request, resolution, toolchain }: DoctorState): Prebui
   return request.tools.map((tools) => ({ source, compiler, host, tools }));
 }
 
-export const registries: Check = async (known) => {
-  const { request, context } = known;
+export const registries: Check = async (state) => {
+  const { request, context } = state;
   const { registries, trustedKeys } = request;
   const { RGPU_TRUSTED_KEYS: keysVariable, ...env } = context.env;
   const isEmpty = keysVariable !== undefined && trustedKeys.length === 0;
@@ -92,11 +95,11 @@ export const registries: Check = async (known) => {
   const scoped = scopeToken(registries, { ...context, env });
   const asVerdict = (cause: unknown): Verdict => {
     const { code, message, hint } = toRgpuError(cause);
-    const stopsInstall = !known.entry && ['signature-invalid', 'digest-mismatch'].includes(code);
+    const stopsInstall = !state.entry && ['signature-invalid', 'digest-mismatch'].includes(code);
     return (stopsInstall ? error : warning)(message, hint);
   };
   for (const location of registries) {
-    const checking = checkRegistry(location, trustedKeys, scoped, wantedBackends(known));
+    const checking = checkRegistry(location, trustedKeys, scoped, wantedBackends(state));
     verdicts.push(await checking.then(ok, asVerdict));
   }
   return verdicts;

@@ -1,4 +1,5 @@
-// The store of compiled `core` libraries. It has a folder for each backend, and one in that per core.
+// The store of compiled `core` libraries. It has a folder for each backend, and one in that per
+// core.
 import { discardFolder } from '../../cache/commit';
 import { coreFolder, coreNames, findCore, listCores } from '../../cache/core';
 import { coresFolder } from '../../cache/entry';

@@ -232,7 +232,7 @@ test("a user who may not read cargo-gpu's cache can still install and list", asy
   const { box } = project();
   ownBuild(box, FOLDER, RELEASE, dylibs.marked('theirs'));
   chmodSync(box.path('user'), 0);
-  // Still root, but without the right to pass over permissions.
+  // The CLI still runs as root, but without root's right to ignore file permissions.
   const under = ['setpriv', '--bounding-set=-dac_override,-dac_read_search'];
   expect((await box.failure(['install', 'game', '--no-build'], { under })).code).toBe(
     'no-prebuilt',
