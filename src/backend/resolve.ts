@@ -1,5 +1,5 @@
-// Decides which Rust-GPU source a command is about. The request, the project's files and the
-// cache's notes are usually enough. When they are not, git or cargo is asked.
+// Decides which Rust-GPU source a command is about. The request and the project's files are usually
+// enough. When they are not, git or cargo is asked, and the answer is saved in the cache as a note.
 import { resolve } from 'node:path';
 import { STORED_SOURCE } from '../cache/entry';
 import { checkLayout } from '../cache/layout';

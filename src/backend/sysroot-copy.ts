@@ -1,5 +1,7 @@
 // The copy of a backend in its toolchain's sysroot, which `rustc -Zcodegen-backend=spirv` loads.
-// That file has a fixed name, so a toolchain can hold only one backend at a time.
+// That file has a fixed name, so a toolchain can hold only one backend at a time. A marker, a small
+// JSON file beside it, lists the digests of our copies, so that we never replace anyone else's
+// file.
 import { join } from 'node:path';
 import { releaseOf } from '../model/compiler';
 import { BACKEND_CRATE } from '../model/source';
@@ -47,7 +49,9 @@ export function sysrootCopyHolds(copy: SysrootCopy, backend: Original): boolean 
   return looksLikeCopyOf(copy, backend) && !isFile(copy.conflictingPath);
 }
 
-/** Two writers at once could leave a marker that does not list the file, so that we disown it. */
+/**
+ * Two writers at once could leave a file that the marker does not list, and so never replace it.
+ */
 function lockOf(copy: SysrootCopy): LockRequest {
   const path = join(copy.folder, '.rgpu-toolchain.lock');
   return { path, purpose: `writing ${copy.path}`, exclusive: true, optional: true };

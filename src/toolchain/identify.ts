@@ -55,7 +55,7 @@ function linkedDriver(drivers: string[], rustc: string): string | undefined {
 /** Starts no process. Null unless the folder has both rustc and a readable driver. */
 export function identifyToolchain(folder: string, name: string | null): Toolchain | null {
   if (!isFile(programIn(folder, 'rustc'))) return null;
-  // Nix and Homebrew put a symlink at `bin/rustc`. The sysroot is then around the link's target.
+  // Nix and Homebrew put a symlink at `bin/rustc`. The link's target is then in the sysroot.
   const linkedRoot = dirname(dirname(realPath(programIn(folder, 'rustc'))));
   for (const sysroot of [realPath(folder), linkedRoot]) {
     const rustc = programIn(sysroot, 'rustc');

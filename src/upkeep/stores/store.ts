@@ -1,6 +1,6 @@
-// A store is one kind of thing that we keep, such as cores or build logs. Its descriptor tells
-// `list`, `verify`, `prune` and `uninstall` how to treat it, so that they need not know each kind.
-// An item is a cached backend or SPIRV-Tools library. Most other things belong to an item.
+// A store is one kind of thing that we keep, such as compiled `core`s or build logs. Its descriptor
+// tells `list`, `verify`, `prune` and `uninstall` how to treat it, so that they need not know each
+// kind. An item is a cached backend or SPIRV-Tools library. Most other things belong to an item.
 import type { CachedBackend } from '../../cache/entry';
 import type { Context } from '../../support/context';
 import type { ProbedToolchain } from '../../toolchain/identify';
