@@ -7,11 +7,13 @@ import { Bench } from './bench/setting.mjs';
 import { shaderRows } from './bench/shader.mjs';
 import { sourceRows } from './bench/source.mjs';
 import { warmRows } from './bench/warm.mjs';
+import { watchRows } from './bench/watch.mjs';
 import { growthRows, workspaceRows } from './bench/workspace.mjs';
 
 const PARTS = {
   warm: warmRows,
   shader: shaderRows,
+  watch: watchRows,
   workspace: workspaceRows,
   growth: growthRows,
   source: sourceRows,
@@ -29,10 +31,10 @@ const { values, positionals } = parseArgs({
   },
 });
 const parts = positionals.length > 0 ? positionals : ['warm', 'shader'];
-if (values.slow) parts.push('workspace', 'growth', 'source', 'backend');
+if (values.slow) parts.push('watch', 'workspace', 'growth', 'source', 'backend');
 if (!parts.every((name) => name in PARTS)) {
   console.error(
-    'usage: bench.mjs [warm] [shader] [workspace] [growth] [source]\n' +
+    'usage: bench.mjs [warm] [shader] [watch] [workspace] [growth] [source]\n' +
       '  [backend [--ours DYLIB]] [--slow]\n' +
       '  [--rustup-home DIR --backend DYLIB] [--keep DIR]',
   );
@@ -50,7 +52,7 @@ try {
   bench.setUp();
   for (const name of new Set(parts)) {
     const load = loadavg()[0].toFixed(1);
-    const rows = PARTS[name](bench);
+    const rows = await PARTS[name](bench);
     console.log(`\n${name}, from a load of ${load}:`);
     console.table(rows);
     if (rows.some(({ met }) => !met)) process.exitCode = 1;

@@ -13,6 +13,7 @@ const dist = join(root, 'dist');
  * Node parses a whole file before running it, so these rarely needed packages get their own files.
  */
 const LATE_PACKAGES = [
+  'chokidar',
   'undici',
   'semver',
   'tar',

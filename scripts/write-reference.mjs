@@ -51,8 +51,6 @@ const VARIABLES_SET = {
   RGPU_TARGET: "By `env` and `exec`: the value for rustc's `--target`.",
   RGPU_RUSTFLAGS: 'By `env` and `exec`: what plain rustc needs for SPIR-V, separated by spaces.',
   RGPU_ENCODED_RUSTFLAGS: 'By `env` and `exec`: the same, separated by the byte 0x1F.',
-  RGPU_RUSTC: "By a shader build, for its own use: the toolchain's rustc.",
-  RGPU_CORE: 'By a shader build, for its own use: the folder of the cached `core`.',
   RGPU_EDITOR_CHECK:
     "By `editor-check`, for the host's check: `build --build-script` then keeps its last outputs if the shader fails.",
   RGPU_MANIFEST: "By `build --build-script`, for `env!`: the manifest's path.",

@@ -54,7 +54,7 @@ import { buildShaders } from './shader/build';
 import { checkNames } from './diagnose/before';
 import { handOver } from './shader/environment';
 import type { EntryPoint } from './shader/output/outputs';
-import type { ShaderRequest } from './shader/plan/plan';
+import type { ShaderRequest } from './shader/request';
 import type { Binding, BindingKind } from './spirv/interface';
 import type { ShaderSettings } from './model/shader-settings';
 import { parseTarget } from './toolchain/target';

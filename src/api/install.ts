@@ -1,5 +1,5 @@
-// The command `install`. For each source: backend ▶ cargo-gpu's copy ▶ cores ▶ push
-import { requestsToInstall } from '../backend/by-source';
+// The command `install`. For each Rust-GPU source it installs the backend, exports it to cargo-gpu,
+// compiles `core` for the targets that were asked for, and pushes the result to a registry.
 import { installBackend } from '../backend/install';
 import { resolveFromFiles } from '../backend/resolve';
 import { shareBackend } from '../backend/share';
@@ -8,6 +8,7 @@ import { takeLease } from '../cache/lease';
 import { warnOfInstallSettings } from '../interop/cargo-gpu/ignored-settings';
 import type { Request } from '../model/request';
 import { ensureCore, missingCores } from '../shader/compile/core';
+import { backendRequests } from '../shader/plan/select';
 import { type Context, throwIfCancelled } from '../support/context';
 import { RgpuError, toRgpuError } from '../support/errors';
 import { type InstalledReport, reportBackend } from './reports';
@@ -18,10 +19,10 @@ async function installOne(
   context: Context,
 ): Promise<InstalledReport> {
   for (;;) {
-    const open = resolveFromFiles(request, context);
-    warnOfInstallSettings(open, request, context);
-    checkExport(open, request, context);
-    const installed = await installBackend(open, request, context);
+    const partial = resolveFromFiles(request, context);
+    warnOfInstallSettings(partial, request, context);
+    checkExport(partial, request, context);
+    const installed = await installBackend(partial, request, context);
     const backend = {
       ...installed,
       cargoGpuPath: await exportToCargoGpu(installed, request, context),
@@ -29,6 +30,7 @@ async function installOne(
     const missing = missingCores(backend, targets, context);
     if (missing.length === 0 && !request.push) return reportBackend(backend);
     await using lease = await takeLease(backend.entry, 'install', context);
+    // Without a lease, `prune` has just removed the backend, so it is installed again.
     if (!lease) continue;
     for (const settings of missing) await ensureCore(backend, settings, context);
     await shareBackend(backend.entry, request, context);
@@ -41,7 +43,7 @@ export async function installAll(
   targets: string[],
   context: Context,
 ): Promise<InstalledReport> {
-  const requests = requestsToInstall(request, context);
+  const requests = backendRequests(request, context);
   if (requests.length === 1) return installOne(request, targets, context);
   const backends: InstalledReport[] = [];
   const failures: RgpuError[] = [];

@@ -1,30 +1,29 @@
-// What the library returns, and what `--json` prints.
+// Defines and builds the results that the library returns and `--json` prints.
 import type { Backend } from '../backend/find';
 import type { Resolution } from '../backend/resolve';
 import type { Origin, Tools } from '../model/backend-id';
 import { type Pin, minorOfChannel } from '../model/compiler';
 import { type Source, type SourceReport, reportSource, withVersion } from '../model/source';
 import { whyTooNew } from '../project/too-new';
-
-import type { ShaderRun } from '../shader/build';
+import type { ShaderBuild, ShaderRun } from '../shader/build';
 import type { Handover } from '../shader/environment';
+import { existingInputs, inputVariables } from '../shader/inputs';
 import type { Outputs } from '../shader/output/outputs';
-import type { ShaderBuild } from '../shader/run-plans';
+import { isPerPackage } from '../shader/plan/select';
 import { type Context, warn } from '../support/context';
 import { RgpuError } from '../support/errors';
 import { groupBy } from '../support/group';
-import { statOf } from '../support/read';
 import { findPinnedToolchain } from '../toolchain/choose';
 
-/** What `resolve`, `install` and `which` return. What is unknown or does not apply is null. */
+/** What `resolve`, `install` and `which` return. A field is null if it is unknown or does not apply. */
 export interface Report {
   source: SourceReport;
-  /** For `resolve` the pinned toolchain; otherwise the one in use. */
+  /** `resolve` reports the pinned toolchain here, and the other commands the one in use. */
   toolchain: { channel: string | null; commit: string | null; sysroot: string | null };
   backend: {
     path: string | null;
     sysrootPath: string | null;
-    /** From `install`, when it saw to it that cargo-gpu finds a backend: that one. */
+    /** The copy that cargo-gpu will use, if `install` has exported the backend to it. */
     cargoGpuPath: string | null;
     origin: Origin | null;
     key: string | null;
@@ -33,12 +32,12 @@ export interface Report {
     signer: string | null;
   };
   pin: { channel: string; commit: string | null; components: string[]; from: string } | null;
-  /** From the package to spirv-std. */
+  /** The dependencies that lead from the shader package to spirv-std. */
   chain: string[];
 }
 
 export interface InstalledReport extends Report {
-  /** From `install`, when the packages need several backends: all of them, the first being this one. */
+  /** `install` lists all backends here if the packages need several. The other fields describe the first. */
   backends?: InstalledReport[];
   toolchain: Report['toolchain'] & { sysroot: string };
   backend: Report['backend'] & { path: string; origin: Origin; key: string; tools: Tools };
@@ -50,8 +49,10 @@ export interface BuildResult extends InstalledReport, Outputs {
   target: string;
   /** The files and folders whose change calls for another build. */
   inputs: string[];
+  /** The names of the environment variables whose change calls for another build. */
+  inputVariables: string[];
   /**
-   * Only for a workspace or several packages. The other fields then name the first package's backend
+   * This lists each package's result when a workspace or several packages were built. The other fields then name the first package's backend
    * and target, and list the outputs and inputs of all.
    */
   packages?: BuildResult[];
@@ -70,7 +71,7 @@ export interface BuildFailure extends RgpuError {
 export interface EnvironmentReport extends InstalledReport, Handover {}
 
 export interface DylibInfo {
-  /** As `rustc -V` prints it. */
+  /** The compiler's version, as `rustc -V` prints it. */
   rustcVersion: string;
   metadataVersion: number;
   /** The file format and its number for the processor, such as `elf-62`. */
@@ -134,7 +135,8 @@ export function reportBuild({ plan, inputs, outcome }: ShaderBuild): BuildResult
     package: plan.shader.name,
     target: plan.settings.target,
     ...outcome,
-    inputs: [...new Set(inputs)].filter((path) => statOf(path) !== null).sort(),
+    inputs: existingInputs(inputs, plan),
+    inputVariables: inputVariables(inputs),
   };
 }
 
@@ -162,11 +164,11 @@ function reportFailures(
 }
 
 /** Throws unless every package was built. */
-export function reportRun({ builds, isSeveral }: ShaderRun): BuildResult {
+export function reportRun({ builds, selection }: ShaderRun): BuildResult {
   const results = builds.map(reportBuild);
   const failure = results.find((it) => it instanceof RgpuError);
   const packages = results.filter((it): it is BuildResult => !(it instanceof RgpuError));
-  if (failure && !isSeveral) throw failure;
+  if (failure && !isPerPackage(selection)) throw failure;
   if (failure) {
     const all = results.map((it, index): BuildResult | FailedPackage => {
       if (!(it instanceof RgpuError)) return it;
@@ -180,7 +182,7 @@ export function reportRun({ builds, isSeveral }: ShaderRun): BuildResult {
   }
   const [first] = packages;
   if (!first) throw new Error('no package was built');
-  if (!isSeveral) return first;
+  if (!isPerPackage(selection)) return first;
   return {
     ...first,
     package: packages.map((it) => it.package).join(', '),
@@ -188,6 +190,7 @@ export function reportRun({ builds, isSeveral }: ShaderRun): BuildResult {
     manifest: null,
     files: [...new Set(packages.flatMap((it) => it.files))],
     inputs: [...new Set(packages.flatMap((it) => it.inputs))].sort(),
+    inputVariables: [...new Set(packages.flatMap((it) => it.inputVariables))].sort(),
     packages,
   };
 }

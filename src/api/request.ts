@@ -7,7 +7,7 @@ import { hasSpirvTools } from '../backend/tools';
 import type { Policy, Request } from '../model/request';
 import { CRATES_IO } from '../model/source';
 import { checkNames } from '../diagnose/before';
-import type { ShaderRequest } from '../shader/plan/plan';
+import type { ShaderRequest } from '../shader/request';
 import { checkSettings } from '../shader/plan/settings';
 import type { Context } from '../support/context';
 import { copyEnvironment, isSwitchedOn, parseSize } from '../support/environment';

@@ -64,19 +64,3 @@ export function splitBySource<R extends Request>(request: R, choices: MemberChoi
     return { ...request, crate: { ...request.crate, packages, workspace: false, exclude: [] } };
   });
 }
-
-/**
- * Returns one request for each backend to install. If one backend will do, that is `request`
- * itself.
- */
-export function requestsToInstall(request: Request, context: Context): Request[] {
-  if (request.source) return [request];
-  const { choices } = readMembers(request, context);
-  const isShaderSide = (it: MemberChoice): boolean =>
-    Boolean(it.route ?? it.conflicting[0]) && !it.isForHost;
-  const wanted = choices.filter(
-    (it) => isNamed(it, request) || (isShaderSide(it) && it.isCompiled() !== false),
-  );
-  const requests = splitBySource(request, wanted);
-  return requests.length > 1 ? requests : [request];
-}

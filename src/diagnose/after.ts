@@ -1,5 +1,5 @@
 // Recognises why a compile failed, and ends with the remedy.
-import { join } from 'node:path';
+import { dirname } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import type { Backend } from '../backend/find';
 import { minorOf } from '../model/compiler';
@@ -7,7 +7,7 @@ import type { Context } from '../support/context';
 import { RgpuError, hasCode, messageOf } from '../support/errors';
 import { writeAtomically } from '../support/write';
 import type { Cargo } from '../toolchain/cargo';
-import { buildFailure } from '../toolchain/build-failure';
+import { buildFailure, machineFailure } from '../toolchain/build-failure';
 import { verifyBackend } from '../toolchain/rustc';
 import { unavailableDependency } from '../toolchain/unavailable';
 import { runThis, shown } from './advice';
@@ -20,18 +20,18 @@ import { explainStd } from './std-feature';
 import { MISSING_STD, type Transcript } from './transcript';
 import { lockedVersions } from './versions';
 
-/** For a dependency's errors, once their cause is known. */
+/** Once the cause of a dependency's errors is known, only this many lines of them are shown. */
 const LINES_SHOWN = 16;
 const TWO_GLAMS = /(multiple|two) different versions of crate `glam/;
 
 export interface FailedCompile {
   backend: Backend;
   transcript: Transcript;
-  /** As it was for the compile, with the arguments that chose the package, features and target. */
+  /** The cargo that ran the compile, and its arguments that chose the package, features and target. */
   cargo: Cargo;
   selection: string[];
-  /** Where the errors that are not shown are kept. */
-  logFolder: string;
+  /** The file that keeps the errors which are not shown. It lies in the target folder. */
+  log: string;
 }
 
 type Cause = Omit<Problem, 'failure'>;
@@ -124,6 +124,22 @@ export function withoutEntryPoints(crate: string): Cause {
   return { diagnosis: 'no-entry-points', message: `${crate} has no entry points`, hint };
 }
 
+const CRASH = /SIG(SEGV|ILL|BUS|ABRT)|STATUS_[A-Z_]+\)|the compiler unexpectedly panicked/;
+/** These crashes have causes that another build of the backend would not remove. */
+const CRASH_OF_ANY_BUILD = /overflowed its stack|STATUS_STACK_OVERFLOW|panicked at \S*naga/;
+
+const crashedBackend: Recogniser = (failed, { own, context }) => {
+  const output = failed.transcript.lines.join('\n');
+  const isOfRustc = !output.includes('failed to run custom build command');
+  if (!isOfRustc || !CRASH.test(output) || CRASH_OF_ANY_BUILD.test(output)) return null;
+  const install = ['rgpu-toolchain', 'install', shown(own.dir, context), '--plain-build'];
+  const hint =
+    failed.backend.entry.receipt.recipe === 'plain'
+      ? "this backend is a plain build, so report the output above to Rust-GPU's maintainers"
+      : `to rule out the way in which this backend was built, ${runThis(install)}`;
+  return { diagnosis: 'backend-crashed', message: `the backend crashed on ${own.name}`, hint };
+};
+
 const RECOGNISERS: Recogniser[] = [
   (failed, { context }) => unavailableDependency(outputOf(failed), context),
   (failed) => refusedName(outputOf(failed)),
@@ -132,11 +148,12 @@ const RECOGNISERS: Recogniser[] = [
   newerRust,
   noEntryPoints,
   (failed, checked) => missingCapabilities(outputOf(failed), checked),
-  // A backend that has compiled enough to find fault with the code is sound.
+  // An error that points at a source line shows that rustc has loaded the backend.
   ({ backend, transcript }, { context }) =>
     transcript.errors.some(({ rendered }) => rendered.includes('-->'))
       ? null
       : unloadableBackend(backend, context),
+  crashedBackend,
 ];
 
 async function recognise(
@@ -157,29 +174,31 @@ async function recognise(
   return null;
 }
 
-/** Shows what the transcript has held back, as far as that is of use, and gives the failure. */
+/** Shows as many of the transcript's held errors as are of use, and returns the build's error. */
 export async function explainFailure(
   subject: Subject,
   failed: FailedCompile,
   context: Context,
 ): Promise<RgpuError> {
-  const { transcript, logFolder } = failed;
-  const { name } = subject.shader;
-  const cause = await recognise(subject, failed, context);
+  const { transcript, log } = failed;
+  const first = /^error.*/m.exec(outputOf(failed))?.[0];
+  const summary = `${subject.shader.name} did not compile${first ? `\n  ${first}` : ''}`;
+  // An error that quotes the user's source could contain any words, so those are left out here.
+  const unquoted = transcript.errors.flatMap((it) =>
+    it.rendered.includes('-->') ? [] : it.rendered,
+  );
+  const output = [...unquoted, ...transcript.lines].join('\n');
+  const lack = machineFailure(summary, output, dirname(log), context);
+  const isDiskFull = hasCode(lack, 'disk-full');
+  const cause = isDiskFull ? null : await recognise(subject, failed, context);
   if (!cause) {
     transcript.release();
-    const first = /^error.*/m.exec(outputOf(failed))?.[0];
-    const hint = "mend the compiler's errors; `rgpu-toolchain doctor` checks the set-up";
-    return new RgpuError(
-      'compile-failed',
-      `${name} did not compile${first ? `\n  ${first}` : ''}`,
-      hint,
-    );
+    const hint = lack?.hint ?? 'fix the errors above';
+    return new RgpuError(isDiskFull ? 'disk-full' : 'compile-failed', summary, hint);
   }
 
   let { message } = cause;
   if (transcript.release(LINES_SHOWN) < transcript.heldErrors.length) {
-    const log = join(logFolder, `${name}.log`);
     await writeAtomically(
       log,
       stripVTControlCharacters(`${transcript.heldErrors.flat().join('\n')}\n`),
@@ -189,7 +208,7 @@ export async function explainFailure(
   return new RgpuError('compile-failed', message, cause.hint, { diagnosis: cause.diagnosis });
 }
 
-/** `lines` are what cargo printed. */
+/** Returns the error for a failed compile of `core`. `lines` are what cargo printed. */
 export async function explainCoreFailure(
   target: string,
   lines: string[],

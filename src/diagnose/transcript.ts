@@ -1,4 +1,5 @@
-// Shows what cargo and rustc say as it comes, but for what a diagnosis may make needless.
+// Shows the output of cargo and rustc as it arrives. Errors in dependencies are held back, since a
+// diagnosis of their cause is usually of more use than the errors themselves.
 import { stripVTControlCharacters } from 'node:util';
 import type { Context } from '../support/context';
 import type { Listeners } from '../toolchain/cargo';
@@ -6,24 +7,26 @@ import { type CompilerMessage, parseCompilerMessage } from '../toolchain/cargo-o
 
 export const MISSING_STD = /can't find crate for `(std|alloc)`/;
 const CLOSING_WORDS = /^(error: could not compile|warning: build failed)/;
-/** cargo leaves these out when it does the rendering. */
+/** cargo hides these closing counts when it renders the diagnostics itself, and so do we. */
 const TALLY = /^(error: aborting due to|warning: \d+ warnings? emitted)/;
 
 const linesOf = (rendered: string): string[] => rendered.replace(/\n$/, '').split('\n');
 
 /** Listens to one run of cargo with a JSON message format whose diagnostics rustc has rendered. */
 export class Transcript implements Listeners {
-  /** Without colours, as are `lines`. */
+  /** All of cargo's JSON messages. */
+  readonly messages: string[] = [];
+  /** The errors that rustc reported, without colours. */
   readonly errors: CompilerMessage[] = [];
-  /** What cargo itself printed. */
+  /** The lines that cargo itself printed, without colours. */
   readonly lines: string[] = [];
-  /** The errors of dependencies, each as its lines, and all that follows from a missing `std`. */
+  /** The lines of each error that was held back: those in dependencies, and those after a missing `std`. */
   readonly heldErrors: string[][] = [];
-  /** cargo's last lines, which belong after those errors. */
+  /** cargo's last lines, which are shown after the held errors. */
   private readonly closing: string[] = [];
   private readonly heldCrates = new Set<string>();
 
-  /** `forward` takes the JSON messages in place of the user, who then sees no diagnostics. */
+  /** If `forward` is given, it receives the JSON messages, and no diagnostics are shown. */
   constructor(
     private readonly forward: ((line: string) => void) | undefined,
     private readonly context: Context,
@@ -37,6 +40,7 @@ export class Transcript implements Listeners {
   };
 
   readonly onMessage = (line: string): void => {
+    this.messages.push(line);
     this.forward?.(line);
     const message = parseCompilerMessage(line);
     if (!message) return;

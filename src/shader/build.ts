@@ -1,145 +1,162 @@
-// packages ▶ for each source: lockfile ▶ backend ▶ plan ▶ lease ▶ core ▶ cargo ▶ outputs
-import { readMembers, splitBySource } from '../backend/by-source';
-import { installBackend } from '../backend/install';
-import { requireProject, warnOfResolution } from '../backend/resolve';
-import { takeLease } from '../cache/lease';
-import { labelOf } from '../project/graph';
-import type { ShaderPackage } from '../project/project';
-import { cratesAlong } from '../project/routes';
-import type { Context } from '../support/context';
+// The shader build, from top to bottom: select ▶ lockfile ▶ check ▶ install ▶ plan ▶ compile ▶ output.
+// One package's failure becomes its outcome, and the other packages go on.
+import { leaseBackend } from '../backend/install';
+import { requireProject, resolveFromFiles, warnOfResolution } from '../backend/resolve';
+import { type ShaderPackage, readProject } from '../project/project';
+import { type Context, throwIfCancelled } from '../support/context';
 import { type RgpuError, hasCode, toRgpuError } from '../support/errors';
-import { isFile } from '../support/read';
+import { fileStamp } from '../support/read';
+import type { CompiledShader } from './compile/compile';
+import { compileShaders } from './compile/schedule';
+import type { Inputs } from './inputs';
+import { type Outputs, writeOutputs } from './output/outputs';
 import { outsideCargoHome } from './plan/downloaded-crate';
-import { resolveWithLockfile } from './plan/lockfile';
-import { chooseShaders, featuresByPackage } from './plan/members';
-import { type ShaderRequest, checkCrate, planShader } from './plan/plan';
-import { type ShaderBuild, runPlans } from './run-plans';
+import { reportLeftOut } from './plan/members';
+import { checkLockedSource, settleLockfile } from './plan/lockfile';
+import { type ShaderPlan, checkPackage, planShader } from './plan/plan';
+import {
+  type ShaderGroup,
+  type ShaderSelection,
+  selectShaders,
+  selectedPackages,
+} from './plan/select';
+import type { ShaderRequest } from './request';
 
-/** The backends stay leased until this is disposed of. */
+/** What became of one package. A package that failed before it was planned has no inputs yet. */
+export type ShaderBuild = { shader: ShaderPackage } & (
+  | { plan: ShaderPlan; inputs: Inputs; outcome: Outputs | RgpuError }
+  | { plan: null; inputs: null; outcome: RgpuError }
+);
+
+/** The backends stay leased, so that `prune` leaves them alone, until this is disposed of. */
 export interface ShaderRun extends AsyncDisposable {
-  /** When false there is one build, and what failed before it had a plan was thrown. */
-  isSeveral: boolean;
-  /** All that were selected, in order. */
-  packages: ShaderPackage[];
-  /** Of those that were wanted. */
+  selection: ShaderSelection;
+  /** One result for each package that `isWanted` accepted, in the order of their names. */
   builds: ShaderBuild[];
 }
 
-interface Group {
-  request: ShaderRequest;
-  packages: ShaderPackage[];
+function failedBuild(shader: ShaderPackage, cause: unknown): ShaderBuild {
+  const outcome = toRgpuError(cause);
+  if (hasCode(outcome, 'cancelled')) throw outcome;
+  return { shader, plan: null, inputs: null, outcome };
 }
 
-/** One group for each source. */
-async function groupsOf(asked: ShaderRequest, context: Context): Promise<Group[]> {
-  const members = readMembers(asked, context);
-  const shaders = chooseShaders(members, asked, context);
-  const packages = shaders.map(({ member, route }) => ({
-    ...member,
-    chain: route ? cratesAlong(route).map(labelOf) : undefined,
-  }));
-  const isSeveral = shaders.length > 1 || (shaders.length > 0 && asked.crate.workspace === true);
-  if (!isSeveral && members.choices.length <= 1) return [{ request: asked, packages }];
-
-  const featuresOf = featuresByPackage(asked.settings.features, members, packages);
-  const groups = splitBySource({ ...asked, isSeveral, featuresOf }, shaders).map((request) => {
-    const names = new Set(request.crate.packages);
-    return { request, packages: packages.filter(({ name }) => names.has(name)) };
-  });
-  if (!groups[0] || isFile(members.selection.lockPath)) return groups;
-  // Only a lockfile tells which packages share a source.
-  await resolveWithLockfile(groups[0].request, context);
-  return isFile(members.selection.lockPath) ? groupsOf(asked, context) : groups;
+/** Takes one step for each package. A package whose step throws is added to `failed` instead. */
+async function forEachPackage<T>(
+  packages: ShaderPackage[],
+  failed: ShaderBuild[],
+  step: (shader: ShaderPackage) => Promise<T>,
+): Promise<T[]> {
+  const results: T[] = [];
+  for (const shader of packages) {
+    try {
+      results.push(await step(shader));
+    } catch (error) {
+      failed.push(failedBuild(shader, error));
+    }
+  }
+  return results;
 }
 
-/** With several packages, one's failure is its outcome, and the others go on. */
-function asOutcome(thrown: unknown, { isSeveral }: ShaderRequest): RgpuError {
-  const error = toRgpuError(thrown);
-  if (!isSeveral || hasCode(error, 'cancelled')) throw thrown;
-  return error;
+async function outputsOf({ plan, outcome }: CompiledShader, context: Context): Promise<Outputs> {
+  if (outcome instanceof Error) throw outcome;
+  if (!outcome || !plan.request.writesOutputs)
+    return { entryPoints: [], manifest: null, files: [] };
+  return writeOutputs(outcome, plan.destination, context);
 }
 
+/** Compiles plans that share a backend, and writes their outputs. `packages` are all of that backend's. */
+export async function buildPlans(
+  plans: ShaderPlan[],
+  packages: ShaderPackage[],
+  context: Context,
+): Promise<ShaderBuild[]> {
+  const [first] = plans;
+  if (!first) return [];
+  const lockfileBefore = fileStamp(first.project.lockfile.path);
+  const results = await compileShaders(plans, packages, context);
+  if (fileStamp(first.project.lockfile.path) !== lockfileBefore) checkLockedSource(first, context);
+  const builds: ShaderBuild[] = [];
+  for (const compiled of results) {
+    const { plan, inputs } = compiled;
+    const outcome = await outputsOf(compiled, context).catch(toRgpuError);
+    builds.push({ shader: plan.shader, plan, inputs, outcome });
+  }
+  throwIfCancelled(context);
+  return builds;
+}
+
+/** Builds the `wanted` packages of one Rust-GPU source, and adds that backend's lease to `leases`. */
 async function buildGroup(
-  { request, packages }: Group,
-  isWanted: (name: string) => boolean,
+  { request, packages }: ShaderGroup<ShaderRequest>,
+  wanted: ShaderPackage[],
+  selection: ShaderSelection,
   leases: AsyncDisposable[],
   context: Context,
 ): Promise<ShaderBuild[]> {
-  for (let isFirstTry = true; ; isFirstTry = false) {
-    const open = await resolveWithLockfile(request, context);
-    warnOfResolution(open, request, context);
-    const refused: ShaderBuild[] = [];
-    const passing = async <T>(
-      shaders: ShaderPackage[],
-      step: (shader: ShaderPackage) => Promise<T>,
-    ): Promise<T[]> => {
-      const passed: T[] = [];
-      for (const shader of shaders) {
-        await step(shader).then(
-          (it) => passed.push(it),
-          (error) =>
-            refused.push({ shader, plan: null, inputs: [], outcome: asOutcome(error, request) }),
-        );
-      }
-      return passed;
-    };
-    const project = requireProject(open, request, context);
-    const wanted = request.isSeveral
-      ? packages.filter(({ name }) => isWanted(name))
-      : project.packages;
-    const sound = await passing(wanted, (it) =>
-      checkCrate(it, project, open.source, request, context).then(() => it),
-    );
-    if (sound.length === 0) return refused;
+  const failed: ShaderBuild[] = [];
+  try {
+    const partial = resolveFromFiles(request, context);
+    warnOfResolution(partial, request, context);
+    const project = requireProject(partial, request, context);
+    const checked = await forEachPackage(wanted, failed, async (shader) => {
+      await checkPackage(shader, { request, selection, project }, partial.source, context);
+      return shader;
+    });
+    if (checked.length === 0) return failed;
 
-    const backend = await installBackend(open, request, context);
-    const plans = await passing(sound, (it) =>
-      planShader(it, backend.project ?? project, backend, request, context),
+    const purpose = `${request.mode} in ${request.crate.dir}`;
+    const backend = await leaseBackend(partial, request, purpose, context);
+    leases.push(backend);
+    const scope = { request, selection, project: backend.project ?? project };
+    const plans = await forEachPackage(checked, failed, (shader) =>
+      planShader(shader, scope, backend, context),
     );
-    const lease = await takeLease(
-      backend.entry,
-      `${request.mode} in ${request.crate.dir}`,
-      context,
-    );
-    if (!lease) continue;
-    leases.push(lease);
-    const builds = await runPlans(
-      plans,
-      request.isSeveral ? packages : wanted,
-      isFirstTry,
-      context,
-    );
-    if (builds) return [...refused, ...builds];
+    return [...failed, ...(await buildPlans(plans, packages, context))];
+  } catch (thrown) {
+    const error = toRgpuError(thrown);
+    const remaining = wanted.filter((shader) => !failed.some((it) => it.shader === shader));
+    return [...failed, ...remaining.map((shader) => failedBuild(shader, error))];
   }
 }
 
-/** `isWanted` chooses among several packages. */
+async function selectWithLockfile(
+  request: ShaderRequest,
+  context: Context,
+): Promise<ShaderSelection<ShaderRequest>> {
+  const selection = selectShaders(request, 'sources', context);
+  // Only an up-to-date lockfile tells which packages share a source.
+  const hasChanged = await settleLockfile(selection, context);
+  return hasChanged ? selectShaders(request, 'sources', context) : selection;
+}
+
+/** A watcher gives `isWanted` after its first build, to build only the packages that a change reaches. */
 export async function buildShaders(
   asked: ShaderRequest,
   context: Context,
-  isWanted: (name: string) => boolean = () => true,
+  isWanted?: (name: string) => boolean,
 ): Promise<ShaderRun> {
+  const request = await outsideCargoHome(asked, context);
+  const selection = await selectWithLockfile(request, context);
+  const packages = selectedPackages(selection);
+  // If no member depends on spirv-std, reading the project throws the error that explains it.
+  if (packages.length === 0) readProject(request.crate, context);
+  const considered = selection.members.choices.map(({ member }) => member);
+  if (!isWanted) reportLeftOut(considered, packages, context);
+
   const leases: AsyncDisposable[] = [];
   const release = async (): Promise<void> => {
     for (const lease of leases) await lease[Symbol.asyncDispose]();
   };
   try {
-    const groups = await groupsOf(await outsideCargoHome(asked, context), context);
     const builds: ShaderBuild[] = [];
-    for (const group of groups) {
-      const failAll = (thrown: unknown): ShaderBuild[] => {
-        const outcome = asOutcome(thrown, group.request);
-        const wanted = group.packages.filter(({ name }) => isWanted(name));
-        return wanted.map((shader) => ({ shader, plan: null, inputs: [], outcome }));
-      };
-      builds.push(...(await buildGroup(group, isWanted, leases, context).catch(failAll)));
+    for (const group of selection.groups) {
+      const wanted = group.packages.filter(({ name }) => isWanted?.(name) ?? true);
+      if (wanted.length > 0)
+        builds.push(...(await buildGroup(group, wanted, selection, leases, context)));
     }
-    return {
-      isSeveral: groups.some(({ request }) => request.isSeveral),
-      packages: groups.flatMap(({ packages }) => packages),
-      builds: builds.sort((a, b) => (a.shader.name < b.shader.name ? -1 : 1)),
-      [Symbol.asyncDispose]: release,
-    };
+    builds.sort((a, b) => (a.shader.name < b.shader.name ? -1 : 1));
+    return { selection, builds, [Symbol.asyncDispose]: release };
   } catch (error) {
     await release();
     throw error;

@@ -1,4 +1,4 @@
-// The settings that let another program use the backend and its toolchain.
+// Works out the variables and flags that let another program use the backend and its toolchain.
 import type { Backend } from '../backend/find';
 import type { Core } from '../cache/core';
 import { minorOf } from '../model/compiler';
@@ -16,7 +16,7 @@ import { targetArgument } from '../toolchain/target';
 
 export interface Handover {
   variables: Record<string, string>;
-  /** What plain rustc needs to compile for SPIR-V; null when there is no `core` to compile against. */
+  /** The flags that plain rustc needs for SPIR-V, or null when there is no `core` to compile against. */
   rustflags: string[] | null;
 }
 
@@ -67,7 +67,7 @@ export async function handOver(
     RGPU_RUSTFLAGS: rustflags.join(' '),
     RGPU_ENCODED_RUSTFLAGS: rustflags.join(RUSTFLAGS_SEPARATOR),
   });
-  // Only on request, since these turn every cargo build into a shader build.
+  // These variables are set only on request, since they turn every cargo build into a shader build.
   if (isTargetAsked) {
     Object.assign(variables, {
       CARGO_BUILD_TARGET: target,

@@ -1,17 +1,19 @@
-// Watching is by polling. A shader has few inputs, and polling is indifferent to how an editor
-// saves, to replaced folders, and to file systems without events, as in containers.
-import { basename, dirname, join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
+// Builds shaders again whenever their inputs change. inputs.ts says what those are.
+import { join, relative } from 'node:path';
 import { readProject } from '../project/project';
-import type { Context } from '../support/context';
+import { type Context, step } from '../support/context';
 import { type RgpuError, hasCode, toRgpuError } from '../support/errors';
-import { fileStamp, filesUnder, isInside, statOf } from '../support/read';
-import { buildShaders } from './build';
-import type { ShaderRequest } from './plan/plan';
-import type { ShaderBuild } from './run-plans';
+import { mayHaveChangedSince } from '../support/file-contents';
+import { type Snapshot, changedPaths, waitForChange } from '../support/file-watcher';
+import { fileStamp, filesUnder, realPath } from '../support/read';
+import { type ShaderBuild, type ShaderRun, buildShaders } from './build';
+import { configPaths, inputPaths, isWrittenByBuild } from './inputs';
+import type { ShaderPlan } from './plan/plan';
+import { isPerPackage, selectedPackages } from './plan/select';
+import type { ShaderRequest } from './request';
 
-const POLL_MS = 150;
-const MENDED_BY_EDITS = [
+/** If the first build fails with any other error, no edit would help, so the watch ends. */
+const FIXED_BY_EDITS = [
   'manifest-invalid',
   'lockfile-invalid',
   'settings-invalid',
@@ -20,167 +22,161 @@ const MENDED_BY_EDITS = [
   'compile-failed',
 ];
 
+/** The name under which files are watched after a failure that concerns no single package. */
+const WHOLE_PROJECT = '';
+
+/** The files and folders that one package's build depends on. */
 interface Watched {
-  inputs: Set<string>;
-  /** Files and folders that the build itself writes. */
-  written: Set<string>;
-}
-
-type Snapshot = Map<string, { stamp: string; changedAt: number }>;
-
-function takeSnapshot({ inputs, written }: Watched): Snapshot {
-  const snapshot: Snapshot = new Map();
-  const isWritten = (path: string): boolean => [...written].some((it) => isInside(path, it));
-  for (const path of [...inputs].flatMap((input) => filesUnder(input))) {
-    if (!inputs.has(path) && isWritten(path)) continue;
-    snapshot.set(path, { stamp: fileStamp(path), changedAt: statOf(path)?.ctimeMs ?? 0 });
-  }
-  return snapshot;
-}
-
-function isSame(a: Snapshot, b: Snapshot): boolean {
-  return a.size === b.size && [...a].every(([path, { stamp }]) => b.get(path)?.stamp === stamp);
-}
-
-const NOTHING: Watched = { inputs: new Set(), written: new Set() };
-
-/** One package's inputs, and their state that its last build saw. */
-interface Watch {
-  watched: Watched;
+  paths: Set<string>;
+  /** The package's latest plan, which tells the files that a build writes. */
+  plan: ShaderPlan | null;
+  /** The state of those files as the last build saw it. */
   seen: Snapshot;
 }
 
-/** For a build that failed before it had a plan. */
-function projectFiles(request: ShaderRequest, context: Context): Watched {
+function filesAt(path: string): string[] {
   try {
-    return { ...NOTHING, inputs: new Set(readProject(request.crate, context).inputs) };
+    return filesUnder(path);
   } catch {
-    return NOTHING;
+    // Of a folder that is too large or unreadable, only the folder's own time is watched.
+    return [path];
   }
 }
 
-function watchedAfter(
-  { shader, plan, inputs, outcome }: ShaderBuild,
-  earlier: Watched,
-  request: ShaderRequest,
-  context: Context,
-): Watched {
-  if (!plan) {
-    const crate = { dir: shader.dir, packages: [shader.name] };
-    return widened(projectFiles({ ...request, crate }, context), earlier, shader.dir);
-  }
-  const outputs = outcome instanceof Error ? [] : outcome.files;
-  const written = new Set([plan.workspaceTarget, plan.targetFolder, ...outputs]);
-  const now = { inputs: new Set(inputs), written };
-  const knowsSources = request.mode === 'build' && !(outcome instanceof Error);
-  return knowsSources ? now : widened(now, earlier, shader.dir);
-}
-
-/** After a check or a failure cargo names no sources, and the mend may be a file that does not exist yet. */
-function widened(now: Watched, earlier: Watched, dir: string): Watched {
-  const inputs = [...now.inputs, ...earlier.inputs];
-  const packages = inputs.filter((path) => basename(path) === 'Cargo.toml').map(dirname);
-  const usual = [dir, ...packages].flatMap((folder) =>
-    ['Cargo.toml', 'Cargo.lock', 'build.rs', 'src'].map((name) => join(folder, name)),
+function takeSnapshot({ paths, plan }: Omit<Watched, 'seen'>): Snapshot {
+  const files = [...paths].flatMap((path) =>
+    filesAt(path).filter((file) => file === path || !plan || !isWrittenByBuild(file, path, plan)),
   );
-  return {
-    inputs: new Set([...inputs, ...usual]),
-    written: new Set([...now.written, ...earlier.written]),
-  };
+  return new Map(files.map((file) => [file, fileStamp(file)]));
 }
 
-/** Returns once something differs from what was seen and has stopped changing. */
-async function waitForChange(watches: Watch[], signal: AbortSignal | undefined): Promise<void> {
-  const seen = watches.map((it) => it.seen);
-  const areSame = (a: Snapshot[], b: Snapshot[]): boolean =>
-    a.every((it, index) => isSame(it, b[index] ?? it));
-  let previous = seen;
-  while (!signal?.aborted) {
-    await sleep(POLL_MS);
-    const current = watches.map(({ watched }) => takeSnapshot(watched));
-    if (!areSame(current, seen) && areSame(current, previous)) return;
-    previous = current;
+function merged(snapshots: Snapshot[]): Snapshot {
+  return new Map(snapshots.flatMap((it) => [...it]));
+}
+
+/** Returns what to watch after a failure that came before cargo ran, when no inputs are known. */
+function projectPaths(crate: ShaderRequest['crate'], context: Context): string[] {
+  const usual = ['Cargo.toml', 'Cargo.lock', 'build.rs', 'src'].map((it) => join(crate.dir, it));
+  try {
+    return [...usual, ...configPaths(crate.dir, context), ...readProject(crate, context).inputs];
+  } catch {
+    return usual;
   }
 }
 
-/** What was saved during the build counts as not yet seen. */
-function startWatch(
-  watched: Watched,
-  before: Snapshot | undefined,
-  startedAt: number,
-  isOurs: (path: string) => boolean,
-): Watch {
+/** An unfinished build has not reached all inputs, so the `earlier` ones stay watched. */
+function pathsAfter(
+  { shader, inputs }: ShaderBuild,
+  earlier: Iterable<string>,
+  context: Context,
+): string[] {
+  if (inputs?.isComplete) return inputPaths(inputs);
+  const usual = projectPaths({ dir: shader.dir, packages: [shader.name] }, context);
+  return [...(inputs ? inputPaths(inputs) : []), ...usual, ...earlier];
+}
+
+/** One round of building: the state of the watched files when it began, and the time of that. */
+interface Round {
+  before: Snapshot;
+  startedAt: number;
+}
+
+/** A file that was saved while the build ran counts as unseen, since the build may have missed it. */
+function startWatching(paths: string[], plan: ShaderPlan | null, round: Round): Watched {
+  const watched = { paths: new Set(paths), plan };
   const seen = takeSnapshot(watched);
-  for (const [path, { changedAt }] of seen) {
-    const unseen = changedAt >= startedAt ? { stamp: 'unseen', changedAt } : undefined;
-    const earlierState = before?.get(path) ?? unseen;
-    if (earlierState && !isOurs(path)) seen.set(path, earlierState);
+  // A first build may install the backend and write the lockfile, and neither calls for another.
+  const isOwn = (path: string): boolean =>
+    path === plan?.backend.entry.path || path.endsWith('Cargo.lock');
+  for (const path of seen.keys()) {
+    const earlier = round.before.get(path);
+    if (earlier !== undefined) seen.set(path, earlier);
+    else if (!isOwn(path) && mayHaveChangedSince(path, round.startedAt)) seen.set(path, 'unseen');
   }
-  return { watched, seen };
+  return { ...watched, seen };
 }
 
-/** The name under which a failure that concerns no one package is watched. */
-const WHOLE_PROJECT = '';
+/** Brings `watches`, which has an entry for each package, up to date after a round. */
+function updateWatches(
+  watches: Map<string, Watched>,
+  run: ShaderRun | RgpuError,
+  request: ShaderRequest,
+  round: Round,
+  context: Context,
+): void {
+  if (run instanceof Error) {
+    const earlier = [...watches.values()];
+    const paths = [
+      ...projectPaths(request.crate, context),
+      ...earlier.flatMap((it) => [...it.paths]),
+    ];
+    watches.clear();
+    watches.set(WHOLE_PROJECT, startWatching(paths, earlier[0]?.plan ?? null, round));
+    return;
+  }
+  for (const build of run.builds) {
+    const earlier = watches.get(build.shader.name) ?? watches.get(WHOLE_PROJECT);
+    const paths = pathsAfter(build, earlier?.paths ?? [], context);
+    const plan = build.plan ?? earlier?.plan ?? null;
+    watches.set(build.shader.name, startWatching(paths, plan, round));
+  }
+  const names = new Set(selectedPackages(run.selection).map(({ name }) => name));
+  for (const name of watches.keys()) if (!names.has(name)) watches.delete(name);
+}
+
+/** Starts a rebuild's output with the time and its cause, to set it apart from the last one's errors. */
+function announce([first, ...others]: string[], context: Context): void {
+  if (first === undefined) return;
+  const time = new Date().toTimeString().slice(0, 8);
+  const more = others.length > 0 ? ` and ${others.length} more` : '';
+  step(context, `[${time}] ${relative(realPath(context.cwd), first)}${more} changed`);
+}
+
+/** Returns the error of a round in which nothing got as far as compiling, or null. */
+function failureBeforePlan(run: ShaderRun | RgpuError): RgpuError | null {
+  if (run instanceof Error) return run;
+  const [build] = run.builds;
+  return build?.plan === null && !isPerPackage(run.selection) ? build.outcome : null;
+}
 
 /**
- * Yields each package's build, at first for all and then for those that a change reaches, and ends
- * when cancelled. Each round has a new context, and so its own warnings.
+ * Yields each package's build, at first for all packages and then for those that a change reaches.
+ * It ends when cancelled. Each round has a new context, so that its warnings are shown again.
  */
 export async function* watchShaders(
   first: ShaderRequest,
   newContext: () => Context,
 ): AsyncGenerator<ShaderBuild | RgpuError> {
+  // `--rebuild` and `--from-file` replace the backend once, and not at every change.
   const later = { ...first, policy: { ...first.policy, replacement: null } };
-  const watches = new Map<string, Watch>();
+  const watches = new Map<string, Watched>();
+  const snapshotOfAll = (): Snapshot => merged([...watches.values()].map(takeSnapshot));
   let leases: AsyncDisposable | null = null;
   try {
-    for (
-      let request = first, context = newContext();
-      !context.signal?.aborted;
-      request = later, context = newContext()
-    ) {
-      const before = new Map([...watches].map(([name, it]) => [name, takeSnapshot(it.watched)]));
-      const isReached = (name: string): boolean => {
-        const [watch, now] = [watches.get(name), before.get(name)];
-        return !watch || !now || watches.has(WHOLE_PROJECT) || !isSame(now, watch.seen);
-      };
-      const startedAt = Date.now();
-      const isOurs = (path: string): boolean =>
-        isInside(path, context.home) || (request === first && basename(path) === 'Cargo.lock');
-      const run = await buildShaders(request, context, isReached).catch(toRgpuError);
+    for (let request = first; ; request = later) {
+      const context = newContext();
+      if (context.signal?.aborted) return;
+      const round = { before: snapshotOfAll(), startedAt: Date.now() };
+      const changes = new Map(
+        [...watches].map(([name, it]) => [name, changedPaths(takeSnapshot(it), it.seen)]),
+      );
+      announce([...new Set([...changes.values()].flat())], context);
+      const isReached = (name: string): boolean => changes.get(name)?.length !== 0;
+      const isWanted = request === first ? undefined : isReached;
+      const run = await buildShaders(request, context, isWanted).catch(toRgpuError);
       if (hasCode(run, 'cancelled')) return;
-      if (run instanceof Error) {
-        // With no crate in sight there is nothing to watch, and no edit mends wrong usage.
-        if (request === first && !MENDED_BY_EDITS.includes(run.code)) throw run;
-        const all = [...watches.values()].map(({ watched }) => watched);
-        const watched = all.reduce(
-          (sum, it) => widened(sum, it, request.crate.dir),
-          widened(projectFiles(request, context), NOTHING, request.crate.dir),
-        );
-        const states = new Map([...before.values()].flatMap((it) => [...it]));
-        watches.clear();
-        watches.set(WHOLE_PROJECT, startWatch(watched, states, startedAt, isOurs));
-        yield run;
-      } else {
+      if (!(run instanceof Error)) {
         await leases?.[Symbol.asyncDispose]();
         leases = run;
-        for (const build of run.builds) {
-          const name = watches.has(build.shader.name) ? build.shader.name : WHOLE_PROJECT;
-          const watched = watchedAfter(
-            build,
-            watches.get(name)?.watched ?? NOTHING,
-            request,
-            context,
-          );
-          watches.set(build.shader.name, startWatch(watched, before.get(name), startedAt, isOurs));
-        }
-        const names = new Set(
-          [...run.packages, ...run.builds.map((it) => it.shader)].map((it) => it.name),
-        );
-        for (const name of watches.keys()) if (!names.has(name)) watches.delete(name);
-        yield* run.builds;
       }
-      await waitForChange([...watches.values()], context.signal);
+      const failure = request === first ? failureBeforePlan(run) : null;
+      if (failure && !FIXED_BY_EDITS.includes(failure.code)) throw failure;
+
+      updateWatches(watches, run, request, round, context);
+      yield* run instanceof Error ? [run] : run.builds;
+      const all = [...watches.values()];
+      const root = all[0]?.plan?.project.workspaceRoot ?? request.crate.dir;
+      await waitForChange(snapshotOfAll, merged(all.map(({ seen }) => seen)), root, context.signal);
     }
   } finally {
     await leases?.[Symbol.asyncDispose]();

@@ -89,6 +89,12 @@ export const DIAGNOSES = {
     cause: 'rustc cannot load the installed backend.',
     remedy: 'Run `rgpu-toolchain verify --repair`.',
   },
+  'backend-crashed': {
+    fails: 'compile-failed',
+    cause: 'rustc loaded the backend, and then crashed or panicked on the shader.',
+    remedy:
+      'Run `rgpu-toolchain install --plain-build`. If it still crashes, report it to Rust-GPU.',
+  },
   'unknown-name': {
     fails: 'build-failed',
     cause: 'A target, capability or extension is misspelt, or unknown to this Rust-GPU.',

@@ -14,8 +14,6 @@ export interface Platform {
   loadsStrippedDylibs: boolean;
   /** The folder of a Rust sysroot that holds the compiler's own dylibs. */
   dylibFolder: string;
-  /** Whether a process can become another program, as with `exec`. */
-  replacesProcesses: boolean;
   pathDelimiter: string;
   /** Where cargo and rustup look for the user's folder. */
   homeVariable: string;
@@ -42,7 +40,6 @@ const LINUX: Platform = {
   defaultLibraryPath: null,
   loadsStrippedDylibs: true,
   dylibFolder: 'lib',
-  replacesProcesses: true,
   pathDelimiter: ':',
   homeVariable: 'HOME',
   cacheVariable: 'XDG_CACHE_HOME',
@@ -78,7 +75,6 @@ const WINDOWS: Platform = {
   defaultLibraryPath: null,
   loadsStrippedDylibs: true,
   dylibFolder: 'bin',
-  replacesProcesses: false,
   pathDelimiter: ';',
   homeVariable: 'USERPROFILE',
   cacheVariable: 'LOCALAPPDATA',

@@ -1,4 +1,5 @@
-// Reading that takes absence for an answer. Synchronous, as the warm path cannot afford threads.
+// Reads files and folders, and returns null or nothing for those that are missing. All of it is
+// synchronous, because starting Node's thread pool would slow down a warm `which`.
 import {
   type Stats,
   closeSync,
@@ -12,7 +13,6 @@ import {
 import { isAbsolute, join, relative, sep } from 'node:path';
 import * as v from 'valibot';
 import { RgpuError, hasCode, isMissing } from './errors';
-import { shortHash } from './hash';
 
 function orNull<T>(read: () => T): T | null {
   try {
@@ -23,7 +23,7 @@ function orNull<T>(read: () => T): T | null {
   }
 }
 
-/** Null also for what cannot be looked at, such as a `PATH` folder of another user. */
+/** Returns null also if the path cannot be examined, as with a `PATH` folder of another user. */
 export function statOf(path: string): Stats | null {
   try {
     return statSync(path, { throwIfNoEntry: false }) ?? null;
@@ -40,7 +40,7 @@ export function isFolder(path: string): boolean {
   return statOf(path)?.isDirectory() ?? false;
 }
 
-/** Changes whenever the file is written or replaced. */
+/** Returns a text that changes whenever the file is written or replaced. */
 export function fileStamp(path: string): string {
   const stats = statOf(path);
   return stats ? `${stats.ino} ${stats.size} ${stats.mtimeMs} ${stats.ctimeMs}` : 'absent';
@@ -54,7 +54,7 @@ export function readText(path: string): string | null {
   return orNull(() => readFileSync(path, 'utf8'));
 }
 
-/** The path without symlinks, or as it is when it does not exist. */
+/** Returns the path with its links resolved, or unchanged if it does not exist. */
 export function realPath(path: string): string {
   return orNull(() => realpathSync.native(path)) ?? path;
 }
@@ -71,12 +71,12 @@ function readStart(path: string): Buffer {
   }
 }
 
-/** Tells dylibs apart cheaply: a linker's build id is in these first bytes. */
+/** Compares two dylibs cheaply by their first bytes, which hold the linker's build id. */
 export function startsAlike(a: string, b: string): boolean {
   try {
     return isFile(a) && isFile(b) && readStart(a).equals(readStart(b));
   } catch (error) {
-    // Another command has just removed one.
+    // Another command has just removed one of the files.
     if (isMissing(error)) return false;
     throw error;
   }
@@ -133,7 +133,7 @@ export function isInside(path: string, folder: string): boolean {
   return way !== '..' && !way.startsWith(`..${sep}`) && !isAbsolute(way);
 }
 
-/** A `target` beside a manifest is cargo's. Any other may be a module. */
+/** A folder named `target` is cargo's if it lies beside a manifest. Otherwise it may be a Rust module. */
 function holdsSources(folder: string, name: string): boolean {
   const isCargos = (): boolean =>
     isFile(join(folder, 'Cargo.toml')) || isFile(join(folder, name, 'CACHEDIR.TAG'));
@@ -153,12 +153,5 @@ export function filesUnder(path: string, found: string[] = [], depth = 0): strin
     'too-large',
     `more than ${MAX_FILES} files would have to be watched near ${path}`,
     'name narrower paths',
-  );
-}
-
-/** Changes whenever the content of one of these files does. */
-export function contentSignature(files: string[]): string {
-  return shortHash(
-    ...files.map((file) => (isFile(file) ? shortHash(file, readFileSync(file, 'latin1')) : '')),
   );
 }

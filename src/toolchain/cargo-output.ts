@@ -3,6 +3,7 @@ import { dirname } from 'node:path';
 import { parseRecord } from '../support/read';
 
 const PROGRESS = /^\s*Building \[[ =>]*\]\s+(\d+)\/(\d+)(?::\s*(.*?))?\s*$/;
+const CRATES_IO_ID = /registry\+https:\/\/github\.com\/rust-lang\/crates\.io-index[#)]/;
 const STATUS = /^\s+(Compiling|Downloading|Downloaded|Updating|Locking|Fresh|Finished|Blocking) /;
 
 /** Something that cargo compiled, or found fresh. */
@@ -10,7 +11,7 @@ export interface CargoArtifact {
   name: string;
   files: string[];
   manifest: string | null;
-  /** Null unless the package lives in a folder of the user's. */
+  /** The manifest again if the package is a local one, and null if cargo downloaded it. */
   localManifest: string | null;
 }
 
@@ -18,14 +19,14 @@ interface CargoMessage {
   reason?: string;
   package_id?: string;
   manifest_path?: string;
-  target?: { name: string; src_path?: string };
+  target?: { name: string; src_path?: string; kind?: string[] };
   message?: { level: string; rendered: string | null };
   filenames?: string[];
   fresh?: boolean;
   out_dir?: string;
 }
 
-/** The artifacts that a JSON message names. Null for other lines, which a procedural macro may print. */
+/** Returns the artifacts that a JSON message names, or null for a line that a procedural macro printed. */
 export function parseCargoMessage(line: string): CargoArtifact[] | null {
   const message: CargoMessage | null = parseRecord(line);
   if (message?.reason === undefined) return null;
@@ -36,10 +37,10 @@ export function parseCargoMessage(line: string): CargoArtifact[] | null {
     : [];
 }
 
-/** Something that rustc said of one crate. */
+/** An error or warning that rustc reported for one crate. */
 export interface CompilerMessage {
   isError: boolean;
-  /** As rustc would print it. */
+  /** The message as rustc would print it. */
   rendered: string;
   crate: { name: string; version: string; isLocal: boolean; folder: string; rootFile: string };
 }
@@ -71,18 +72,29 @@ export function parseCompilerMessage(line: string): CompilerMessage | null {
   };
 }
 
-/** A library, macro or build script that cargo compiled, or a script's run. */
+/** A unit is a library, macro or build script that cargo compiled, or one run of a build script. */
 export interface CargoUnit {
-  /** Of its package. */
+  /** The name and version are those of the unit's package. */
   name: string;
   version: string;
   packageDir: string;
   isLocal: boolean;
-  isScriptRun: boolean;
+  isFromCratesIo: boolean;
+  /** The crate that was compiled. It is null for the run of a build script. */
+  target: { name: string; rootFile: string; kind: 'library' | 'macro' | 'build-script' } | null;
+  /** Whether cargo reused the unit. cargo does not say that of a script's run, which counts as reused. */
   isFresh: boolean;
   files: string[];
 }
 
+function targetOf({ target }: CargoMessage): CargoUnit['target'] {
+  if (!target) return null;
+  const is = (kind: string): boolean => target.kind?.includes(kind) ?? false;
+  const kind = is('custom-build') ? 'build-script' : is('proc-macro') ? 'macro' : 'library';
+  return { name: target.name, rootFile: target.src_path ?? '', kind };
+}
+
+/** `lines` are cargo's JSON messages. */
 export function parseUnits(lines: string[]): CargoUnit[] {
   const folders = new Map<string, string>();
   return lines.flatMap((line) => {
@@ -91,16 +103,9 @@ export function parseUnits(lines: string[]): CargoUnit[] {
     if (manifest_path) folders.set(id, dirname(manifest_path));
     const [packageDir, files] = [folders.get(id), out_dir ? [out_dir] : filenames];
     if (packageDir === undefined || !files) return [];
-    const kind = { isLocal: id.includes('path+file:'), isScriptRun: Boolean(out_dir) };
-    return { ...parsePackageId(id), packageDir, ...kind, isFresh: fresh, files };
-  });
-}
-
-/** The prerequisites in the Makefile rule that cargo writes beside an artifact. */
-export function parseDepInfo(text: string): string[] {
-  return text.split(/\r?\n/).flatMap((line) => {
-    const prerequisites = line.startsWith('#') ? '' : (/:\s(.*)/.exec(line)?.[1] ?? '');
-    return (prerequisites.match(/(?:\\ |\S)+/g) ?? []).map((path) => path.replaceAll('\\ ', ' '));
+    const origin = { isLocal: id.includes('path+file:'), isFromCratesIo: CRATES_IO_ID.test(id) };
+    const target = targetOf(message);
+    return { ...parsePackageId(id), packageDir, ...origin, target, isFresh: fresh, files };
   });
 }
 
@@ -108,7 +113,7 @@ export function isStatusLine(line: string): boolean {
   return STATUS.test(line);
 }
 
-/** Makes cargo draw its progress bar into a pipe: nothing else tells how many crates there are. */
+/** These make cargo draw its progress bar into a pipe. Nothing else tells how many crates there are. */
 export const PROGRESS_ENVIRONMENT = {
   CARGO_TERM_PROGRESS_WHEN: 'always',
   CARGO_TERM_PROGRESS_WIDTH: '200',

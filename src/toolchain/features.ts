@@ -59,11 +59,8 @@ export function sharesLibraries(minor: number): boolean {
   return [96, 99].includes(minor);
 }
 
-export const DEPINFO_FLAG = '-Zbinary-dep-depinfo';
-
 /** The flags that rustc needs to compile any crate to SPIR-V. */
 export const RUSTC_FLAGS: (RustVersions & { flags: string[] })[] = [
-  { flags: [DEPINFO_FLAG] },
   // rustc joins several codegen units with ThinLTO, which crashes the backend. A profile setting
   // would not reach plain rustc, and a package's own profile could override it.
   { flags: ['-Ccodegen-units=1'] },

@@ -1,6 +1,5 @@
 // The command `cache-key`: a name under which a CI job can save and restore the cache. It changes
 // whenever the project needs another backend.
-import { requestsToInstall } from '../backend/by-source';
 import { resolveExactly, resolveFromFiles } from '../backend/resolve';
 import { contentOf } from '../backend/source/checkout-content';
 import { Checkouts } from '../backend/source/checkouts';
@@ -10,6 +9,7 @@ import { sourceLabel } from '../model/backend-id';
 import { isFixedChannel } from '../model/compiler';
 import type { Request } from '../model/request';
 import { revisionOf } from '../model/source';
+import { backendRequests } from '../shader/plan/select';
 import type { Context } from '../support/context';
 import { shortHash } from '../support/hash';
 import { namedToolchain } from '../toolchain/choose';
@@ -39,7 +39,7 @@ async function keyFor(request: Request, context: Context): Promise<string> {
 
 export async function computeCacheKey(request: Request, context: Context): Promise<string> {
   const keys: string[] = [];
-  for (const each of requestsToInstall(request, context)) keys.push(await keyFor(each, context));
+  for (const each of backendRequests(request, context)) keys.push(await keyFor(each, context));
   const [first = '', ...others] = [...new Set(keys)].sort();
   return others.length === 0 ? first : `${first}-${shortHash(...others)}`;
 }

@@ -61,7 +61,7 @@ function sharedScene(release: Release) {
       return stderr;
     },
     /** `doctor` must fail for the same cause, and give the same remedy. */
-    async mends(args: string[], diagnosis: string) {
+    async fixes(args: string[], diagnosis: string) {
       const error = await diagnosed(scene.box, ['build', ...args], diagnosis);
       expect(error.code).toBe('compile-failed');
       const finding = await findingOf(scene.box, args, diagnosis);
@@ -84,12 +84,12 @@ describeRelease(CURRENT, (release) => {
   test('a workspace without a resolver is refused before compiling', async () => {
     const files = { 'Cargo.toml': '[workspace]\nmembers = ["shader"]\n' };
     scene.crate('virtual', { member: 'shader', files });
-    expect((await scene.mends(['virtual'], 'old-resolver')).stderr).not.toContain('Compiling');
+    expect((await scene.fixes(['virtual'], 'old-resolver')).stderr).not.toContain('Compiling');
   });
 
   test("a direct dependency's default features are refused before compiling", async () => {
     scene.crate('defaults', { more: 'num-traits = "0.2"' });
-    const { message, stderr } = await scene.mends(['defaults'], 'dependency-needs-std');
+    const { message, stderr } = await scene.fixes(['defaults'], 'dependency-needs-std');
     expect(message).toMatch(/^num-traits 0\.2.*\n.*hello turns on num-traits's default features/);
     expect(stderr).not.toContain('Compiling');
   });
@@ -123,19 +123,19 @@ describeRelease(CURRENT, (release) => {
     const manifest = readFileSync(scene.box.path('featured/Cargo.toml'), 'utf8');
     const features = '\n[features]\ndefault = ["host", "fog"]\nhost = ["either/std"]\nfog = []\n';
     scene.box.write({ 'featured/Cargo.toml': manifest + features });
-    expect((await scene.mends(args, 'dependency-needs-std')).hint).toContain('features = ["fog"]');
+    expect((await scene.fixes(args, 'dependency-needs-std')).hint).toContain('features = ["fog"]');
   });
 
   test('a dependency that cannot do without std is moved to the host', async () => {
     const args = scene.bare('hosted', PLAIN, 'same-file = "1"');
-    expect((await scene.mends(args, 'dependency-needs-std')).message).toMatch(/^same-file/);
+    expect((await scene.fixes(args, 'dependency-needs-std')).message).toMatch(/^same-file/);
   });
 
   test("another glam than the default is chosen by spirv-std's feature", async (context) => {
     onlyInLongRun(context);
     const more = 'glam = { version = "0.32", default-features = false }';
     scene.crate('older', { more, source: OWN_GLAM });
-    const { hint, later } = await scene.mends(['older'], 'two-glams');
+    const { hint, later } = await scene.fixes(['older'], 'two-glams');
     expect(hint).toContain('default-features = false, features = ["glam_0_32"]');
     expect(later).not.toContain('do not mix');
   });
@@ -148,7 +148,7 @@ describeRelease(CURRENT, (release) => {
     expect(stderr).toContain('`u64` type used without');
     expect(/pass `(.+?)`/.exec(hint)[1]).toBe('--capabilities Int64');
     await scene.builds([...args, '--capabilities', 'Int64']);
-    await scene.mends(args, 'missing-capability');
+    await scene.fixes(args, 'missing-capability');
   });
 
   test('a shader of every stage builds after following the remedies, extensions included', async () => {
@@ -232,17 +232,17 @@ describeRelease(CURRENT, (release) => {
       source: '#![no_std]\nmod passes;\n',
       files: { 'src/passes.rs': passes },
     });
-    await scene.mends(['private'], 'private-module');
+    await scene.fixes(['private'], 'private-module');
   });
 
   test('a crate without no_std, be it the shader or a helper', async () => {
     scene.crate('with-std', { source: TINT.replace('#![no_std]', '') });
-    await scene.mends(['with-std'], 'missing-no-std');
+    await scene.fixes(['with-std'], 'missing-no-std');
     scene.box.write(
       { ...emptyCrate('maths', '0.1.0'), 'src/lib.rs': 'pub fn one() -> Option<u8> { Some(1) }' },
       'maths',
     );
-    await scene.mends(
+    await scene.fixes(
       scene.bare('helped', PLAIN, 'maths = { path = "../maths" }'),
       'missing-no-std',
     );
@@ -251,7 +251,7 @@ describeRelease(CURRENT, (release) => {
   test('a shader in main.rs is to become the library', async () => {
     const dir = scene.crate('program', { files: { 'src/main.rs': TINT } });
     rmSync(join(dir, 'src/lib.rs'));
-    await scene.mends(['program'], 'no-library');
+    await scene.fixes(['program'], 'no-library');
   });
 
   test('a git dependency that is out of reach is named with its address', async () => {
@@ -288,7 +288,7 @@ describeRelease(CURRENT, (release) => {
     scene.box.write({
       'ahead/Cargo.toml': manifest.replace('edition', 'rust-version = "1.200"\nedition'),
     });
-    expect((await scene.mends(args, 'manifest-too-new')).stderr).not.toContain('Compiling');
+    expect((await scene.fixes(args, 'manifest-too-new')).stderr).not.toContain('Compiling');
   });
 
   test("the user's own errors pass through whole, with no diagnosis", async () => {
@@ -297,7 +297,7 @@ describeRelease(CURRENT, (release) => {
     const error = await scene.box.failure(['build', ...args]);
     expect(error).not.toHaveProperty('diagnosis');
     expect(error.stderr.match(/^error\[E0308\]/gm)).toHaveLength(30);
-    expect(error.stderr).toMatch(/"29"[^]*could not compile[^]*hint: mend the compiler's errors/);
+    expect(error.stderr).toMatch(/"29"[^]*could not compile[^]*hint: fix the errors above/);
   });
 
   test('vendored crates build with no network and an empty cargo home, and then with a packed core', async (context) => {
@@ -332,26 +332,26 @@ describeRelease(ALPHA, (release) => {
 
   test('a glam that is too new gets a command that works from outside the crate', async () => {
     newestGlam(scene.crate('newest one'));
-    expect((await scene.mends(['newest one'], 'bad-version')).stderr).not.toContain('Compiling');
+    expect((await scene.fixes(['newest one'], 'bad-version')).stderr).not.toContain('Compiling');
   });
 
   test("a glam that is older than spirv-std admits is raised, and spirv-std's is lowered", async () => {
     const more = 'glam = { version = "0.29", default-features = false, features = ["libm"] }';
     newestGlam(scene.crate('old', { more, source: OWN_GLAM }));
-    expect((await scene.mends(['old'], 'bad-version')).later).not.toContain('do not mix');
+    expect((await scene.fixes(['old'], 'bad-version')).later).not.toContain('do not mix');
   });
 
   test("the shader's own glam is lowered where no feature would help", async () => {
     const more = 'glam = { version = "0.34", default-features = false, features = ["u32", "f64"] }';
     newestGlam(scene.crate('own', { more, source: OWN_GLAM }));
-    await scene.mends(['own'], 'bad-version');
+    await scene.fixes(['own'], 'bad-version');
   });
 
   test('a new glam with the features that spirv-std needs gets no warning', async (context) => {
     onlyInLongRun(context);
     const more = 'glam = { version = "=0.33.1", default-features = false }';
     newestGlam(scene.crate('fine', { more, source: OWN_GLAM }), '0.33.1');
-    const { hint, later } = await scene.mends(['fine'], 'bad-version');
+    const { hint, later } = await scene.fixes(['fine'], 'bad-version');
     expect(hint).toContain('features = ["u32", "i32", "f64"]');
     expect(later).not.toMatch(/warning.*glam/);
   });

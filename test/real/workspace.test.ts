@@ -252,7 +252,7 @@ describeEachRelease((release) => {
     expect(modulesIn(box.path('shared'))).toEqual(modulesIn(box.path('own')));
   });
 
-  test("a cache that was restored with new file times supplies spirv-std, also under a project's build-std", async () => {
+  test("a cache that was restored with new file times still has spirv-std, also under a project's build-std", async () => {
     const { backend, variables } = await box.json(['env', 'hello']);
     // Other tests are using the shared cache, so a copy of its backend and `core` is what gets saved.
     const restored = box.path('restored');

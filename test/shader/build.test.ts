@@ -138,6 +138,27 @@ test('check and clippy write nothing, and a compile error passes through', async
   expect(existsSync(box.path('out'))).toBe(false);
 });
 
+test('a crash of the backend offers a plain build, after which the shader compiles', async (context) => {
+  const { box, crate } = await shaderBox(context);
+  box.write({ 'shader/src/lib.rs': '// CRASH entry main' });
+  const { diagnosis, hint } = await box.failure(['build', crate]);
+  expect(diagnosis).toBe('backend-crashed');
+  await box.json(/`rgpu-toolchain (.*)`/.exec(hint)![1].split(' '));
+  expect((await box.json(['build', crate])).entryPoints).toHaveLength(1);
+});
+
+test.for([
+  ['error: failed to write: No space left on device (os error 28)', 'disk-full', /disk is full/],
+  ['error: could not compile (signal: 9, SIGKILL: kill)', 'compile-failed', /out of memory/],
+] as const)('"%s" is not blamed on the code', async ([output, code, hint], context) => {
+  const { box, crate } = await shaderBox(context);
+  box.write({ 'shader/src/lib.rs': `// FAIL WITH ${output}` });
+  expect(await box.failure(['build', crate])).toMatchObject({
+    code,
+    hint: expect.stringMatching(hint),
+  });
+});
+
 describe('core', () => {
   test('is kept per flags and profile, built once by many, and not at all on --build-std', async (context) => {
     const { box, crate, calls } = await shaderBox(context);
@@ -229,7 +250,7 @@ describe('known-bad dependencies', () => {
     return scene.box;
   }
 
-  test('are refused with the command that mends them, and no file changes', async (context) => {
+  test('are refused with the command that fixes them, and no file changes', async (context) => {
     const box = await withGlam(context);
     const crate = box.shaderCrate('bad', '"=0.10.0-alpha.1"');
     const locked = statSync(join(crate, 'Cargo.lock')).mtimeMs;

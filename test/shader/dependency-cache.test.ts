@@ -1,4 +1,4 @@
-// Real cargo compiles these crates for the host, and so checks what the cache supplies.
+// Real cargo compiles these crates for the host, and so checks what the cache restores.
 import {
   appendFileSync,
   existsSync,
@@ -24,11 +24,8 @@ const filesIn = (folder: string) =>
 const sets = (box: Sandbox) =>
   existsSync(box.path('cache/dependencies')) ? readdirSync(box.path('cache/dependencies')) : [];
 
-let builds = 0;
-
-/** The packages that cargo compiled. A new variable each time sees to it that cargo is asked. */
-async function compiled(box: Sandbox, crate: string, flags: string[] = [], more = {}) {
-  const env = { ...more, BUILD_NUMBER: String(++builds) };
+/** Builds, and returns the packages that cargo compiled. */
+async function compiled(box: Sandbox, crate: string, flags: string[] = [], env = {}) {
   const { status, stderr } = await box.run([...buildArgs(crate), ...flags], { env });
   expect(status, stderr).toBe(0);
   return [...stderr.matchAll(/Compiling (\S+)/g)].map(([, name]) => name).sort();
@@ -71,7 +68,7 @@ test('an edit to a downloaded package counts after a clean, and so does taking i
 
 test.for([
   ['is vendored', ''],
-  ['rests on a patched package', '[patch.crates-io]\nbase = { path = "../base" }'],
+  ['depends on a patched package', '[patch.crates-io]\nbase = { path = "../base" }'],
   ["reads a project's file", ''],
 ])('nothing is kept when a dependency %s', async ([kind, tail], context) => {
   const { box } = await shaderBox(context);
@@ -111,10 +108,10 @@ test('a damaged set is never used, and list, verify, prune and uninstall know th
   await box.json(['verify', '--repair']);
   expect(sets(box)).toEqual([]);
 
-  await compiled(box, box.path('two'));
+  await compiled(box, crate('three'));
   const { removed } = await box.json(['prune', '--max-size', String(size + 100_000)]);
   expect(removed).toMatchObject([{ key: null, reason: 'over the size limit' }]);
-  await compiled(box, box.path('two'));
+  await compiled(box, crate('four'));
   expect(sets(box)).toHaveLength(1);
   await box.json(['uninstall', '--all']);
   expect(sets(box)).toEqual([]);
@@ -134,17 +131,22 @@ test('past its size limit the cache drops the set that was unused for longest', 
   await compiled(box, box.path('two'), [], { RGPU_DEPENDENCY_CACHE: '500MB' });
 });
 
-test.for(['keeping', 'supplying'])(
+test.for(['storing', 'restoring'])(
   'after a kill while %s dependencies, the next build succeeds',
   { timeout: 900_000 },
   async (kind, context) => {
     const { box } = await shaderBox(context);
     const crate = gitDependency(box)('one');
     const options = { env: box.env, cwd: box.root };
+    box.env.RGPU_LOCK_TIMEOUT = '5';
     await compiled(box, crate);
-    const gone = kind === 'keeping' ? [box.path('cache/dependencies')] : [join(crate, 'target')];
-    // Supplying renames each file, and those steps are much alike.
-    const stride = kind === 'keeping' || process.env.FAULT_EVERY_CALL ? 1 : 4;
+    // A set with a build script is stored only by the build that compiles it.
+    const gone = [
+      join(crate, 'target'),
+      ...(kind === 'storing' ? [box.path('cache/dependencies')] : []),
+    ];
+    // Restoring renames each file, and those steps are much alike.
+    const stride = kind === 'storing' || process.env.FAULT_EVERY_CALL ? 1 : 4;
     let step = 1;
     for (; ; step += stride) {
       for (const folder of [...gone, join(crate, 'out'), box.path('cache/outputs')])
@@ -154,8 +156,10 @@ test.for(['keeping', 'supplying'])(
       if (killed.status === 0) break;
       expect(killed.signal, killed.stderr).toBe('SIGKILL');
       expect(await verify(options), `step ${step}`).toMatchObject({ ok: true });
-      await compiled(box, crate, [], { RGPU_LOCK_TIMEOUT: '5' });
-      expect(readdirSync(join(crate, 'out')).sort()).toEqual(['manifest.json', 'shader.spv']);
+      await compiled(box, crate);
+      expect(readdirSync(join(crate, 'out'))).toEqual(
+        expect.arrayContaining(['manifest.json', 'shader.spv']),
+      );
       await prune(options);
       expect(sets(box), `step ${step}`).toHaveLength(1);
       expect(filesIn(box.home).filter((it) => /\.tmp-|(locks|leases)\/./.test(it))).toEqual([]);

@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest';
 import { minorOf } from '../../src/model/compiler';
-import { cargoVariables, rustflagsFor } from '../../src/shader/compile/flags';
+import { allRustflags, cargoVariables } from '../../src/shader/compile/flags';
 import { DEFAULT_SETTINGS } from '../../src/model/shader-settings';
 import { cargoTargetArguments, targetArgument, targetSpec } from '../../src/toolchain/target';
 
 const TARGET = 'spirv-unknown-vulkan1.2';
 const specFor = (minor: number) => JSON.parse(targetSpec(TARGET, minor));
-const flagsFor = (minor: number) => rustflagsFor('backend', minor, DEFAULT_SETTINGS, {});
+const flagsFor = (minor: number) => allRustflags(minor, DEFAULT_SETTINGS, {});
 
 test('the target is a bare name before 1.76 and a file from then on', () => {
   expect([targetSpec(TARGET, 75), targetArgument(TARGET, 75, 'specs')]).toEqual([null, TARGET]);
@@ -79,4 +79,9 @@ test('the guard against vanishing entry points ends where the backend takes over
   expect(
     [97, 98].map((it) => flagsFor(it).includes('-Zcross-crate-inline-threshold=never')),
   ).toEqual([true, false]);
+});
+
+test('a compiler newer than those that were tested gets no optional unstable variable', () => {
+  const names = Object.keys(cargoVariables(100, [], 'target', {}));
+  expect(names.filter((name) => name.includes('UNSTABLE'))).toEqual([]);
 });

@@ -1,6 +1,5 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { adopt, eventually } from '../support/scenes';
 import { shaderBox } from '../support/shader-box';
@@ -38,7 +37,6 @@ test('survives renames, bursts, errors and saves during a build, and never shows
   const started = calls('rustc').length;
   saveByRename(source, `// SLOW\n${shader('slow')}`);
   await eventually(() => calls('rustc').length > started);
-  await sleep(100);
   saveByRename(source, shader('last'));
   await shows('last');
 
@@ -62,12 +60,14 @@ test('rests when nothing changes, wakes for --watch-path, and follows the Rust-G
     crate,
   ]);
   await watcher.after();
-  await sleep(800);
-  expect(watcher.builds()).toHaveLength(1);
 
   await watcher.after(() => box.write({ 'tables/new.txt': 'b' }));
-  // cargo does not know that file, so it has to be given another reason to compile.
-  expect(new Set(calls('rustc').map(({ args }) => args.at(-1))).size).toBe(2);
+  // cargo does not know that file, so the crate is cleaned to make cargo compile it.
+  expect(calls('clean').at(-1)?.args).toContain('--package=shader');
+  // The first build's outputs lie in the crate, and must not have started a build of their own.
+  expect(watcher.output.stderr.match(/^\[\d\d:\d\d:\d\d\] .*/gm)).toEqual([
+    expect.stringMatching(/\] tables\/new\.txt changed$/),
+  ]);
 
   const manifest = readFileSync(join(crate, 'Cargo.toml'), 'utf8');
   expect((await watcher.after(() => box.write({ 'shader/Cargo.toml': '[' }))).error.code).toBe(
@@ -83,4 +83,14 @@ test('rests when nothing changes, wakes for --watch-path, and follows the Rust-G
 test('ends at once where there is no crate to watch', async (context) => {
   const { box } = await shaderBox(context);
   expect((await box.failure(['watch', box.path('user')])).code).toBe('no-crate');
+});
+
+test('wakes for a new cargo config file, in the crate or above it', async (context) => {
+  const { box, crate } = await shaderBox(context);
+  const watcher = startWatch(box, ['watch', crate]);
+  await watcher.after();
+  for (const name of ['shader/.cargo/config.toml', '.cargo/config.toml']) {
+    const { inputs } = await watcher.after(() => box.write({ [name]: '[env]\nSEED = "2"' }));
+    expect(inputs).toContain(box.path(name));
+  }
 });

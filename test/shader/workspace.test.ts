@@ -8,10 +8,9 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { type TestContext, describe, expect, test } from 'vitest';
 import { build } from '../../src/index';
-import { eventually } from '../support/scenes';
+import { adopt, eventually } from '../support/scenes';
 import { type CargoCall, shaderBox } from '../support/shader-box';
 import { emptyCrate } from '../support/stand-in';
 import { startWatch } from '../support/watcher';
@@ -196,7 +195,6 @@ test('cargo is asked again about a package only when something that concerns it 
     return calls('rustc').slice(before).map(crateOf).sort();
   };
   const settled = async () => {
-    await sleep(2100);
     await asked();
     expect(await asked()).toEqual([]);
   };
@@ -217,31 +215,63 @@ test('cargo is asked again about a package only when something that concerns it 
   expect(await asked()).toHaveLength(3);
 });
 
-test('a single crate is passed over too, until any of its inputs differs', async (context) => {
+test('cargo is always asked about a single crate', async (context) => {
   const { box, crate, calls } = await shaderBox(context);
-  const asksCargo = async (...flags: string[]) => {
-    const before = calls('rustc').length;
-    await box.json(['build', crate, '--watch-path', 'table.txt', ...flags]);
-    return calls('rustc').length > before;
-  };
-  box.write({ 'table.txt': '1' });
-  await asksCargo();
-  await sleep(2100);
-  const changes = [
-    () => box.write({ 'shader/.cargo/config.toml': '[profile.release]\nlto = false' }),
-    () => box.write({ '.cargo/config.toml': '[env]\nSEED = "2"' }),
-    () => box.write({ 'table.txt': '2' }),
-    () => appendFileSync(join(crate, 'Cargo.lock'), '\n'),
-    () => rmSync(join(crate, 'target'), { recursive: true }),
-    () => asksCargo('--multimodule'),
-    () => appendFileSync(join(crate, 'src/lib.rs'), '\n'),
-  ];
-  for (const change of changes) {
-    await asksCargo();
-    expect(await asksCargo(), `before ${change}`).toBe(false);
-    await change();
-    expect(await asksCargo(), `after ${change}`).toBe(true);
+  for (let build = 1; build <= 3; build++) {
+    await box.json(['build', crate]);
+    expect(calls('rustc')).toHaveLength(build);
   }
+});
+
+test('a member is not skipped if its record is damaged or unfamiliar, or its module differs', async (context) => {
+  const { box, calls } = await workspace(context, THREE);
+  const asked = async () => {
+    const before = calls('rustc').length;
+    await box.json(['build', 'ws', '-o', 'out', '-j', '1']);
+    return calls('rustc').slice(before).map(crateOf).sort();
+  };
+  const records = box.path('ws/target/rgpu/built');
+  const rewrite = (change: (text: string) => string) => {
+    for (const path of readdirSync(records).map((it) => join(records, it)))
+      writeFileSync(path, change(readFileSync(path, 'utf8')));
+  };
+  await asked();
+  await asked();
+  expect(await asked()).toEqual([]);
+  rewrite((text) => text.slice(0, -1));
+  expect(await asked()).toHaveLength(3);
+  rewrite((text) => text.replace('"format":2', '"format":3'));
+  expect(await asked()).toHaveLength(3);
+  appendFileSync(box.path('ws/target/rgpu/spirv-unknown-vulkan1.2/sea.spv'), 'more');
+  expect(await asked()).toEqual(['sea']);
+});
+
+test('an outdated lockfile is updated before the backend is chosen, with no warning', async (context) => {
+  const { box, crate, calls } = await shaderBox(context);
+  box.publish({ version: '0.99.1' });
+  const newer = await adopt(box, '0.99.1');
+  const manifest = join(crate, 'Cargo.toml');
+  writeFileSync(manifest, readFileSync(manifest, 'utf8').replace('0.99.0', '0.99.1'));
+  const { stdout, stderr } = await box.run(['build', crate, '--json']);
+  expect(JSON.parse(stdout).backend.path).toBe(newer.backend.path);
+  expect([calls('rustc').length, stderr]).toEqual([1, expect.not.stringContaining('warning')]);
+  expect(readFileSync(join(crate, 'Cargo.lock'), 'utf8')).toContain('version = "0.99.1"');
+});
+
+test('doctor checks each Rust-GPU of a workspace, and names its packages', async (context) => {
+  const { box } = await workspace(context, { sky: SPIRV_STD, old: SPIRV_STD.replace('99', '98') });
+  box.publish({ version: '0.98.0' });
+  box.cargo(box.path('ws'), 'generate-lockfile');
+  const backends = async () => {
+    const { findings } = await box.json(['doctor', 'ws']);
+    return findings.filter(({ check }) => check === 'backend');
+  };
+  expect(await backends()).toMatchObject([
+    { status: 'ok', message: expect.stringMatching(/^sky: .*0\.99\.0/) },
+    { status: 'warning', message: 'old: not installed' },
+  ]);
+  await box.json(['install', 'ws']);
+  expect((await backends()).map(({ status }) => status)).toEqual(['ok', 'ok']);
 });
 
 test('watch builds again only the packages that a change reaches', async (context) => {
@@ -253,7 +283,7 @@ test('watch builds again only the packages that a change reaches', async (contex
   expect(
     (await watcher.after(() => appendFileSync(box.path('ws/land/Cargo.toml'), '\n'))).package,
   ).toBe('land');
-  expect((await watcher.after(() => declare('sea', 'mended'))).package).toBe('sea');
+  expect((await watcher.after(() => declare('sea', 'fixed'))).package).toBe('sea');
   expect(calls('rustc').slice(3).map(crateOf)).toEqual(['sea', 'sky', 'land', 'sea']);
 });
 

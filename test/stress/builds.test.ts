@@ -29,7 +29,7 @@ test(`${WORKERS} projects, ${ROUNDS} rounds, seed ${SEED}`, { timeout: 0 }, asyn
   const build = (crate: string) => ['build', crate, ...RELEASE_FLAGS, '-o', 'out', '-v'];
   for (const crate of crates.slice(0, 2)) await box.json(build(crate));
   const room = String((await box.json(['list'])).entries[0].dependenciesSize * 0.75);
-  const counts = { builds: 0, supplied: 0, killed: 0 };
+  const counts = { builds: 0, restored: 0, killed: 0 };
 
   await Promise.all(
     crates.map(async (crate, worker) => {
@@ -50,12 +50,12 @@ test(`${WORKERS} projects, ${ROUNDS} rounds, seed ${SEED}`, { timeout: 0 }, asyn
           0, 0,
         ]);
         counts.builds++;
-        counts.supplied += Number(built.stderr.includes('are supplied'));
+        counts.restored += Number(built.stderr.includes('are copied'));
       }
     }),
   );
   console.table(counts);
-  expect(counts.supplied).toBeGreaterThan(0);
+  expect(counts.restored).toBeGreaterThan(0);
   expect(readdirSync(box.path('out')).filter((it) => it.endsWith('.spv'))).toEqual(
     names.map((it) => `${it}.spv`),
   );

@@ -15,8 +15,12 @@ if (!target.startsWith('spirv-')) {
 
 const rustflags = process.env.CARGO_ENCODED_RUSTFLAGS.split('\x1f');
 fs.appendFileSync(log, `${JSON.stringify({ args, rustflags, env: process.env })}\n`);
+// Every build here compiles anew, so there is nothing to clean.
+if (args[0] === 'clean') process.exit(0);
 const manifest = valueOf('--manifest-path');
-const crate = /^name = "(.*)"/m.exec(fs.readFileSync(manifest, 'utf8'))[1].replaceAll('-', '_');
+const packageName = /^name = "(.*)"/m.exec(fs.readFileSync(manifest, 'utf8'))[1];
+const crate = packageName.replaceAll('-', '_');
+const library = join(dirname(manifest), 'src', 'lib.rs');
 const out = join(process.env.CARGO_TARGET_DIR, target);
 const write = (name, content) => {
   fs.mkdirSync(dirname(join(out, name)), { recursive: true });
@@ -27,10 +31,11 @@ const report = (name, ...filenames) =>
   console.log(
     JSON.stringify({
       reason: 'compiler-artifact',
-      package_id: 'path+file:///x',
+      package_id: `path+file://${dirname(manifest)}#${packageName}@0.1.0`,
       manifest_path: manifest,
-      target: { name },
+      target: { name, kind: ['lib'], src_path: library },
       filenames,
+      fresh: false,
     }),
   );
 
@@ -105,9 +110,13 @@ function compileForHost() {
   if (status !== 0) process.exit(status);
 }
 
+function isPlainBackend() {
+  const receipt = join(dirname(rustflags[0].replace('-Zcodegen-backend=', '')), 'receipt.json');
+  return JSON.parse(fs.readFileSync(receipt, 'utf8')).recipe === 'plain';
+}
+
 function buildShader() {
   replayProbes();
-  const library = join(dirname(manifest), 'src', 'lib.rs');
   const modules = [...fs.readFileSync(library, 'utf8').matchAll(/mod (\w+);/g)];
   const sources = [library, ...modules.map(([, name]) => join(dirname(library), `${name}.rs`))];
   const text = sources
@@ -119,7 +128,17 @@ function buildShader() {
     process.exit(101);
   }
   if (text.includes('COMPILE_FOR_HOST')) compileForHost();
-  if (args[0] !== 'rustc') return report(crate);
+  if (text.includes('CRASH') && !isPlainBackend()) {
+    console.error("  process didn't exit successfully: `rustc` (signal: 11, SIGSEGV)");
+    process.exit(101);
+  }
+  const failure = /FAIL WITH (.*)/.exec(text)?.[1];
+  if (failure) {
+    console.error(failure);
+    process.exit(101);
+  }
+  write(`${crate}.d`, sources.map((file) => `${file.replaceAll(' ', '\\ ')}:\n`).join(''));
+  if (args[0] !== 'rustc') return report(crate, write(`lib${crate}.rmeta`, ''));
   const entries = [...text.matchAll(/entry (\S+)(?: (vertex|compute))?/g)].map(
     ([, name, stage = 'fragment']) => ({ name, stage }),
   );
@@ -129,10 +148,6 @@ function buildShader() {
     : writeModule(`${crate}.${writesOnlyWgsl(text) ? 'wgsl' : 'spv'}`, entries, text);
   const names = isMultimodule ? Object.keys(module).sort() : entries.map(({ name }) => name);
   const result = write(`${crate}.spv.json`, JSON.stringify({ entry_points: names, module }));
-  write(
-    `${crate}.spv.d`,
-    `${result}: ${sources.map((file) => file.replaceAll(' ', '\\ ')).join(' ')}\n`,
-  );
   report(crate, result);
 }
 

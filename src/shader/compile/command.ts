@@ -1,73 +1,72 @@
-// The cargo command that compiles one shader crate. It is the same whatever else is being built,
-// and so are the crate's bytes.
-import { dirname } from 'node:path';
+// Builds the cargo command that compiles one shader crate. The command does not depend on which other
+// packages are being built, so neither do the crate's modules.
 import type { Backend } from '../../backend/find';
 import type { Core } from '../../cache/core';
-
 import { minorOf } from '../../model/compiler';
+import type { ShaderSettings } from '../../model/shader-settings';
 import { cargoConfigsAt } from '../../project/cargo-config';
 import type { ShaderPackage } from '../../project/project';
 import { tableAt } from '../../project/toml';
 import type { Context, Environment } from '../../support/context';
-
-import { contentSignature, filesUnder } from '../../support/read';
+import { digestOfFile } from '../../support/file-contents';
+import { shortHash } from '../../support/hash';
 import { Cargo } from '../../toolchain/cargo';
+import { CARGO_CRATE_TYPE, isWithin, sharesLibraries } from '../../toolchain/features';
 import { cargoHome } from '../../toolchain/locate';
-import {
-  CARGO_CRATE_TYPE,
-  DEPINFO_FLAG,
-  isWithin,
-  sharesLibraries,
-} from '../../toolchain/features';
+import { cargoTargetArguments, targetArgument, writeTargetSpec } from '../../toolchain/target';
+import { spirvToolPrograms } from '../inputs';
+import type { ShaderPlan } from '../plan/plan';
+import { profileName } from '../plan/settings';
+import { flagsConcernDependencies } from './feature-usage';
 import {
   BUILD_STD,
+  allRustflags,
   cargoVariables,
-  rustflagsFor,
   splitRustflags,
   targetFeatures,
   words,
 } from './flags';
-import type { ShaderPlan } from '../plan/plan';
 import { withoutBuildStd } from './project-config';
-import { launcherFor } from './launcher';
-import { flagsConcernDependencies } from './feature-usage';
-import type { ShaderSettings } from '../../model/shader-settings';
-import { profileName } from '../plan/settings';
-import { cargoTargetArguments, targetArgument, writeTargetSpec } from '../../toolchain/target';
-
-const OUTPUT_NAME = /\.(spv|wgsl|rust-gpu\.json)$|manifest\.json$/;
 
 export interface ShaderCommand {
   cargo: Cargo;
   cwd: string;
   args: string[];
-  /** The package, its features and the target, as `cargo tree` takes them too. */
+  /** The arguments of a `cargo clean` for the same target and profile. The caller adds the packages. */
+  cleanArgs: string[];
+  /** The arguments that choose the package, its features and the target. `cargo tree` takes them too. */
   selection: string[];
-  /** All that dependencies are compiled with, but for what cargo's own file names tell apart. */
+  /** A text that differs whenever two builds must not share their compiled dependencies. */
   scope: string;
 }
 
-/** For a program of the user's, which gives every crate every flag. */
+/**
+ * Surrounds `flags` with those that name the backend and `core`. cargo watches neither file, but it
+ * recompiles when a flag changes, so their digests go into a `--cfg` that no code tests.
+ */
+function withBackend(flags: string[], { entry }: Backend, core: Core | null): string[] {
+  const digest = shortHash(entry.digest.sha256, JSON.stringify(core?.receipt.files ?? null));
+  return [
+    `-Zcodegen-backend=${entry.path}`,
+    `--cfg=rgpu_backend_${digest}`,
+    ...flags,
+    ...(core ? [`--sysroot=${core.folder}`] : []),
+  ];
+}
+
+/** Returns rustc's flags for a cargo that gives the same flags to every crate, as the user's own does. */
 export function rustflagsOf(
-  { entry, toolchain }: Backend,
+  backend: Backend,
   settings: ShaderSettings,
   core: Core | null,
   context: Context,
 ): string[] {
-  const flags = rustflagsFor(entry.path, minorOf(toolchain.compiler), settings, context.env);
-  return core ? [...flags, `--sysroot=${core.folder}`] : flags;
+  const minor = minorOf(backend.toolchain.compiler);
+  return withBackend(allRustflags(minor, settings, context.env), backend, core);
 }
 
-/** Null unless there are inputs that cargo does not track. */
-export function extraInputsSignature({ extraInputs, destination }: ShaderPlan): string | null {
-  const isOutput = (path: string): boolean =>
-    path === destination.manifest ||
-    (dirname(path) === destination.folder && OUTPUT_NAME.test(path));
-  const files = extraInputs.flatMap((path) => filesUnder(path)).filter((path) => !isOutput(path));
-  return extraInputs.length > 0 ? contentSignature(files) : null;
-}
-
-async function selectionOf(plan: ShaderPlan, core: Core | null): Promise<string[]> {
+/** Returns the arguments that choose the package and the target, and that every cargo command takes. */
+async function packageArguments(plan: ShaderPlan, core: Core | null): Promise<string[]> {
   const { settings, request } = plan;
   const minor = minorOf(plan.backend.toolchain.compiler);
   const spec = core
@@ -77,13 +76,25 @@ async function selectionOf(plan: ShaderPlan, core: Core | null): Promise<string[
     ...['--manifest-path', plan.shader.manifestPath],
     ...cargoTargetArguments(spec, minor),
     ...(request.isLocked ? ['--locked'] : []),
+  ];
+}
+
+function featureArguments({ settings, request }: ShaderPlan): string[] {
+  return [
     ...(request.crate.allFeatures ? ['--all-features'] : []),
     ...(settings.defaultFeatures ? [] : ['--no-default-features']),
     ...settings.features.map((features) => `--features=${features}`),
   ];
 }
 
-/** Any wrapper variable, even an empty one, makes cargo ask rustc six questions anew on each run. */
+function profileArguments(profile: string): string[] {
+  return profile === 'dev' ? [] : [profile === 'release' ? '--release' : `--profile=${profile}`];
+}
+
+/**
+ * We set the wrapper variables to empty texts to overrule a config file. That makes cargo query rustc
+ * anew at every run, so the variables are unset again when no config file names a wrapper.
+ */
 function needlessWrappers(shader: ShaderPackage, context: Context): Environment {
   const keys = cargoConfigsAt(shader.dir, context).flatMap(({ toml }) =>
     Object.keys(tableAt(toml, 'build')),
@@ -92,43 +103,41 @@ function needlessWrappers(shader: ShaderPackage, context: Context): Environment 
   return { RUSTC_WRAPPER: undefined, RUSTC_WORKSPACE_WRAPPER: undefined };
 }
 
-interface RustcCall {
-  variables?: Environment;
+interface RustcFlags {
   everyCrate: string[];
+  /** The flags that only the shader crate gets, which cargo compiles last. */
   lastCrate: string[];
 }
 
-/** Leaves all that it can to the last crate, so that the other crates serve many builds. */
-async function rustcCallFor(
-  plan: ShaderPlan,
+/**
+ * Gives as many flags as possible to the last crate alone, so that its dependencies serve many builds.
+ * `concernsOthers` tells whether some dependency needs those flags too.
+ */
+async function rustcFlagsFor(
+  { backend, settings }: ShaderPlan,
   core: Core | null,
   concernsOthers: (features: string[]) => Promise<boolean>,
   context: Context,
-): Promise<RustcCall> {
-  const { backend, settings, request } = plan;
-  const { compiler } = backend.toolchain;
-  if (!core || !sharesLibraries(minorOf(compiler)))
+): Promise<RustcFlags> {
+  const minor = minorOf(backend.toolchain.compiler);
+  if (!core || !sharesLibraries(minor))
     return { everyCrate: rustflagsOf(backend, settings, core, context), lastCrate: [] };
 
-  const { libraries, features, linking } = splitRustflags(minorOf(compiler), settings, context.env);
+  const { libraries, features, linking } = splitRustflags(minor, settings, context.env);
   const own = [...features, ...linking];
   const reachesAll = own.length > 0 && (await concernsOthers(targetFeatures(settings)));
   const [shared, lastCrate] = reachesAll ? [[...own, ...libraries], []] : [libraries, own];
-  // clippy takes rustc's place, and so would go round the launcher.
-  const launcher =
-    request.mode === 'clippy' ? null : await launcherFor(backend, core, plan.targetFolder, context);
-  const everyCrate = launcher
-    ? [launcher.flag, ...shared.filter((it) => it !== DEPINFO_FLAG)]
-    : [`-Zcodegen-backend=${backend.entry.path}`, ...shared, `--sysroot=${core.folder}`];
-  return { variables: launcher?.variables, everyCrate, lastCrate };
+  return { everyCrate: withBackend(shared, backend, core), lastCrate };
 }
 
-/** For the shader crate's own rustc, or for clippy. */
-function trailingArguments(plan: ShaderPlan, lastCrate: string[]): string[] {
+/** Returns the arguments that follow `--`, which go to the shader crate's rustc or to clippy. */
+function trailingArguments(plan: ShaderPlan, lastCrate: string[], context: Context): string[] {
   if (plan.request.mode !== 'build') return plan.request.clippyArgs;
-  const signature = extraInputsSignature(plan);
-  // A changed `--cfg` is how cargo hears of a change in files that it does not track.
-  return signature === null ? lastCrate : [...lastCrate, `--cfg=rgpu_inputs="${signature}"`];
+  // Another spirv-opt gives other bytes, and a changed flag is how cargo hears of that.
+  const digests = spirvToolPrograms(plan, context).map(digestOfFile);
+  return digests.length === 0
+    ? lastCrate
+    : [...lastCrate, `--cfg=rgpu_tools_${shortHash(...digests)}`];
 }
 
 function displayArguments({ request: { display } }: ShaderPlan): string[] {
@@ -143,50 +152,47 @@ function displayArguments({ request: { display } }: ShaderPlan): string[] {
   ];
 }
 
-/** `folder` is where cargo compiles. */
+/** `folder` is where cargo compiles. Without a `core`, cargo compiles one together with the crate. */
 export async function shaderCommand(
   plan: ShaderPlan,
   core: Core | null,
   folder: string,
   context: Context,
 ): Promise<ShaderCommand> {
-  const { backend, shader, settings } = plan;
+  const { backend, shader, settings, usesChecksums } = plan;
   const { mode } = plan.request;
   const minor = minorOf(backend.toolchain.compiler);
   const config = core ? await withoutBuildStd(plan, context) : { cwd: shader.dir, args: [] };
-  const selection = await selectionOf(plan, core);
+  const ofPackage = await packageArguments(plan, core);
   const profile = profileName(settings);
+  const common = [...ofPackage, ...config.args, ...profileArguments(profile)];
   const subject = [
-    ...['--lib', ...selection, ...config.args],
-    ...(profile === 'dev' ? [] : [profile === 'release' ? '--release' : `--profile=${profile}`]),
+    ...['--lib', ...common, ...featureArguments(plan)],
     ...(core ? [] : BUILD_STD),
+    ...(usesChecksums ? ['-Zchecksum-freshness'] : []),
     ...words(context.env.RUSTGPU_CARGOFLAGS),
   ];
-  const cargoWith = ({ variables, everyCrate }: RustcCall): Cargo =>
+  const cargoWith = ({ everyCrate }: RustcFlags): Cargo =>
     Cargo.of(backend.toolchain, context).with({
       ...needlessWrappers(shader, context),
       ...cargoVariables(minor, everyCrate, folder, context.env),
-      ...variables,
-      // Else a config file could decide where the paths of a build's inputs start.
-      CARGO_BUILD_DEP_INFO_BASEDIR: plan.project.workspaceRoot,
     });
   const unitGraph = async (): Promise<string> => {
-    const cargo = cargoWith(await rustcCallFor(plan, core, () => Promise.resolve(false), context));
-    return (
-      await cargo.run(['build', ...subject, '--unit-graph', '-Zunstable-options'], config.cwd)
-    ).stdout;
+    const cargo = cargoWith(await rustcFlagsFor(plan, core, () => Promise.resolve(false), context));
+    const args = ['build', ...subject, '--unit-graph', '-Zunstable-options'];
+    return (await cargo.run(args, config.cwd)).stdout;
   };
-  const call = await rustcCallFor(
+  const flags = await rustcFlagsFor(
     plan,
     core,
-    (features) => flagsConcernDependencies(features, plan, subject, unitGraph),
+    (features) => flagsConcernDependencies(features, plan, subject, unitGraph, context),
     context,
   );
   const crateType = isWithin(minor, CARGO_CRATE_TYPE) ? ['--crate-type', 'dylib'] : [];
-  const trailing = trailingArguments(plan, call.lastCrate);
+  const trailing = trailingArguments(plan, flags.lastCrate, context);
 
   return {
-    cargo: cargoWith(call),
+    cargo: cargoWith(flags),
     cwd: config.cwd,
     args: [
       ...(mode === 'build' ? ['rustc', ...crateType] : [mode]),
@@ -194,7 +200,8 @@ export async function shaderCommand(
       ...displayArguments(plan),
       ...(trailing.length > 0 ? ['--', ...trailing] : []),
     ],
-    selection,
-    scope: JSON.stringify([mode, profile, call.everyCrate, core?.name, cargoHome(context)]),
+    cleanArgs: ['clean', ...common],
+    selection: [...ofPackage, ...featureArguments(plan)],
+    scope: JSON.stringify([mode, profile, flags.everyCrate, usesChecksums, cargoHome(context)]),
   };
 }

@@ -1,109 +1,110 @@
-// Runs cargo on one shader crate, with the dependencies that the cache can supply.
-import { basename, join, relative, resolve } from 'node:path';
+// Runs cargo on one shader crate, and reads the modules that the backend wrote.
+import { dirname, join, resolve } from 'node:path';
 import type { Core } from '../../cache/core';
-import { readToml, tableAt, textOf } from '../../project/toml';
-import type { Context } from '../../support/context';
-import type { RgpuError } from '../../support/errors';
-import { shortHash } from '../../support/hash';
-import { isInside, readText } from '../../support/read';
-import { remove, writeAtomically } from '../../support/write';
-import { type CargoUnit, parseDepInfo, parseUnits } from '../../toolchain/cargo-output';
-import { shaderCommand } from './command';
 import { explainFailure } from '../../diagnose/after';
 import { Transcript } from '../../diagnose/transcript';
+import type { Context } from '../../support/context';
+import { type RgpuError, toRgpuError } from '../../support/errors';
+import { type CargoUnit, parseUnits } from '../../toolchain/cargo-output';
+import { writesWgsl } from '../../toolchain/target';
+import { type Inputs, collectInputs } from '../inputs';
+import { checkEntryPoints } from '../output/entry-points';
+import { type Compilation, readCompilation } from '../output/modules';
 import type { ShaderPlan } from '../plan/plan';
-import { keepDependencies, supplyDependencies } from './dependency-cache';
-import { profileName } from '../plan/settings';
-
-const PROFILE_FOLDERS = new Map([
-  ['dev', 'debug'],
-  ['test', 'debug'],
-  ['bench', 'release'],
-]);
+import { errorLog } from '../target-folder';
+import { shaderCommand } from './command';
+import { restoreDependencies, storeCompiledDependencies } from './dependency-cache';
+import type { CargoFolder } from './freshness';
 
 export interface CompiledShader {
-  failure: RgpuError | null;
-  /** The backend's `NAME.spv.json`; null when only checking. */
-  result: string | null;
-  /** The user's manifests that cargo met, and after a build their sources. */
-  inputs: string[];
-  /** What cargo compiled or found fresh. */
+  plan: ShaderPlan;
+  /** The outcome is null after a `check` or `clippy` that passed, since those make no modules. */
+  outcome: Compilation | RgpuError | null;
+  inputs: Inputs;
+  /** What cargo compiled or found fresh. It is empty if cargo was not run. */
   units: CargoUnit[];
+  /** The path of the backend's `NAME.spv.json`, or null if there is none. */
+  resultFile: string | null;
 }
 
-/** A folder in which one cargo works at a time, and how many jobs it may have, if not all. */
-export interface Lane {
-  folder: string;
-  jobs?: number;
+/** The result for a package whose compile failed before cargo could report anything. */
+export function notCompiled(plan: ShaderPlan, cause: unknown, context: Context): CompiledShader {
+  const inputs = collectInputs(plan, [], false, context);
+  return { plan, outcome: toRgpuError(cause), inputs, units: [], resultFile: null };
 }
 
-/** The user's own among the sources that cargo names for `NAME.spv.json`. */
-function sourcesOf(
-  result: string,
-  { project, targetFolder, backend }: ShaderPlan,
+/** The caller holds the target folder's lock, since the next run of cargo may overwrite the modules. */
+export async function readModules(
+  { request, shader, settings }: ShaderPlan,
+  resultFile: string | null,
   context: Context,
+): Promise<Compilation | RgpuError> {
+  try {
+    const compilation = await readCompilation(resultFile, shader.name, writesWgsl(settings.target));
+    if (request.writesOutputs) checkEntryPoints(compilation, shader, [], context);
+    return compilation;
+  } catch (error) {
+    return toRgpuError(error);
+  }
+}
+
+/** cargo names no sources for a crate that failed, and the fix may be a file that does not exist yet. */
+function placesOfFix(
+  { shader, project }: ShaderPlan,
+  units: CargoUnit[],
+  { errors }: Transcript,
 ): string[] {
-  const ours = [targetFolder, context.home, backend.toolchain.sysroot];
-  return parseDepInfo(readText(result.replace(/\.json$/, '.d')) ?? '')
-    .map((path) => resolve(project.workspaceRoot, path))
-    .filter((path) => !ours.some((folder) => isInside(path, folder)));
+  const ofErrors = errors.flatMap(({ crate, rendered }) => {
+    const named = [...rendered.matchAll(/(?:--> (.+):\d+:\d+$|couldn't read `(.+?)`)/gm)];
+    const files = named.map(([, at, unread]) => resolve(project.workspaceRoot, at ?? unread ?? ''));
+    return crate.isLocal ? [dirname(crate.rootFile), ...files] : [];
+  });
+  const withScripts = units.filter((it) => it.isLocal && it.target?.kind === 'build-script');
+  return [join(shader.dir, 'src'), ...ofErrors, ...withScripts.map(({ packageDir }) => packageDir)];
 }
 
-/**
- * cargo puts no hash into a dylib's name. So libraries of one name overwrite each other's module,
- * and each would pass for fresh with the other's. Without the result, cargo compiles again.
- */
-async function evictNamesake({ shader, settings }: ShaderPlan, folder: string): Promise<void> {
-  const library = tableAt(readToml(shader.manifestPath, 'manifest-invalid'), 'lib');
-  const name = (textOf(library.name) ?? shader.name).replaceAll('-', '_');
-  const profile = profileName(settings);
-  const parent = join(folder, settings.target, PROFILE_FOLDERS.get(profile) ?? profile);
-  const occupant = join(folder, 'occupants', shortHash(relative(folder, parent), name));
-  if (readText(occupant) === shader.manifestPath) return;
-  await remove(join(parent, 'deps', `${basename(name)}.spv.json`));
-  await writeAtomically(occupant, shader.manifestPath);
-}
-
+/** With `jobs`, cargo is limited to that many, because other cargos run beside it. */
 export async function compileShader(
   plan: ShaderPlan,
   core: Core | null,
-  lane: Lane,
+  folder: CargoFolder,
+  jobs: number | undefined,
   context: Context,
 ): Promise<CompiledShader> {
-  const { backend, request, targetFolder } = plan;
-  const { cargo, cwd, args, selection, scope } = await shaderCommand(
-    plan,
-    core,
-    lane.folder,
-    context,
-  );
-  const cached = core && request.dependencyCacheSize > 0 ? { path: lane.folder, scope } : null;
-  if (cached) await supplyDependencies(plan, cached, context);
+  const { backend, request, shader, targetFolder } = plan;
+  const command = await shaderCommand(plan, core, folder.path, context);
+  const { cargo, cwd, args, selection, scope } = command;
+  const cleanFailure = await folder.beforeCargo(plan, command, context);
+  const cached = core && request.dependencyCacheSize > 0 ? { folder: folder.path, scope } : null;
+  if (cached) await restoreDependencies(plan, cached, context);
 
-  if (request.mode === 'build') await evictNamesake(plan, lane.folder);
-
-  const messages: string[] = [];
   const transcript = new Transcript(request.display.onMessage, context);
-  const onMessage = (line: string): void => {
-    messages.push(line);
-    transcript.onMessage(line);
-  };
-  const limited = lane.jobs === undefined ? cargo : cargo.limitedTo(lane.jobs);
-  const { ok, artifacts } = await limited.compile(args, cwd, {
-    onMessage,
-    onLine: transcript.onLine,
-  });
-  const units = parseUnits(messages);
-  const manifests = artifacts.flatMap(({ localManifest }) => localManifest ?? []);
+  const limited = jobs === undefined ? cargo : cargo.limitedTo(jobs);
+  const { ok, artifacts } = await limited.compile(args, cwd, transcript);
+  const units = parseUnits(transcript.messages);
+  const inputs = collectInputs(plan, units, ok, context);
+  const compiled = { plan, inputs, units, resultFile: null };
+  // Without `afterCargo`, the folder's record stays unfinished, and the next build cleans everything.
+  const doubt = cleanFailure ?? folder.checkReused(units);
   if (!ok) {
-    const failed = { backend, transcript, cargo, selection, logFolder: targetFolder };
-    const failure = await explainFailure({ ...plan, source: backend.source }, failed, context);
-    return { failure, result: null, inputs: manifests, units };
+    if (!doubt) folder.afterCargo(plan, inputs, []);
+    const log = errorLog(targetFolder, shader.name);
+    const failed = { backend, transcript, cargo, selection, log };
+    const outcome = await explainFailure({ ...plan, source: backend.source }, failed, context);
+    const projectFiles = [...inputs.projectFiles, ...placesOfFix(plan, units, transcript)];
+    return { ...compiled, inputs: { ...inputs, projectFiles }, outcome };
   }
+  if (doubt) return { ...compiled, outcome: doubt };
 
-  if (cached) await keepDependencies(units, plan, cached, context);
-  const result =
+  if (cached) await storeCompiledDependencies(units, inputs, plan, cached, context);
+  if (request.mode !== 'build') {
+    folder.afterCargo(plan, inputs, []);
+    return { ...compiled, outcome: null };
+  }
+  const resultFile =
     artifacts.flatMap(({ files }) => files).findLast((file) => file.endsWith('.spv.json')) ?? null;
-  const inputs = [...manifests, ...(result ? sourcesOf(result, plan, context) : [])];
-  return { failure: null, result, inputs, units };
+  const outcome = await readModules(plan, resultFile, context);
+  const modules = outcome instanceof Error || !resultFile ? null : [resultFile, ...outcome.files];
+  folder.afterCargo(plan, inputs, modules);
+  return { ...compiled, outcome, resultFile };
 }

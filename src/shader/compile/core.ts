@@ -7,8 +7,8 @@ import type { Backend } from '../../backend/find';
 import { type Core, findCore, storeCore } from '../../cache/core';
 import { lockPath, withCacheScratch } from '../../cache/layout';
 import { minorOf } from '../../model/compiler';
-
-import { type Context, step } from '../../support/context';
+import { type Context, step, warn } from '../../support/context';
+import { isDenied } from '../../support/errors';
 import { shortHash } from '../../support/hash';
 import { withLock } from '../../support/lock';
 import { makeFolder } from '../../support/write';
@@ -16,7 +16,7 @@ import { Cargo } from '../../toolchain/cargo';
 import { ensureComponents } from '../../toolchain/rustup';
 import { explainCoreFailure } from '../../diagnose/after';
 import { sharesLibraries } from '../../toolchain/features';
-import { BUILD_STD, cargoVariables, rustflagsFor, splitRustflags } from './flags';
+import { BUILD_STD, allRustflags, cargoVariables, splitRustflags } from './flags';
 import { type CoreProfile, coreProfile } from '../plan/profile';
 import type { ShaderSettings } from '../../model/shader-settings';
 import { mergeSettings, profileName } from '../plan/settings';
@@ -24,30 +24,33 @@ import { cargoTargetArguments, targetSpec, writeTargetSpec } from '../../toolcha
 import { lacksCrates, notVendored, projectSources } from './vendored';
 
 const STUB = 'stub';
+/** This flag changes no code. It is in the recipe of every stored core, and so has to stay there. */
+const DEP_INFO_FLAG = '-Zbinary-dep-depinfo';
 
 interface Recipe {
   target: string;
   profile: CoreProfile;
-  /** But for the backend's path. */
+  /** The flags for rustc, apart from the one with the backend's path. */
   rustflags: string[];
-  /** All that decides the result, free of paths, so that a core can move between machines. */
+  /** A text with all that decides the result. It has no paths, so that a core can move between machines. */
   text: string;
   name: string;
 }
 
-/** First the recipe to build by. A core with all the flags, as earlier releases made it, serves too. */
+/** A new core is built by the first recipe. One that an earlier release built with all flags serves too. */
 function recipesFor(
   { entry, toolchain, project }: Backend,
   wanted: ShaderSettings,
   context: Context,
 ): [Recipe, ...Recipe[]] {
-  // Neither changes a library: one is a lint level, the other splits the linked result.
+  // Neither setting changes a library: one is a lint level, and the other splits the linked result.
   const settings = { ...wanted, denyWarnings: false, multimodule: false };
   const { target } = settings;
   const minor = minorOf(toolchain.compiler);
   const profile = coreProfile(project, profileName(settings), context);
   const spec = shortHash(targetSpec(target, minor) ?? '');
-  const recipeWith = (rustflags: string[]): Recipe => {
+  const recipeWith = (flags: string[]): Recipe => {
+    const rustflags = [DEP_INFO_FLAG, ...flags];
     const text = JSON.stringify({
       release: profile.release,
       profile: profile.keys,
@@ -63,7 +66,7 @@ function recipesFor(
       name: `${target.replace('spirv-unknown-', '')}-${hash}`,
     };
   };
-  const exact = recipeWith(rustflagsFor('', minor, settings, context.env).slice(1));
+  const exact = recipeWith(allRustflags(minor, settings, context.env));
   if (!sharesLibraries(minor)) return [exact];
   return [recipeWith(splitRustflags(minor, settings, context.env).libraries), exact];
 }
@@ -80,7 +83,7 @@ export function findCoreFor(
   return null;
 }
 
-/** The settings of the cores for `targets` that the crate's builds will ask for, and not find. */
+/** Returns the settings of each core that the project's builds for `targets` need, and the cache lacks. */
 export function missingCores(
   backend: Backend,
   targets: string[],
@@ -120,6 +123,23 @@ export async function ensureCore(
       cached() ??
       storeCore(entry, { name: recipe.name, target, recipe: recipe.text }, context, fill),
   );
+}
+
+/** Returns the core to compile a shader against, or null if cargo is to compile one with the crate. */
+export async function coreForBuild(
+  backend: Backend,
+  settings: ShaderSettings,
+  context: Context,
+): Promise<Core | null> {
+  try {
+    if (!settings.buildStd) return await ensureCore(backend, settings, context);
+  } catch (error) {
+    if (!isDenied(error)) throw error;
+    const problem = 'the cache is read-only, so core is built with the crate';
+    warn(context, `${problem}; \`install --target\` caches it`);
+  }
+  await ensureComponents(backend.toolchain, ['rust-src'], context);
+  return null;
 }
 
 async function buildInto(

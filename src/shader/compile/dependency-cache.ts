@@ -1,5 +1,5 @@
-// Registry and git dependencies, compiled once per machine: a target folder gets the cached sets
-// that fit its lockfile before cargo starts, and what cargo then compiled becomes a set.
+// Compiles registry and git dependencies once per machine. Before cargo starts, the cached sets that
+// fit the lockfile are restored into its folder. Afterwards, what cargo compiled is stored as a set.
 import { readFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { discardFolder } from '../../cache/commit';
@@ -18,31 +18,25 @@ import { type Lockfile, readLockfile } from '../../project/lockfile';
 import { type Context, detail } from '../../support/context';
 import { hasCode, messageOf } from '../../support/errors';
 import { shortHash } from '../../support/hash';
-import {
-  filesUnder,
-  isFile,
-  isFolder,
-  isInside,
-  readText,
-  realPath,
-  statOf,
-} from '../../support/read';
+import { filesUnder, isFile, isFolder, isInside, readText, statOf } from '../../support/read';
 import { writeAtomically } from '../../support/write';
 import type { CargoUnit } from '../../toolchain/cargo-output';
-import { cargoHome } from '../../toolchain/locate';
+import { type Inputs, dependsOnUsersFiles, downloadFolders } from '../inputs';
 import type { ShaderPlan } from '../plan/plan';
-import { copyFiles, readsElsewhere, supplyUnits, unitFiles, unitNames } from './units';
+import { ownPath } from '../target-folder';
+import { environmentDigest, mayReadEnvironment } from './undeclared-variables';
+import { copyFiles, copyUnits, unitFiles, unitNames } from './units';
 
 /** Sets of the same packages differ in features or profile, and only cargo knows which it needs. */
-const MOST_SETS_SUPPLIED = 4;
+const MOST_SETS_RESTORED = 4;
 
-/** Where cargo compiles, and a text for all that it compiles with. */
-export interface CargoFolder {
-  path: string;
+/** The folder that cargo compiles in, and a text for the flags and settings that it compiles with. */
+interface CacheUser {
+  folder: string;
   scope: string;
 }
 
-function keyPrefix({ backend }: ShaderPlan, { scope }: CargoFolder): string {
+function keyPrefix({ backend }: ShaderPlan, scope: string): string {
   return `${backend.entry.key}.${shortHash(scope)}-`;
 }
 
@@ -50,18 +44,19 @@ function thisSystem(): string {
   return shortHash(...systemVersions());
 }
 
-/** A build needs no cache, so a full disk or a rival's `prune` only costs time. */
+/** A build works without this cache, so a full disk or a concurrent `prune` only costs time. */
 async function ifPossible(context: Context, work: () => Promise<void>): Promise<void> {
   try {
     await work();
   } catch (error) {
-    const isSystems = error instanceof Error && 'syscall' in error;
-    if (!isSystems && !hasCode(error, 'io', 'too-large', 'not-writable', 'disk-full')) throw error;
+    const isSystemError = error instanceof Error && 'syscall' in error;
+    if (!isSystemError && !hasCode(error, 'io', 'too-large', 'not-writable', 'disk-full'))
+      throw error;
     detail(context, `going on without the dependency cache: ${messageOf(error)}`);
   }
 }
 
-/** cargo never looks at a downloaded package's files again, and people do edit them. */
+/** People do edit downloaded packages to debug them, so a set records the digest of each one's sources. */
 async function digestSources(folder: string): Promise<string> {
   const hash = (await import('node:crypto')).createHash('sha256');
   for (const file of filesUnder(folder).filter(isFile))
@@ -75,119 +70,113 @@ async function hasSameSources({ receipt }: DependencySet): Promise<boolean> {
   return true;
 }
 
-/** Those that hold only locked packages, or else the one that holds most of them. */
+/** Returns the set that has the most locked packages, and those sets that have only locked packages. */
 function fittingSets(sets: DependencySet[], lock: Lockfile): DependencySet[] {
   const isLocked = ({ name, version }: CompiledPackage): boolean =>
     lock.named(name).some((it) => it.source !== null && it.version === version);
   const overlap = ({ receipt }: DependencySet): number => receipt.packages.filter(isLocked).length;
   const ranked = sets.filter((set) => overlap(set) > 0).sort((a, b) => overlap(b) - overlap(a));
   const whole = ranked.filter(({ receipt }) => receipt.packages.every(isLocked));
-  return [...new Set([...ranked.slice(0, 1), ...whole])].slice(0, MOST_SETS_SUPPLIED);
+  return [...new Set([...ranked.slice(0, 1), ...whole])].slice(0, MOST_SETS_RESTORED);
 }
 
-/** Once for each lockfile, so that other projects' builds never cost this one time. */
-export function supplyDependencies(
+/** Restores sets only once for each lockfile, so that later builds do not search the cache again. */
+export function restoreDependencies(
   plan: ShaderPlan,
-  folder: CargoFolder,
+  { folder, scope }: CacheUser,
   context: Context,
 ): Promise<void> {
   return ifPossible(context, async () => {
     const { path } = plan.project.lockfile;
-    const marker = join(folder.path, 'supplied', shortHash(folder.scope, readText(path) ?? ''));
+    const marker = ownPath(folder, 'restored', shortHash(scope, readText(path) ?? ''));
     const lock = !isFile(marker) && readLockfile(path);
     if (!lock) return;
-    const sets = dependencyKeys(context.home, keyPrefix(plan, folder))
+    const environments = [undefined, environmentDigest(plan, context)];
+    const sets = dependencyKeys(context.home, keyPrefix(plan, scope))
       .flatMap((key) => readDependencies(context.home, key) ?? [])
-      .filter(({ receipt }) => receipt.scope === folder.scope && receipt.system === thisSystem());
+      .filter(({ receipt }) => receipt.scope === scope && receipt.system === thisSystem())
+      .filter(({ receipt }) => environments.includes(receipt.environment));
     for (const set of fittingSets(sets, lock)) {
       if (!(await hasSameSources(set))) continue;
       const digests = set.receipt.files;
-      const offer = { folder: set.folder, files: Object.keys(digests), digests };
-      const outcome = await supplyUnits(offer, folder.path);
+      const files = Object.keys(digests);
+      const outcome = await copyUnits({ folder: set.folder, files, digests }, folder);
       detail(context, `the cached dependencies ${set.key} are ${outcome}`);
-      if (outcome === 'supplied') await markUsed(set);
+      if (outcome === 'copied') await markUsed(set);
       if (outcome === 'damaged') await discardFolder(set.folder);
     }
     await writeAtomically(marker, '');
   });
 }
 
-/** As after a [patch]. Its fingerprint would not tell one project's local package from another's. */
+/**
+ * A [patch] can make a downloaded package depend on a local one. cargo's fingerprint would then not
+ * tell one project's local package from another's.
+ */
 function dependsOnLocal(unit: CargoUnit, lock: Lockfile): boolean {
   return lock
     .named(unit.name)
     .some((it) => it.source && lock.dependenciesOf(it).some((dependency) => !dependency?.source));
 }
 
-/** What a downloaded package may read, and still be the same in every project. */
-export function downloadFolders({ backend }: ShaderPlan, context: Context): string[] {
-  const downloads = ['registry', 'git'].map((name) => join(cargoHome(context), name));
-  return [...downloads, context.home, backend.toolchain.sysroot].flatMap((it) => [
-    it,
-    realPath(it),
-  ]);
-}
-
-/** The files of the units, unless one of them rests on anything but what cargo downloaded. */
-function downloadedUnitFiles(
-  units: CargoUnit[],
-  plan: ShaderPlan,
-  folder: string,
-  context: Context,
-): string[] | null {
-  const known = downloadFolders(plan, context);
-  const files = unitFiles(units, folder);
-  const isDownloaded = ([unit, own]: [CargoUnit, string[]]): boolean =>
-    own.length > 0 &&
-    known.some((it) => isInside(unit.packageDir, it)) &&
-    !readsElsewhere(unit, own, folder, known);
-  return [...files].every(isDownloaded) ? [...files.values()].flat() : null;
-}
-
-/** Then a downloaded package was edited since, and its hash would not be that of what was compiled. */
-function isOlderThanItsSources({
-  packageDir,
-  files: [file = ''],
-  isFresh,
-  isScriptRun,
-}: CargoUnit): boolean {
-  if (!isFresh || isScriptRun) return false;
-  const compiledAt = statOf(file)?.mtimeMs ?? 0;
+/** Whether the package was edited after it was compiled, so that its digest would describe other code. */
+function isOlderThanItsSources({ packageDir, files, isFresh, target }: CargoUnit): boolean {
+  if (!isFresh || target === null) return false;
+  const compiledAt = statOf(files[0] ?? '')?.mtimeMs ?? 0;
   return filesUnder(packageDir).some(
     (source) => (statOf(source)?.mtimeMs ?? 0) > compiledAt + 1000,
   );
 }
 
-export function keepDependencies(
-  used: CargoUnit[],
+/** Returns the units' files, or null if any of them depends on more than what cargo downloaded. */
+function shareableFiles(
+  units: CargoUnit[],
+  inputs: Inputs,
   plan: ShaderPlan,
-  folder: CargoFolder,
+  folder: string,
+  context: Context,
+): string[] | null {
+  const lock = readLockfile(plan.project.lockfile.path);
+  const downloads = downloadFolders(plan, context);
+  const files = unitFiles(units, folder);
+  const isShareable = (unit: CargoUnit): boolean =>
+    Boolean(files.get(unit)?.length) &&
+    downloads.some((it) => isInside(unit.packageDir, it)) &&
+    !(lock === null || dependsOnLocal(unit, lock)) &&
+    !dependsOnUsersFiles(inputs, unit.name) &&
+    !isOlderThanItsSources(unit);
+  return units.every(isShareable) ? [...files.values()].flat() : null;
+}
+
+/** `used` are all units of a successful build, of which the downloaded ones become a set. */
+export function storeCompiledDependencies(
+  used: CargoUnit[],
+  inputs: Inputs,
+  plan: ShaderPlan,
+  { folder, scope }: CacheUser,
   context: Context,
 ): Promise<void> {
   return ifPossible(context, async () => {
     const units = used.filter(({ isLocal }) => !isLocal);
-    const key = keyPrefix(plan, folder) + shortHash(...unitNames(units, folder.path));
-    const isKept = isFolder(dependencyFolder(context.home, key));
-    if (units.length === 0 || (isKept && units.every(({ isFresh }) => isFresh))) return;
+    const readers = units.filter(mayReadEnvironment);
+    // A macro or script that an earlier run compiled may have seen another environment than this one.
+    if (units.length === 0 || readers.some(({ isFresh }) => isFresh)) return;
+    const environment = readers.length > 0 ? environmentDigest(plan, context) : undefined;
+    const key = keyPrefix(plan, scope) + shortHash(...unitNames(units, folder), environment ?? '');
+    const isStored = isFolder(dependencyFolder(context.home, key));
+    if (isStored && units.every(({ isFresh }) => isFresh)) return;
 
+    const files = shareableFiles(units, inputs, plan, folder, context);
+    if (!files) return detail(context, 'not caching dependencies that depend on local files');
     const limit = plan.request.dependencyCacheSize;
-    const lock = readLockfile(plan.project.lockfile.path);
-    const isPatched = !lock || units.some((unit) => dependsOnLocal(unit, lock));
-    const files = isPatched ? null : downloadedUnitFiles(units, plan, folder.path, context);
-    if (!files || units.some(isOlderThanItsSources))
-      return detail(context, 'not caching dependencies that rest on local files');
-    const size = files.reduce((sum, it) => sum + (statOf(join(folder.path, it))?.size ?? 0), 0);
+    const size = files.reduce((sum, it) => sum + (statOf(join(folder, it))?.size ?? 0), 0);
     if (size > limit) return trimDependencies(context.home, limit);
 
     const packages: CompiledPackage[] = [];
     for (const [dir, { name, version }] of new Map(units.map((it) => [it.packageDir, it])))
       packages.push({ name, version, folder: dir, sha256: await digestSources(dir) });
-    await storeDependencies(
-      key,
-      { scope: folder.scope, system: thisSystem(), packages },
-      context,
-      (stage) => copyFiles(files, folder.path, stage),
-    );
+    const receipt = { scope, system: thisSystem(), environment, packages };
+    await storeDependencies(key, receipt, context, (stage) => copyFiles(files, folder, stage));
     await trimDependencies(context.home, limit);
   });
 }

@@ -1,39 +1,45 @@
-// Capabilities, extensions and arguments for linking need to reach only the shader crate, unless
-// other code asks for them with `cfg(target_feature)`, or is a dylib and so is linked too. This looks
-// for those among the crates that cargo would compile.
+// Finds out whether the flags for capabilities, extensions and linking can go to the shader crate
+// alone. They cannot if a dependency tests them with `cfg(target_feature)`, or is a dylib and so is
+// linked too. This file looks for both among the crates that cargo would compile.
 import { dirname, join } from 'node:path';
+import * as v from 'valibot';
+import { cargoConfigsAt } from '../../project/cargo-config';
 import { ancestorsOf } from '../../project/manifests';
+import type { Context } from '../../support/context';
 import { hasCode } from '../../support/errors';
+import { digestOfFile, sha256Of } from '../../support/file-contents';
 import { shortHash } from '../../support/hash';
-import {
-  contentSignature,
-  filesUnder,
-  isFile,
-  parseRecord,
-  readRecord,
-  readText,
-} from '../../support/read';
+import { filesUnder, isFile, parseJson, readJson, readText } from '../../support/read';
 import { writeAtomically } from '../../support/write';
 import type { ShaderPlan } from '../plan/plan';
+import { ownPath } from '../target-folder';
 
+/** A crate that takes code from outside its folder may test a feature where we do not look. */
 const REACHES_OUT = /(#\[path\s*=|include!\s*\()\s*"\.\./;
 
-interface UnitGraph {
-  units: { pkg_id: string; target: { src_path: string; crate_types: string[] } }[];
-  roots: number[];
-}
+const unitGraph = v.object({
+  units: v.array(
+    v.object({
+      pkg_id: v.string(),
+      target: v.object({ src_path: v.string(), crate_types: v.array(v.string()) }),
+    }),
+  ),
+  roots: v.array(v.number()),
+});
 
-/** What is worth keeping of cargo's answer, for as long as the manifests and the lockfile last. */
-interface FeatureUsageScan {
-  format: 1;
-  signature: string;
-  /** The folders of the user's own sources, which are read anew each time. */
-  local: string[];
+/** The part of cargo's unit graph that is kept until a manifest, config file or the lockfile changes. */
+const featureUsageScan = v.object({
+  format: v.literal(1),
+  signature: v.string(),
+  /** The folders of the user's own sources, which are read anew at each build. */
+  local: v.array(v.string()),
   /** Whether a dylib or a downloaded package needs the flags. */
-  isNeededAnyway: boolean;
-}
+  isNeededAnyway: v.boolean(),
+});
 
-/** A dependency tests a feature if it has both the word and the feature's name as a string. */
+type FeatureUsageScan = v.InferOutput<typeof featureUsageScan>;
+
+/** A downloaded crate is taken to test a feature if it has `target_feature` and that name as a string. */
 function testsFeatures(folder: string, features: string[], isLocal: boolean): boolean {
   if (features.length === 0) return false;
   let sources: string[];
@@ -45,7 +51,7 @@ function testsFeatures(folder: string, features: string[], isLocal: boolean): bo
   }
   const has = (text: string): boolean => sources.some((it) => it.includes(text));
   const namesOne = (): boolean => features.some((name) => has(`"${name}"`));
-  // The user's own code gets the benefit of more doubt: a macro or a build script may do the asking.
+  // In the user's own code the name alone is enough, since a macro or build script may do the testing.
   if (isLocal)
     return (
       has('CARGO_CFG_TARGET_FEATURE') || sources.some((it) => REACHES_OUT.test(it)) || namesOne()
@@ -53,25 +59,23 @@ function testsFeatures(folder: string, features: string[], isLocal: boolean): bo
   return (has('target_feature') || has('TARGET_FEATURE')) && namesOne();
 }
 
-function signatureOf({ project, shader }: ShaderPlan, local: string[]): string {
-  const manifests = local.flatMap(
-    (folder) =>
-      ancestorsOf(folder)
-        .map((it) => join(it, 'Cargo.toml'))
-        .find(isFile) ?? [],
-  );
-  return contentSignature([
+function signatureOf({ project, shader }: ShaderPlan, local: string[], context: Context): string {
+  const manifests = [shader.dir, ...local].flatMap(ancestorsOf).map((it) => join(it, 'Cargo.toml'));
+  const configs = cargoConfigsAt(shader.dir, context).map(({ path }) => path);
+  const files = new Set([
     project.lockfile.path,
     shader.workspaceManifestPath,
-    shader.manifestPath,
     ...manifests,
+    ...configs,
   ]);
+  return sha256Of(...[...files].flatMap((path) => [path, digestOfFile(path)]));
 }
 
-function surveyOf(
-  { units, roots }: UnitGraph,
+function scan(
+  { units, roots }: v.InferOutput<typeof unitGraph>,
   features: string[],
   plan: ShaderPlan,
+  context: Context,
 ): FeatureUsageScan {
   // `check` and `clippy` cannot give flags to the shader crate alone.
   const others = units.filter(
@@ -88,25 +92,26 @@ function surveyOf(
   const isNeededAnyway =
     others.some(({ target }) => target.crate_types.includes('dylib')) ||
     foldersOf(false).some((it) => testsFeatures(it, features, false));
-  return { format: 1, signature: signatureOf(plan, local), local, isNeededAnyway };
+  return { format: 1, signature: signatureOf(plan, local, context), local, isNeededAnyway };
 }
 
-/** `selection` is cargo's arguments, and `askCargo` gives its unit graph for them. In doubt, true. */
+/** `askCargo` returns cargo's unit graph for the arguments `selection`. In doubt, the answer is true. */
 export async function flagsConcernDependencies(
   features: string[],
   plan: ShaderPlan,
   selection: string[],
   askCargo: () => Promise<string>,
+  context: Context,
 ): Promise<boolean> {
   const hasBuildScript = isFile(join(plan.shader.dir, 'build.rs'));
   const name = shortHash(plan.request.mode, String(hasBuildScript), ...features, ...selection);
-  const path = join(plan.targetFolder, 'surveys', `${name}.json`);
-  let survey = readRecord(path) as FeatureUsageScan | null;
-  if (survey?.format !== 1 || survey.signature !== signatureOf(plan, survey.local)) {
-    const graph = parseRecord(await askCargo()) as UnitGraph | null;
-    if (!Array.isArray(graph?.units)) return true;
-    survey = surveyOf(graph, features, plan);
-    await writeAtomically(path, JSON.stringify(survey));
+  const path = ownPath(plan.targetFolder, 'featureUsage', `${name}.json`);
+  let usage = readJson(path, featureUsageScan);
+  if (!usage || usage.signature !== signatureOf(plan, usage.local, context)) {
+    const graph = parseJson(await askCargo(), unitGraph);
+    if (!graph) return true;
+    usage = scan(graph, features, plan, context);
+    await writeAtomically(path, JSON.stringify(usage));
   }
-  return survey.isNeededAnyway || survey.local.some((it) => testsFeatures(it, features, true));
+  return usage.isNeededAnyway || usage.local.some((it) => testsFeatures(it, features, true));
 }

@@ -1,3 +1,4 @@
+// Turns a shader's settings into rustc's flags and cargo's variables.
 import type { Environment } from '../../support/context';
 import { RUSTC_FLAGS, SEPARATE_METADATA, isWithin } from '../../toolchain/features';
 import type { PanicStrategy, ShaderSettings } from '../../model/shader-settings';
@@ -20,7 +21,7 @@ const LINKING_ARGUMENTS = new Set([
   ...BACKEND_SWITCHES.map(([, argument]) => argument),
   ...['--module-output=multiple', '--no-spirv-opt', '--no-spirv-val'],
 ]);
-/** Large shaders overflow rustc's own 8 MiB in the backend. */
+/** On a large shader, the backend overflows rustc's default stack of 8 MiB. */
 const STACK_BYTES = 32 * 2 ** 20;
 
 export function words(text: string | undefined): string[] {
@@ -47,7 +48,7 @@ function backendArguments(settings: ShaderSettings, env: Environment): string[] 
   ];
 }
 
-/** As `cfg(target_feature)` names them. */
+/** Returns the capabilities and extensions under the names that `cfg(target_feature)` gives them. */
 export function targetFeatures({
   shaderPanicStrategy,
   capabilities,
@@ -83,17 +84,13 @@ function flagsAround(
   ];
 }
 
-export function rustflagsFor(
-  backend: string,
-  minor: number,
-  settings: ShaderSettings,
-  env: Environment,
-): string[] {
+/** Returns every flag that a crate needs, apart from those that name the backend and `core`. */
+export function allRustflags(minor: number, settings: ShaderSettings, env: Environment): string[] {
   const own = [...argumentFlags(backendArguments(settings, env)), ...featureFlags(settings)];
-  return [`-Zcodegen-backend=${backend}`, ...flagsAround(own, minor, settings, env)];
+  return flagsAround(own, minor, settings, env);
 }
 
-/** The same flags but for the backend's path, by what they concern. */
+/** Divides `allRustflags` into those for every library, the target features, and those for linking. */
 export function splitRustflags(
   minor: number,
   settings: ShaderSettings,
@@ -108,7 +105,7 @@ export function splitRustflags(
   };
 }
 
-/** For every cargo that compiles to SPIR-V, so that `core` and the crate are built alike. */
+/** Every cargo that compiles to SPIR-V gets these variables, so that `core` and the crate are built alike. */
 export function cargoVariables(
   minor: number,
   rustflags: string[],

@@ -1,91 +1,114 @@
-// A crate is passed over when nothing at all differs from cargo's last verdict. Each run of cargo
-// reads the whole workspace, so asking it about every crate of a large one takes time by the square.
-import { dirname, join } from 'node:path';
+// Lets a workspace member skip cargo when nothing has changed since its last build. Each run of cargo
+// reads the whole workspace, so running it once per member is quadratic in the number of members.
+// Anything missing, unreadable or unfamiliar means that cargo runs.
+import * as v from 'valibot';
 import type { Core } from '../../cache/core';
-import { type Context, detail } from '../../support/context';
+import type { Context } from '../../support/context';
+import { type FileContents, digestOfFile, sha256Of } from '../../support/file-contents';
 import { shortHash } from '../../support/hash';
-import { fileStamp, readRecord, statOf } from '../../support/read';
-import { writeAtomically } from '../../support/write';
-import { extraInputsSignature } from './command';
-import type { CompiledShader } from './compile';
+import { readJson } from '../../support/read';
+import { remove, writeAtomically } from '../../support/write';
+import { type Inputs, type PackageInputs, inputPaths, spirvToolPrograms } from '../inputs';
 import type { ShaderPlan } from '../plan/plan';
-import { readsElsewhere, unitFiles } from './units';
-import { downloadFolders } from './dependency-cache';
+import { ownPath } from '../target-folder';
 
-/** File systems round times, so a file that changed this shortly before may have changed during the build. */
-const TIME_GRAIN_MS = 2000;
+const FORMAT = 2;
 
-interface LastBuild {
-  format: 1;
-  signature: string;
-  stamps: Record<string, string>;
-  result: string;
-  inputs: string[];
-  /** The compiler's warnings, which cargo would repeat. */
-  output: string[];
+const texts = v.array(v.string());
+
+const lastBuildRecord = v.object({
+  format: v.literal(FORMAT),
+  signature: v.string(),
+  projectFiles: texts,
+  packages: v.record(v.string(), v.object({ sources: texts, variables: texts })),
+  /** The state of each input, and the digest of each file that the backend wrote, by path. */
+  states: v.record(v.string(), v.string()),
+  modules: v.record(v.string(), v.string()),
+  resultFile: v.string(),
+  warnings: texts,
+});
+
+export interface LastBuild {
+  inputs: Inputs;
+  /** The path of the backend's `NAME.spv.json`. */
+  resultFile: string;
+  /** The compiler's warnings, line by line, which cargo would repeat for a fresh crate. */
+  warnings: string[];
 }
 
 function recordPath({ targetFolder, shader }: ShaderPlan): string {
-  return join(targetFolder, 'built', `${shortHash(shader.manifestPath)}.json`);
+  return ownPath(targetFolder, 'lastBuilds', `${shortHash(shader.manifestPath)}.json`);
 }
 
-/** `projectStamp` stands for the files that all packages share. Null where only cargo will do. */
+/**
+ * Returns a digest of all that a build depends on apart from its list of inputs, or null if this
+ * build may not be skipped. `workspaceState` covers every manifest, since a change to any of them
+ * can make cargo rewrite the lockfile.
+ */
 export function buildSignature(
   plan: ShaderPlan,
   core: Core | null,
-  projectStamp: string,
+  workspaceState: string | null,
   context: Context,
 ): string | null {
-  const { request, backend, settings } = plan;
-  if (request.mode !== 'build' || request.display.onMessage || !core) return null;
-  const asked = [settings, request.crate.allFeatures, request.display, context.env];
+  const { request, backend, settings, extraInputs } = plan;
+  if (request.mode !== 'build' || request.display.onMessage || !core || !workspaceState)
+    return null;
+  const asked = [settings, request.crate.allFeatures, request.display, extraInputs, context.env];
   const tools = [backend.toolchain.sysroot, backend.entry.digest, core.folder, core.receipt];
-  return shortHash(JSON.stringify([asked, tools, projectStamp, extraInputsSignature(plan)]));
+  const places = [plan.shader.manifestPath, plan.targetFolder, spirvToolPrograms(plan, context)];
+  return sha256Of(JSON.stringify([asked, tools, places, workspaceState]));
 }
 
+/** The signature has the backend's digest, so the dylib need not be read again. */
+function pathsToCompare(inputs: Inputs, { backend }: ShaderPlan): string[] {
+  return inputPaths(inputs).filter((path) => path !== backend.entry.path);
+}
+
+/** Returns null unless the last build had this signature, these inputs' contents and these modules. */
 export function recallBuild(
   plan: ShaderPlan,
   signature: string,
-  context: Context,
-): CompiledShader | null {
-  const last = readRecord(recordPath(plan)) as LastBuild | null;
-  if (last?.format !== 1 || last.signature !== signature) return null;
-  if (Object.entries(last.stamps).some(([path, stamp]) => fileStamp(path) !== stamp)) return null;
-  detail(context, `nothing has changed for ${plan.shader.name}, so cargo is not asked`);
-  for (const text of last.output) context.report({ type: 'output', text });
-  return { failure: null, result: last.result, inputs: last.inputs, units: [] };
+  contents: FileContents,
+): LastBuild | null {
+  const last = readJson(recordPath(plan), lastBuildRecord);
+  if (last?.signature !== signature) return null;
+  const packages = Object.entries(last.packages).map(
+    ([name, it]): [string, PackageInputs] => [name, { ...it, scriptInputs: [], isKnown: true }],
+  );
+  const inputs = { projectFiles: last.projectFiles, packages: new Map(packages), isComplete: true };
+  const isUnchanged =
+    pathsToCompare(inputs, plan).every((path) =>
+      contents.hasState(path, 'content', last.states[path] ?? null),
+    ) && Object.entries(last.modules).every(([path, digest]) => digestOfFile(path) === digest);
+  return isUnchanged ? { inputs, resultFile: last.resultFile, warnings: last.warnings } : null;
 }
 
-export interface FinishedBuild extends CompiledShader {
-  signature: string;
-  /** Where cargo compiled, from when, and what it said. */
-  folder: string;
-  startedAt: number;
-  output: string[];
-}
-
+/** `modules` are the files of cargo's folder that the outputs are made from. */
 export async function recordBuild(
   plan: ShaderPlan,
-  build: FinishedBuild,
-  context: Context,
+  signature: string,
+  { inputs, resultFile, warnings, modules }: LastBuild & { modules: string[] },
+  contents: FileContents,
 ): Promise<void> {
-  const { signature, result, inputs, units, folder, output } = build;
-  // When a build script of the user's must run again, only cargo can tell.
-  if (result === null || units.some(({ isLocal, isScriptRun }) => isLocal && isScriptRun)) return;
-  const scripts = inputs
-    .filter((it) => it.endsWith('Cargo.toml'))
-    .map((it) => join(dirname(it), 'build.rs'));
-  const sources = [...new Set([...inputs, ...scripts])];
-  const stamps = Object.fromEntries([...sources, result].map((path) => [path, fileStamp(path)]));
-  if (sources.some((path) => (statOf(path)?.ctimeMs ?? 0) > build.startedAt - TIME_GRAIN_MS))
-    return;
-
-  const known = downloadFolders(plan, context);
-  const downloaded = unitFiles(
-    units.filter(({ isLocal }) => !isLocal),
-    folder,
-  );
-  if ([...downloaded].some(([unit, files]) => readsElsewhere(unit, files, folder, known))) return;
-  const last: LastBuild = { format: 1, signature, stamps, result, inputs, output };
-  await writeAtomically(recordPath(plan), JSON.stringify(last));
+  // Only cargo can tell when a build script must run again.
+  const hasScriptInputs = [...inputs.packages.values()].some((it) => it.scriptInputs.length > 0);
+  if (!inputs.isComplete || hasScriptInputs) return remove(recordPath(plan));
+  const states: Record<string, string> = {};
+  for (const path of pathsToCompare(inputs, plan)) {
+    const state = contents.settledStateOf(path, 'content');
+    if (state === null) return remove(recordPath(plan));
+    states[path] = state;
+  }
+  const record: v.InferOutput<typeof lastBuildRecord> = {
+    format: FORMAT,
+    signature,
+    projectFiles: inputs.projectFiles,
+    packages: Object.fromEntries(inputs.packages),
+    states,
+    modules: Object.fromEntries(modules.map((path) => [path, digestOfFile(path)])),
+    resultFile,
+    warnings,
+  };
+  await writeAtomically(recordPath(plan), JSON.stringify(record));
 }

@@ -1,6 +1,7 @@
 // `[unstable] build-std` in a project's cargo config would compile `core` again, and no flag or
-// variable takes it back. So cargo starts where it finds no project, and gets copies without it.
-import { join, resolve } from 'node:path';
+// variable turns that off. So cargo is started outside the project, where it finds no config files,
+// and is given copies of them without that key.
+import { resolve } from 'node:path';
 import { stringify } from 'smol-toml';
 import { type ConfigFile, cargoConfigsAt } from '../../project/cargo-config';
 import { type Table, tableAt, textsOf } from '../../project/toml';
@@ -11,8 +12,9 @@ import { writeAtomically } from '../../support/write';
 import { neutralFolder } from '../../toolchain/environment';
 import { cargoHome } from '../../toolchain/locate';
 import type { ShaderPlan } from '../plan/plan';
+import { ownPath } from '../target-folder';
 
-/** The keys whose paths start at the folder of the file's project. */
+/** These keys hold paths that are relative to the folder above the config file's `.cargo`. */
 const PATH_KEYS = ['directory', 'local-registry', 'path', 'cainfo', 'lockfile-path'];
 
 function withAbsolutePaths(table: Table, dir: string): Table {
@@ -33,14 +35,14 @@ function withAbsolutePaths(table: Table, dir: string): Table {
 
 function copyOf({ toml, dir }: ConfigFile): string {
   const copy = withAbsolutePaths(toml, dir);
-  // Included files get copies of their own, and as a flag `build-dir` would beat our variable.
+  // Included files get copies of their own, and a `build-dir` from `--config` would overrule our variable.
   delete copy.include;
   delete tableAt(copy, 'build')['build-dir'];
   delete tableAt(copy, 'unstable')['build-std'];
   return stringify(copy);
 }
 
-/** Where to start cargo, and with which flags, for it to obey the project's config but for that key. */
+/** Returns the folder and arguments with which cargo obeys all of the project's config but `build-std`. */
 export async function withoutBuildStd(
   { shader, targetFolder }: ShaderPlan,
   context: Context,
@@ -52,7 +54,7 @@ export async function withoutBuildStd(
     return { cwd: shader.dir, args: [] };
   const args = [];
   for (const text of configs.reverse().map(copyOf)) {
-    const path = join(targetFolder, 'configs', `${shortHash(text)}.toml`);
+    const path = ownPath(targetFolder, 'configs', `${shortHash(text)}.toml`);
     if (!isFile(path)) await writeAtomically(path, text);
     args.push('--config', path);
   }

@@ -1,116 +1,217 @@
 // Compiles the packages that share a backend. Each gets a run of cargo to itself, since cargo would
-// unify the features of packages in one run. A target folder admits one cargo at a time, so parallel
-// runs have a folder each, which starts with the dependencies that the first run compiled.
-import { join } from 'node:path';
+// unify the features of packages that it builds together. A folder admits one cargo at a time, so
+// parallel runs go in lanes: each lane is a folder, seeded with the first run's dependencies.
 import { stripVTControlCharacters } from 'node:util';
+import { shareBackend } from '../../backend/share';
 import type { Core } from '../../cache/core';
 import { jobLimit } from '../../project/cargo-config';
-import { type Context, type ProgressEvent, throwIfCancelled } from '../../support/context';
-import { toRgpuError } from '../../support/errors';
+import type { ShaderPackage } from '../../project/project';
+import { type Context, type ProgressEvent, detail, throwIfCancelled } from '../../support/context';
+import { FileContents } from '../../support/file-contents';
 import { groupBy } from '../../support/group';
-import { fileStamp } from '../../support/read';
+import { takeLock } from '../../support/lock';
 import { isStatusLine } from '../../toolchain/cargo-output';
-import { type CompiledShader, type Lane, compileShader } from './compile';
-import type { ShaderPlan } from '../plan/plan';
+import { dependsOnUsersFiles, isWrittenByBuild } from '../inputs';
+import { resolutionFiles } from '../plan/lockfile';
+import { type ShaderPlan, cargoFolderOf } from '../plan/plan';
+import { laneFolder, ownPath } from '../target-folder';
+import { type CompiledShader, compileShader, notCompiled, readModules } from './compile';
+import { coreForBuild } from './core';
+import { CargoFolder } from './freshness';
 import { buildSignature, recallBuild, recordBuild } from './last-build';
-import { supplyUnits, unitFiles } from './units';
+import { copyUnits, unitFiles } from './units';
 
-/** Each lane costs a copy of the dependencies, and a rustc's memory. */
+/** Each lane costs a copy of the dependencies, and the memory of one more rustc. */
 const MOST_LANES = 8;
 
-export interface Job {
+/** A run of cargo that is still to be made. */
+interface CargoRun {
   plan: ShaderPlan;
   core: Core | null;
-  /** Its place among the backend's packages, by which it stays in one lane from build to build. */
-  place: number;
-  /** Called once, before cargo works in that lane again. */
-  finish: (compiled: CompiledShader) => Promise<void>;
-}
-
-interface Task extends Job {
   lane: number;
+  folder: CargoFolder;
+  /** The build is recorded under this signature, or not at all with null. */
   signature: string | null;
 }
 
-function laneFolder({ plan, lane }: Task): string {
-  return lane === 0 ? plan.targetFolder : join(plan.targetFolder, `lane${lane}`);
+/** Returns null unless every file that decides the workspace's dependencies can be read. */
+function workspaceStateOf({ selection }: ShaderPlan, contents: FileContents): string | null {
+  const files = resolutionFiles(selection.members.selection);
+  const states = files.map((path) => contents.stateOf(path, 'content'));
+  return states.includes(null) ? null : states.join();
 }
 
-/** With `jobs` it runs beside others, and its output is held until it ends, so that none mixes. */
-async function runTask(task: Task, jobs: Lane['jobs'], context: Context): Promise<CompiledShader> {
-  const { plan, core, signature } = task;
-  const [folder, startedAt] = [laneFolder(task), Date.now()];
+async function recall(
+  plan: ShaderPlan,
+  signature: string | null,
+  contents: FileContents,
+  context: Context,
+): Promise<CompiledShader | null> {
+  const last = signature === null ? null : recallBuild(plan, signature, contents);
+  if (!last) return null;
+  const { inputs, resultFile, warnings } = last;
+  detail(context, `nothing has changed for ${plan.shader.name}, so cargo is not run`);
+  for (const text of warnings) context.report({ type: 'output', text });
+  return {
+    plan,
+    outcome: await readModules(plan, resultFile, context),
+    inputs,
+    units: [],
+    resultFile,
+  };
+}
+
+/** With `jobs`, the run is one of several at once, so its output is held back until it ends. */
+async function runCargo(
+  { plan, core, folder, signature }: CargoRun,
+  jobs: number | undefined,
+  contents: FileContents,
+  context: Context,
+): Promise<CompiledShader> {
   const lines: string[] = [];
   const report = (event: ProgressEvent): void => {
     if (event.type === 'output') lines.push(event.text);
     if (event.type !== 'output' || jobs === undefined) context.report(event);
   };
-  const compiled = await compileShader(plan, core, { folder, jobs }, { ...context, report }).catch(
-    (error): CompiledShader => ({
-      failure: toRgpuError(error),
-      result: null,
-      inputs: [],
-      units: [],
-    }),
+  const compiled = await compileShader(plan, core, folder, jobs, { ...context, report }).catch(
+    (error) => notCompiled(plan, error, context),
   );
   const plain = stripVTControlCharacters;
   for (const text of jobs === undefined ? [] : lines)
     if (!/^\s+(Blocking|Finished) /.test(plain(text))) context.report({ type: 'output', text });
-  const output = lines.filter((text) => !isStatusLine(plain(text)));
-  if (signature !== null)
-    await recordBuild(plan, { ...compiled, signature, folder, startedAt, output }, context);
-  await task.finish(compiled);
+
+  const { outcome, inputs, resultFile } = compiled;
+  if (signature !== null && resultFile !== null && outcome && !(outcome instanceof Error)) {
+    const warnings = lines.filter((text) => !isStatusLine(plain(text)));
+    const modules = [resultFile, ...outcome.files];
+    await recordBuild(plan, signature, { inputs, resultFile, warnings, modules }, contents);
+  }
   return compiled;
 }
 
-/** The user's own libraries too: within one workspace, cargo does not mistake them for others. */
-async function shareDependencies(
-  leader: Task,
-  { units }: CompiledShader,
-  followers: Task[],
+/** Local crates are left out, since only the first lane's record says what they were compiled from. */
+async function seedLanes(
+  first: CargoRun,
+  { units, inputs }: CompiledShader,
+  others: CargoRun[],
 ): Promise<void> {
-  if (followers.length === 0) return;
-  const folder = laneFolder(leader);
-  const dependencies = units.filter(({ packageDir }) => packageDir !== leader.plan.shader.dir);
-  const files = [...unitFiles(dependencies, folder).values()].flat();
-  for (const other of new Set(followers.map(laneFolder)))
-    if (other !== folder) await supplyUnits({ folder, files }, other);
+  const lanes = new Set(others.map(({ folder }) => folder.path));
+  lanes.delete(first.folder.path);
+  if (lanes.size === 0) return;
+  const downloaded = units.filter(({ name }) => !dependsOnUsersFiles(inputs, name));
+  const files = [...unitFiles(downloaded, first.folder.path).values()].flat();
+  for (const lane of lanes) await copyUnits({ folder: first.folder.path, files }, lane);
 }
 
-/** `total` counts the backend's packages, also those that have no job. The caller locks the target folders. */
-export async function compileAll(
-  all: Job[],
-  total: number,
-  shared: string[],
+async function runInLanes(
+  runs: CargoRun[],
+  jobs: number,
+  contents: FileContents,
   context: Context,
-): Promise<void> {
-  const jobs = jobLimit(all[0]?.plan.project.workspaceRoot ?? context.cwd, context);
-  const lanes = Math.min(jobs, total, MOST_LANES);
-  const projectStamp = shared.map((path) => `${path} ${fileStamp(path)}`).join();
-  const tasks: Task[] = [];
-  for (const job of all) {
-    const signature = buildSignature(job.plan, job.core, projectStamp, context);
-    const recalled = signature === null ? null : recallBuild(job.plan, signature, context);
-    if (recalled) await job.finish(recalled);
-    else tasks.push({ ...job, signature, lane: job.place % lanes });
-  }
-
-  const waiting: Task[] = [];
-  const alike = groupBy(tasks, ({ plan, core }) => `${plan.targetFolder} ${core?.name}`);
-  for (const [leader, ...followers] of alike.values()) {
-    if (!leader) continue;
-    const compiled = await runTask(leader, undefined, context);
+): Promise<CompiledShader[]> {
+  const results: CompiledShader[] = [];
+  const waiting: CargoRun[] = [];
+  const alike = groupBy(runs, ({ plan, core }) => `${plan.targetFolder} ${core?.name}`);
+  for (const [first, ...others] of alike.values()) {
+    if (!first) continue;
+    const compiled = await runCargo(first, undefined, contents, context);
+    results.push(compiled);
     throwIfCancelled(context);
-    await shareDependencies(leader, compiled, followers);
-    waiting.push(...followers);
+    await seedLanes(first, compiled, others);
+    waiting.push(...others);
   }
   const queues = [...groupBy(waiting, ({ lane }) => lane).values()];
-  const work = async (queue: Task[]): Promise<void> => {
+  const work = async (queue: CargoRun[]): Promise<void> => {
     const share = Math.floor(jobs / queues.length);
-    for (const task of queue) if (!context.signal?.aborted) await runTask(task, share, context);
+    for (const run of queue)
+      if (!context.signal?.aborted) results.push(await runCargo(run, share, contents, context));
   };
-  // No cargo may outlive the locks, so even a failure waits for all.
+  // No cargo may outlive the locks, so a failure in one lane waits for the others.
   for (const ended of await Promise.allSettled(queues.map(work)))
     if (ended.status === 'rejected') throw ended.reason;
   throwIfCancelled(context);
+  return results;
+}
+
+async function compileLocked(
+  cores: Map<ShaderPlan, Core | null>,
+  packages: ShaderPackage[],
+  context: Context,
+): Promise<CompiledShader[]> {
+  const plans = [...cores.keys()];
+  const [first] = plans;
+  if (!first) return [];
+  const contents = new FileContents((file, folder) =>
+    plans.some((plan) => isWrittenByBuild(file, folder, plan)),
+  );
+  const jobs = jobLimit(first.project.workspaceRoot, context);
+  const lanes = Math.min(jobs, packages.length, MOST_LANES);
+  // Skipping cargo would save a single crate only a tenth of a second.
+  const workspaceState = packages.length > 1 ? workspaceStateOf(first, contents) : null;
+
+  const results: CompiledShader[] = [];
+  const folders = new Map<string, CargoFolder>();
+  const runs: CargoRun[] = [];
+  for (const [plan, core] of cores) {
+    const signature = buildSignature(plan, core, workspaceState, context);
+    const recalled = await recall(plan, signature, contents, context);
+    if (recalled) {
+      results.push(recalled);
+      continue;
+    }
+    // A package keeps its lane from build to build, whichever others are built with it.
+    const lane = packages.findIndex(({ name }) => name === plan.shader.name) % lanes;
+    const path = laneFolder(cargoFolderOf(plan), lane);
+    const folder = folders.get(path) ?? new CargoFolder(path, plans, contents);
+    folders.set(path, folder);
+    runs.push({ plan, core, lane, folder, signature });
+  }
+  results.push(...(await runInLanes(runs, jobs, contents, context)));
+  for (const folder of folders.values()) await folder.close();
+  return results;
+}
+
+/** cargo's own lock ends before we have read the modules, which another build could then overwrite. */
+async function withTargetFolders<T>(
+  [folder, ...others]: string[],
+  context: Context,
+  work: () => Promise<T>,
+): Promise<T> {
+  if (folder === undefined) return work();
+  const lock = {
+    path: ownPath(folder, 'lock'),
+    purpose: `compiling in ${folder}`,
+    exclusive: true,
+  };
+  await using _lock = await takeLock(lock, context);
+  return await withTargetFolders(others, context, work);
+}
+
+/**
+ * Returns one result for each plan, in any order. The plans share a backend, and `packages` lists all
+ * selected packages of that backend, including those that have no plan this time.
+ */
+export async function compileShaders(
+  plans: ShaderPlan[],
+  packages: ShaderPackage[],
+  context: Context,
+): Promise<CompiledShader[]> {
+  const withoutCore: CompiledShader[] = [];
+  const cores = new Map<ShaderPlan, Core | null>();
+  for (const plan of plans) {
+    try {
+      cores.set(plan, await coreForBuild(plan.backend, plan.settings, context));
+    } catch (error) {
+      throwIfCancelled(context);
+      withoutCore.push(notCompiled(plan, error, context));
+    }
+  }
+  const [first] = cores.keys();
+  // `--push` comes after the cores, so that the registry gets them with the backend.
+  if (first) await shareBackend(first.backend.entry, first.request, context);
+  const folders = [...new Set([...cores.keys()].map(({ targetFolder }) => targetFolder))].sort();
+  const compiled = await withTargetFolders(folders, context, () =>
+    compileLocked(cores, packages, context),
+  );
+  return [...withoutCore, ...compiled];
 }

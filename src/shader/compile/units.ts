@@ -1,18 +1,18 @@
 // A unit is one thing that cargo compiled or ran: a library, a macro, a build script or its run.
 // This finds a unit's files in cargo's folder, and copies them to another. cargo still checks each
-// one's fingerprint there, and compiles again what does not fit.
+// copy's fingerprint, and compiles again what does not fit, so a wrong guess here only costs time.
 import { constants, readdirSync } from 'node:fs';
 import { copyFile, utimes } from 'node:fs/promises';
-import { basename, dirname, join, relative, resolve, sep } from 'node:path';
+import { dirname, join, relative, sep } from 'node:path';
 import { type Digest, digestFile } from '../../support/hash';
-import { isFolder, isInside, listFolder, readText, statOf } from '../../support/read';
+import { isFolder, isInside, listFolder, statOf } from '../../support/read';
 import { makeFolder, renamePatiently, sweepTemporaries, withScratch } from '../../support/write';
-import { type CargoUnit, parseDepInfo } from '../../toolchain/cargo-output';
+import type { CargoUnit } from '../../toolchain/cargo-output';
 
 /** cargo names all of a unit's files, or their folders, with one hash. */
 const UNIT_HASH = /(?:^|-)([0-9a-f]{16})(?:\.|$)/;
 
-/** Such as `release`, with the unit's hash. Null for a final artifact, which has none. */
+/** Returns the unit's profile folder, such as `release`, and its hash. A final artifact has no hash. */
 function placeOf({ files: [file] }: CargoUnit, folder: string): [string, string] | null {
   if (file === undefined || !isInside(file, folder)) return null;
   const parts = relative(folder, file).split(sep);
@@ -21,7 +21,7 @@ function placeOf({ files: [file] }: CargoUnit, folder: string): [string, string]
   return below > 0 && hash ? [parts.slice(0, below).join('/'), hash] : null;
 }
 
-/** Equal for builds that used the same units. */
+/** Two builds that used the same units get the same list of names. */
 export function unitNames(units: CargoUnit[], folder: string): string[] {
   return units.flatMap((unit) => placeOf(unit, folder)?.join('/') ?? []).sort();
 }
@@ -31,7 +31,7 @@ function filesAt(folder: string, item: string): string[] {
   return readdirSync(join(folder, item)).flatMap((name) => filesAt(folder, `${item}/${name}`));
 }
 
-/** By hash. Newer cargos put a unit in `build/PACKAGE/HASH`. */
+/** Maps each hash to the files and folders that have it. Newer cargos use `build/PACKAGE/HASH`. */
 function indexItems(folder: string, profile: string): Map<string, string[]> {
   const items = new Map<string, string[]>();
   const index = (parent: string, descends: boolean): void => {
@@ -46,7 +46,7 @@ function indexItems(folder: string, profile: string): Map<string, string[]> {
   return items;
 }
 
-/** Each unit's files, from `folder` and with forward slashes. */
+/** Returns each unit's files, relative to `folder` and with forward slashes. */
 export function unitFiles(units: CargoUnit[], folder: string): Map<CargoUnit, string[]> {
   const profiles = new Map<string, Map<string, string[]>>();
   const filesOf = (unit: CargoUnit): string[] => {
@@ -59,71 +59,54 @@ export function unitFiles(units: CargoUnit[], folder: string): Map<CargoUnit, st
   return new Map(units.map((unit) => [unit, filesOf(unit)]));
 }
 
-/** Whether rustc or a build script read files outside the package and the `known` folders. */
-export function readsElsewhere(
-  { packageDir }: CargoUnit,
-  files: string[],
-  folder: string,
-  known: string[],
-): boolean {
-  const inputsIn = (file: string): string[] => {
-    const text = (): string => readText(join(folder, file)) ?? '';
-    if (file.endsWith('.d')) return parseDepInfo(text());
-    if (!['output', 'stdout'].includes(basename(file))) return [];
-    return text().match(/(?<=^cargo::?rerun-if-changed=).*/gm) ?? [];
-  };
-  const places = [folder, packageDir, ...known];
-  return [...new Set(files.flatMap(inputsIn))].some(
-    (path) => !places.some((place) => isInside(resolve(packageDir, path), place)),
-  );
-}
-
 export async function copyFiles(files: string[], from: string, to: string): Promise<void> {
   for (const parent of new Set(files.map(dirname))) makeFolder(join(to, parent));
   for (const file of files)
     await copyFile(join(from, file), join(to, file), constants.COPYFILE_FICLONE);
 }
 
-/** Units that fit each other, and where they lie. */
-export interface UnitOffer {
+/** The files of units that were compiled together, and the folder that holds them. */
+interface UnitFiles {
   folder: string;
   files: string[];
-  /** Given for a cached set, whose copies are checked, and whose file times mean nothing. */
+  /** A set from the cache has digests, against which its copies are checked. Its file times mean nothing. */
   digests?: Record<string, Digest>;
 }
 
-async function isAsOffered(path: string, file: string, offer: UnitOffer): Promise<boolean> {
-  const offered = offer.digests?.[file] ?? (await digestFile(join(offer.folder, file)));
-  return statOf(path)?.size === offered.size && (await digestFile(path)).sha256 === offered.sha256;
+async function matchesOriginal(path: string, file: string, from: UnitFiles): Promise<boolean> {
+  const original = from.digests?.[file] ?? (await digestFile(join(from.folder, file)));
+  return (
+    statOf(path)?.size === original.size && (await digestFile(path)).sha256 === original.sha256
+  );
 }
 
-/** Adds the files that `folder` lacks, unless it holds other versions of the rest. */
-export async function supplyUnits(
-  offer: UnitOffer,
+/** Copies the files that `folder` lacks. It copies none if `folder` has other versions of the rest. */
+export async function copyUnits(
+  from: UnitFiles,
   folder: string,
-): Promise<'supplied' | 'unwanted' | 'damaged'> {
-  const lacking = new Set(offer.files.filter((file) => !statOf(join(folder, file))));
-  if (lacking.size === 0) return 'unwanted';
-  for (const file of offer.files) {
-    if (!lacking.has(file) && !(await isAsOffered(join(folder, file), file, offer)))
-      return 'unwanted';
+): Promise<'copied' | 'unneeded' | 'damaged'> {
+  const lacking = new Set(from.files.filter((file) => !statOf(join(folder, file))));
+  if (lacking.size === 0) return 'unneeded';
+  for (const file of from.files) {
+    if (!lacking.has(file) && !(await matchesOriginal(join(folder, file), file, from)))
+      return 'unneeded';
   }
   await sweepTemporaries(folder);
   return withScratch(folder, async (stage) => {
-    await copyFiles([...lacking], offer.folder, stage);
-    // One time for all, since cargo compiles a crate again if its dependency is newer.
+    await copyFiles([...lacking], from.folder, stage);
+    // All cached files get the same time, since cargo compiles a crate again if its dependency is newer.
     const now = Math.floor(Date.now() / 1000);
     for (const file of lacking) {
-      if (offer.digests && !(await isAsOffered(join(stage, file), file, offer))) return 'damaged';
-      const time = offer.digests ? now : (statOf(join(offer.folder, file))?.mtimeMs ?? 0) / 1000;
+      if (from.digests && !(await matchesOriginal(join(stage, file), file, from))) return 'damaged';
+      const time = from.digests ? now : (statOf(join(from.folder, file))?.mtimeMs ?? 0) / 1000;
       await utimes(join(stage, file), time, time);
     }
-    // Fingerprints last, so that a run that is killed leaves no half unit that looks fresh.
+    // Fingerprints are moved last, so that a killed run leaves no incomplete unit that looks fresh.
     const rank = (file: string): number => Number(/\/\.?fingerprint\//.test(file));
     for (const file of [...lacking].sort((a, b) => rank(a) - rank(b))) {
       makeFolder(dirname(join(folder, file)));
       await renamePatiently(join(stage, file), join(folder, file));
     }
-    return 'supplied';
+    return 'copied';
   });
 }

@@ -12,19 +12,19 @@ import { runThis, shown } from '../../diagnose/advice';
 const FOLDER_KEYS = ['directory', 'local-registry'];
 
 export interface ProjectSources {
-  /** For cargo. Empty when the project replaces no source. */
+  /** The `--config` arguments for cargo. There are none when the project replaces no source. */
   args: string[];
   /** Where `cargo vendor` has put the crates. */
   folder: string | null;
 }
 
-/** The `[source]` tables that cargo obeys in the shader crate's folder, less those it obeys anywhere. */
+/** Collects the `[source]` tables of the project's own config files, which cargo misses in another folder. */
 export function projectSources({ project, toolchain }: Backend, context: Context): ProjectSources {
   const dir = project?.packages[0]?.dir;
   const everywhere = cargoConfigsAt(resolve(context.home, '/'), context).map(({ path }) => path);
   const configs = dir === undefined ? [] : cargoConfigsAt(dir, context);
   const sources: ProjectSources = { args: [], folder: null };
-  // The last `--config` wins.
+  // The nearest config file must win, and cargo lets the last `--config` win.
   for (const config of configs.filter(({ path }) => !everywhere.includes(path)).reverse()) {
     for (const [name, table] of Object.entries(tableAt(config.toml, 'source'))) {
       for (const [key, given] of Object.entries(tableAt(table))) {

@@ -12,11 +12,12 @@ import { withLock } from '../../support/lock';
 import { isFile, isInside, listFolder, readText, realPath } from '../../support/read';
 import { makeFolder, replaceFile, writeAtomically } from '../../support/write';
 import { cargoHome } from '../../toolchain/locate';
-import type { ShaderRequest } from './plan';
+import type { ShaderRequest } from '../request';
+import { ownPath } from '../target-folder';
 
 const DOWNLOAD_AREAS = [join('registry', 'src'), join('git', 'checkouts')];
 
-/** The published crate or the git checkout that holds `path`. Each is two folders deep. */
+/** Returns the published crate or git checkout that holds `path`. cargo keeps each two folders deep. */
 function downloadAround(path: string, context: Context): string | null {
   for (const name of DOWNLOAD_AREAS) {
     const area = realPath(join(cargoHome(context), name));
@@ -26,15 +27,16 @@ function downloadAround(path: string, context: Context): string | null {
   return null;
 }
 
-/** The target folder of whoever asks, so that their `cargo clean` removes the copy. */
+/** The copy goes into the caller's target folder, so that the caller's `cargo clean` removes it. */
 function callersTargetFolder({ env, cwd }: Context): string {
   if (!env.OUT_DIR) return resolve(cwd, env.CARGO_TARGET_DIR || 'target');
-  // OUT_DIR is TARGET/PROFILE/build/PACKAGE/out. Programs embed all of it, so nothing goes inside.
+  // OUT_DIR lies a few levels below the target folder. Some programs embed every file in OUT_DIR,
+  // so the copy never goes there.
   const [, script = '', ...above] = ancestorsOf(resolve(cwd, env.OUT_DIR));
   return above.slice(0, 4).find((it) => isFile(join(it, 'CACHEDIR.TAG'))) ?? script;
 }
 
-/** With the files' times, by which cargo notices an edit that was made to debug the crate. */
+/** Copies what differs in size or time, so that an edit made to debug the crate reaches the copy. */
 async function mirror(from: string, to: string, skipped: Set<string>): Promise<void> {
   const [original, copy] = [from, to].map((it) => lstatSync(it, { throwIfNoEntry: false }));
   if (!original || skipped.has(from)) return;
@@ -62,14 +64,14 @@ async function copyDownload(
   const lockfile = join(root.dir, 'Cargo.lock');
   const skipped = [root.path, lockfile, join(root.dir, 'target'), join(download, '.git')];
   await mirror(download, copy, new Set(skipped));
-  // Else cargo would take the copy for a stray member of the caller's workspace.
+  // Without a [workspace] table, cargo would take the copy for a stray member of the caller's workspace.
   const manifest = `${readText(root.path)}${isWorkspaceRoot(root) ? '' : '\n[workspace]\n'}`;
   if (readText(inCopy(root.path)) !== manifest) await writeAtomically(inCopy(root.path), manifest);
   if (isFile(lockfile) && !isFile(inCopy(lockfile)))
     await writeAtomically(inCopy(lockfile), await readFile(lockfile));
 }
 
-/** The request as it is, or aimed at a copy if its crate is one that cargo downloaded. */
+/** Returns the request unchanged, or aimed at a copy if its crate is one that cargo downloaded. */
 export async function outsideCargoHome(
   request: ShaderRequest,
   context: Context,
@@ -85,7 +87,7 @@ export async function outsideCargoHome(
     const hint = 'run this from another folder, and name the crate as DIR or give --output-dir';
     throw new RgpuError('usage', message, hint);
   }
-  const copies = join(target, 'rgpu-crates', shortHash(download).slice(0, 8));
+  const copies = ownPath(target, 'crateCopies', shortHash(download).slice(0, 8));
   makeFolder(copies);
   const copy = join(realPath(copies), basename(download));
   const lock = { path: join(dirname(copy), '.lock'), purpose: `copying ${download}` };

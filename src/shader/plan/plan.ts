@@ -1,100 +1,98 @@
 // Decides what to compile, how and where to, and refuses what cannot work before any long step.
-import { isAbsolute, join, relative, resolve } from 'node:path';
+import { join, relative, resolve } from 'node:path';
 import type { Backend } from '../../backend/find';
-
 import { SPIRV_TOOLS_ADVICE, hasSpirvTools } from '../../backend/tools';
+import { checkBeforeBuild } from '../../diagnose/before';
 import { minorOf } from '../../model/compiler';
-import type { Request } from '../../model/request';
+import type { ShaderSettings } from '../../model/shader-settings';
 import { CRATES_IO, type Source } from '../../model/source';
-import { cargoConfigsAt } from '../../project/cargo-config';
 import type { Project, ShaderPackage } from '../../project/project';
-import { tableAt, textOf } from '../../project/toml';
+import { textOf } from '../../project/toml';
 import { refuseTooNew } from '../../project/too-new';
 import type { Context } from '../../support/context';
 import { RgpuError } from '../../support/errors';
+import { shortHash } from '../../support/hash';
 import { isInside } from '../../support/read';
+import { CHECKSUM_FRESHNESS, isWithin } from '../../toolchain/features';
 import { ensureComponents } from '../../toolchain/rustup';
-import { type BindingsPlace, bindingsOfPackage, checkBindingsPlace } from '../output/bindings';
-import { checkBeforeBuild } from '../../diagnose/before';
-import { type OutputPlace, bevyNeedsSpirv, checkManifestPath } from '../output/outputs';
-import { coreProfile } from './profile';
-import type { ShaderSettings } from '../../model/shader-settings';
-import { mergeSettings } from './settings';
 import { writesOnlyWgsl } from '../../toolchain/target';
+import { bindingsOfPackage, checkBindingsPlace } from '../output/bindings';
+import { type OutputPlace, bevyNeedsSpirv, checkManifestPath } from '../output/outputs';
+import type { ShaderRequest } from '../request';
+import { ownPath, workspaceTargetFolder } from '../target-folder';
+import { featuresByPackage } from './members';
+import { coreProfile } from './profile';
+import { type ShaderSelection, isPerPackage, selectedPackages } from './select';
+import { mergeSettings } from './settings';
 
-export interface ShaderRequest extends Request {
-  mode: 'build' | 'check' | 'clippy';
-  /** Those that were asked for, which beat the crate's own. */
-  settings: Partial<ShaderSettings>;
-  writesOutputs: boolean;
-  bindings: BindingsPlace | null;
-  clippyArgs: string[];
-  /** cargo's `--locked`. */
-  isLocked: boolean;
-  /** The most bytes that the cache keeps of compiled dependencies. With 0 it is not used. */
-  dependencyCacheSize: number;
-  /** Set when there are several packages, each with an output folder and a result of its own. */
-  isSeveral?: boolean;
-  /** Of the features that were asked for, those that concern a package. */
-  featuresOf?: (shader: ShaderPackage) => string[] | undefined;
-  /** Absolute. Inputs that cargo does not know. */
-  watchPaths: string[];
-  /** Set when a copy is compiled in place of the crate: leads from its folders to the crate's own. */
-  originalOf?: (dir: string) => string;
-  /** How cargo's output is to be shown. */
-  display: {
-    colour: boolean;
-    quiet: boolean;
-    isShort: boolean;
-    onMessage: ((line: string) => void) | undefined;
-  };
+/** What all the packages of one Rust-GPU source have in common in a build. */
+export interface BuildScope {
+  request: ShaderRequest;
+  selection: ShaderSelection;
+  project: Project;
 }
 
-/** What follows from the crate alone. */
-interface CratePlan {
-  project: Project;
+/** All that was decided about one package before it is compiled. */
+export interface ShaderPlan extends BuildScope {
   shader: ShaderPackage;
   settings: ShaderSettings;
   destination: OutputPlace;
-}
-
-export interface ShaderPlan extends CratePlan {
-  request: ShaderRequest;
   backend: Backend;
-  /** The workspace's own target folder, and ours, since an outer cargo may hold that one's lock. */
+  /** The target folder of the workspace itself. An outer cargo may hold its lock, so we avoid it. */
   workspaceTarget: string;
+  /** Our own target folder, whose content ../target-folder.ts lists. */
   targetFolder: string;
-  /** Inputs that cargo cannot know of. */
+  /** Whether cargo compares sources by their content, and not by their times. */
+  usesChecksums: boolean;
+  /** The inputs that cargo cannot know of. */
   extraInputs: string[];
 }
 
-/** Among several, a package gets a folder of its name, unless its own settings name one. */
+/** Returns the folder that cargo compiles in. Without checksums, two checkouts must not share one. */
+export function cargoFolderOf({ project, targetFolder, usesChecksums }: ShaderPlan): string {
+  if (usesChecksums || isInside(targetFolder, project.workspaceRoot)) return targetFolder;
+  return ownPath(targetFolder, 'checkouts', shortHash(project.workspaceRoot).slice(0, 8));
+}
+
+function settingsOf(
+  shader: ShaderPackage,
+  { request, selection }: BuildScope,
+  context: Context,
+): ShaderSettings {
+  const { members } = selection;
+  const { features: asked, ...others } = request.settings;
+  if (!asked?.length || (members.choices.length <= 1 && !isPerPackage(selection)))
+    return mergeSettings(request.settings, shader, context);
+  const features = featuresByPackage(asked, members, selectedPackages(selection))(shader);
+  // Features that are all meant for other packages leave this package's own setting in force.
+  return mergeSettings(features?.length ? { ...others, features } : others, shader, context);
+}
+
+/** When several packages are built, each gets a folder of its name, unless its own settings name one. */
 function destinationOf(
   shader: ShaderPackage,
   settings: ShaderSettings,
-  request: ShaderRequest,
+  { request, selection }: BuildScope,
   { cwd }: Context,
 ): OutputPlace {
-  const { isSeveral, bindings } = request;
-  const own =
+  const { bindings } = request;
+  const perPackage = isPerPackage(selection);
+  const ownFolder =
     shader.ownSettings.includes('output-dir') && textOf(shader.settings.build['output-dir']);
-  const folder = isSeveral
-    ? own || resolve(cwd, settings.outputDir, shader.name)
+  const folder = perPackage
+    ? ownFolder || resolve(cwd, settings.outputDir, shader.name)
     : resolve(cwd, settings.outputDir);
   const manifest = settings.format === 'bevy' ? null : resolve(folder, settings.manifestFile);
   const crateDir = request.originalOf?.(shader.dir) ?? shader.dir;
-  if (isSeveral && manifest && !own && !isInside(manifest, folder)) {
+  if (perPackage && manifest && !ownFolder && !isInside(manifest, folder)) {
     const message = `several packages would write the manifest ${manifest}`;
-    throw new RgpuError(
-      'usage',
-      message,
-      'give --manifest-file a plain name, such as shaders.json',
-    );
+    const hint = 'give --manifest-file a plain name, such as shaders.json';
+    throw new RgpuError('usage', message, hint);
   }
   return {
     folder,
     manifest,
-    bindings: isSeveral && bindings ? bindingsOfPackage(bindings, shader.name) : bindings,
+    bindings: perPackage && bindings ? bindingsOfPackage(bindings, shader.name) : bindings,
     crateDir,
     owner: {
       package: shader.name,
@@ -104,79 +102,73 @@ function destinationOf(
   };
 }
 
-function planCrate(
+/** `source` is null while only git or cargo can tell which Rust-GPU the package uses. */
+function checkedSettings(
   shader: ShaderPackage,
-  project: Project,
+  scope: BuildScope,
   source: Source | null,
-  request: ShaderRequest,
   context: Context,
-): CratePlan {
-  const asked = { ...request.settings };
-  const features = request.featuresOf?.(shader);
-  // Features that are all meant for other packages leave this one's own setting in force.
-  if (features?.length) asked.features = features;
-  else if (features && asked.features?.length) delete asked.features;
-  const settings = mergeSettings(asked, shader, context);
-  const destination = destinationOf(shader, settings, request, context);
-  const { manifest } = destination;
-  if (settings.profile !== undefined) coreProfile(project, settings.profile, context);
-  if (request.writesOutputs) {
+): Pick<ShaderPlan, 'settings' | 'destination'> {
+  const settings = settingsOf(shader, scope, context);
+  const destination = destinationOf(shader, settings, scope, context);
+  if (settings.profile !== undefined) coreProfile(scope.project, settings.profile, context);
+  if (scope.request.writesOutputs) {
     checkManifestPath(destination);
     checkBindingsPlace(destination);
     // A git revision's version number says little, so there the compiled module decides.
     const isWgslAlone =
       source?.kind === CRATES_IO && writesOnlyWgsl(settings.target, source.version);
-    if (manifest === null && isWgslAlone) throw bevyNeedsSpirv();
+    if (destination.manifest === null && isWgslAlone) throw bevyNeedsSpirv();
   }
-  return { project, shader, settings, destination };
+  return { settings, destination };
 }
 
-/** Finds the mistakes that need no backend to show, since installing one may take many minutes. */
-export async function checkCrate(
+/** Finds the mistakes that show without a backend, since installing one may take many minutes. */
+export async function checkPackage(
   shader: ShaderPackage,
-  project: Project,
+  scope: BuildScope,
   source: Source | null,
-  request: ShaderRequest,
   context: Context,
 ): Promise<void> {
-  const crate = planCrate(shader, project, source, request, context);
-  await checkBeforeBuild({ ...crate, request, source }, context);
+  const { settings } = checkedSettings(shader, scope, source, context);
+  await checkBeforeBuild({ ...scope, shader, settings, source }, context);
 }
 
 export async function planShader(
   shader: ShaderPackage,
-  project: Project,
+  scope: BuildScope,
   backend: Backend,
-  request: ShaderRequest,
   context: Context,
 ): Promise<ShaderPlan> {
-  const crate = planCrate(shader, project, backend.source, request, context);
-  const { settings } = crate;
+  const { request, project } = scope;
+  const { settings, destination } = checkedSettings(shader, scope, backend.source, context);
   const { toolchain, entry } = backend;
-  refuseTooNew(project, minorOf(toolchain.compiler), toolchain.name ?? toolchain.sysroot);
+  const minor = minorOf(toolchain.compiler);
+  refuseTooNew(project, minor, toolchain.name ?? toolchain.sysroot);
   if (request.mode === 'clippy') await ensureComponents(toolchain, ['clippy'], context);
   if (request.mode === 'build' && entry.receipt.tools === 'installed' && !hasSpirvTools(context)) {
     const message = 'this backend runs spirv-opt and spirv-val, which are not on PATH';
     throw new RgpuError('spirv-tools-missing', message, SPIRV_TOOLS_ADVICE);
   }
 
-  const workspaceTarget = workspaceTargetFolder(project, shader, context);
+  const workspaceTarget = workspaceTargetFolder(project.workspaceRoot, shader.dir, context);
   const targetFolder = resolve(workspaceTarget, settings.targetDirPath);
-  // bevy-rust-gpu's macros read the file that the game writes.
+  // With checksums, cargo takes a source for changed at every run if its path has a space.
+  const usesChecksums =
+    isWithin(minor, CHECKSUM_FRESHNESS) &&
+    ![targetFolder, project.workspaceRoot, shader.dir].some((path) => path.includes(' '));
+  // bevy-rust-gpu's macros read a file that the running game writes.
   const fromGame = settings.format === 'bevy' ? [join(shader.dir, 'entry_points.json')] : [];
   const extraInputs = [...request.watchPaths, ...fromGame];
-  return { ...crate, request, backend, workspaceTarget, targetFolder, extraInputs };
-}
-
-/** What `cargo metadata` would call the target directory. */
-function workspaceTargetFolder(project: Project, shader: ShaderPackage, context: Context): string {
-  const variable = context.env.CARGO_TARGET_DIR || context.env.CARGO_BUILD_TARGET_DIR;
-  // In a build script, a relative one started from a folder that we cannot know.
-  if (variable && (!context.env.OUT_DIR || isAbsolute(variable)))
-    return resolve(context.cwd, variable);
-  for (const config of cargoConfigsAt(shader.dir, context)) {
-    const configured = textOf(tableAt(config.toml, 'build')['target-dir']);
-    if (configured !== null) return resolve(config.dir, configured);
-  }
-  return join(project.workspaceRoot, 'target');
+  const folders = { workspaceTarget, targetFolder };
+  return {
+    ...scope,
+    shader,
+    settings,
+    destination,
+    backend,
+    ...folders,
+    usesChecksums,
+    extraInputs,
+  };
 }

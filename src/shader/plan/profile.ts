@@ -1,4 +1,4 @@
-// What `-Zbuild-std` would apply to `core` from one of the workspace's cargo profiles.
+// Works out the settings of a workspace's cargo profile that `-Zbuild-std` would apply to `core`.
 import { join } from 'node:path';
 import { cargoConfigsAt } from '../../project/cargo-config';
 import type { Project } from '../../project/project';
@@ -6,7 +6,7 @@ import { type Table, readToml, tableAt, textOf } from '../../project/toml';
 import type { Context } from '../../support/context';
 import { RgpuError } from '../../support/errors';
 
-/** Of a profile, these reach `core`; the rest is overruled by our flags or concerns linking. */
+/** Only these keys of a profile change `core`. The others are overruled by our flags, or concern linking. */
 const PROFILE_KEYS = ['opt-level', 'debug'];
 const BUILT_IN_PARENTS = new Map([
   ['test', 'dev'],
@@ -14,7 +14,7 @@ const BUILT_IN_PARENTS = new Map([
 ]);
 
 export interface CoreProfile {
-  /** Whether it descends from `release` or from `dev`. */
+  /** Whether the profile descends from `release` or from `dev`. */
   release: boolean;
   keys: Table;
 }

@@ -3,7 +3,9 @@ import type { Resolution } from '../../backend/resolve';
 import type { CachedBackend } from '../../cache/entry';
 import type { Pin } from '../../model/compiler';
 import type { Source } from '../../model/source';
-import type { ShaderRequest } from '../../shader/plan/plan';
+import type { ShaderPackage } from '../../project/project';
+import type { ShaderSelection } from '../../shader/plan/select';
+import type { ShaderRequest } from '../../shader/request';
 import type { Context } from '../../support/context';
 import type { DiagnosisCode } from '../../support/diagnoses';
 import { toRgpuError } from '../../support/errors';
@@ -44,6 +46,9 @@ export function verdictOn(failure: unknown): Verdict {
 /** The checks run in order, and each adds here what it found, for later checks to use. */
 export interface DoctorState {
   request: ShaderRequest;
+  /** The shader packages that `request` is about. There are none if the project cannot be read. */
+  packages: ShaderPackage[];
+  selection: ShaderSelection | null;
   context: Context;
   /** True until a check has found an error. */
   isSound: boolean;

@@ -1,5 +1,4 @@
-// The checks that follow one project from its source to the sysroot slot.
-import { readMembers } from '../../backend/by-source';
+// The checks that follow one project from its source to the backend's copy in the sysroot.
 import { findCached } from '../../backend/find';
 import { resolveWithPin } from '../../backend/resolve';
 import { sysrootCopyHolds, sysrootCopyOf } from '../../backend/sysroot-copy';
@@ -7,7 +6,6 @@ import { SPIRV_TOOLS_ADVICE, hasSpirvTools, missingCxxCompiler } from '../../bac
 import { minorOf, minorOfChannel, satisfiesPin } from '../../model/compiler';
 import { describeSource } from '../../model/source';
 import { whyTooNew } from '../../project/too-new';
-import { chooseShaders } from '../../shader/plan/members';
 import { warnOfIgnoredSettings } from '../../shader/plan/settings';
 import { holdingWarnings } from '../../support/context';
 import { readMarker } from '../../support/owned-file';
@@ -24,12 +22,6 @@ export const project: Check = async (known) => {
   const { context, warnings } = holdingWarnings(known.context);
   known.resolution = await resolveWithPin(known.request, context);
   const { source, project } = known.resolution;
-  if (project && project.packages.length > 1) {
-    // As a build does, since the host program reaches spirv-std too.
-    const shaders = chooseShaders(readMembers(known.request, context), known.request, context);
-    const names = new Set(shaders.map(({ member }) => member.name));
-    project.packages = project.packages.filter(({ name }) => names.has(name));
-  }
   for (const shader of project?.packages ?? []) warnOfIgnoredSettings(shader, context);
   const concerns = [...new Set(warnings)].map((text) => {
     const [problem = '', remedy] = text.split(/; (?=run |did you mean )/);

@@ -1,4 +1,4 @@
-// The checks of the shader packages themselves, with the diagnoses that a build would give.
+// Checks the shader packages themselves, and gives the diagnoses that a build would give.
 import { askCargo } from '../../project/ask-cargo';
 import type { Project, ShaderPackage } from '../../project/project';
 import { findProblems } from '../../diagnose/before';
@@ -55,7 +55,7 @@ export const dependencies: Check = async (known) => {
       verdicts.push(verdictOn(cause));
     }
   }
-  // Packages share their workspace's mistakes.
+  // A mistake in the workspace is found once for each package, and is reported only once.
   const distinct = [...new Map(verdicts.map((it) => [it.message, it])).values()];
   return distinct.length > 0 ? distinct : [ok('the files show no known mistake')];
 };

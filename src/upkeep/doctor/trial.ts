@@ -1,18 +1,18 @@
-// Some mistakes show only when the backend links the shader, so `doctor` has it try.
+// Some mistakes show only when the backend links the shader, so `doctor` ends with a trial compile.
 import { mkdtemp } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { findBackend } from '../../backend/find';
 import { findCoreFor } from '../../shader/compile/core';
 import { type ShaderPlan, planShader } from '../../shader/plan/plan';
-import { runPlans } from '../../shader/run-plans';
+import { buildPlans } from '../../shader/build';
 import { type Context, step } from '../../support/context';
 import { isFolder } from '../../support/read';
 import { remove } from '../../support/write';
 import { type Check, ok, verdictOn } from './check';
 
-/** Leaves the outputs alone, and makes no target folder in a project that has none. */
-function aside(plan: ShaderPlan, scratch: string): ShaderPlan {
+/** Redirects a plan, so that it leaves the outputs alone and makes no new target folder in the project. */
+function intoScratch(plan: ShaderPlan, scratch: string): ShaderPlan {
   const folder = join(scratch, 'out', plan.shader.name);
   const manifest = plan.destination.manifest && join(folder, 'manifest.json');
   return {
@@ -22,9 +22,10 @@ function aside(plan: ShaderPlan, scratch: string): ShaderPlan {
   };
 }
 
-export const compile: Check = async ({ request: asked, context, resolution, entry, isSound }) => {
+export const compile: Check = async (state) => {
+  const { request: asked, selection, context, resolution, entry, isSound } = state;
   const { project, source } = resolution ?? {};
-  if (!resolution || !project || !source || !entry || !isSound) return [];
+  if (!selection || !resolution || !project || !source || !entry || !isSound) return [];
   if (project.lockfile.version === null) return [ok('not tried, since there is no Cargo.lock yet')];
 
   const silent: Context = {
@@ -35,20 +36,19 @@ export const compile: Check = async ({ request: asked, context, resolution, entr
   const backend = findBackend({ ...resolution, source }, request, silent);
   const plans: ShaderPlan[] = [];
   for (const shader of project.packages)
-    plans.push(await planShader(shader, project, backend, request, silent));
+    plans.push(await planShader(shader, { request, selection, project }, backend, silent));
   if (plans.some(({ settings }) => settings.buildStd || !findCoreFor(backend, settings, silent)))
     return [ok('not tried, since `core` is not compiled yet')];
 
   step(context, `trying to compile ${project.packages.map(({ name }) => name).join(', ')}`);
   const scratch = await mkdtemp(join(tmpdir(), 'rgpu-'));
   try {
-    const builds = await runPlans(
-      plans.map((it) => aside(it, scratch)),
+    const builds = await buildPlans(
+      plans.map((it) => intoScratch(it, scratch)),
       project.packages,
-      false,
       silent,
     );
-    return (builds ?? []).map(({ shader, outcome }) => {
+    return builds.map(({ shader, outcome }) => {
       if (!(outcome instanceof Error)) return ok(`${shader.name} compiles`);
       const verdict = verdictOn(outcome);
       return outcome.diagnosis || outcome.code !== 'compile-failed'

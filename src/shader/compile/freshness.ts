@@ -1,0 +1,230 @@
+// Makes cargo's verdict of "fresh" trustworthy. cargo misses some changes, which the table in
+// ../inputs.ts lists. So each folder that cargo compiles in has a record of what its units were
+// compiled from, and a package that differs from the record is cleaned before cargo runs.
+//
+// The record can only make cargo do more work. A package that it does not vouch for is cleaned, so
+// a record that is missing, damaged, moved or unfinished costs time and nothing else.
+import * as v from 'valibot';
+import { readLockfile } from '../../project/lockfile';
+import { type Context, detail } from '../../support/context';
+import { RgpuError, excerpt } from '../../support/errors';
+import { type FileContents, digestOfFile } from '../../support/file-contents';
+import { fileStamp, listFolder, readJson } from '../../support/read';
+import { writeAtomically } from '../../support/write';
+import type { CargoUnit } from '../../toolchain/cargo-output';
+import type { Inputs } from '../inputs';
+import type { ShaderPlan } from '../plan/plan';
+import { profileName } from '../plan/settings';
+import { isOwnName, ownPath } from '../target-folder';
+import type { ShaderCommand } from './command';
+
+const FORMAT = 1;
+/** A command line on Windows holds 32,767 characters. */
+const MOST_PACKAGES_PER_CLEAN = 300;
+
+const states = v.record(v.string(), v.nullable(v.string()));
+
+const packageRecord = v.object({
+  /** The states of the package's inputs by path, grouped by how they are compared. */
+  content: states,
+  link: states,
+  /**
+   * `cargo clean` works on one target and profile at a time. This has a key for each such pair in
+   * which the package's units match its inputs, with the digests of the modules compiled there.
+   */
+  trustedIn: v.record(v.string(), v.record(v.string(), v.string())),
+});
+
+const folderRecord = v.object({
+  format: v.literal(FORMAT),
+  /** The same units would be taken for fresh in another checkout, or after the folder was copied. */
+  origin: v.string(),
+  /** This is true while cargo runs, and stays true if the build is killed. */
+  isCompiling: v.boolean(),
+  packages: v.record(v.string(), packageRecord),
+});
+
+type PackageRecord = v.InferOutput<typeof packageRecord>;
+
+const COMPARISONS = ['content', 'link'] as const;
+
+const untrusted = (): PackageRecord => ({ content: {}, link: {}, trustedIn: {} });
+
+function variantOf({ settings }: ShaderPlan): string {
+  return `${settings.target} ${profileName(settings)}`;
+}
+
+/** One build's use of a folder that cargo compiles in. The caller holds the target folder's lock. */
+export class CargoFolder {
+  private readonly origin: string;
+  private readonly packages = new Map<string, PackageRecord>();
+  /** The packages whose inputs this build has to record. */
+  private readonly used = new Set<string>();
+  /** The local packages that were found unchanged, or were cleaned. */
+  private readonly checked = new Set<string>();
+  /** The packages that may have read files which we do not know of. */
+  private readonly unknown = new Set<string>();
+  private readonly wasEmpty: boolean;
+  private readonly extraInputs: string[];
+  private runningCargos = 0;
+
+  /** `plans` are all that this build will compile in the folder. */
+  constructor(
+    readonly path: string,
+    plans: ShaderPlan[],
+    private readonly contents: FileContents,
+  ) {
+    this.origin = JSON.stringify([path, plans[0]?.project.workspaceRoot, plans[0]?.usesChecksums]);
+    this.wasEmpty = listFolder(path).every(isOwnName);
+    this.extraInputs = [...new Set(plans.flatMap(({ extraInputs }) => extraInputs))];
+    const stored = readJson(ownPath(path, 'unitInputs'), folderRecord);
+    const isValid = stored?.origin === this.origin && !stored.isCompiling;
+    for (const [name, record] of Object.entries(stored?.packages ?? {})) {
+      const isUnchanged = COMPARISONS.every((comparison) =>
+        Object.entries(record[comparison]).every(
+          ([it, state]) => isValid && contents.hasState(it, comparison, state),
+        ),
+      );
+      this.packages.set(name, isValid && isUnchanged ? record : untrusted());
+    }
+  }
+
+  /**
+   * Cleans each package that cargo might wrongly take for fresh, and must precede each run of cargo.
+   * Returns an error if cargo could not clean. Its build is then likely to fail with a better one.
+   */
+  async beforeCargo(
+    plan: ShaderPlan,
+    command: ShaderCommand,
+    context: Context,
+  ): Promise<RgpuError | null> {
+    if (this.runningCargos++ === 0 && this.used.size === 0) await this.write(true);
+    const { path } = plan.project.lockfile;
+    const lockfileBefore = fileStamp(path);
+    const failure = await this.cleanStale(plan, command, context);
+    // cargo drops removed packages from the lockfile as it starts, and then refuses to clean them.
+    const isOutdated = failure !== null && fileStamp(path) !== lockfileBefore;
+    return isOutdated ? this.cleanStale(plan, command, context) : failure;
+  }
+
+  /**
+   * Returns an error if cargo reused a local package that `beforeCargo` could not check. That happens
+   * when cargo adds the package to the lockfile only as it builds.
+   */
+  checkReused(units: CargoUnit[]): RgpuError | null {
+    const isUnchecked = ({ name, isLocal, isFresh, target }: CargoUnit): boolean =>
+      isLocal && isFresh && target !== null && !this.checked.has(name);
+    const name = units.find(isUnchecked)?.name;
+    if (name === undefined) return null;
+    const message = `cargo added ${name} to the lockfile during the build, and reused old code for it`;
+    return new RgpuError('compile-failed', message, 'run this again');
+  }
+
+  /** Records a run of cargo that came to its end. `modules` is null if they could not be read. */
+  afterCargo(plan: ShaderPlan, { packages }: Inputs, modules: string[] | null): void {
+    for (const [name, { sources, scriptInputs, isKnown }] of packages) {
+      const record = this.recordOf(name);
+      // With checksums, cargo compares the content of sources itself.
+      for (const path of sources) record[plan.usesChecksums ? 'link' : 'content'][path] = null;
+      for (const path of scriptInputs) record.content[path] = null;
+      // A package that was not in the record is a downloaded one, which cargo had no reason to miss.
+      record.trustedIn[variantOf(plan)] ??= {};
+      if (!isKnown) this.unknown.add(name);
+    }
+    if (modules === null) this.unknown.add(plan.shader.name);
+    else if (modules.length > 0) {
+      const digests = Object.fromEntries(modules.map((path) => [path, digestOfFile(path)]));
+      this.recordOf(plan.shader.name).trustedIn[variantOf(plan)] = digests;
+    }
+    this.runningCargos--;
+  }
+
+  /** Stores the record, unless some run of cargo did not reach `afterCargo`. */
+  async close(): Promise<void> {
+    if (this.runningCargos > 0 || this.used.size === 0) return;
+    for (const name of this.used) {
+      const record = this.recordOf(name);
+      for (const comparison of COMPARISONS) {
+        for (const path of Object.keys(record[comparison]))
+          record[comparison][path] = this.contents.settledStateOf(path, comparison);
+      }
+    }
+    for (const name of this.unknown) this.packages.set(name, untrusted());
+    await this.write(false);
+  }
+
+  private async cleanStale(
+    plan: ShaderPlan,
+    command: ShaderCommand,
+    context: Context,
+  ): Promise<RgpuError | null> {
+    const locked = readLockfile(plan.project.lockfile.path)?.packages ?? [];
+    const local = new Set(locked.flatMap(({ name, source }) => (source === null ? name : [])));
+    const stale = [...new Set(locked.map(({ name }) => name))]
+      .filter((name) => local.has(name) || this.packages.has(name))
+      .filter((name) => !this.isTrusted(name, plan, local));
+
+    if (stale.length > 0 && !this.wasEmpty) {
+      detail(context, `cleaning ${stale.join(', ')}, since cargo might miss a change`);
+      const failure = await cleanPackages(stale, command, this.path);
+      if (failure) return failure;
+    }
+    for (const name of stale) {
+      const record = this.recordOf(name);
+      if (local.has(name) && this.lacksExtraInputs(record)) {
+        record.trustedIn = {};
+        for (const path of this.extraInputs) record.content[path] = null;
+      }
+      record.trustedIn[variantOf(plan)] = {};
+    }
+    for (const name of local) this.checked.add(name);
+    return null;
+  }
+
+  private recordOf(name: string): PackageRecord {
+    const record = this.packages.get(name) ?? untrusted();
+    this.packages.set(name, record);
+    this.used.add(name);
+    return record;
+  }
+
+  /** A path that is new as an extra input may have changed at any time before. */
+  private lacksExtraInputs({ content }: PackageRecord): boolean {
+    return this.extraInputs.some((path) => !Object.hasOwn(content, path));
+  }
+
+  private isTrusted(name: string, plan: ShaderPlan, local: Set<string>): boolean {
+    const record = this.packages.get(name);
+    const modules = record?.trustedIn[variantOf(plan)];
+    if (!record || !modules || (local.has(name) && this.lacksExtraInputs(record))) return false;
+    // A library of the same name may have overwritten the modules, even earlier in this build.
+    const isIntact = ([path, digest]: [string, string]): boolean => digestOfFile(path) === digest;
+    return name !== plan.shader.name || Object.entries(modules).every(isIntact);
+  }
+
+  private write(isCompiling: boolean): Promise<void> {
+    const record: v.InferOutput<typeof folderRecord> = {
+      format: FORMAT,
+      origin: this.origin,
+      isCompiling,
+      packages: Object.fromEntries(this.packages),
+    };
+    return writeAtomically(ownPath(this.path, 'unitInputs'), JSON.stringify(record));
+  }
+}
+
+async function cleanPackages(
+  names: string[],
+  { cargo, cwd, cleanArgs }: ShaderCommand,
+  folder: string,
+): Promise<RgpuError | null> {
+  for (let start = 0; start < names.length; start += MOST_PACKAGES_PER_CLEAN) {
+    const packages = names.slice(start, start + MOST_PACKAGES_PER_CLEAN);
+    const args = [...cleanArgs, ...packages.map((name) => `--package=${name}`)];
+    const { ok, stderr } = await cargo.run(args, cwd);
+    if (ok) continue;
+    const message = `cargo could not clean outdated crates from ${folder}\n${excerpt(stderr)}`;
+    return new RgpuError('compile-failed', message, 'fix the cause above, and run this again');
+  }
+  return null;
+}
