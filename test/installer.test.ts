@@ -61,7 +61,7 @@ test('on a Mac with wget and shasum, it installs into a folder of any name', asy
   expect(await installed(box, to)).toBe('mac\n');
 });
 
-test('a download that is missing, changed or cannot run leaves the old program standing', async (t) => {
+test('a download that is missing, changed or cannot run leaves the old program in place', async (t) => {
   const box = sandbox();
   const good = await release(box, '1.0.0');
   await runInstaller(box, ['--from', good]);

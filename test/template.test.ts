@@ -80,7 +80,7 @@ test('refuses what is not an empty folder, and changes nothing', async () => {
   expect([readdirSync(place), snapshot(join(place, 'full'))]).toEqual(before);
 });
 
-test('a write that fails takes back all that was written', async ({ skip }) => {
+test('after a failed write, everything that was written is removed', async ({ skip }) => {
   skip(process.platform !== 'linux', "relies on Linux's limit of 4,095 bytes for a path");
   const box = sandbox();
   mkdirSync(box.path('empty'));

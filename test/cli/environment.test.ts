@@ -85,7 +85,7 @@ describe('exec', () => {
     expect((await box.failure(['exec', crate])).status).toBe(2);
   });
 
-  test.for(['INT', 'TERM'])('lets SIG%s for the whole group arrive once', async (name, context) => {
+  test.for(['INT', 'TERM'])('lets a SIG%s to the process group arrive once', async (name, context) => {
     requirePrograms(context, 'setsid');
     const { box, crate } = await shaderBox(context);
     const script = `let count = 0;
@@ -117,7 +117,7 @@ describe('exec', () => {
     ['build', ''],
     ['inspect', ''],
     ['resolve', '--spirv-builder-source', ''],
-  ])('and other commands refuse the slip %j %j %j', async (args) => {
+  ])('and other commands refuse the mistake %j %j %j', async (args) => {
     const { status, stdout } = await sandbox().run(args);
     expect([status, stdout]).toEqual([2, '']);
   });

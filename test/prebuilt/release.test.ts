@@ -147,7 +147,10 @@ describe.concurrent('the release workflow', () => {
     const { box, calls } = await shaderBox(t);
     const cli = join(ROOT, 'scripts', 'release-try-backend.mjs');
     // The stand-in cargo gives this shader a module with no entry point.
-    expect((await box.run([STAND_IN_VERSION], { cli })).status).toBe(1);
+    expect(await box.run([STAND_IN_VERSION], { cli })).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining('entry point'),
+    });
     expect(calls('rustc')).toHaveLength(1);
   });
 

@@ -228,7 +228,7 @@ describeOnWindows('on Windows', (booted) => {
     expect(fs.existsSync(windows.toUnix(shim))).toBe(false);
   });
 
-  test('cargo-gpu is supplied once its lock file is closed, and uninstall takes that back', async () => {
+  test('cargo-gpu gets its copy once its lock file is closed, and uninstall removes it', async () => {
     const user = new Developer(asCli());
     // Wine sets LOCALAPPDATA itself.
     const folder = '../user/AppData/Local/rust-gpu/codegen/0_9_0';
@@ -253,7 +253,7 @@ describeOnWindows('on Windows', (booted) => {
     expect(await user.succeed([...asExecutable(), '--version'], env)).toBe(`${version}\n`);
   });
 
-  test('cargo-gpu gets a copy in its own folder, which `uninstall` takes back', async () => {
+  test('cargo-gpu gets a copy in its own folder, which `uninstall` removes', async () => {
     const user = new Developer(asExecutable());
     const components = ['cargo', 'clippy', 'rust-src', 'rustc-dev', 'llvm-tools'];
     const listed = components.map((it) => `[[components]]\npkg = "${it}"\n`).join('');
@@ -276,7 +276,7 @@ describeOnWindows('on Windows', (booted) => {
     expect(JSON.parse(stdout).error.code).toBe('compiler-mismatch');
   });
 
-  test('a backend that rustc has loaded is not pruned, and its slot can still be refilled', async () => {
+  test('a backend that rustc has loaded is not pruned, and its sysroot copy can be replaced', async () => {
     const user = new Developer(asExecutable());
     const gate = user.gate();
     await user.json(install());
