@@ -4,7 +4,9 @@
 import { resolve } from 'node:path';
 import envPaths from 'env-paths';
 import { hasSpirvTools } from '../backend/tools';
+import { fillDefaults } from '../model/option';
 import type { Policy, Request } from '../model/request';
+import { RUN_OPTIONS } from '../model/run-options';
 import { CRATES_IO } from '../model/source';
 import { checkNames } from '../diagnose/before';
 import type { ShaderRequest } from '../shader/request';
@@ -186,6 +188,7 @@ export function toShaderRequest(options: WatchOptions, context: Context): Shader
   checkNames(settings, context);
   return {
     ...toRequest(options, context),
+    ...fillDefaults(RUN_OPTIONS, options),
     // A shader build loads the backend from the cache. It refreshes the sysroot copy only after an
     // install, or else projects that share a nightly would keep replacing each other's copy.
     sysrootCopy: options.noSysroot ? 'leave' : 'fill-if-new',
@@ -195,7 +198,6 @@ export function toShaderRequest(options: WatchOptions, context: Context): Shader
     bindings: bindingsOf(options, context),
     clippyArgs,
     watchPaths: watchPaths.map((path) => resolve(context.cwd, path)),
-    isLocked: options.locked ?? false,
     dependencyCacheSize: dependencyCacheSizeOf(options, context),
     display: { colour, quiet, isShort: options.shortMessages ?? false, onMessage },
   };

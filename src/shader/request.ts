@@ -1,17 +1,16 @@
 import type { Request } from '../model/request';
+import type { RunOptions } from '../model/run-options';
 import type { ShaderSettings } from '../model/shader-settings';
 import type { BindingsPlace } from './output/bindings';
 
 /** What was asked of `build`, `check`, `clippy` or `watch`. */
-export interface ShaderRequest extends Request {
+export interface ShaderRequest extends Request, RunOptions {
   mode: 'build' | 'check' | 'clippy';
   /** The settings that flags or options gave. They override each crate's own. */
   settings: Partial<ShaderSettings>;
   writesOutputs: boolean;
   bindings: BindingsPlace | null;
   clippyArgs: string[];
-  /** When true, the lockfile must not change, as with cargo's `--locked`. */
-  isLocked: boolean;
   /** The cache keeps at most this many bytes of compiled dependencies. With 0 it is not used. */
   dependencyCacheSize: number;
   /** The absolute paths of inputs that cargo does not know, such as a file that a macro reads. */

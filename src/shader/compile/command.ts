@@ -75,7 +75,7 @@ async function packageArguments(plan: ShaderPlan, core: Core | null): Promise<st
   return [
     ...['--manifest-path', plan.shader.manifestPath],
     ...cargoTargetArguments(spec, minor),
-    ...(request.isLocked ? ['--locked'] : []),
+    ...(request.locked ? ['--locked'] : []),
   ];
 }
 

@@ -103,13 +103,13 @@ export async function settleLockfile(
   if (!first) return false;
   const { request } = first;
   const lock = readLockfile(selection.lockPath);
-  if (!lock && request.isLocked) {
+  if (!lock && request.locked) {
     const message = `there is no ${selection.lockPath}, and --locked forbids writing it`;
     const hint = 'run this once without --locked, and commit that file';
     throw new RgpuError('unresolved', message, hint);
   }
   if (!lock) return writeLockfile(selection, request, context).then(() => true);
-  if (request.isLocked) return false;
+  if (request.locked) return false;
 
   for (const { cwd, overrides } of selection.groups) {
     const reason = new LockMatcher(lock, selection.workspace, overrides).staleness();

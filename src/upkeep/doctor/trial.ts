@@ -32,7 +32,7 @@ export const compile: Check = async (state) => {
     ...context,
     report: (event) => ['output', 'warning'].includes(event.type) || context.report(event),
   };
-  const request = { ...asked, isLocked: true, push: null };
+  const request = { ...asked, locked: true, push: null };
   const backend = findBackend({ ...resolution, source }, request, silent);
   const plans: ShaderPlan[] = [];
   for (const shader of project.packages)
