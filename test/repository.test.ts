@@ -6,7 +6,7 @@ import { ROOT } from './support/sandbox';
 /**
  * Matches the test data's folder beside the clone, written as a path or as the arguments of `join`.
  */
-const SIBLING = String.raw`\.\.([\\/]|['"], *['"])shared`;
+const SIBLING = String.raw`\.\.([\\/]|['"], *['"])shared([^-]|$)`;
 
 test("only .ci/run's default for the test data names a folder beside the clone", () => {
   const mentions = execFileSync('git', ['grep', '-E', SIBLING], { cwd: ROOT, encoding: 'utf8' });

@@ -35,9 +35,9 @@ test.for([
   ['model/a.ts', "import '../support/read';", false],
 ])('ESLint knows the direction of imports: in %s, %s', async ([file, code, isAllowed]) => {
   const messages = await lint(file, code);
-  expect(messages.map(({ ruleId }) => ruleId)).toEqual(
-    isAllowed ? [] : [expect.stringMatching(/^no-restricted-/)],
-  );
+  // An import from a higher layer may also close a cycle, which the next test covers.
+  const rules = messages.map(({ ruleId }) => ruleId).filter((it) => it !== 'local/no-import-cycle');
+  expect(rules).toEqual(isAllowed ? [] : [expect.stringMatching(/^no-restricted-/)]);
 });
 
 test.for([

@@ -6,7 +6,7 @@ import { damagedFiles } from '../cache/receipt';
 import type { Request } from '../model/request';
 import type { Source } from '../model/source';
 import type { BackendFiles } from '../prebuilt/archive/layout';
-import type { PackOptions, Packed } from '../prebuilt/pack';
+import type { PackDestination, Packed } from '../prebuilt/pack';
 import type { Context } from '../support/context';
 import { RgpuError } from '../support/errors';
 
@@ -23,7 +23,7 @@ async function verifiedFiles(backend: CachedBackend, context: Context): Promise<
 
 export async function packEntry(
   backend: CachedBackend,
-  options: PackOptions,
+  options: PackDestination,
   context: Context,
 ): Promise<Packed> {
   const files = await verifiedFiles(backend, context);

@@ -28,7 +28,7 @@ import { MANIFEST_FILE, parseDestination } from './location';
 import { archiveName, mergeManifest, placeArchive, prepareFolder } from './registry-folder';
 import { findSigner, signFile } from './sign';
 
-export interface PackOptions {
+export interface PackDestination {
   /** The registry folder to write to. */
   out: string;
   /** The path of the minisign secret key to sign with. */
@@ -97,7 +97,11 @@ async function gather(
   throw new RgpuError('too-large', message, 'uninstall it and install it again, then pack it');
 }
 
-async function pack(files: BackendFiles, options: PackOptions, context: Context): Promise<Packed> {
+async function pack(
+  files: BackendFiles,
+  options: PackDestination,
+  context: Context,
+): Promise<Packed> {
   const description = describeBackend(files);
   const out = parseDestination(options.out, context);
   if (out.kind !== 'folder') {
@@ -136,7 +140,7 @@ async function pack(files: BackendFiles, options: PackOptions, context: Context)
 /** Writes the backend into a registry folder. The same files always give the same archive. */
 export async function packBackend(
   files: BackendFiles,
-  options: PackOptions,
+  options: PackDestination,
   context: Context,
 ): Promise<Packed> {
   try {

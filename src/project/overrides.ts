@@ -11,13 +11,13 @@ export interface Patch extends Dependency {
   isFromConfig: boolean;
 }
 
-export interface Replacement extends Dependency {
+export interface ReplaceEntry extends Dependency {
   replacedVersion: string;
 }
 
 export interface Overrides {
   patches: Patch[];
-  replacements: Replacement[];
+  replacements: ReplaceEntry[];
   /** The path of a config file that sets `paths`, if any. The lockfile does not show its effect. */
   pathsFile: string | null;
 }

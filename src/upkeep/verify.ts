@@ -15,7 +15,7 @@ import type { ProbedToolchain } from '../toolchain/identify';
 import { verifyBackend } from '../toolchain/rustc';
 import { type Item, listBackends, listLibraries, readItem, toolchainFinder } from './inventory';
 import { STORES } from './stores';
-import type { LocatedBackend, Problem } from './stores/store';
+import type { LocatedBackend, Damage } from './stores/store';
 
 export interface VerifiedEntry {
   key: string;
@@ -59,8 +59,8 @@ async function backendProblem(
 }
 
 /** The damage in what the stores hold for an intact backend, such as its cores and its copies. */
-async function storeProblems(backend: LocatedBackend, context: Context): Promise<Problem[]> {
-  const problems: Problem[] = [];
+async function storeProblems(backend: LocatedBackend, context: Context): Promise<Damage[]> {
+  const problems: Damage[] = [];
   for (const store of STORES)
     problems.push(...((await store.findProblems?.(backend, context)) ?? []));
   return problems;

@@ -19,7 +19,7 @@ import type { Context } from '../../support/context';
 import { digestFile } from '../../support/hash';
 import { readMarker } from '../../support/owned-file';
 import { isFile } from '../../support/read';
-import type { Problem, Store } from './store';
+import type { Damage, Store } from './store';
 
 export const sysrootCopies: Store = {
   async removeCopies({ backend }, toolchains, context) {
@@ -35,7 +35,7 @@ export const sysrootCopies: Store = {
 
   async findProblems(backend, context) {
     const { sha256 } = backend.digest;
-    const problems: Problem[] = [];
+    const problems: Damage[] = [];
     for (const copy of backend.toolchains.map(sysrootCopyOf)) {
       const shouldMatch = (): boolean =>
         readMarker(copy)?.holds?.sha256 === sha256 && isFile(copy.path);
@@ -58,7 +58,7 @@ async function problemOfCopy(
   copy: CargoGpuCopy,
   backend: CachedBackend,
   context: Context,
-): Promise<Problem | null> {
+): Promise<Damage | null> {
   const { folder, path, channel, holds } = copy;
   const removeIt = async (): Promise<string> => {
     await removeCopy(copy, backend, context);
@@ -90,7 +90,7 @@ export const cargoGpuCopies: Store = {
   }),
 
   async findProblems(backend, context) {
-    const problems: Problem[] = [];
+    const problems: Damage[] = [];
     for (const copy of copiesOf(backend.key, context)) {
       const problem = await problemOfCopy(copy, backend, context);
       if (problem) problems.push(problem);

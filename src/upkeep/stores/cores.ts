@@ -5,7 +5,7 @@ import { coreFolder, coreNames, findCore, listCores } from '../../cache/core';
 import { coresFolder } from '../../cache/entry';
 import { listArea } from '../../cache/layout';
 import { damagedFiles, sizeOf } from '../../cache/receipt';
-import { type Problem, type Store, leftovers } from './store';
+import { type Damage, type Store, leftovers } from './store';
 
 export const cores: Store = {
   subfolders: (home) => listArea(home, 'cores').map((key) => coresFolder(home, key)),
@@ -20,7 +20,7 @@ export const cores: Store = {
   },
 
   async findProblems(backend, { home }) {
-    const problems: Problem[] = [];
+    const problems: Damage[] = [];
     for (const name of coreNames(home, backend.key)) {
       const core = findCore(home, backend, name);
       if (core && (await damagedFiles(core.folder, core.receipt)).length === 0) continue;

@@ -10,7 +10,7 @@ import {
 import { damagedFiles } from '../../cache/receipt';
 import { statOf } from '../../support/read';
 import { diskUsage } from '../inventory';
-import { type Problem, type Store, leftovers } from './store';
+import { type Damage, type Store, leftovers } from './store';
 
 function setKeysOf(backendKey: string, home: string): string[] {
   return dependencyKeys(home, `${backendKey}.`);
@@ -28,7 +28,7 @@ export const dependencies: Store = {
   }),
 
   async findProblems(backend, { home }) {
-    const problems: Problem[] = [];
+    const problems: Damage[] = [];
     for (const key of setKeysOf(backend.key, home)) {
       const folder = dependencyFolder(home, key);
       const set = readDependencies(home, key);

@@ -21,7 +21,7 @@ export interface Store {
   /** What the store adds to a backend's row in `list`. */
   describe?: (backend: LocatedBackend, context: Context) => Partial<BackendHoldings>;
   /** For `verify`: the damage in what the store holds for a backend that is itself intact. */
-  findProblems?: (backend: LocatedBackend, context: Context) => Promise<Problem[]>;
+  findProblems?: (backend: LocatedBackend, context: Context) => Promise<Damage[]>;
 
   /** What `prune` always removes. */
   findLeftovers?: (cache: CacheState, context: Context) => Leftover[];
@@ -51,7 +51,7 @@ export interface BackendHoldings {
   cargoGpuPaths: string[];
 }
 
-export interface Problem {
+export interface Damage {
   text: string;
   /** Fixes the problem, and returns a phrase that says how. */
   fix: () => Promise<string>;
