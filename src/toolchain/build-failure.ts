@@ -7,6 +7,7 @@ import { isFolder } from '../support/read';
 import { isStatusLine } from './cargo-output';
 
 const CAUSE_LINES = 30;
+const LINE_LENGTH = 300;
 /** A disk with fewer free bytes than this could not even hold the backend. */
 const LEAST_ROOM = 32e6;
 
@@ -58,6 +59,12 @@ export function isMachineFailure(error: RgpuError): boolean {
   return hasCode(error, 'disk-full') || Object.values(MACHINE_HINTS).includes(error.hint);
 }
 
+/** Keeps both ends of a long line, since cargo says how rustc ended after rustc's whole command. */
+function shortened(line: string): string {
+  const half = LINE_LENGTH / 2;
+  return line.length > LINE_LENGTH ? `${line.slice(0, half)} … ${line.slice(-half)}` : line;
+}
+
 /**
  * Keeps the first error and the last lines, since a failed build script gives its cause at the very
  * end.
@@ -68,7 +75,7 @@ function causeOf(lines: string[]): string {
     0,
     messages.findIndex((line) => /^error|\berror: /.test(line)),
   );
-  const rest = messages.slice(start).map((line) => line.slice(0, 300));
+  const rest = messages.slice(start).map(shortened);
   const half = CAUSE_LINES / 2;
   const shown =
     rest.length > CAUSE_LINES ? [...rest.slice(0, half), '…', ...rest.slice(-half)] : rest;

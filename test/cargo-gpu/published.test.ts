@@ -86,6 +86,8 @@ describe('when cargo-gpu and we both need rustup to install the nightly', () => 
     box.shaderCrate();
     await box.json(['resolve', 'shader']);
     const server = await serveNightly(box);
+    // cargo-gpu lets rustup update itself, which fails in the sandbox.
+    await box.program('rustup', ['set', 'auto-self-update', 'disable']);
     // cargo-gpu runs cargo and rustc before it installs the nightly, and so needs another
     // toolchain.
     box.env.RUSTUP_TOOLCHAIN = box.toolchain;
