@@ -106,10 +106,12 @@ function unfolded(base: string, path: string): string {
 }
 
 function inputsOfUnit(unit: CargoUnit, workspaceRoot: string): PackageInputs {
-  const none = { sources: [], scriptInputs: [], variables: [], isKnown: false };
+  // When a unit's inputs cannot be found out, `watch` and `--build-script` get its whole folder.
+  const guess = unit.isLocal ? [unit.target ? dirname(unit.target.rootFile) : unit.packageDir] : [];
+  const unknown = { sources: guess, scriptInputs: [], variables: [], isKnown: false };
   if (unit.target === null) {
     const declared = readScriptOutput(unit);
-    if (!declared) return none;
+    if (!declared) return unknown;
     const { paths, variables } = declared;
     // cargo runs a script that declares nothing again whenever any file of its package changes.
     const watched = paths.length + variables.length === 0 ? ['.'] : paths;
@@ -117,15 +119,15 @@ function inputsOfUnit(unit: CargoUnit, workspaceRoot: string): PackageInputs {
     return { sources: [], scriptInputs, variables, isKnown: true };
   }
   const depInfo = readDepInfo(unit);
-  if (!depInfo) return none;
+  if (!depInfo) return unknown;
   // cargo starts rustc in the workspace's root for a crate below it, and else in the crate's package.
   const { rootFile } = unit.target;
   const base = unit.isLocal && isInside(rootFile, workspaceRoot) ? workspaceRoot : unit.packageDir;
   const sources = depInfo.paths.map((path) => unfolded(base, path));
   // Two libraries of one name can share a dep-info file, so this one may describe the other.
   const isOwn = sources.some((path) => resolve(path) === resolve(rootFile));
-  const isKnown = isOwn && (!unit.isLocal || sources.every(isFile));
-  return { sources, scriptInputs: [], variables: depInfo.variables, isKnown };
+  if (!isOwn || (unit.isLocal && !sources.every(isFile))) return unknown;
+  return { sources, scriptInputs: [], variables: depInfo.variables, isKnown: true };
 }
 
 /** cargo gives each crate these variables itself, from files that are inputs already. */

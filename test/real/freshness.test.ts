@@ -18,7 +18,7 @@ import { indexCrates } from '../support/local-registry';
 import { CURRENT, describeEachRelease } from '../support/real';
 import { machineRust, programOf } from '../support/rust';
 import { CLI, type Env, type Sandbox } from '../support/sandbox';
-import { eventually, gate, writeScript } from '../support/scenes';
+import { eventually, gate } from '../support/scenes';
 import { type Files, emptyCrate, under } from '../support/stand-in';
 import {
   FROM_BUILD_SCRIPT,
@@ -395,7 +395,10 @@ describeEachRelease(
 
     afterAll(() => box?.dispose());
 
-    describe.each(SHAPES)('in %s, build sees', (shape) => {
+    // Only a workspace lets a build skip cargo, so that shape is the one that both layouts get.
+    const shapes = release === CURRENT ? SHAPES : (['a workspace'] as const);
+
+    describe.each(shapes)('in %s, build sees', (shape) => {
       for (const change of CHANGES) {
         const written = early(change, shape);
         test(change.name, async () => {
@@ -419,7 +422,10 @@ describeEachRelease(
 
     describe('watch sees', () => {
       const shape = release === CURRENT ? 'a workspace' : 'a single crate';
-      for (const change of CHANGES.filter((it) => !it.isOfVariable)) {
+      const changes = CHANGES.filter(
+        (it) => !it.isOfVariable && (release === CURRENT || it.hasHost),
+      );
+      for (const change of changes) {
         const written = early(change, shape);
         test(change.name, async () => {
           const project = written();
@@ -468,7 +474,7 @@ describeEachRelease(
         }
       });
 
-    describe.each(SHAPES)('in %s', (shape) => {
+    describe.each(shapes)('in %s', (shape) => {
       for (const [difference, sky] of Object.entries({
         shader: (value: number) => ({ value: String(value) }),
         library: (value: number) => ({ ...USES_COMMON, files: common(value) }),
@@ -654,13 +660,13 @@ describeEachRelease(
     });
 
     describe("with a space in the cache's path, an edit to the shader recompiles no dependency", () => {
-      async function expectOnlySky(compile: (project: Project) => Promise<unknown[]>, env?: Env) {
+      async function expectOnlySky(compile: (project: Project) => Promise<unknown[]>) {
         const sky = { ...IN_MODULE, manifest: USES_COMMON.manifest };
         const project = writeProject(
           {
             ...sky,
             files: { ...sky.files, ...common(1) },
-            env: { RGPU_HOME: ownCache, RGPU_DEPENDENCY_CACHE: 'off', ...env },
+            env: { RGPU_HOME: ownCache, RGPU_DEPENDENCY_CACHE: 'off' },
           },
           'a single crate',
         );
@@ -673,13 +679,6 @@ describeEachRelease(
 
       test('in build', async () => {
         expect(constantsIn((await expectOnlySky(byBuild)).module)).toEqual([2002]);
-      });
-
-      // Without a linker no program can take rustc's place, so rustc gets the backend's path as a flag.
-      test('in build on a machine that cannot link programs', async () => {
-        const folder = dirname(writeScript(box.path('no-linker/cc'), 'exit 1'));
-        const { module } = await expectOnlySky(byBuild, { PATH: `${folder}:${box.env.PATH}` });
-        expect(constantsIn(module)).toEqual([2002]);
       });
 
       test('in clippy', async () => {

@@ -348,7 +348,8 @@ export class ChangingWorkspace {
   /** The first checkout takes its target folder along. */
   private move() {
     const [first, second] = this.checkouts;
-    const free = this.box.path(`checkout-${++this.folders}`);
+    // With a space in its path, a build does without cargo's checksums, as it does on older cargos.
+    const free = this.box.path(`checkout${this.random.pick(['-', '-', ' '])}${++this.folders}`);
     const moveTo = (checkout: Checkout, folder: string) => {
       renameSync(checkout.folder, folder);
       checkout.folder = folder;
