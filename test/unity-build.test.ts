@@ -240,7 +240,7 @@ describe('with a compiler', () => {
 
   test.each([
     ['x86_64-pc-windows-msvc', 'c++', 'not MSVC'],
-    ['riscv64gc-unknown-linux-gnu', 'c++', 'not known for riscv64gc'],
+    ['riscv64gc-unknown-linux-gnu', 'c++', 'no unity build is known for riscv64gc'],
     [LINUX, 'false', 'does not answer as g++'],
     [LINUX, 'no-such-compiler', 'cannot start no-such-compiler'],
   ])('%s with %s is refused with the reason', async (host, CXX, reason) => {
