@@ -1,11 +1,11 @@
-// Times builds of generated workspaces, whose crates are copies of the example, with eight sets of capabilities.
+// Times builds of generated workspaces, whose crates are copies of the example, with two sets of capabilities.
 import * as fs from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ratioRow } from './measure.mjs';
 import { ours, theirs } from './setting.mjs';
 
 const CRATES = 40;
-const CAPABILITIES = ['Int8', 'Int16', 'Int64'];
+const CAPABILITIES = ['Int8'];
 
 /** Writes a workspace of `count` crates, and returns their names. */
 function generate(bench, folder, count) {

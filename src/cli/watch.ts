@@ -3,7 +3,7 @@ import { type WatchOptions, watch } from '../index';
 import { builtSummary } from './format';
 import type { Session } from './session';
 
-/** With `--json`, each build is one line. */
+/** With `--json`, each build's result is printed as one line of JSON. */
 export async function runWatch(options: WatchOptions, session: Session): Promise<void> {
   const finish = (value: unknown, text: string): void => {
     if (session.flags.json) process.stdout.write(`${JSON.stringify(value)}\n`);

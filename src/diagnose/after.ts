@@ -1,4 +1,4 @@
-// Recognises why a compile failed, and ends with the remedy.
+// Recognises why a compile failed, and turns that cause into an error with its remedy.
 import { dirname } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import type { Backend } from '../backend/find';

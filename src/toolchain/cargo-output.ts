@@ -136,7 +136,7 @@ export function isBarOrBlank(line: string): boolean {
   return /^\s*(Building|Fetch|Downloading) \[|^\s+Downloading \d+ crates?, rem|^ +$/.test(line);
 }
 
-/** Where the output of `cargo metadata` says that a package's files are. */
+/** Returns a package's folder, as the JSON text `metadata` from `cargo metadata` gives it. */
 export function packageFolder(metadata: string, name: string): string | undefined {
   const { packages } = JSON.parse(metadata) as {
     packages: { name: string; manifest_path: string }[];

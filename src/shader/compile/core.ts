@@ -193,7 +193,7 @@ async function buildInto(
   for (const library of libraries) await copyFile(library, join(folder, basename(library)));
 }
 
-/** An rlib repeats its rmeta, unless cargo had rustc leave the metadata out of it. */
+/** Keeps a crate's rlib, and keeps its rmeta file only if the rlib does not contain that metadata. */
 function essentialFiles(files: string[]): string[] {
   const [rlib, rmeta] = ['.rlib', '.rmeta'].map((suffix) =>
     files.find((file) => file.endsWith(suffix)),
