@@ -5,6 +5,7 @@ import { type TestContext, describe, expect, test } from 'vitest';
 import { project } from '../cargo-gpu/scene';
 import { dockerConfig, startDockerRegistry, storedLogin } from '../support/daemons';
 import { requirePrograms } from '../support/programs';
+import { programOf } from '../support/rust';
 import { sandbox } from '../support/sandbox';
 import { RELEASE_FLAGS, writeScript } from '../support/scenes';
 import { gitDependency, shaderBox } from '../support/shader-box';
@@ -191,12 +192,14 @@ describe.for(releasesSince('d776f52'))('what else %s stored', (commit) => {
   });
 
   test("the copy in cargo-gpu's cache is still known as ours", async () => {
-    const { box, folder, copy } = project();
-    await box.json(['install', 'game', '--from-file', box.standInDylib()], byRelease());
+    const { box, toolchain, folder, copy } = project();
+    const dylib = box.standInDylib('file', programOf(toolchain, 'rustc'));
+    await box.json(['install', 'game', '--from-file', dylib], byRelease());
     const before = filesIn(folder);
 
-    for (const command of ['which', 'install'])
-      expect((await box.json([command, 'game'])).backend.cargoGpuPath, command).toBe(copy);
+    const which = ['which', 'game'];
+    expect(await box.json(which)).toMatchObject(await box.json(which, byRelease()));
+    expect((await box.json(['install', 'game'])).backend.cargoGpuPath).toBe(copy);
     expect((await box.json(['list'])).entries).toMatchObject([{ cargoGpuPaths: [copy] }]);
     expect((await box.json(['verify'])).ok).toBe(true);
     await box.json(['prune']);
