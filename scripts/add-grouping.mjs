@@ -63,7 +63,7 @@ async function weigh(sources, settings, crate) {
   const unit = { weight: 1, folder, sources: lines(names) };
   try {
     const { library } = await compile({ ...settings, units: [unit] }, crate);
-    console.log(`joined ${names.length} in ${folder}`);
+    console.log(`grouped ${names.length} in ${folder}`);
     return [{ ...unit, weight: statSync(library).size }];
   } catch (error) {
     if (error.code !== 'build-failed' || sources.length === 1) throw error;
@@ -84,8 +84,8 @@ async function add(list, version) {
   const units = [];
   for (const folder of new Set(sources.map(folderOf))) {
     const inFolder = sources.filter((source) => folderOf(source) === folder);
-    for (const joined of group(inFolder, analysis, TOKENS_PER_UNIT)) {
-      units.push(...(await weigh(joined, settings, crate)));
+    for (const together of group(inFolder, analysis, TOKENS_PER_UNIT)) {
+      units.push(...(await weigh(together, settings, crate)));
     }
   }
   const total = units.reduce((sum, { weight }) => sum + weight, 0);

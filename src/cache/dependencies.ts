@@ -26,7 +26,8 @@ const DEPENDENCY_RECEIPT = v.object({
   /** A hash of the C libraries that the set's macros and build scripts were linked with. */
   system: v.string(),
   /**
-   * A digest of the environment that the set is bound to; absent when any environment may use it.
+   * A digest of the environment variables of the compile. Only a build with the same digest may use
+   * the set. When this is absent, any build may.
    */
   environment: v.optional(v.string()),
   packages: v.array(COMPILED_PACKAGE),
