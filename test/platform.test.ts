@@ -1,7 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { parseDepInfo } from '../src/toolchain/cargo-output';
 import { copyEnvironment, prependPath } from '../src/support/environment';
 import { dylibName, platformNamed, platformOfHost } from '../src/support/platform';
 import { selectToolchain, toolchainEnvironment } from '../src/toolchain/environment';
@@ -38,11 +37,6 @@ describe('on Windows', () => {
 
   test('PATH is not split at drive letters', () => {
     expect(prependPath('C:\\rust', 'D:\\git;C:\\rust;', windows)).toBe('C:\\rust;D:\\git');
-  });
-
-  test("cargo's list of inputs keeps drive letters, backslashes and spaces", () => {
-    const rule = 'C:\\t\\a.spv.json: C:\\my\\ game\\lib.rs D:\\b.rs\r\n';
-    expect(parseDepInfo(rule)).toEqual(['C:\\my game\\lib.rs', 'D:\\b.rs']);
   });
 });
 

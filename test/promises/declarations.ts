@@ -29,7 +29,12 @@ export function compareDeclarations(oldFile: string, newFile: string) {
     isObject(type) ? 'object' : show(checker.getBaseTypeOfLiteralType(type));
   const entered = new Set<ts.Type>();
 
-  function compare(old: ts.Type, now: ts.Type, maker: Maker, path: string): string[] {
+  /** A generic type such as `Table[Key]` is compared as the union of all that it can stand for. */
+  const widened = (type: ts.Type) =>
+    (type.flags & ts.TypeFlags.IndexedAccess && checker.getBaseConstraintOfType(type)) || type;
+
+  function compare(oldType: ts.Type, newType: ts.Type, maker: Maker, path: string): string[] {
+    const [old, now] = [widened(oldType), widened(newType)];
     if (old === now || old.isTypeParameter() || entered.has(old)) return [];
     if (now.flags & ts.TypeFlags.Any) return [`${path} has lost its type`];
     const lost = membersOf(old).flatMap((member) => {

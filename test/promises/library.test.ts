@@ -68,7 +68,10 @@ test('comparing declarations tells breaks from additions', () => {
     export type Code = 'a' | 'b';
     export function grown(options: { a?: 'x'; on(event: { type: 'a' }): void }): { code: 'a' };
     export function takes(options: { a?: string; b?: string; c?: 'x' | 'y' }): void;
-    export function gives(): Promise<{ list: { a: string; b: number; c: string }[] }>;`,
+    export function gives(): Promise<{ list: { a: string; b: number; c: string }[] }>;
+    type Table = { a: { kept: string; lost: string } };
+    export function looksUp<Key extends keyof Table>(key: Key): Table[Key];
+    export {};`,
   );
   const now = write(
     'new.d.ts',
@@ -78,7 +81,10 @@ test('comparing declarations tells breaks from additions', () => {
       more?: string,
     ): { code: 'a' | 'b'; more: string };
     export function takes(options: { b: string; c?: 'x'; d: string }, more: string): void;
-    export function gives(): Promise<{ list: { b: string; c: string | null }[] }>;`,
+    export function gives(): Promise<{ list: { b: string; c: string | null }[] }>;
+    type Table = { a: { kept: string } };
+    export function looksUp<Key extends keyof Table>(key: Key): Table[Key];
+    export {};`,
   );
   expect(compareDeclarations(old, now).breaks.sort()).toEqual([
     'Code can no longer be "b"',
@@ -87,6 +93,7 @@ test('comparing declarations tells breaks from additions', () => {
     'gives()[].list[].b can no longer be number',
     'gives()[].list[].b may now be string',
     'gives()[].list[].c may now be null',
+    'looksUp().lost is gone',
     'takes(more) is now required',
     'takes(options).a is gone',
     'takes(options).b can no longer be undefined',

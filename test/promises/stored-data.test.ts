@@ -249,7 +249,11 @@ describe.for(RELEASES)('the signed registries of %s', (commit) => {
         code: 'signature-invalid',
       });
       const { report, commands, connections } = await traced(box, [...install, key]);
-      expect(report.backend, registry).toMatchObject({ ...backend, origin: 'prebuilt' });
+      expect(report.backend, registry).toMatchObject({
+        ...backend,
+        origin: 'prebuilt',
+        signer: expect.any(String),
+      });
       expect(digestOf(report.backend.path)).toBe(digest);
       expect(digestOf(report.backend.sysrootPath)).toBe(digest);
       expect(compilations(commands)).toEqual([]);

@@ -486,7 +486,7 @@ describeEachRelease(
         const written = [early(sky(1001), shape), early(sky(2002), shape)] as const;
         test(`two checkouts that share a target folder each get their own ${difference}`, async () => {
           const [first, second] = [written[0](), written[1]()];
-          first.env.CARGO_TARGET_DIR = second.env.CARGO_TARGET_DIR = join(first.root, '../shared');
+          first.env.CARGO_TARGET_DIR = second.env.CARGO_TARGET_DIR = join(first.root, '../both');
           expect(await built(first)).toEqual([1001]);
           const { stdout } = await run('build', second, '--build-script');
           expect(constantsIn(second.module)).toEqual([2002]);
