@@ -115,6 +115,7 @@ export class Cargo {
 
   /** Runs a command that compiles nothing. The result's `stderr` starts at the first error. */
   async run(args: string[], cwd = neutralFolder(this.context)): Promise<Outcome> {
+    await this.forgetFailedProbes();
     const command = { program: this.program, args: [...args, '--color=never'], env: this.env, cwd };
     const { stderr, ...outcome } = await run(command, this.context);
     return { ...outcome, stderr: stderr.slice(Math.max(0, stderr.search(/^error/m))) };
