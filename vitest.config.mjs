@@ -11,7 +11,7 @@ const UNIT = [
   'test/cli/flags.test.ts',
   'test/diagnose/show.test.ts',
   'test/project/{bad-input,choosing,corpus,locking,requirement}.test.ts',
-  'test/shader/{dep-info,reflect,rust-features}.test.ts',
+  'test/shader/{dep-info,members,reflect,rust-features}.test.ts',
 ];
 
 const tier = (name, minutes, settings) => ({

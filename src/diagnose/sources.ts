@@ -1,13 +1,12 @@
 // Checks for mistakes in the crate's Rust source. The files are scanned with regular expressions
 // instead of being parsed, so code that macros generate is not seen.
 import { dirname, join } from 'node:path';
+import { withoutCommentsAndLiterals } from '../project/rust-code';
 import { isFile, readText } from '../support/read';
 import { inTurn, shown } from './advice';
 import { libraryOf } from './manifests';
 import type { ShaderUnderCheck, Problem } from './shader-under-check';
 
-const COMMENT_OR_LITERAL =
-  /\/\/.*|\/\*[^]*?(?:\*\/|$)|\br(#*)"[^]*?(?:"\1|$)|"(?:\\[^]|[^"\\])*"?|'(?:\\.|[^'\\])'/g;
 /** Matches the first argument of a `#[spirv(…)]` attribute that marks an entry point. */
 export const STAGE =
   /(?:vertex|fragment|compute|geometry|tessellation_\w+|(?:task|mesh)_\w+|ray_generation|intersection|any_hit|closest_hit|miss|callable)\b/;
@@ -32,7 +31,7 @@ interface SourceScan {
 
 /** Reads a file with its comments and literals blanked out. Line numbers are preserved. */
 function codeOf(file: string): string {
-  return (readText(file) ?? '').replace(COMMENT_OR_LITERAL, (text) => text.replace(/.+/g, ' '));
+  return withoutCommentsAndLiterals(readText(file) ?? '');
 }
 
 /**

@@ -1,56 +1,77 @@
-// Which packages of a workspace are shaders. Many reach spirv-std without being one: the program
-// that shows them, and the libraries that they share.
-import { dirname, resolve } from 'node:path';
+// Decides which packages of a workspace are shaders. Many depend on spirv-std without being one,
+// such as the host program and the libraries that the shaders share.
+import { resolve } from 'node:path';
 import { type Members, isNamed } from '../../backend/by-source';
+import { libraryOf } from '../../diagnose/manifests';
+import { isProcMacro } from '../../diagnose/shader-under-check';
 import type { Request } from '../../model/request';
 import { expandFolders } from '../../project/glob';
+import { SPIRV_STD } from '../../project/graph';
 import type { LocalPackage } from '../../project/manifests';
 import type { ShaderPackage } from '../../project/project';
 import type { MemberChoice } from '../../project/selection';
 import { tableAt, textsOf } from '../../project/toml';
 import type { Workspace } from '../../project/workspace';
 import { type Context, detail, step } from '../../support/context';
-import { filesUnder, readText } from '../../support/read';
-import { libraryOf } from '../../diagnose/manifests';
-import { isProcMacro } from '../../diagnose/shader-under-check';
-import { STAGE } from '../../diagnose/sources';
+import { type LibraryScan, declaresEntryPoints, isNoStd, scanLibrary } from './library-scan';
 
-const ENTRY_POINT = new RegExp(
-  String.raw`^(?!\s*//).*\bspirv(_v\w+)?\s*\(\s*(\$|${STAGE.source})`,
-  'm',
-);
-
-function hasEntryPoints(rootFile: string): boolean {
-  const declaresOne = (file: string): boolean =>
-    file.endsWith('.rs') && ENTRY_POINT.test(readText(file) ?? '');
-  return declaresOne(rootFile) || filesUnder(dirname(rootFile)).some(declaresOne);
-}
-
-/** Null for a program or a macro. */
+/** The root file of a package's library. It is null for a program or a procedural macro. */
 function libraryRoot(local: LocalPackage): string | null {
   return isProcMacro(local.toml) ? null : libraryOf(local);
 }
 
-function isForGpu(local: LocalPackage): boolean {
+function isNoStdLibrary(local: LocalPackage): boolean {
   const rootFile = libraryRoot(local);
-  return rootFile !== null && /\bno_std\b/.test(readText(rootFile) ?? '');
+  return rootFile !== null && isNoStd(rootFile);
 }
 
-/** In doubt it is one, since a failure is seen and a shader that was passed over is not. */
-function isShader(
-  { member, route, conflicting }: MemberChoice,
-  local: LocalPackage,
-  shared: Set<string>,
-): boolean {
-  const rootFile = libraryRoot(local);
-  if (rootFile === null) return false;
-  if (member.ownSettings.length > 0 || hasEntryPoints(rootFile)) return true;
-  if (!route && conflicting.length === 0) return false;
-  const isDylib = textsOf(tableAt(local.toml, 'lib')['crate-type']).includes('dylib');
-  return isForGpu(local) && (isDylib || !shared.has(local.dir));
+/** The folders of the path dependencies of a package's library. */
+function dependencyFolders({ dependencies }: LocalPackage): string[] {
+  return dependencies.flatMap(({ origin, kind }) =>
+    origin.kind === 'path' && kind !== 'dev' && kind !== 'build' ? origin.dir : [],
+  );
 }
 
-/** The folders of the members that cargo builds at the root. Null means all. */
+/** Returns a test of whether a package has entry points. It reads each library at most once. */
+function entryPointTest({ manifests }: Workspace): (local: LocalPackage) => boolean {
+  const scans = new Map<LocalPackage, LibraryScan>();
+  const scanOf = (local: LocalPackage): LibraryScan => {
+    const scan = scans.get(local) ?? scanLibrary(libraryOf(local), isProcMacro(local.toml));
+    scans.set(local, scan);
+    return scan;
+  };
+  return (local) => {
+    const reached = new Set([local]);
+    for (const dependent of reached) {
+      const dependencies = dependencyFolders(dependent).flatMap(
+        (it) => manifests.packageAt(it) ?? [],
+      );
+      // spirv-std's macros mention the `spirv` attribute, but add no entry point of their own.
+      for (const it of dependencies) if (it.name !== SPIRV_STD) reached.add(it);
+    }
+    return declaresEntryPoints(scanOf(local), [...reached].slice(1).map(scanOf));
+  };
+}
+
+/** Returns a test of whether a member is a shader. docs/workspaces.md gives users the same rules. */
+function shaderTest(workspace: Workspace): (choice: MemberChoice) => boolean {
+  const hasEntryPoints = entryPointTest(workspace);
+  const noStdLibraries = [...workspace.members()].filter(isNoStdLibrary);
+  const sharedLibraries = new Set(noStdLibraries.flatMap(dependencyFolders));
+  return ({ member, route, conflicting, isForHost }) => {
+    const local = workspace.manifests.packageAt(member.dir);
+    if (isForHost || local === null || libraryRoot(local) === null) return false;
+    if (member.ownSettings.length > 0) return true;
+    // A downloaded crate's macro can add entry points that we do not see. So a `no_std` library
+    // counts as a shader unless it serves another one, whatever its source shows.
+    const reachesSpirvStd = Boolean(route ?? conflicting[0]);
+    const isDylib = textsOf(tableAt(local.toml, 'lib')['crate-type']).includes('dylib');
+    const isFinalLibrary = isDylib || !sharedLibraries.has(local.dir);
+    return (reachesSpirvStd && isFinalLibrary && isNoStdLibrary(local)) || hasEntryPoints(local);
+  };
+}
+
+/** The folders of the members that cargo builds when it is run at the root. Null means all. */
 function defaultFolders({ root }: Workspace): Set<string> | null {
   const listed = tableAt(root.toml, 'workspace')['default-members'];
   if (listed === undefined) return root.toml.package ? new Set([root.dir]) : null;
@@ -59,34 +80,24 @@ function defaultFolders({ root }: Workspace): Set<string> | null {
   );
 }
 
-/** A package that is named, or has no rival, is compiled whatever it looks like. */
+/** A package that -p names, or that is the only candidate, is chosen whatever its source shows. */
 export function chooseShaders(
   { selection: { workspace }, choices }: Members,
   request: Request,
   context: Context,
 ): MemberChoice[] {
   if (choices.length <= 1) return choices;
-  const shared = new Set(
-    [...workspace.members()].filter(isForGpu).flatMap(({ dependencies }) =>
-      dependencies.flatMap(({ origin, kind }) => {
-        const isOfHost = kind === 'dev' || kind === 'build';
-        return origin.kind === 'path' && !isOfHost ? origin.dir : [];
-      }),
-    ),
-  );
+  const isShader = shaderTest(workspace);
   const shaders = choices.filter((choice) => {
-    const local = workspace.manifests.packageAt(choice.member.dir);
-    const isOne =
-      isNamed(choice, request) ||
-      (local !== null && !choice.isForHost && isShader(choice, local, shared));
-    if (!isOne) detail(context, `${choice.member.name} is no shader; -p compiles it all the same`);
-    return isOne;
+    const isChosen = isNamed(choice, request) || isShader(choice);
+    if (!isChosen) detail(context, `${choice.member.name} does not look like a shader`);
+    return isChosen;
   });
-  const isAsked = request.crate.workspace || request.crate.packages?.length;
-  const defaults = isAsked ? null : defaultFolders(workspace);
-  const usual = shaders.filter(({ member }) => defaults?.has(member.dir) ?? true);
-  // Default members are often only the program, and then the shaders are what is meant.
-  return [usual, shaders].find((it) => it.length > 0) ?? choices;
+  const isExplicit = request.crate.workspace || request.crate.packages?.length;
+  const defaults = isExplicit ? null : defaultFolders(workspace);
+  const defaultShaders = shaders.filter(({ member }) => defaults?.has(member.dir) ?? true);
+  // The default members are often just the host program, and the user then means all the shaders.
+  return [defaultShaders, shaders].find((it) => it.length > 0) ?? choices;
 }
 
 /** Names the `members` that are not among `chosen`, so that a misjudged shader is not lost in silence. */
@@ -98,16 +109,19 @@ export function reportLeftOut(
   const chosenDirs = new Set(chosen.map(({ dir }) => dir));
   const names = members.filter(({ dir }) => !chosenDirs.has(dir)).map(({ name }) => name);
   if (names.length === 0) return;
-  step(context, `Leaving out ${names.sort().join(', ')}; -p NAME compiles a member as a shader`);
+  step(context, `leaving out ${names.sort().join(', ')}; -p NAME compiles any member as a shader`);
 }
 
-/** As in cargo, a feature goes to the packages that have it. One that none has goes to all, and fails. */
+/**
+ * Splits the features of `--features` among packages. As in cargo, each goes to the packages that
+ * have it. A feature that no package has goes to all of them, so that it is reported as unknown.
+ */
 export function featuresByPackage(
   asked: string[] | undefined,
   { selection: { workspace } }: Members,
   packages: ShaderPackage[],
 ): (shader: ShaderPackage) => string[] | undefined {
-  const ownName = (feature: string, { name, dir }: ShaderPackage): string | null => {
+  const nameInPackage = (feature: string, { name, dir }: ShaderPackage): string | null => {
     const local = workspace.manifests.packageAt(dir);
     const [first = '', second] = feature.split(/\??\//);
     if (second !== undefined && first === name) return second;
@@ -120,7 +134,7 @@ export function featuresByPackage(
   };
   const features = asked?.flatMap((list) => list.match(/[^\s,]+/g) ?? []);
   const unknown =
-    features?.filter((it) => packages.every((shader) => ownName(it, shader) === null)) ?? [];
+    features?.filter((it) => packages.every((shader) => nameInPackage(it, shader) === null)) ?? [];
   return (shader) =>
-    features && [...features.flatMap((it) => ownName(it, shader) ?? []), ...unknown];
+    features && [...features.flatMap((it) => nameInPackage(it, shader) ?? []), ...unknown];
 }
