@@ -43,6 +43,7 @@ const VARIABLES_READ = {
   NO_COLOR: 'Any value but an empty one turns colours off.',
   CARGO_TERM_COLOR: "`always` keeps rustc's colours in a pipe.",
   CARGO_TARGET_DIR: "The workspace's target folder. Shaders are compiled in `rgpu` inside it.",
+  CARGO_CFG_TARGET_ARCH: 'If `spirv`, `build --build-script` builds nothing.',
   OUT_DIR: 'Where `build --build-script` writes, without `--output-dir`.',
 };
 

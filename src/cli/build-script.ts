@@ -1,4 +1,5 @@
-// `build --build-script` tells cargo about a shader build, in the directives that a build script prints.
+// Implements `build --build-script`, which builds from a crate's build.rs and prints the directives
+// that tell cargo about the shader's inputs, outputs and warnings.
 import { basename } from 'node:path';
 import {
   type BuildOptions,
@@ -9,22 +10,32 @@ import {
 } from '../index';
 import type { Session } from './session';
 
-const BUILD_SCRIPT_VARIABLES = [
+/** The variables that can change any shader's build. */
+const BUILD_VARIABLES = [
   'RUSTGPU_RUSTFLAGS',
   'RUSTGPU_CODEGEN_ARGS',
   'RUSTGPU_CARGOFLAGS',
   'RGPU_TOOLCHAIN',
   'RGPU_HOME',
+  'RGPU_PLAIN_BUILD',
 ];
 
-/** With one colon, which every cargo reads. */
+/** Directives are written with one colon, because cargo reads `cargo::` only from Rust 1.77 on. */
 function directive(name: string, value: string): string {
   if (!/[\r\n]/.test(value)) return `cargo:${name}=${value}\n`;
-  const message = `cargo cannot be told of ${JSON.stringify(value)}: it holds a line break`;
+  const message = `${JSON.stringify(value)} has a line break, which cargo's directives cannot hold`;
   throw new RgpuError('io', message, 'rename that file or folder');
 }
 
-/** The variables that name the files. Among several packages, each is also `PACKAGE/FILE`. */
+/** Whether `name` can be set with `rustc-env`. cargo would cut it off at its first `=`. */
+export function isVariableName(name: string): boolean {
+  return !name.includes('=');
+}
+
+/**
+ * The name and value of a variable for each output. It is named after the file, unless two packages
+ * have a file of that name. With several packages, each file is also `PACKAGE/FILE`.
+ */
 function fileVariables({ files, manifest, packages = [] }: BuildResult): [string, string][] {
   const named = files
     .filter((path) => path !== manifest)
@@ -38,15 +49,22 @@ function fileVariables({ files, manifest, packages = [] }: BuildResult): [string
   ];
 }
 
+function variableDirective([name, path]: [string, string]): string {
+  if (isVariableName(name)) return directive('rustc-env', `${name}=${path}`);
+  const remedy = 'take that module from the bindings, or rename it';
+  return directive('warning', `env!("${name}") is not set, because of the \`=\`; ${remedy}`);
+}
+
 function directivesFor(result: BuildResult): string {
+  const variables = new Set([...BUILD_VARIABLES, ...result.inputVariables]);
   return [
     ...result.inputs.map((path) => directive('rerun-if-changed', path)),
-    ...BUILD_SCRIPT_VARIABLES.map((name) => directive('rerun-if-env-changed', name)),
-    ...fileVariables(result).map(([name, path]) => directive('rustc-env', `${name}=${path}`)),
+    ...[...variables].map((name) => directive('rerun-if-env-changed', name)),
+    ...fileVariables(result).map(variableDirective),
   ].join('');
 }
 
-/** cargo hides all else that a successful build script prints. */
+/** Turns warnings and compiler output into directives, since cargo hides a script's other output. */
 function warningsFor(event: ProgressEvent): string {
   const text = event.type === 'warning' ? event.message : event.type === 'output' ? event.text : '';
   return text
@@ -57,6 +75,13 @@ function warningsFor(event: ProgressEvent): string {
 }
 
 export async function runAsBuildScript(options: BuildOptions, session: Session): Promise<void> {
+  // When a shader crate's own build.rs runs us, the shader build runs that script once more, for the
+  // SPIR-V target. Building again would repeat that without end.
+  if (process.env.CARGO_CFG_TARGET_ARCH === 'spirv') {
+    // cargo takes a script that declares no input to depend on every file of its package.
+    process.stdout.write(directive('rerun-if-env-changed', 'CARGO_CFG_TARGET_ARCH'));
+    return;
+  }
   let warnings = '';
   const result = await build({
     ...options,

@@ -4,6 +4,7 @@ import { basename, join, resolve } from 'node:path';
 import { type BuildOptions, RgpuError, build, toRgpuError } from '../../index';
 import { COMPILE_SETTINGS } from '../../model/shader-settings';
 import { isFile, isFolder, listFolder } from '../../support/read';
+import { isVariableName } from '../build-script';
 import type { CommandDefinition } from '../command';
 import { type RustcDiagnostic, errorAtStartOf, placeMessage } from '../editor-diagnostics';
 import { flagsOf } from '../flags';
@@ -67,7 +68,9 @@ export function keepLastBuildForEditor(error: unknown): void {
     // shader.
     `rerun-if-changed=${join(folder, 'the shader did not compile')}`,
     ...outputs.flatMap((name) =>
-      [...new Set([name, basename(name)])].map((it) => `rustc-env=${it}=${join(folder, name)}`),
+      [...new Set([name, basename(name)])]
+        .filter(isVariableName)
+        .map((it) => `rustc-env=${it}=${join(folder, name)}`),
     ),
     `rustc-env=RGPU_MANIFEST=${join(folder, 'manifest.json')}`,
   ];

@@ -12,7 +12,7 @@ import { refuseTooNew } from '../../project/too-new';
 import type { Context } from '../../support/context';
 import { RgpuError } from '../../support/errors';
 import { shortHash } from '../../support/hash';
-import { isInside } from '../../support/read';
+import { isInside, realPath } from '../../support/read';
 import { CHECKSUM_FRESHNESS, isWithin } from '../../toolchain/features';
 import { ensureComponents } from '../../toolchain/rustup';
 import { writesOnlyWgsl } from '../../toolchain/target';
@@ -130,6 +130,7 @@ export async function checkPackage(
   source: Source | null,
   context: Context,
 ): Promise<void> {
+  refuseRecursion(shader, context);
   const { settings } = checkedSettings(shader, scope, source, context);
   await checkBeforeBuild({ ...scope, shader, settings, source }, context);
 }
@@ -171,4 +172,15 @@ export async function planShader(
     usesChecksums,
     extraInputs,
   };
+}
+
+/** A shader build runs the crate's build script. If that starts the same build, it would never end. */
+function refuseRecursion({ name, dir }: ShaderPackage, { env }: Context): void {
+  if (env.CARGO_CFG_TARGET_ARCH !== 'spirv' || !env.CARGO_MANIFEST_DIR) return;
+  if (realPath(env.CARGO_MANIFEST_DIR) !== realPath(dir)) return;
+  throw new RgpuError(
+    'usage',
+    `the build script of ${name} starts a shader build of ${name}, which runs that script again`,
+    'pass --build-script, or skip the command when CARGO_CFG_TARGET_ARCH is `spirv`',
+  );
 }
