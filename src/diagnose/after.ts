@@ -12,6 +12,7 @@ import { verifyBackend } from '../toolchain/rustc';
 import { unavailableDependency } from '../toolchain/unavailable';
 import { runThis, shown } from './advice';
 import { missingCapabilities } from './capabilities';
+import { duplicatesInFailedCompile } from './duplicate-entry-points';
 import { firstResolver } from './manifests';
 import { nearestName } from './names';
 import { ShaderUnderCheck, type Problem, type Subject } from './shader-under-check';
@@ -147,6 +148,7 @@ const RECOGNISERS: Recogniser[] = [
   badVersion,
   newerRust,
   noEntryPoints,
+  (failed) => duplicatesInFailedCompile(outputOf(failed)),
   (failed, checked) => missingCapabilities(outputOf(failed), checked),
   // An error that points at a source line shows that rustc has loaded the backend.
   ({ backend, transcript }, { context }) =>

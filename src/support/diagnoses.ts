@@ -79,6 +79,11 @@ export const DIAGNOSES = {
     cause: 'The crate has no entry point.',
     remedy: 'Mark a `pub fn` with `#[spirv(fragment)]` or another stage.',
   },
+  'duplicate-entry-point': {
+    fails: 'compile-failed',
+    cause: 'Two entry points have the same name and stage.',
+    remedy: 'Give one of the named functions another `entry_point_name`.',
+  },
   'missing-capability': {
     fails: 'compile-failed',
     cause: 'The shader needs a SPIR-V capability or extension that is not turned on.',

@@ -40,7 +40,7 @@ export const ERROR_CODES = {
   'load-failed': 'rustc cannot load the backend.',
 
   'not-installed': 'The backend is not in the cache.',
-  'cache-too-new': 'A newer rgpu-toolchain laid out the cache.',
+  'cache-too-new': "A newer rgpu-toolchain wrote the cache, or an output folder's record.",
   'lock-timeout': 'Another process held a lock for longer than `RGPU_LOCK_TIMEOUT`.',
   'in-use': 'A running command is using the backend.',
   'cache-damaged': '`verify` found damage.',

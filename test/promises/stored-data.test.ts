@@ -1,5 +1,5 @@
 // Stored data opens in every later release: a release writes it, and today's build uses it.
-import { appendFileSync, existsSync, readFileSync, readdirSync, rmSync } from 'node:fs';
+import { appendFileSync, existsSync, readFileSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { type TestContext, describe, expect, test } from 'vitest';
 import { project } from '../cargo-gpu/scene';
@@ -9,6 +9,7 @@ import { programOf } from '../support/rust';
 import { sandbox } from '../support/sandbox';
 import { RELEASE_FLAGS, writeScript } from '../support/scenes';
 import { gitDependency, shaderBox } from '../support/shader-box';
+import { emptyCrate } from '../support/stand-in';
 import { RELEASES, released, releasesSince } from './releases';
 import {
   TARGET,
@@ -189,6 +190,28 @@ describe.for(releasesSince('d776f52'))('what else %s stored', (commit) => {
     box.write({ 'shader/src/lib.rs': '// entry main_fs\n', 'out/users.spv': 'not ours' });
     await box.json(build);
     expect(modules()).toEqual(['main_fs.spv', 'users.spv']);
+  });
+
+  test('the record of an output folder moves into that folder, for every crate in it', async (context) => {
+    const { box } = await shaderBox(context);
+    const build = (crate: string) => ['build', crate, '--multimodule', '--output-dir', 'out'];
+    const modules = () => readdirSync(box.path('out')).filter((name) => name.endsWith('.spv'));
+    const sea = emptyCrate('sea', '0.1.0', '[dependencies]\nspirv-std = "=0.99.0"');
+    box.write({ ...sea, 'src/lib.rs': '// entry waves' }, 'sea');
+    for (const crate of ['shader', 'sea']) await box.json(build(crate), byRelease());
+    await box.json(build('shader'));
+
+    const notes = join(box.home, 'outputs');
+    renameSync(notes, box.path('notes'));
+    box.write({ 'sea/src/lib.rs': '// entry foam' });
+    await box.json(build('sea'));
+    expect(modules()).toEqual(['foam.spv', 'main_fs.spv', 'sky-main_vs.spv']);
+
+    renameSync(box.path('notes'), notes);
+    rmSync(box.path('out'), { recursive: true });
+    expect((await box.json(['prune'])).removed).toMatchObject([
+      { reason: expect.stringContaining('output folder') },
+    ]);
   });
 
   test("the copy in cargo-gpu's cache is still known as ours", async () => {

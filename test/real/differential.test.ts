@@ -33,7 +33,8 @@ describeEachRelease((release) => {
   /** What `compile` writes to the folder `out`, by name. */
   async function outputOf(compile: Promise<unknown>) {
     await compile;
-    const files = readdirSync(box.path('out')).map((it) => [it, readFileSync(box.path('out', it))]);
+    const names = readdirSync(box.path('out')).filter((it) => it !== '.rgpu-outputs');
+    const files = names.map((it) => [it, readFileSync(box.path('out', it))]);
     rmSync(box.path('out'), { recursive: true });
     return Object.fromEntries(files);
   }

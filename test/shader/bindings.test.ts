@@ -46,7 +46,7 @@ test('hold the aligned module and its entry points, so that a renamed one does n
 
 test('give every name an identifier of its own, and keep the name as text', async (context) => {
   const { box, declare, build } = await scene(context);
-  const hostile = 'a";}\\\u202e{';
+  const punctuation = 'a";}\\\u202e{';
   const names = {
     main_vertex_2: 'main vertex',
     main_fragment: 'main',
@@ -57,10 +57,16 @@ test('give every name an identifier of its own, and keep the name as text', asyn
     self_: 'self',
     Stage_: 'Stage',
     u32: 'u32',
+    Sized: 'Sized',
+    Copy: 'Copy',
+    Bytes: 'Bytes',
+    SPIRV: 'SPIRV',
+    str: 'str',
+    x_y: 'x=y',
     _3d: '3d',
     größe: 'größe',
     __: '+',
-    a_: hostile,
+    a_: punctuation,
   };
   declare(...Object.values(names));
   await build();

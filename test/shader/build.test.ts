@@ -73,7 +73,12 @@ test("accepts every flag of cargo-gpu's build and hands it to rustc or cargo", a
     expect.arrayContaining(['--no-default-features', '--features=a', '--features=b', '--locked']),
   );
   expect(args).not.toContain('--release');
-  expect(readdirSync(box.path('out'))).toEqual(['index.json', 'main_fs.spv', 'sky-main_vs.spv']);
+  expect(readdirSync(box.path('out'))).toEqual([
+    '.rgpu-outputs',
+    'index.json',
+    'main_fs.spv',
+    'sky-main_vs.spv',
+  ]);
 });
 
 test("takes the crate's settings, under the flags", async (context) => {

@@ -1,4 +1,5 @@
-// The files that a build writes, and those that it refuses to. test/real has the real backends.
+// The files that a build writes, and those that it refuses to write. test/real/outputs.test.ts checks
+// the same with the real backends.
 import {
   existsSync,
   mkdirSync,
@@ -17,7 +18,7 @@ import { shaderBox } from '../support/shader-box';
 const WGSL = ['--target', 'naga-wgsl'];
 const readJson = (path: string) => JSON.parse(readFileSync(path, 'utf8'));
 
-/** The stand-in's own version writes WGSL as 0.11 does, and 0.10.0 beside the module. */
+/** The mock cargo writes WGSL in place of the module, as 0.11 does, or beside it for a `version` of 0.10. */
 async function scene(context, version?: string) {
   const { box, calls } = await shaderBox(context);
   if (version) {
@@ -28,7 +29,7 @@ async function scene(context, version?: string) {
   const declare = (...entries: string[]) =>
     box.write({ 'src/lib.rs': entries.map((it) => `// entry ${it}\n`).join('') }, crate);
   const args = (...flags: string[]) => ['build', crate, '-o', 'out', ...flags];
-  /** The manifest of a build into an empty folder, as `file entry-point wgsl-name`. */
+  /** Builds into an empty folder, and returns the manifest's rows as `file entry-point wgsl-name`. */
   const rows = async (...flags: string[]) => {
     rmSync(box.path('out'), { recursive: true, force: true });
     await box.json(args(...flags));
@@ -37,7 +38,8 @@ async function scene(context, version?: string) {
     );
   };
   declare('main_fs', 'sky::main_vs vertex');
-  return { box, calls, declare, args, rows, files: () => readdirSync(box.path('out')) };
+  const files = () => readdirSync(box.path('out')).filter((name) => name !== '.rgpu-outputs');
+  return { box, calls, declare, args, rows, files };
 }
 
 describe('entry points that want the same file', () => {
@@ -74,7 +76,7 @@ describe('entry points that want the same file', () => {
     expect(await rows('--multimodule')).toEqual(expected);
   });
 
-  test('are refused where the disk takes their names for one', async (context) => {
+  test('are refused where the disk ignores the case in which their names differ', async (context) => {
     const { box, declare, args } = await scene(context);
     const folder = box.write(
       { 'sky.spv': '' },
@@ -88,11 +90,19 @@ describe('entry points that want the same file', () => {
     await box.json(args(...WGSL, '--multimodule'));
   });
 
-  test('are numbered, with a warning, when even the stage is the same', async (context) => {
+  test('are refused when even the stage is the same, until one is renamed', async (context) => {
     const { box, declare, args, files } = await scene(context);
-    declare('main', 'main');
-    expect((await box.run(args('--multimodule'))).stderr).toContain('several fragment entry');
-    expect(files()).toEqual(['main.fragment.2.spv', 'main.fragment.spv', 'manifest.json']);
+    declare('main', 'other', 'main');
+    for (const flags of [[], ['--multimodule']]) {
+      expect(await box.failure(args(...flags))).toMatchObject({
+        diagnosis: 'duplicate-entry-point',
+        message: expect.stringMatching(/`main`: `shader::function1` and `shader::function3`$/),
+      });
+    }
+    expect(existsSync(box.path('out'))).toBe(false);
+    declare('main', 'other', 'third');
+    await box.json(args('--multimodule'));
+    expect(files()).toEqual(['main.spv', 'manifest.json', 'other.spv', 'third.spv']);
   });
 });
 
@@ -157,7 +167,7 @@ describe('--format bevy', () => {
     await box.json(args('--format', 'spirv', ...WGSL));
   });
 
-  test('takes the SPIR-V beside WGSL, and refuses WGSL that the version did not foretell', async (context) => {
+  test('takes the SPIR-V beside WGSL, and refuses a backend that unexpectedly writes only WGSL', async (context) => {
     const { box, args, declare, files } = await scene(context, '0.10.0');
     await box.json(args(...BEVY, ...WGSL));
     expect(files()).toEqual(['shader.rust-gpu.json', 'shader.wgsl']);
@@ -176,8 +186,8 @@ describe('--format bevy', () => {
   });
 });
 
-describe('the old outputs stand', () => {
-  test('when the manifest would replace something else, which needs no backend to tell', async (context) => {
+describe('the old outputs are kept', () => {
+  test('when the manifest would replace something else, even with no backend installed', async (context) => {
     const { box, args } = await scene(context);
     await box.json(args());
     box.write({ 'out/app.json': '{ "name": "game" }', 'out/sub/a': '' });
@@ -222,13 +232,13 @@ describe('the old outputs stand', () => {
   });
 });
 
-test("cargo's memory of rustc is dropped when it holds a failure, and only then", async (context) => {
+test("cargo's cache of rustc's answers is dropped when it holds a failure, and only then", async (context) => {
   const { box, crate } = await shaderBox(context);
-  const memory = 'target/rgpu/.rustc_info.json';
+  const answers = 'target/rgpu/.rustc_info.json';
   for (const success of [true, false]) {
     const outputs = { 1: { success, stderr: "error: couldn't load codegen backend" } };
-    box.write({ [memory]: JSON.stringify({ outputs }) }, 'shader');
+    box.write({ [answers]: JSON.stringify({ outputs }) }, 'shader');
     await box.json(['check', crate]);
-    expect(existsSync(join(crate, memory))).toBe(success);
+    expect(existsSync(join(crate, answers))).toBe(success);
   }
 });

@@ -333,7 +333,7 @@ describe('an output folder', () => {
   test('that came from another machine lists no entry point twice', async (context) => {
     const { box } = await workspace(context, THREE);
     for (const name of ['sky', 'sea']) await box.json(['build', `ws/${name}`, '-o', 'out']);
-    rmSync(box.path('cache/outputs'), { recursive: true });
+    rmSync(box.path('out/.rgpu-outputs'));
     await box.json(['build', 'ws/sky', '-o', 'out', '--multimodule']);
     expect(rowsIn(box.path('out/manifest.json'))).toEqual(['sea_fs', 'sky_fs']);
   });
@@ -348,6 +348,7 @@ describe('an output folder', () => {
     declare('sky', 'second');
     await box.json(args);
     expect(readdirSync(box.path('out')).sort()).toEqual([
+      '.rgpu-outputs',
       'edited.spv',
       'edited.wgsl',
       'first.wgsl',
@@ -356,11 +357,6 @@ describe('an output folder', () => {
       'theirs.spv',
     ]);
     expect(rowsIn(box.path('out/manifest.json'))).toEqual(['second']);
-
-    rmSync(box.path('out'), { recursive: true });
-    expect((await box.json(['prune'])).removed).toMatchObject([
-      { reason: expect.stringContaining('output folder') },
-    ]);
   });
 });
 

@@ -57,6 +57,18 @@ const spirvOf = (entries, text) =>
     words(0x50036, 3, 1, 0, 4, 0x10038),
   ]);
 
+/** The crate's code before linking: each entry point is a stub that calls a function with a name. */
+const objectOf = (entries) =>
+  Buffer.concat([
+    words(0x07230203, 0x10300, 0, 1000, 0),
+    ...entries.map(({ name, stage }, index) => instruction(15, [MODELS[stage], 100 + index], name)),
+    ...entries.map((_, index) => instruction(5, [200 + index], `${crate}::function${index + 1}`)),
+    // OpFunction, OpFunctionCall and OpFunctionEnd.
+    ...entries.map((_, index) =>
+      words(0x50036, 3, 100 + index, 0, 4, 0x40039, 3, 300 + index, 200 + index, 0x10038),
+    ),
+  ]);
+
 function wgslOf(entries) {
   const uses = {};
   const declare = ({ name, stage }) => {
@@ -139,9 +151,12 @@ function buildShader() {
   }
   write(`${crate}.d`, sources.map((file) => `${file.replaceAll(' ', '\\ ')}:\n`).join(''));
   if (args[0] !== 'rustc') return report(crate, write(`lib${crate}.rmeta`, ''));
-  const entries = [...text.matchAll(/entry (\S+)(?: (vertex|compute))?/g)].map(
+  const declared = [...text.matchAll(/entry (\S+)(?: (vertex|compute))?/g)].map(
     ([, name, stage = 'fragment']) => ({ name, stage }),
   );
+  write(`${crate}.${crate}.0-cgu.0.rcgu.o`, objectOf(declared));
+  // The backend's linker keeps one of the entry points with the same name, stage and parameters.
+  const entries = [...new Map(declared.map((it) => [`${it.stage} ${it.name}`, it])).values()];
   const isMultimodule = rustflags.join().includes('--module-output=multiple');
   const module = isMultimodule
     ? writeSplit(entries, text)

@@ -41,7 +41,7 @@ export async function readModules(
 ): Promise<Compilation | RgpuError> {
   try {
     const compilation = await readCompilation(resultFile, shader.name, writesWgsl(settings.target));
-    if (request.writesOutputs) checkEntryPoints(compilation, shader, [], context);
+    if (request.writesOutputs) checkEntryPoints(compilation, shader, context);
     return compilation;
   } catch (error) {
     return toRgpuError(error);

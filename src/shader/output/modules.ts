@@ -1,19 +1,21 @@
-// Reads what the backend left in cargo's folder. Its `NAME.spv.json` tells only part of that: it
-// lists one module per name, and a file called `.spv` may hold WGSL.
+// Reads the modules that the backend left in cargo's target folder. The backend's `NAME.spv.json`
+// does not say enough: it lists only one module for entry points that share a name, and a file
+// that it calls `.spv` may hold WGSL.
 import { readFileSync } from 'node:fs';
 import { dirname, join, parse } from 'node:path';
+import * as v from 'valibot';
 import { RgpuError } from '../../support/errors';
 import { groupBy } from '../../support/group';
-import { isFile, isRecord, listFolder, readRecord, readText, statOf } from '../../support/read';
+import { isFile, isRecord, listFolder, readJson, readText, statOf } from '../../support/read';
 import type { EntryInterface } from '../../spirv/interface';
 import { isSpirv, reflectSpirv } from '../../spirv/reflect';
 import { reflectWgsl } from '../../spirv/wgsl';
 import { isWgslNameOf, pairWithWgsl } from '../../spirv/wgsl-names';
 
 export interface Module {
-  /** Its file's name without the extension. Unique in a build. */
+  /** The module's file name without the extension. It is unique among a crate's modules. */
   stem: string;
-  /** At least one of these two is there. */
+  /** At least one of `spirv` and `wgsl` is set. */
   spirv: Buffer | null;
   wgsl: string | null;
   entryPoints: (EntryInterface & { wgslName: string | null })[];
@@ -22,7 +24,7 @@ export interface Module {
 }
 
 export interface Compilation {
-  /** The crate's name, as its files have it. */
+  /** The name of the crate's library, as it appears in file names. */
   stem: string;
   isMultimodule: boolean;
   modules: Module[];
@@ -30,14 +32,25 @@ export interface Compilation {
   files: string[];
 }
 
-/** What the backend adds to a stem that is taken: the entry point's place in the crate. */
+/** `NAME.spv.json`. With --multimodule, `module` maps each entry point's name to a file. */
+const BackendResult = v.union([
+  v.object({ entry_points: v.array(v.string()), module: v.string() }),
+  // v.record would drop an entry point named `constructor` or `prototype`.
+  v.object({ module: v.custom<Record<string, string>>(isMapOfStrings) }),
+]);
+
+function isMapOfStrings(value: unknown): boolean {
+  return isRecord(value) && Object.values(value).every((it) => typeof it === 'string');
+}
+
+/** When a file name is taken, the backend adds the entry point's index in the crate to it. */
 const CLASH_SUFFIX = /^(\.\d+(\.next)*)?$/;
 
 function unreadable(path: string, problem: string): RgpuError {
   return new RgpuError(
     'compile-failed',
     `${path} ${problem}`,
-    'save a source file of the crate, so that cargo compiles it again',
+    'run this again, which compiles the crate anew',
   );
 }
 
@@ -46,7 +59,7 @@ function readBytes(path: string): Buffer {
   return readFileSync(path);
 }
 
-/** In Rust-GPU 0.10, WGSL lies beside the module. Later it takes the module's place. */
+/** Rust-GPU 0.10 writes WGSL beside the SPIR-V module. Later releases write it in its place. */
 function readCode(path: string, hasWgsl: boolean): Pick<Module, 'spirv' | 'wgsl' | 'files'> {
   const bytes = readBytes(path);
   if (!isSpirv(bytes)) {
@@ -71,8 +84,9 @@ async function readModule(
   const inSpirv = spirv && reflectSpirv(spirv);
   if (spirv && !inSpirv) throw unreadable(path, 'is damaged');
   const entryPoints = names.map((name, index) => {
-    const place = inSpirv?.findIndex((it) => it.name === name) ?? -1;
-    const own = place < 0 ? undefined : inSpirv?.splice(place, 1)[0];
+    // Each match is taken out of the list, because entry points of different stages may share a name.
+    const position = inSpirv?.findIndex((it) => it.name === name) ?? -1;
+    const own = position < 0 ? undefined : inSpirv?.splice(position, 1)[0];
     const translated = inWgsl?.[index];
     const found = own ?? translated;
     if (!found || (spirv && !own) || (wgsl !== null && !translated))
@@ -82,7 +96,7 @@ async function readModule(
   return { stem, spirv, wgsl, entryPoints, files };
 }
 
-/** Which of `names` the module that the backend did not list belongs to. */
+/** Finds out which of the entry points `names` is in `path`, a module that the backend did not list. */
 async function nameIn(path: string, names: string[]): Promise<string> {
   const bytes = readBytes(path);
   if (isSpirv(bytes)) return reflectSpirv(bytes)?.[0]?.name ?? names[0] ?? '';
@@ -91,9 +105,12 @@ async function nameIn(path: string, names: string[]): Promise<string> {
 }
 
 /**
- * The files of the entry points that wanted the file `first`, in the crate's order. The backend
- * never clears its folder, but it writes them in the order of their names and lists the last.
- * So one that is older than `first`, or sorts after all that are listed, is of an earlier build.
+ * When several entry points want the file name `first`, returns the files that they got, in the
+ * crate's order. `listed` are those of the files that `NAME.spv.json` names.
+ *
+ * The backend never clears its folder, so files of earlier builds must be told apart. It writes
+ * files in the order of their names, and lists the last for each entry point name. A file is
+ * therefore left over if it is older than `first`, or sorts after all the listed ones.
  */
 function filesClashingWith(first: string, listed: string[]): string[] {
   const { dir, name: stem, ext } = parse(first);
@@ -106,11 +123,11 @@ function filesClashingWith(first: string, listed: string[]): string[] {
     .filter((it) => CLASH_SUFFIX.test(it.name.slice(stem.length)))
     .map((it) => join(dir, it.base))
     .filter((path) => timeOf(path) >= timeOf(first));
-  const placeOf = (path: string): number => parseInt(parse(path).name.slice(stem.length + 1)) || 0;
-  return [...new Set([first, ...unlisted, ...listed])].sort((a, b) => placeOf(a) - placeOf(b));
+  const indexOf = (path: string): number => parseInt(parse(path).name.slice(stem.length + 1)) || 0;
+  return [...new Set([first, ...unlisted, ...listed])].sort((a, b) => indexOf(a) - indexOf(b));
 }
 
-/** The backend's numbers change as entry points come and go, so a clash is settled by stage. */
+/** Adds the stage to the stems of modules that share one. The backend's own indexes shift with edits. */
 function nameByStage(modules: Module[]): Module[] {
   if (modules.length === 1) return modules;
   const nameOf = (it: Module): string => it.entryPoints[0]?.name ?? '';
@@ -125,13 +142,13 @@ function nameByStage(modules: Module[]): Module[] {
     });
 }
 
-/** Where the file system ignores case, the backend has written one module over the other. */
+/** On a disk that ignores case, the backend writes `sky` and `Sky` to one file, and one is lost. */
 function refuseSharedFiles(pathsByName: [string, string][]): void {
   const byFoldedPath = new Map<string, [string, string]>();
   for (const [name, path] of pathsByName) {
-    const [rival, rivalPath] = byFoldedPath.get(path.toLowerCase()) ?? [];
-    if (rivalPath !== undefined && readBytes(rivalPath).equals(readBytes(path))) {
-      const message = `the entry points ${rival} and ${name} get the same file on this disk`;
+    const [other, otherPath] = byFoldedPath.get(path.toLowerCase()) ?? [];
+    if (otherPath !== undefined && readBytes(otherPath).equals(readBytes(path))) {
+      const message = `the entry points ${other} and ${name} get the same file on this disk`;
       throw new RgpuError('compile-failed', message, 'make their names differ by more than case');
     }
     byFoldedPath.set(path.toLowerCase(), [name, path]);
@@ -145,7 +162,7 @@ async function readSplitModules(
   refuseSharedFiles(pathsByName);
   const owners = new Map(pathsByName.map(([name, path]) => [join(path), name]));
   const byWantedFile = groupBy(owners, ([path, name]) => {
-    // A stem keeps the dots of its name, and any further ones start the backend's suffix.
+    // The stem has as many dots as the entry point's name. A further dot starts the backend's index.
     const { name: taken, ext } = parse(path);
     const stem = taken.split('.', name.split('.').length).join('.');
     return join(dirname(path), stem + ext);
@@ -165,23 +182,21 @@ async function readSplitModules(
   return all;
 }
 
-const isText = (value: unknown): value is string => typeof value === 'string';
-
-/** `resultPath` is the backend's `NAME.spv.json`. */
+/** Reads a crate's modules. `resultPath` is the backend's `NAME.spv.json`, if cargo reported one. */
 export async function readCompilation(
   resultPath: string | null,
   crate: string,
   hasWgsl: boolean,
 ): Promise<Compilation> {
-  const { entry_points: names, module } =
-    (resultPath === null ? null : readRecord(resultPath)) ?? {};
+  const result = resultPath === null ? null : readJson(resultPath, BackendResult);
   const stem = parse(resultPath ?? '').base.replace(/\.spv\.json$/, '');
-  if (isText(module) && Array.isArray(names) && names.every(isText)) {
+  if (result && 'entry_points' in result) {
+    const { module, entry_points: names } = result;
     const only = await readModule(module, parse(module).name, names, hasWgsl);
     return { stem, isMultimodule: false, modules: [only], files: only.files };
   }
-  if (isRecord(module) && Object.values(module).every(isText)) {
-    const paths = Object.entries(module as Record<string, string>);
+  if (result) {
+    const paths = Object.entries(result.module);
     const modules = await readSplitModules(paths, hasWgsl);
     return { stem, isMultimodule: true, modules, files: modules.flatMap((it) => it.files) };
   }

@@ -1,7 +1,8 @@
-// Puts one build's files into a folder that other crates, and the user, may write to as well.
-import { readFileSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
-import { type Claim, claimsLock, readClaims, writeClaims } from '../../cache/claims';
+// Puts one build's files into a folder that other crates and the user may write to as well. The
+// folder's record (record.ts) tells which of its modules we may replace or remove.
+import { lstatSync, readFileSync, readlinkSync } from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+import { lockPath } from '../../cache/layout';
 import { ancestorsOf } from '../../project/manifests';
 import { type Context, warn } from '../../support/context';
 import { RgpuError, isDenied, isDiskFull } from '../../support/errors';
@@ -9,142 +10,265 @@ import { shortHash } from '../../support/hash';
 import { takeLock } from '../../support/lock';
 import { fileStamp, isFile, realPath, statOf } from '../../support/read';
 import { makeFolder, remove, sweepTemporaries, writeAtomically } from '../../support/write';
+import {
+  type OutputOwner,
+  RECORD_NAME,
+  type RecordedBuild,
+  isUnchanged,
+  moduleHash,
+  normalised,
+  readBuilds,
+  recordContent,
+  withFiles,
+} from './record';
 
-export type OutputOwner = Omit<Claim, 'files'>;
+/** What follows a module's name in the name of a file that was set aside. */
+export const SET_ASIDE_SUFFIX = /(\.\d+)?\.bak$/;
+/** Linux gives up on a chain of symlinks at this length. */
+const MAX_LINKS = 40;
 
-/** `unknown` when there is no record, as for a file from another machine. */
+/** Who wrote a module. It is `unknown` if the record does not name it, and `nobody` if it is gone. */
 export type ModuleOwner = 'this crate' | 'another crate' | 'unknown' | 'nobody';
 
 export interface OutputFiles {
   folder: string;
   owner: OutputOwner;
-  /** By file name. */
+  /** The content of each module, by file name. */
   modules: Map<string, Buffer>;
-  /** By path, the manifest last. `ownerOf` tells whose another module in the folder is. */
+  /** The names of further modules that came from a build, such as those in the manifest. */
+  generatedNames: () => string[];
+  /** The content of the files that describe the modules, by path: the bindings, then the manifest. */
   listings: (ownerOf: (name: string) => ModuleOwner) => Map<string, Buffer>;
 }
 
 interface Changes {
+  /** Files that no build made and that a module is about to replace. */
+  foreignFiles: string[];
+  /** The content of each file that differs, by path, in the order of writing. */
   writes: [string, Buffer][];
+  /** The modules that the crate wrote earlier and no longer makes. */
   removals: string[];
-  /** Null when they are as recorded. */
-  claims: Claim[] | null;
-  /** The manifest of another package of this name, whose modules are replaced. */
-  namesake: string | null;
+  /** The record's content while the files are being changed. */
+  interimRecord: Buffer;
+  /** The record's content afterwards. */
+  record: Buffer;
+  /** The `Cargo.toml` of another checkout whose modules are replaced. */
+  otherCheckout: string | null;
 }
 
-const hashOf = (content: Buffer): string => shortHash(content.toString('latin1'));
-
-/** A file that somebody has changed since is no longer the one that we wrote. */
-function stillHolds(folder: string, { files }: Claim, name: string): boolean {
-  const path = join(folder, name);
-  return Object.hasOwn(files, name) && isFile(path) && hashOf(readFileSync(path)) === files[name];
+function isLink(path: string): boolean {
+  return statOf(dirname(path))?.isDirectory()
+    ? (lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink() ?? false)
+    : false;
 }
 
-/** What cargo has unpacked counts as one too, since its home may lie in a repository. */
+/** The file that a write to `path` must replace, so that a symlink stays. It need not exist yet. */
+function linkTarget(path: string): string {
+  let target = path;
+  for (let count = 0; count < MAX_LINKS; count++) {
+    const folder = realPath(dirname(target));
+    if (!isLink(target)) return join(folder, basename(target));
+    target = resolve(folder, readlinkSync(target));
+  }
+  throw new RgpuError('io', `${path} is a symlink that leads back to itself`, 'delete that link');
+}
+
+function hasContent(path: string, content: Buffer): boolean {
+  return isFile(path) && readFileSync(path).equals(content);
+}
+
+/** Refuses outputs that cannot each be written as a file of their own. */
+function checkTargets(paths: string[]): void {
+  const pathByTarget = new Map<string, string>();
+  for (const path of paths) {
+    const stats = statOf(path);
+    if (stats && !stats.isFile()) {
+      const message = `${path} is ${stats.isDirectory() ? 'a folder' : 'not a regular file'}`;
+      throw new RgpuError('io', message, 'move it away, or choose another --output-dir');
+    }
+    const target = linkTarget(path);
+    const other = pathByTarget.get(target);
+    if (other !== undefined) {
+      const message = `the outputs ${other} and ${path} are the same file, through a symlink`;
+      throw new RgpuError('io', message, 'delete that link');
+    }
+    pathByTarget.set(target, path);
+  }
+}
+
+/**
+ * The root of the git repository that holds a crate. A crate that cargo downloaded counts as a
+ * repository of its own, because cargo's home may lie inside another one.
+ */
 function repositoryOf({ manifestPath }: OutputOwner): string | undefined {
   const isRoot = (dir: string): boolean =>
     ['.git', '.cargo-ok'].some((it) => statOf(join(dir, it)));
   return ancestorsOf(dirname(manifestPath)).find(isRoot);
 }
 
-/** A crate stays the same when it is renamed or moved, and when it is built from another checkout. */
-function mayBeOneCrate(recorded: OutputOwner, owner: OutputOwner): boolean {
+/** Whether `recorded` is the crate `owner`, which may have been renamed or moved since. */
+function isSameCrate(recorded: OutputOwner, owner: OutputOwner): boolean {
   if (recorded.manifestPath === owner.manifestPath) return true;
-  if (recorded.package !== owner.package) return false;
-  const repository = isFile(recorded.manifestPath) && repositoryOf(recorded);
+  return recorded.package === owner.package && !isFile(recorded.manifestPath);
+}
+
+/** Two packages of one name may be checkouts of one crate, unless one repository holds both. */
+function mayBeOtherCheckout(recorded: OutputOwner, owner: OutputOwner): boolean {
+  if (recorded.package !== owner.package || isSameCrate(recorded, owner)) return false;
+  const repository = repositoryOf(recorded);
   return !repository || repository !== repositoryOf(owner);
 }
 
-function refuseClash({ folder, owner, modules }: OutputFiles, others: Claim[]): void {
+/** Refuses to replace a module of one of the `others`, unless that crate no longer exists. */
+function refuseClash(folder: string, build: RecordedBuild, others: RecordedBuild[]): void {
   for (const other of others.filter(({ manifestPath }) => isFile(manifestPath))) {
-    const name = [...modules.keys()].find((it) => stillHolds(folder, other, it));
+    const name = [...build.files.keys()].find((it) => isUnchanged(folder, other, it));
     if (name === undefined) continue;
-    const key = other.package === owner.package ? 'manifestPath' : 'package';
+    const key = other.package === build.package ? 'manifestPath' : 'package';
     throw new RgpuError(
       'output-clash',
-      `${join(folder, name)} belongs to ${other[key]}, and ${owner[key]} would replace it`,
+      `${join(folder, name)} belongs to ${other[key]}, and ${build[key]} would replace it`,
       'give each crate its own --output-dir, or delete that file',
     );
   }
 }
 
-function planChanges(delivery: OutputFiles, home: string): Changes {
-  const { folder, owner, modules } = delivery;
-  const files = Object.fromEntries([...modules].map(([name, content]) => [name, hashOf(content)]));
-  const claim = { ...owner, files };
-  const recorded = readClaims(home, realPath(folder));
-  const own = recorded.filter((it) => mayBeOneCrate(it, owner));
-  const earlier = own.find(({ variant }) => variant === owner.variant);
-  const rest = recorded.filter((it) => it !== earlier);
-  refuseClash(
-    delivery,
-    rest.filter((it) => !own.includes(it)),
-  );
+/** Whether two names lead to one file. A disk that ignores case has one file for both spellings. */
+function isSameFile(folder: string, a: string, b: string): boolean {
+  if (a.toLowerCase() !== b.toLowerCase()) return false;
+  return a === b || fileStamp(join(folder, a)) === fileStamp(join(folder, b));
+}
 
-  const isClaimed = (name: string, claims: Claim[]): boolean =>
-    claims.some((it) => Object.hasOwn(it.files, name));
-  const isSameFile = (a: string, b: string): boolean =>
-    a.toLowerCase() === b.toLowerCase() &&
-    fileStamp(join(folder, a)) === fileStamp(join(folder, b));
-  // While the other checkout exists, it may as well be another project's crate of that name.
-  const mayRemove =
-    earlier && (earlier.manifestPath === owner.manifestPath || !isFile(earlier.manifestPath));
-  const removals = Object.keys(mayRemove ? earlier.files : {}).filter(
-    (name) =>
-      earlier &&
-      name === basename(name) &&
-      !isClaimed(name, rest) &&
-      ![...modules.keys()].some((it) => isSameFile(it, name)) &&
-      stillHolds(folder, earlier, name),
-  );
-  const listings = delivery.listings((name) => {
+/** Returns those of `names` whose present file is not empty and not known to come from a build. */
+function foreignNames(
+  names: string[],
+  { folder, generatedNames }: OutputFiles,
+  recorded: RecordedBuild[],
+): string[] {
+  const isRecorded = (name: string): boolean =>
+    recorded.some((build) =>
+      [...build.files.keys()].some(
+        (it) => isSameFile(folder, it, name) && isUnchanged(folder, build, it),
+      ),
+    );
+  const unrecorded = names.filter((name) => statOf(join(folder, name))?.size && !isRecorded(name));
+  const generated = unrecorded.length > 0 ? generatedNames() : [];
+  return unrecorded.filter((name) => !generated.some((it) => isSameFile(folder, it, name)));
+}
+
+/** Works out what must change in the folder, and throws if something is refused. It writes nothing. */
+function planChanges(outputs: OutputFiles, home: string): Changes {
+  const { folder, modules } = outputs;
+  const realFolder = realPath(folder);
+  const build: RecordedBuild = {
+    ...normalised(outputs.owner),
+    files: new Map([...modules].map(([name, content]) => [name, moduleHash(name, content)])),
+  };
+  const recorded = readBuilds(realFolder, home);
+  const checkouts = recorded.filter((it) => mayBeOtherCheckout(it, build));
+  const ofThisCrate = recorded.filter((it) => isSameCrate(it, build) || checkouts.includes(it));
+  const ofOtherCrates = recorded.filter((it) => !ofThisCrate.includes(it));
+  // Another checkout's modules are not removed, since it may be another project's crate after all.
+  const replaced = recorded.filter((it) => isSameCrate(it, build) && it.variant === build.variant);
+  const kept = recorded.filter((it) => !replaced.includes(it));
+  refuseClash(folder, build, ofOtherCrates);
+
+  const isNamedBy = (builds: RecordedBuild[], name: string): boolean =>
+    builds.some(({ files }) => files.has(name));
+  const isWritten = (name: string): boolean =>
+    modules.has(name) || [...modules.keys()].some((it) => isSameFile(folder, it, name));
+  const listings = outputs.listings((name) => {
     if (!isFile(join(folder, name))) return 'nobody';
-    if (isClaimed(name, [claim, ...own])) return 'this crate';
-    return isClaimed(name, rest) ? 'another crate' : 'unknown';
+    if (isWritten(name) || isNamedBy(ofThisCrate, name)) return 'this crate';
+    return isNamedBy(ofOtherCrates, name) ? 'another crate' : 'unknown';
   });
-  const contents = [...modules].map(([name, content]): [string, Buffer] => [
-    join(folder, name),
-    content,
-  ]);
-  const losesModules = (other: Claim): boolean =>
-    Object.keys(files).some((it) => other.files[it] !== files[it] && stillHolds(folder, other, it));
-  return {
-    namesake: earlier && !mayRemove && losesModules(earlier) ? earlier.manifestPath : null,
-    writes: [...contents, ...listings].filter(
-      ([path, content]) => !isFile(path) || !readFileSync(path).equals(content),
+  const inFolder = (name: string): string => join(folder, name);
+  checkTargets([...[...modules.keys(), RECORD_NAME].map(inFolder), ...listings.keys()]);
+
+  const changed = [...modules].filter(([name, content]) => !hasContent(inFolder(name), content));
+  const changedNames = changed.map(([name]) => name);
+  const linkTargets = new Set([...modules.keys()].map((name) => linkTarget(inFolder(name))));
+  const removals = replaced.flatMap((earlier) =>
+    [...earlier.files.keys()].filter(
+      (name) =>
+        !isWritten(name) &&
+        !isNamedBy(kept, name) &&
+        // We make no symlinks, so a module that is one belongs to the user.
+        !isLink(inFolder(name)) &&
+        // A new module may be a symlink to this file.
+        !linkTargets.has(join(realFolder, name)) &&
+        isUnchanged(folder, earlier, name),
     ),
-    removals: removals.map((name) => join(folder, name)),
-    claims:
-      JSON.stringify(earlier) === JSON.stringify(claim)
-        ? null
-        : [...rest.filter((it) => isFile(it.manifestPath)), claim],
+  );
+  const losesModule = (other: RecordedBuild): boolean =>
+    changedNames.some((name) => isUnchanged(folder, other, name));
+  return {
+    foreignFiles: foreignNames(changedNames, outputs, recorded).map(inFolder),
+    writes: [
+      ...changed.map(([name, content]): [string, Buffer] => [inFolder(name), content]),
+      ...[...listings].filter(([path, content]) => !hasContent(path, content)),
+    ],
+    removals: removals.map(inFolder),
+    interimRecord: recordContent(realFolder, [...recorded, build]),
+    record: recordContent(realFolder, [
+      ...kept.map((other) => withFiles(other, (name) => !isWritten(name))),
+      build,
+    ]),
+    otherCheckout: checkouts.find(losesModule)?.manifestPath ?? null,
   };
 }
 
-/** Outputs are worth having also when the cache cannot be written to. */
+/** Replaces the file at `path`, or the one behind it if `path` is a symlink, in one step. */
+async function writeThrough(path: string, content: Buffer): Promise<void> {
+  await writeAtomically(linkTarget(path), content);
+}
+
+/** Copies `path` to a `.bak` file. A rename would leave a running program without the module. */
+async function setAside(path: string, context: Context): Promise<void> {
+  const content = readFileSync(path);
+  const isUsable = (it: string): boolean => !isLink(it) && (!statOf(it) || hasContent(it, content));
+  let copy = `${path}.bak`;
+  for (let count = 2; !isUsable(copy); count++) copy = `${path}.${count}.bak`;
+  await writeAtomically(copy, content);
+  const kept = `its content is now in ${basename(copy)}`;
+  warn(context, `replacing ${path}, which no shader build is known to have written; ${kept}`);
+}
+
+/** The lock is in the cache, and a build must not fail because the cache is read-only or full. */
 function unlessCacheRefuses(error: unknown): null {
   if (isDenied(error) || isDiskFull(error)) return null;
   throw error;
 }
 
-/** Each file is replaced at one stroke, and only if it changed, so that a game can hot-reload it. */
-export async function deliver(delivery: OutputFiles, context: Context): Promise<void> {
+/** Writes only the files that differ, each in one step, so that a running program can reload them. */
+export async function updateFolder(outputs: OutputFiles, context: Context): Promise<void> {
   const { home } = context;
-  const foreseen = planChanges(delivery, home);
-  if (foreseen.writes.length === 0 && !foreseen.claims) return;
+  const recordPath = join(outputs.folder, RECORD_NAME);
+  // Most builds change nothing, and those need neither the lock nor a writable folder.
+  const expected = planChanges(outputs, home);
+  if (expected.writes.length === 0 && hasContent(recordPath, expected.record)) return;
 
-  makeFolder(delivery.folder);
-  const folder = realPath(delivery.folder);
-  const lock = { path: claimsLock(home, folder), purpose: `writing to ${folder}` };
+  makeFolder(outputs.folder);
+  const folder = realPath(outputs.folder);
+  const lock = {
+    path: lockPath(home, `outputs-${shortHash(folder)}`),
+    purpose: `writing to ${folder}`,
+  };
   await using _lock = await takeLock(lock, context).catch(unlessCacheRefuses);
-  const { writes, removals, claims, namesake } = planChanges(delivery, home);
-  if (namesake) {
+  const changes = planChanges(outputs, home);
+  if (changes.otherCheckout) {
     const advice = 'if that is another crate, give each its own --output-dir';
-    warn(context, `replacing what ${namesake} wrote to ${folder}; ${advice}`);
+    warn(context, `replacing what ${changes.otherCheckout} wrote to ${folder}; ${advice}`);
   }
-  await sweepTemporaries(folder);
-  for (const [path, content] of writes) await writeAtomically(path, content);
-  for (const path of removals) await remove(path);
-  if (claims) await writeClaims(home, folder, claims).catch(unlessCacheRefuses);
+  const targetFolders = changes.writes.map(([path]) => dirname(linkTarget(path)));
+  for (const it of new Set([folder, ...targetFolders])) await sweepTemporaries(it);
+  for (const path of changes.foreignFiles) await setAside(path, context);
+
+  // The interim record names both the old and the new modules, so that the next build recognises
+  // them all if this one is killed.
+  if (!hasContent(recordPath, changes.record))
+    await writeThrough(recordPath, changes.interimRecord);
+  for (const [path, content] of changes.writes) await writeThrough(path, content);
+  for (const path of changes.removals) await remove(path);
+  if (!hasContent(recordPath, changes.record)) await writeThrough(recordPath, changes.record);
 }

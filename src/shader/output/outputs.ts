@@ -1,51 +1,66 @@
-// From the compiled modules to the files that other tools read. All refusals come before any write.
-import { basename, dirname, join, parse, relative, resolve, sep } from 'node:path';
+// Turns compiled modules into the files that other tools read. Whatever can be refused is refused
+// before the first write, so a failed build leaves the old outputs as they were.
+import { basename, dirname, join, relative, resolve, sep } from 'node:path';
+import type { EntryInterface } from '../../spirv/interface';
 import type { Context } from '../../support/context';
 import { RgpuError } from '../../support/errors';
-import { isFolder, isRecord, parseRecord, readText, realPath, statOf } from '../../support/read';
-import { type BindingsPlace, bindingsFile, bindingsPath } from './bindings';
+import { isFolder, readText, statOf } from '../../support/read';
+import { ownerOfTemporary } from '../../support/write';
+import { type BindingsPlace, bindingsFile, bindingsPath, isBindingsPath } from './bindings';
+import {
+  fileOf,
+  isManifest,
+  looksLikeOwnRow,
+  manifestContent,
+  readRows,
+  sourcePath,
+} from './manifest';
 import type { Compilation, Module } from './modules';
-import { type ModuleOwner, type OutputOwner, deliver } from './output-folder';
-import type { EntryInterface } from '../../spirv/interface';
+import { type ModuleOwner, SET_ASIDE_SUFFIX, updateFolder } from './output-folder';
+import { MODULE_NAME, type OutputOwner, RECORD_NAME, compareBytes } from './record';
 
 export interface EntryPoint extends EntryInterface {
-  /** The file that holds it: SPIR-V, unless the backend wrote only WGSL. */
+  /** The module that holds the entry point. It is SPIR-V, unless the backend wrote only WGSL. */
   path: string;
-  /** Its name in WGSL. */
+  /** The name of the entry point's function in WGSL. */
   wgslName: string;
-  /** Only for the `naga-wgsl` target. */
+  /** The WGSL module. It is null unless the target is `naga-wgsl`. */
   wgslPath: string | null;
 }
 
 export interface Outputs {
   entryPoints: EntryPoint[];
-  /** cargo-gpu's `manifest.json`; null with `format: 'bevy'`. */
+  /** The path of the `manifest.json` in cargo-gpu's format. It is null with `format: 'bevy'`. */
   manifest: string | null;
-  /** Every file of the result, the manifest last. */
+  /** The modules, the bindings and, last, the manifest. */
   files: string[];
 }
 
+/** Where one crate's outputs go. All paths are absolute. */
 export interface OutputPlace {
   folder: string;
-  /** Null asks for bevy-rust-gpu's file, in place of SPIR-V files and a manifest. */
+  /** Null asks for bevy-rust-gpu's file in place of SPIR-V files and a manifest. */
   manifest: string | null;
   /** Where the Rust constants go, if they are wanted. */
   bindings: BindingsPlace | null;
-  /** Where the manifest's paths start. */
+  /** The crate's folder, to which the manifest's paths are relative. */
   crateDir: string;
   owner: OutputOwner;
 }
 
-const MODULE_NAME = /\.(spv|wgsl)$/i;
-const OUTPUT_NAME = /\.(spv|wgsl|rust-gpu\.json)$|manifest\.json$/;
-const MAX_MANIFEST_BYTES = 64e6;
-
-/** By bytes, as Rust sorts. */
-const compare = (a: string, b: string): number => Buffer.compare(Buffer.from(a), Buffer.from(b));
+const MODULE_EXTENSION = /\.(spv|wgsl)$/i;
 
 /** Whether a build may write this file, which therefore must not count as one of its inputs. */
-export function isOutputFile(path: string, { folder, manifest }: OutputPlace): boolean {
-  return path === manifest || (dirname(path) === folder && OUTPUT_NAME.test(path));
+export function isOutputFile(path: string, { folder, manifest, bindings }: OutputPlace): boolean {
+  if (path === manifest || (bindings && isBindingsPath(path, bindings))) return true;
+  const name = basename(path);
+  return (
+    dirname(path) === folder &&
+    (MODULE_NAME.test(name.replace(SET_ASIDE_SUFFIX, '')) ||
+      name.endsWith('manifest.json') ||
+      name === RECORD_NAME ||
+      ownerOfTemporary(name) !== null)
+  );
 }
 
 export function bevyNeedsSpirv(): RgpuError {
@@ -56,20 +71,12 @@ export function bevyNeedsSpirv(): RgpuError {
   );
 }
 
-/** One with a merge conflict in it still counts, and so does an empty file. */
-function isManifest(path: string): boolean {
-  const stats = statOf(path);
-  if (!stats?.isFile() || stats.size > MAX_MANIFEST_BYTES) return false;
-  const text = readText(path)?.trim() ?? '';
-  return /^(\[\s*\])?$/.test(text) || /^(\[|<{7})[^]*"source_path"/.test(text);
-}
-
-/** Needs no compile, so it is also asked before the backend is installed. */
+/** Refuses a manifest that would replace something else. This can run before any compile. */
 export function checkManifestPath({ folder, manifest }: OutputPlace): void {
   if (manifest === null) return;
   const hint = 'give --manifest-file, or the setting manifest-file, a name such as shaders.json';
   const [first = ''] = relative(folder, manifest).split(sep);
-  if (MODULE_NAME.test(first) || MODULE_NAME.test(manifest))
+  if (MODULE_EXTENSION.test(first) || MODULE_EXTENSION.test(manifest))
     throw new RgpuError('usage', `the manifest ${manifest} could take a module's place`, hint);
   if (join(folder, sep).startsWith(join(manifest, sep)) || isFolder(manifest))
     throw new RgpuError('usage', `the manifest ${manifest} would replace a folder`, hint);
@@ -79,6 +86,7 @@ export function checkManifestPath({ folder, manifest }: OutputPlace): void {
   }
 }
 
+/** The JSON that bevy-rust-gpu loads, with the modules as lists of bytes. */
 function bevyFile({ modules, isMultimodule }: Compilation): string {
   const names = modules.flatMap((it) => it.entryPoints.map(({ name }) => name));
   const bytes = modules.map(({ spirv }) => {
@@ -101,31 +109,15 @@ function bevyFile({ modules, isMultimodule }: Compilation): string {
   });
 }
 
-interface ManifestRow {
-  source_path: string;
-  entry_point: string;
-}
-
-function rowsIn(manifest: string): ManifestRow[] {
-  const rows = parseRecord(`{"rows":${readText(manifest)?.trim()}}`)?.rows;
-  const isRow = (it: unknown): it is ManifestRow =>
-    isRecord(it) && typeof it.source_path === 'string' && typeof it.entry_point === 'string';
-  return Array.isArray(rows) ? rows.filter(isRow) : [];
-}
-
-function manifestFile(entryPoints: EntryPoint[], crateDir: string, kept: ManifestRow[]): string {
-  const own = entryPoints.map(({ name, path, wgslName }) => ({
-    source_path: relative(
-      realPath(crateDir),
-      join(realPath(dirname(path)), basename(path)),
-    ).replaceAll('\\', '/'),
-    entry_point: name,
-    wgsl_entry_point: wgslName,
-  }));
-  const rows = [...kept, ...own].sort(
-    (a, b) => compare(a.source_path, b.source_path) || compare(a.entry_point, b.entry_point),
-  );
-  return JSON.stringify(rows, null, 2);
+/** The files in the output folder that a build made, as far as that shows without the record. */
+function generatedNames({ folder, manifest }: OutputPlace, bevyPath: string | null): string[] {
+  const manifests = new Set([manifest ?? [], join(folder, 'manifest.json')].flat());
+  // No manifest lists bevy-rust-gpu's file, so it is recognised by its first key.
+  const isBevyFile = bevyPath !== null && /^{\s*"entry_points"/.test(readText(bevyPath) ?? '');
+  return [
+    ...[...manifests].flatMap(readRows).map(fileOf),
+    ...(isBevyFile ? [basename(bevyPath)] : []),
+  ];
 }
 
 export async function writeOutputs(
@@ -135,29 +127,25 @@ export async function writeOutputs(
 ): Promise<Outputs> {
   const { folder, manifest, crateDir, owner } = destination;
   checkManifestPath(destination);
-  const contents = new Map<string, Buffer>();
-  const place = (name: string, content: Buffer | string): string => {
+  const modules = new Map<string, Buffer>();
+  const addModule = (name: string, content: Buffer | string): string => {
     const path = resolve(folder, name);
-    if (isFolder(path))
-      throw new RgpuError(
-        'io',
-        `${path} is a folder`,
-        'move it away, or choose another --output-dir',
-      );
-    if (contents.has(path))
+    if (modules.has(name))
       throw new RgpuError(
         'compile-failed',
         `two modules would be ${path}`,
         'rename an entry point',
       );
-    contents.set(path, typeof content === 'string' ? Buffer.from(content) : content);
+    modules.set(name, typeof content === 'string' ? Buffer.from(content) : content);
     return path;
   };
-  const bevy =
-    manifest === null ? place(`${compilation.stem}.rust-gpu.json`, bevyFile(compilation)) : null;
-  const placeModule = ({ stem, spirv, wgsl, entryPoints }: Module): EntryPoint[] => {
-    const spirvPath = bevy ?? (spirv && place(`${stem}.spv`, spirv));
-    const wgslPath = wgsl === null ? null : place(`${stem}.wgsl`, wgsl);
+  const bevyPath =
+    manifest === null
+      ? addModule(`${compilation.stem}.rust-gpu.json`, bevyFile(compilation))
+      : null;
+  const addFilesOf = ({ stem, spirv, wgsl, entryPoints }: Module): EntryPoint[] => {
+    const spirvPath = bevyPath ?? (spirv && addModule(`${stem}.spv`, spirv));
+    const wgslPath = wgsl === null ? null : addModule(`${stem}.wgsl`, wgsl);
     return entryPoints.map(({ name, wgslName, ...reflected }) => ({
       name,
       ...reflected,
@@ -168,27 +156,39 @@ export async function writeOutputs(
     }));
   };
   const entryPoints = compilation.modules
-    .flatMap(placeModule)
-    .sort((a, b) => compare(a.name, b.name) || compare(a.path, b.path));
+    .flatMap(addFilesOf)
+    .sort((a, b) => compareBytes(a.name, b.name) || compareBytes(a.path, b.path));
 
-  const modules = new Map([...contents].map(([path, content]) => [basename(path), content]));
-  const bindings =
-    destination.bindings &&
-    place(bindingsPath(destination.bindings, compilation.stem), bindingsFile(compilation));
-  if (manifest !== null) place(manifest, '');
+  const bindings = new Map<string, Buffer>();
+  if (destination.bindings) {
+    const path = bindingsPath(destination.bindings, compilation.stem);
+    bindings.set(path, Buffer.from(bindingsFile(compilation)));
+  }
   const listings = (ownerOf: (name: string) => ModuleOwner): Map<string, Buffer> => {
-    if (manifest !== null) {
-      const kept = rowsIn(manifest).filter(({ source_path, entry_point }) => {
-        const name = basename(source_path);
-        const looksOurs =
-          parse(name).name === compilation.stem ||
-          entryPoints.some((it) => it.name === entry_point);
-        return ownerOf(name) === 'another crate' || (ownerOf(name) === 'unknown' && !looksOurs);
-      });
-      contents.set(manifest, Buffer.from(manifestFile(entryPoints, crateDir, kept)));
-    }
-    return new Map([...contents].filter(([path]) => path === bindings || path === manifest));
+    if (manifest === null) return bindings;
+    const ofOtherCrates = readRows(manifest).filter((row, _, rows) => {
+      const writer = ownerOf(fileOf(row));
+      if (writer === 'unknown') return !looksLikeOwnRow(row, rows, compilation, destination);
+      return writer === 'another crate';
+    });
+    const own = entryPoints.map(({ name, path, wgslName }) => ({
+      source_path: sourcePath(crateDir, path),
+      entry_point: name,
+      wgsl_entry_point: wgslName,
+    }));
+    return new Map([...bindings, [manifest, manifestContent([...ofOtherCrates, ...own])]]);
   };
-  await deliver({ folder, owner, modules, listings }, context);
-  return { entryPoints, manifest, files: [...contents.keys()] };
+  await updateFolder(
+    {
+      folder,
+      owner,
+      modules,
+      listings,
+      generatedNames: () => generatedNames(destination, bevyPath),
+    },
+    context,
+  );
+  const modulePaths = [...modules.keys()].map((name) => resolve(folder, name));
+  const files = [...modulePaths, ...bindings.keys(), ...(manifest === null ? [] : [manifest])];
+  return { entryPoints, manifest, files };
 }

@@ -1,6 +1,6 @@
 // The table of all stores. To add one, give its folder a line in cache/layout.ts and its descriptor
 // a line here; the compiler refuses the first without the second.
-import { claimsOfLostFolders } from '../../cache/claims';
+import { ownersOfLostFolders } from '../../cache/output-owners';
 import { discardFolder } from '../../cache/commit';
 import { AREAS, type Area, area, listArea } from '../../cache/layout';
 import { listLeases } from '../../cache/lease';
@@ -82,7 +82,7 @@ const notes: Store = {
 
 const outputs: Store = {
   findLeftovers: (_, { home }) =>
-    leftovers(claimsOfLostFolders(home), 'record of a deleted output folder', remove),
+    leftovers(ownersOfLostFolders(home), 'record of a deleted output folder', remove),
 };
 
 const IN_CACHE: Record<Area, Store> = {
