@@ -7,7 +7,7 @@ import { ROOT } from '../support/sandbox';
 /** Add each release's commit here, and remove none. */
 export const RELEASES = ['45bf783', 'd776f52'];
 
-/** That release and all later ones, for a feature that began with it. */
+/** Returns `commit` and all later releases, to test a feature that the earlier ones lack. */
 export function releasesSince(commit: string) {
   return RELEASES.slice(RELEASES.indexOf(commit));
 }
