@@ -85,28 +85,31 @@ describe('exec', () => {
     expect((await box.failure(['exec', crate])).status).toBe(2);
   });
 
-  test.for(['INT', 'TERM'])('lets a SIG%s to the process group arrive once', async (name, context) => {
-    requirePrograms(context, 'setsid');
-    const { box, crate } = await shaderBox(context);
-    const script = `let count = 0;
+  test.for(['INT', 'TERM'])(
+    'lets a SIG%s to the process group arrive once',
+    async (name, context) => {
+      requirePrograms(context, 'setsid');
+      const { box, crate } = await shaderBox(context);
+      const script = `let count = 0;
       process.on('SIG${name}', () => console.log(++count)).on('SIGUSR2', () => process.exit(count));
       setInterval(() => {}, 1000); console.log(0);`;
-    const run = box.start(['exec', crate, '--', process.execPath, '-e', script], {
-      under: ['setsid'],
-    });
-    await eventually(() => run.output.stdout);
-    // The CLI is suspended until the child has counted the group's signal. Otherwise a wrongly
-    // forwarded second signal could merge with the first, and go unnoticed.
-    run.child.kill('SIGSTOP');
-    process.kill(-run.child.pid!, `SIG${name}`);
-    await eventually(() => run.output.stdout.includes('1'));
-    run.child.kill('SIGCONT');
-    // A signal that is not forwarded leaves nothing to wait for, so this allows time for a wrong
-    // one.
-    await sleep(500);
-    run.child.kill('SIGUSR2');
-    expect((await run.done).status).toBe(1);
-  });
+      const run = box.start(['exec', crate, '--', process.execPath, '-e', script], {
+        under: ['setsid'],
+      });
+      await eventually(() => run.output.stdout);
+      // The CLI is suspended until the child has counted the group's signal. Otherwise a wrongly
+      // forwarded second signal could merge with the first, and go unnoticed.
+      run.child.kill('SIGSTOP');
+      process.kill(-run.child.pid!, `SIG${name}`);
+      await eventually(() => run.output.stdout.includes('1'));
+      run.child.kill('SIGCONT');
+      // A signal that is not forwarded leaves nothing to wait for, so this allows time for a wrong
+      // one.
+      await sleep(500);
+      run.child.kill('SIGUSR2');
+      expect((await run.done).status).toBe(1);
+    },
+  );
 
   test.for([
     ['exec', 'shader', 'rustc', '-vV'],
