@@ -1,4 +1,6 @@
-// The ways to get a backend that is not in the cache, in the order in which they are tried.
+// The ways to get a backend that is not in the cache, in the order in which they are tried: take
+// the file given with `--from-file`, reuse the build of an identical local checkout, copy
+// cargo-gpu's build, download a prebuilt backend, or compile one.
 import { adoptCore, discardOutdatedCores } from '../cache/core';
 import type { CachedBackend } from '../cache/entry';
 import { withCacheScratch } from '../cache/layout';
@@ -45,7 +47,10 @@ async function adoptFile(
   return storeBackend({ ...spec, dylib, origin: 'file', replace: true }, context);
 }
 
-/** Copies the cached backend of a local checkout that had the same files in another folder. */
+/**
+ * If the source is a local Rust-GPU checkout, copies a cached backend that was built from the same
+ * files in another folder.
+ */
 async function reuseIdenticalCheckout(
   spec: BackendSpec,
   { policy }: Request,
@@ -61,7 +66,10 @@ async function reuseIdenticalCheckout(
   );
 }
 
-/** Copies a backend that cargo-gpu has built. It always builds the kind `--tools compiled`. */
+/**
+ * Copies a backend that cargo-gpu has built. cargo-gpu always compiles SPIRV-Tools into the
+ * backend, so its builds serve only a request that accepts `--tools compiled`.
+ */
 async function adoptCargoGpuBuild(
   spec: BackendSpec,
   { policy, tools }: Request,
@@ -90,8 +98,9 @@ async function download(
 ): Promise<CachedBackend | null> {
   const { policy, registries, trustedKeys } = request;
   if (!policy.mayDownload || policy.replacement) return null;
-  // A backend of the kind `installed` runs spirv-opt and spirv-val from PATH. Unless the user asked
-  // for that kind, it is downloaded only if those programs are there.
+  // A backend built with `--tools installed` has no SPIRV-Tools in it, and runs spirv-opt and
+  // spirv-val from PATH. Unless the user asked for that kind, it is downloaded only if those
+  // programs are there.
   const tools = request.tools.filter(
     (kind) => kind === spec.tools || kind === 'compiled' || hasSpirvTools(context),
   );

@@ -12,11 +12,14 @@ import { withSubfolderHint } from './subfolder-hint';
 
 export interface Members {
   selection: Selection;
-  /** The selected members that may depend on spirv-std, and any that were named with `-p`. */
+  /** The selected workspace members that may depend on spirv-std, and any named with `-p`. */
   choices: MemberChoice[];
 }
 
-/** Whether `-p` names this member itself, and not through a pattern or `--workspace`. */
+/**
+ * Whether the user selected this member by its exact name with `-p`. A match through a glob pattern
+ * or `--workspace` does not count.
+ */
 export function isNamed({ member }: MemberChoice, { crate }: Request): boolean {
   return !crate.workspace && (crate.packages ?? []).some((it) => it.split('@')[0] === member.name);
 }

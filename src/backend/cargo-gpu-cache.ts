@@ -1,7 +1,7 @@
-// Reads cargo-gpu's cache, which has a folder for each Rust-GPU source. A backend that cargo-gpu
-// has built there can be adopted instead of compiled again. Such a folder may also hold a copy of
-// one of our backends: interop/cargo-gpu/copy.ts writes those, and this file tells the two kinds
-// apart.
+// Reads cargo-gpu's cache, which has a folder for each Rust-GPU source. We can copy a backend that
+// cargo-gpu has built there, instead of compiling it again. Such a folder may also hold a copy of
+// one of our own backends, which interop/cargo-gpu/copy.ts has put there. This file tells the two
+// kinds apart.
 import { homedir } from 'node:os';
 import { isAbsolute, join } from 'node:path';
 import { BACKEND_FILE } from '../cache/entry';
@@ -21,11 +21,15 @@ import { type Platform, platform } from '../support/platform';
 import { isFile, listFolder } from '../support/read';
 
 /**
- * When we copy a backend into one of cargo-gpu's folders, our other files go into this subfolder.
+ * When we copy a backend into one of cargo-gpu's folders, we keep our record of the copy and some
+ * supporting files in a subfolder of this name.
  */
 export const OUR_FOLDER = 'rgpu-toolchain';
 
-/** Treats an unreadable file as missing. In a container, HOME often belongs to another user. */
+/**
+ * Returns null if `read` is denied access, so that an unreadable file counts as missing. That is
+ * common in a container, where HOME often belongs to another user.
+ */
 export function unlessDenied<T>(read: () => T): T | null {
   try {
     return read();
@@ -54,7 +58,10 @@ export function folderName(source: Exclude<NamedSource, { kind: 'path' }>): stri
   return text.replace(/[\\/.:@=]/g, '_').replace(/[{} \n"']/g, '');
 }
 
-/** The dylib in one of cargo-gpu's folders, with the marker that exists if we put it there. */
+/**
+ * The paths of the dylib in one of cargo-gpu's folders and of its marker: a JSON file with the
+ * dylib's digest, which we write when we copy a backend there.
+ */
 export function dylibIn(folder: string): OwnedFile {
   return { path: join(folder, BACKEND_FILE), markerPath: join(folder, OUR_FOLDER, 'copy.json') };
 }
@@ -80,7 +87,8 @@ export async function cargoGpuBuildsOf(source: Source, context: Context): Promis
     const dylib = dylibIn(folder);
     const locked = isFile(dylib.path) && lockedSource(folder);
     if (!locked || revisionOf(locked) !== revisionOf(source)) continue;
-    // When a rebuild by cargo-gpu has failed, its new lockfile lies beside our old copy.
+    // The lockfile alone does not prove that cargo-gpu built the dylib. If cargo-gpu started a
+    // rebuild that failed, its new lockfile lies beside a dylib that we copied there earlier.
     const mayBeOurs = await isOurs(dylib).catch((error) => {
       if (isDenied(error)) return true;
       throw error;

@@ -23,7 +23,10 @@ export interface Backend extends Resolution {
   cargoGpuPath?: string | null;
 }
 
-/** The first cached backend, in the order of `request.tools`, that can run on this machine. */
+/**
+ * Finds a cached backend for this source and compiler that can run on this machine. It tries each
+ * acceptable value of `--tools` in `request.tools`, in that order.
+ */
 export function findCached(
   source: Source,
   { compiler }: Toolchain,
@@ -88,7 +91,11 @@ export function findBackend(
   };
 }
 
-/** Whether a cached backend may be kept, or the policy asks for one that was obtained another way. */
+/**
+ * Whether the command's flags accept this cached backend. `--rebuild-codegen` and `--from-file`
+ * accept none, `--plain-build` only one that was compiled that way, and `--from-source` only one
+ * that was compiled here.
+ */
 export function meetsPolicy({ receipt }: CachedBackend, policy: Policy): boolean {
   if (policy.replacement) return false;
   if (policy.plainBuild && receipt.recipe !== 'plain') return false;
@@ -97,14 +104,15 @@ export function meetsPolicy({ receipt }: CachedBackend, policy: Policy): boolean
 
 /**
  * Returns the backend if installing it would change nothing, and null if there may be work to do.
- * `install` asks this first, and so does the CLI before it loads the rest of the program.
+ * `installBackend` calls this first, and so does the CLI before it loads the rest of the program.
  */
 export function findReady(
   partial: Resolution<Source | null>,
   request: Request,
   context: Context,
 ): Backend | null {
-  // An unknown source has to be resolved again, and a local checkout may have been edited.
+  // These cases need a full install: a source that the project's files do not settle takes git or
+  // cargo to resolve, and a local checkout may have been edited since its backend was built.
   if (!partial.source || partial.source.kind === 'path') return null;
   let backend: Backend;
   try {

@@ -1,5 +1,6 @@
-// Installs a backend: resolves its source, gets its toolchain, finds it in the cache or else
-// acquires it, and copies it into the toolchain's sysroot.
+// Installs a backend: decides which Rust-GPU source is meant, gets the toolchain for it, finds the
+// backend in the cache or else downloads or compiles it, and copies it into the toolchain's
+// sysroot.
 import { type CachedBackend, probedByReceipt } from '../cache/entry';
 import { checkLayout, lockPath, prepareCache } from '../cache/layout';
 import { takeLease } from '../cache/lease';
@@ -51,7 +52,8 @@ async function installOnce(
 }
 
 /**
- * If the backend is cached and already in the sysroot, this starts no process and writes no file.
+ * Installs the backend, unless that is already done. If the project's files settle on a release or
+ * a commit whose backend is cached and in the sysroot, this starts no process and writes no file.
  */
 export async function installBackend(
   partial: Resolution<Source | null>,
@@ -62,7 +64,8 @@ export async function installBackend(
     try {
       return findReady(partial, request, context) ?? (await installOnce(partial, request, context));
     } catch (error) {
-      // A missing file means that another command has just removed the backend, so we start again.
+      // A missing file usually means that another command has just removed the backend, so the
+      // install starts again.
       if (!isMissing(error) || attempt === ATTEMPTS) throw error;
     }
   }
@@ -105,7 +108,8 @@ export async function ensureToolchain(
 }
 
 /**
- * Whether a cached backend will do, given flags such as `--from-source`, and edits to a checkout.
+ * Whether a cached backend can be used. Flags such as `--from-source` may rule it out, and so may
+ * edits to the local Rust-GPU checkout that it was built from.
  */
 async function satisfiesPolicy(
   entry: CachedBackend,
@@ -117,7 +121,10 @@ async function satisfiesPolicy(
   return source.kind !== 'path' || !policy.mayBuild || isBuiltFrom(entry, source.path, context);
 }
 
-/** Decides which backend to acquire. An install that cannot succeed is refused before any write. */
+/**
+ * Decides which backend to download or compile. Throws before anything is written if the project is
+ * too new for the toolchain, or if another compiler built the dylib given with `--from-file`.
+ */
 async function specToAcquire(
   { source, project }: Resolution,
   toolchain: Toolchain,

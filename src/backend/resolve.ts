@@ -1,5 +1,7 @@
-// Decides which Rust-GPU source a command is about. The request and the project's files are usually
-// enough. When they are not, git or cargo is asked, and the answer is saved in the cache as a note.
+// Decides which Rust-GPU source a command is about: a release, a git commit or a local checkout.
+// The request (the command's options) and the project's files are usually enough. When they are
+// not, git or cargo is asked, and the answer is saved in the cache in a small file, called a note.
+// A source's pin is the nightly toolchain that it asks for.
 import { resolve } from 'node:path';
 import { STORED_SOURCE } from '../cache/entry';
 import { checkLayout } from '../cache/layout';
@@ -36,7 +38,10 @@ export interface Resolution<Exact = Source> {
   source: Exact;
   /** Null when the request names a source, and no crate could be read. */
   project: Project | null;
-  /** A source that the request or the crate's settings name, to be used instead of spirv-std's. */
+  /**
+   * A Rust-GPU source to use instead of the one that the crate's spirv-std comes from. It is named
+   * by the request, or by the `metadata.rust-gpu.install` table in Cargo.toml.
+   */
   override: NamedSource | null;
 }
 
@@ -85,7 +90,10 @@ function overrideFor({ source }: Request, project: Project | null): NamedSource 
     : { kind: CRATES_IO, version: source.text };
 }
 
-/** The name of the cache's note that saves the last answer of git or cargo. */
+/**
+ * The name of the note for this resolution. For a git override it is made from the URL and the
+ * revision. Otherwise it is made from the packages' names and a hash of the project's files.
+ */
 function questionOf({ project, override }: Resolution<unknown>): string {
   if (override?.kind === 'git') return `${override.rev} of ${withoutCredentials(override.url)}`;
   const { inputs = [], packages = [] } = project ?? {};
@@ -93,7 +101,7 @@ function questionOf({ project, override }: Resolution<unknown>): string {
   return `the source of ${packages.map((it) => it.name).join(', ')} (${shortHash(...contents)})`;
 }
 
-/** The source that git or cargo last gave for this branch, or for these project files. */
+/** The source that git last gave for this override, or that cargo gave for these project files. */
 export function rememberedSource(partial: Resolution<unknown>, context: Context): Source | null {
   const source = readNote(context.home, questionOf(partial), STORED_SOURCE);
   // Credentials are stripped from a note's URL, so the override's URL is used for fetching.
@@ -125,7 +133,10 @@ export function resolveFromFiles(request: Request, context: Context): Resolution
   return { ...partial, source: certainSource(partial, context) };
 }
 
-/** Warns of problems in the project's files, and of an override that differs from spirv-std. */
+/**
+ * Warns of problems in the project's files, and of an override that names another Rust-GPU than the
+ * one that spirv-std comes from.
+ */
 export function warnOfResolution(
   { source, project, override }: Resolution<Source | null>,
   request: Request,
@@ -181,8 +192,9 @@ export async function resolveExactly(
 }
 
 /**
- * The project, for work that cannot do without one. Resolving ignores an unreadable project when
- * the request names a source, so this reads it again in order to throw that error.
+ * Returns the project, for work that cannot do without one. `resolveFromFiles` ignores an
+ * unreadable project when the request names a source. In that case this reads the project again, in
+ * order to throw the error that was ignored.
  */
 export function requireProject(
   { project }: Resolution<unknown>,
@@ -212,7 +224,8 @@ function warnOrRefuseUnknownSource(
   { project, override }: Resolution<unknown>,
   context: Context,
 ): void {
-  // A git URL or a path is worth reporting even without a commit. A range of versions is not.
+  // The exact source is unknown. A git URL or a path is still worth reporting, so it gets only a
+  // warning. For crates.io no more than a range of versions is known, which is an error.
   const kind = (override ?? project?.known)?.kind ?? CRATES_IO;
   if (kind === CRATES_IO) {
     const message = `the files do not say which Rust-GPU this is: ${project?.uncertainty}`;

@@ -31,7 +31,8 @@ function shaderCratesBelow(top: string): string[] {
 }
 
 /**
- * Gives a missing-crate error a hint that lists the shader crates below `dir`, if there are any.
+ * If `error` says that no shader crate was found, returns it with a hint that lists the shader
+ * crates below `dir`. Any other error is returned as it is, as is one with no crates to list.
  */
 function withCratesBelow(error: unknown, dir: string, { cwd }: Context): unknown {
   if (!(error instanceof RgpuError) || !hasCode(error, 'no-crate', 'no-spirv-std')) return error;
@@ -43,7 +44,10 @@ function withCratesBelow(error: unknown, dir: string, { cwd }: Context): unknown
   return new RgpuError(error.code, error.message, hint, { diagnosis: 'crate-below' });
 }
 
-/** Runs `read`, which looks for a shader crate at or above `dir`, and improves its error. */
+/**
+ * Runs `read`, which looks for a shader crate at or above `dir`. If it finds none, the error that
+ * it throws gets a hint that lists the shader crates below `dir`.
+ */
 export function withSubfolderHint<T>(dir: string, context: Context, read: () => T): T {
   try {
     return read();

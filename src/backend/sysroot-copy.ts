@@ -28,7 +28,10 @@ import type { ProbedToolchain } from '../toolchain/identify';
 
 export interface SysrootCopy extends OwnedFile {
   folder: string;
-  /** rustc also accepts a backend under this name, and fails when both files exist. */
+  /**
+   * A second path at which rustc looks for the backend, with rustc's version in the file name.
+   * rustc fails if both this file and the one at `path` exist.
+   */
   conflictingPath: string;
 }
 
@@ -44,13 +47,17 @@ export function sysrootCopyOf(
   };
 }
 
-/** Whether rustc would load this backend from the sysroot. Only `verify` compares every byte. */
+/**
+ * Whether rustc would load this backend from the sysroot. To be quick, this compares only the
+ * marker, the size and the first bytes. The command `verify` checks the whole file.
+ */
 export function sysrootCopyHolds(copy: SysrootCopy, backend: Original): boolean {
   return looksLikeCopyOf(copy, backend) && !isFile(copy.conflictingPath);
 }
 
 /**
- * Two writers at once could leave a file that the marker does not list, and so never replace it.
+ * The lock for changing the copy and its marker. Without it, two writers at once could leave a copy
+ * that the marker does not list. We would take that for someone else's file, and never replace it.
  */
 function lockOf(copy: SysrootCopy): LockRequest {
   const path = join(copy.folder, '.rgpu-toolchain.lock');
@@ -74,8 +81,9 @@ async function fileInTheWay(copy: SysrootCopy, backend: Original): Promise<strin
 }
 
 /**
- * Copies the backend into the sysroot, and returns the copy's path. Builds do not need the copy, so
- * a read-only sysroot or someone else's file there gives only a warning, and null.
+ * Copies the backend into the sysroot, and returns the copy's path. Our own shader builds do not
+ * need the copy, so if the sysroot is read-only or someone else's file is in the way, this only
+ * warns and returns null.
  */
 export async function writeSysrootCopy(
   copy: SysrootCopy,

@@ -1,6 +1,7 @@
-// Adds a folder to the cache atomically. The files and their receipt are written into a staging
-// folder beside the destination, which is then renamed once. This is correct even without a lock:
-// a process that comes second finds a complete folder at the destination, and discards its own.
+// Adds a folder to the cache atomically. The files and their receipt, a JSON file that lists them
+// with their digests, are written into a staging folder beside the destination, which is then
+// renamed once. This is correct even without a lock: a process that comes second finds a complete
+// folder at the destination, and discards its own.
 import { writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { RgpuError, isMissing } from '../support/errors';
@@ -18,9 +19,15 @@ const ATTEMPTS = 20;
 
 export interface Commit<T> {
   destination: string;
-  /** Fills and checks the staging folder. Returns the receipt, without `format` and `files`. */
+  /**
+   * Fills the staging folder and checks its files. Returns the fields for the receipt, to which
+   * `commitFolder` adds `format` and `files`.
+   */
   fill: (stage: string) => Promise<object>;
-  /** Reads what is at the destination. Returns null if the staged files should replace it. */
+  /**
+   * Reads what is at the destination, given the digests of the staged files. Returns null if the
+   * staged folder should be moved there, and otherwise the result for `commitFolder` to return.
+   */
   existing: (staged: Receipt['files']) => T | null;
 }
 
@@ -65,7 +72,8 @@ async function swapIn(stage: string, destination: string): Promise<void> {
   try {
     await renamePatiently(stage, destination);
   } catch (error) {
-    // If another process has filled the destination meanwhile, the caller checks what is there.
+    // If another process has filled the destination meanwhile, the failed rename is no error: the
+    // next attempt of `commitFolder` checks what is there.
     if (!statOf(destination)) {
       if (aside !== null) await renamePatiently(aside, destination);
       throw error;

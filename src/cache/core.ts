@@ -1,4 +1,6 @@
-// A core is a sysroot that holds `core` compiled for SPIR-V by one backend with one set of flags.
+// Finds and stores the cached builds of Rust's `core` library. Here "a core" is a sysroot that
+// holds `core` compiled for SPIR-V by one backend with one set of flags. Its receipt is a JSON file
+// in it that records how it was compiled, and the sizes and digests of its files.
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { type Context, warn } from '../support/context';
@@ -29,7 +31,10 @@ export function coreFolder(home: string, backend: CachedBackend, name: string): 
   return join(coresFolder(home, backend.key), name);
 }
 
-/** Null unless the core is complete, and was compiled by a backend with exactly these bytes. */
+/**
+ * Returns the core with this name. Returns null if one of its files is missing or has the wrong
+ * size, or if the dylib that compiled it had another SHA-256 than `backend` has.
+ */
 export function findCore(home: string, backend: CachedBackend, name: string): Core | null {
   const folder = coreFolder(home, backend, name);
   const receipt = readReceipt(folder, CORE_RECEIPT);
@@ -37,7 +42,7 @@ export function findCore(home: string, backend: CachedBackend, name: string): Co
   return isUsable ? { name, folder, receipt } : null;
 }
 
-/** The names of the cores under a backend's key, including damaged and outdated ones. */
+/** The names of the cores of the backend with this cache key, even damaged and outdated ones. */
 export function coreNames(home: string, key: string): string[] {
   return listFolder(coresFolder(home, key)).filter((name) => !name.startsWith('.'));
 }
@@ -85,7 +90,10 @@ export async function adoptCore(
   });
 }
 
-/** A backend that has replaced another under the same key cannot use that one's cores. */
+/**
+ * Removes the cores that this backend cannot use: incomplete ones, and those compiled by an earlier
+ * dylib that it has replaced under the same cache key.
+ */
 export async function discardOutdatedCores(
   backend: CachedBackend,
   context: Context,

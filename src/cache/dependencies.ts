@@ -1,6 +1,8 @@
 // A dependency set holds the registry and git packages that one shader build compiled, laid out as
 // in cargo's target folder. A set is stored and restored as a unit, because rustc may refuse to
-// link crates that come from different builds. Its key is its backend's key, a dot and a hash.
+// link crates that come from different builds. A set's key, which names its folder, is the cache
+// key of the backend that compiled it, a dot and a hash. Its receipt is a JSON file in that folder,
+// which records how the set was compiled, and the digests of its files.
 import { utimes } from 'node:fs/promises';
 import * as v from 'valibot';
 import type { Context } from '../support/context';
@@ -13,9 +15,9 @@ import { RECEIPT_FIELDS, isComplete, readReceipt, sizeOf } from './receipt';
 const COMPILED_PACKAGE = v.object({
   name: v.string(),
   version: v.string(),
-  /** Where the package's sources were. */
+  /** The folder that held the package's sources when it was compiled. */
   folder: v.string(),
-  /** The digest of those sources. */
+  /** The digest of the package's sources. */
   sha256: v.string(),
 });
 
@@ -52,7 +54,10 @@ export function backendKeyOf(key: string): string {
   return key.slice(0, key.lastIndexOf('.'));
 }
 
-/** The set's folder has the time of its last use. That only decides which set is removed first. */
+/**
+ * When the set was last used, which `markUsed` records as the modification time of its folder. The
+ * time only decides which sets are removed to meet a limit on age or size.
+ */
 export function lastUsed(home: string, key: string): number {
   return statOf(dependencyFolder(home, key))?.mtimeMs ?? 0;
 }
@@ -61,7 +66,7 @@ export async function markUsed({ folder }: DependencySet): Promise<void> {
   await utimes(folder, new Date(), new Date()).catch(() => undefined);
 }
 
-/** The keys of all sets, including damaged ones. The most recently used comes first. */
+/** The keys that start with `prefix`, even of damaged sets. The most recently used comes first. */
 export function dependencyKeys(home: string, prefix = ''): string[] {
   return listArea(home, 'dependencies')
     .filter((key) => key.startsWith(prefix))
@@ -76,7 +81,8 @@ export function readDependencies(home: string, key: string): DependencySet | nul
   const receipt = readReceipt(folder, DEPENDENCY_RECEIPT);
   const isUsable =
     receipt &&
-    // These files are copied into a target folder, so no path may lead out of it.
+    // A build copies the listed files into its target folder. A path with a `..` component could
+    // lead out of that folder, so it makes the set unusable.
     !Object.keys(receipt.files).some((path) => /(^|[\\/])\.\.([\\/]|$)/.test(path)) &&
     isComplete(folder, receipt);
   return isUsable ? { key, folder, receipt } : null;
@@ -105,8 +111,9 @@ export async function storeDependencies(
 }
 
 /**
- * Removes the least recently used sets until the rest take at most `limit` bytes. This is safe
- * while a build is copying from a set, because the build checks each copy against the receipt.
+ * Removes damaged sets, and then the least recently used ones until the rest take at most `limit`
+ * bytes. This is safe while a build is copying from a set, because the build checks each copied
+ * file against the receipt.
  */
 export async function trimDependencies(home: string, limit: number): Promise<void> {
   let total = 0;

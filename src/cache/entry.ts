@@ -1,4 +1,6 @@
-// Finds and reads the backends in the cache. Each is a folder with the dylib and its receipt.
+// Finds and reads the backends in the cache. Each is a folder, called an entry, with the dylib and
+// its receipt: a JSON file that records what the dylib was built from, how it was obtained, and its
+// size and digest.
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { isThisSystem, unmetNeeds } from '../dylib/system-libraries';
@@ -15,7 +17,7 @@ export const BACKEND_FILE = dylibName(BACKEND_CRATE);
 
 const TEXT_OR_NULL = v.nullish(v.string(), null);
 
-/** A `Source`, as receipts and notes store it. */
+/** The schema of a `Source`, which says where Rust-GPU comes from, in the cache's JSON files. */
 export const STORED_SOURCE: v.GenericSchema<unknown, Source> = v.union([
   v.object({ kind: v.literal(CRATES_IO), version: v.string() }),
   v.object({ kind: v.literal('git'), url: v.string(), commit: v.string(), version: TEXT_OR_NULL }),
@@ -23,13 +25,15 @@ export const STORED_SOURCE: v.GenericSchema<unknown, Source> = v.union([
 ]);
 
 const CHECKOUT_CONTENT = v.object({
-  /** The folders of path dependencies outside the checkout, relative to it. */
+  /** The folders of path dependencies outside a local Rust-GPU checkout, relative to it. */
   outside: v.array(v.string()),
-  /** The digest of the files in the checkout and in those folders. */
+  /** One digest of all files in the checkout and in the `outside` folders. */
   sha256: v.string(),
 });
 
-/** The fields from `recipe` on were added later, so older receipts lack them. */
+/**
+ * Older releases of rgpu-toolchain do not write the fields from `recipe` on, so those are optional.
+ */
 const BACKEND_RECEIPT = v.object({
   ...RECEIPT_FIELDS,
   source: STORED_SOURCE,
@@ -41,23 +45,34 @@ const BACKEND_RECEIPT = v.object({
   origin: v.picklist(['built', 'prebuilt', 'file']),
   /** The registry that a prebuilt backend came from. */
   registry: TEXT_OR_NULL,
-  /** True when nothing shows that the dylib was built from `source`, as with `--from-file`. */
+  /**
+   * True when nothing shows that the dylib was built from `source`, as when the user supplied it
+   * with `install --from-file`.
+   */
   sourceIsClaimed: v.boolean(),
   installedAt: v.string(),
-  /** `fast` or `plain`, for a backend that we compiled. A later release may know more recipes. */
+  /**
+   * How we compiled the backend, if we did: `plain` is cargo's ordinary release build, and `fast`
+   * is a build tuned to take less time. Any string is accepted, since a later release may add more.
+   */
   recipe: v.optional(v.string()),
-  /** The id of the trusted key whose signature was checked. */
+  /**
+   * A registry may sign its prebuilt backends, and the user may list public keys to trust. This is
+   * the id of the key that verified the download's signature, if one was verified.
+   */
   signer: v.nullish(v.string()),
   /**
-   * The symbol versions, such as GLIBCXX_3.4.32, that the backend needs and Node's C and C++
-   * libraries lacked. rustc loaded the backend all the same, so the toolchain brings its own.
+   * The symbol versions, such as GLIBCXX_3.4.32, that the backend needs and that the system's C and
+   * C++ libraries lacked during the install. rustc loaded the backend all the same, so the
+   * toolchain must bring its own libraries that define them.
    */
   metByToolchain: v.optional(v.array(v.string())),
   /**
-   * The sizes, by path, of the C and C++ libraries on the machine where rustc loaded the backend.
+   * The sizes, by path, of the system's C and C++ libraries during the install, when rustc loaded
+   * the backend as a test. While the sizes are the same, the backend is assumed still to load.
    */
   system: v.optional(v.record(v.string(), v.number())),
-  /** What a local checkout held when the backend was built from it. */
+  /** For a backend built from a local Rust-GPU checkout: the digest of the files at that time. */
   content: v.nullish(CHECKOUT_CONTENT),
 });
 
@@ -90,8 +105,9 @@ export function readEntry(folder: string): CachedBackend | null {
 }
 
 /**
- * Null unless this backend is cached and complete. The folder's name is only a short hash of the
- * id, so the id is also compared with the receipt.
+ * Returns the cached backend with this id, or null if there is none or a file of it is missing or
+ * has the wrong size. The folder's name has only a short hash of the id, which could collide, so
+ * the id is also compared with the receipt.
  */
 export function findEntry(home: string, id: BackendId): CachedBackend | null {
   const backend = readEntry(entryFolder(home, id));

@@ -1,5 +1,6 @@
-// The folders of the cache, and how we tell our files there from anyone else's. docs/cache.md
-// describes what each folder holds.
+// The folders of the cache, and how we tell our files there from anyone else's. `home` is the
+// cache's root, which the variable RGPU_HOME can set. Its layout.json holds the version of this
+// arrangement of folders. docs/cache.md describes what each folder holds.
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { RgpuError } from '../support/errors';
@@ -20,7 +21,8 @@ const COMPILER = `${RELEASE}-[0-9a-f]{8}`;
 /**
  * Each folder of the cache, with a regular expression for the names that we give things in it.
  * `RGPU_HOME` may be a folder where the user has a `build` or `logs` of their own, so a file with
- * any other name is never touched. Each folder also needs a descriptor in upkeep/stores/index.ts.
+ * any other name is never touched. Each folder must also be listed in upkeep/stores/index.ts, which
+ * tells commands such as `prune` how to treat it.
  */
 const NAMES = {
   backends: COMPILER,
@@ -41,9 +43,10 @@ export type Area = keyof typeof NAMES;
 export const AREAS = Object.keys(NAMES) as Area[];
 
 /**
- * Everything that a backend's build folder holds. A folder with anything else in it is not ours,
- * since a user's folder could also be named like `1.2.3-deadbeef`. The subfolders have one-letter
- * names, because Windows limits a path to 260 characters and cargo needs about 120 below them.
+ * The names of everything in a folder under `build`, where cargo compiles backends. A folder with
+ * anything else in it is not ours, since a user's folder could also be named like `1.2.3-deadbeef`.
+ * The subfolders have one-letter names, because Windows limits a path to 260 characters and cargo
+ * needs about 120 below them.
  */
 export const BUILD_PARTS = { source: 's', target: 't', lastBuiltBy: 'occupant' };
 
@@ -65,7 +68,10 @@ export function listArea(home: string, name: Area): string[] {
   return name === 'build' ? names.filter((it) => isBuildFolder(area(home, name, it))) : names;
 }
 
-/** The keys of the backends in `folder`, which is one compiler's folder under `backends`. */
+/**
+ * The names of the backends' folders in `folder`, which is one compiler's folder under `backends`.
+ * Each name is that backend's cache key.
+ */
 export function listKeys(folder: string): string[] {
   return namesLike(KEY, folder);
 }
@@ -78,7 +84,10 @@ export function lockPath(home: string, name: string): string {
   return area(home, 'locks', name);
 }
 
-/** Refuses a cache that a newer release has laid out. Returns whether it has our layout file. */
+/**
+ * Throws if layout.json has a newer version than this release knows. Returns true if it has this
+ * release's version, and false if it is missing or holds anything else.
+ */
 export function checkLayout(home: string): boolean {
   const found = readJson(layoutFile(home), LAYOUT_FILE)?.layout;
   if (found !== undefined && found > LAYOUT_VERSION) {
@@ -102,11 +111,13 @@ export async function prepareCache(home: string): Promise<void> {
     throw new RgpuError('io', `the cache ${home} is not a folder`, 'set RGPU_HOME to a folder');
   }
   const layout = JSON.stringify({ layout: LAYOUT_VERSION });
-  // A missing or truncated layout file is written again. One with other content is the user's.
+  // A missing or truncated layout.json is written again. A file of that name with any other content
+  // belongs to the user, and is left alone.
   if (!checkLayout(home) && layout.startsWith(readText(layoutFile(home)) ?? ''))
     await writeAtomically(layoutFile(home), layout);
   const tag = join(home, 'CACHEDIR.TAG');
-  // If the user keeps files of their own here, the tag would exclude those from backups too.
+  // CACHEDIR.TAG tells backup programs to skip the whole folder, so it is not written if the user
+  // keeps files of their own here.
   if (!isFile(tag) && holdsOnlyOurs(home)) await writeAtomically(tag, CACHEDIR_TAG);
 }
 

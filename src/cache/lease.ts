@@ -1,6 +1,7 @@
-// A lease is a file that tells `prune` and `uninstall` that a running command uses a backend or a
-// library. Leasing and removing both happen under the lock of that backend or library, so a command
-// either gets its lease before the removal, or finds out that the files are gone.
+// A lease is a file that tells the commands `prune` and `uninstall` that a running command uses a
+// cached backend or a cached SPIRV-Tools library. Leasing and removing both happen under the lock
+// of that backend or library, so a command either gets its lease before the removal, or finds out
+// that the files are gone.
 import { hostname } from 'node:os';
 import * as v from 'valibot';
 import type { Context } from '../support/context';
@@ -14,7 +15,7 @@ import { area, listArea, lockPath } from './layout';
 import { type SpirvToolsLib, findLibrary } from './library';
 
 const LEASE_FORMAT = 1;
-/** This accepts any `format`, so that the leases of a later release are respected too. */
+/** This schema ignores the file's `format` field, so that a later release's leases count too. */
 const LEASE_FILE = v.object({ key: v.string(), holder: v.optional(v.string(), 'another process') });
 
 export interface Lease {
@@ -30,7 +31,10 @@ function isUnchanged(leased: CachedBackend | SpirvToolsLib, home: string): boole
   return findEntry(home, leased.receipt)?.digest.sha256 === leased.digest.sha256;
 }
 
-/** Null if another command has removed or replaced `leased` since it was found. */
+/**
+ * Takes a lease, which lasts until the result is disposed of. Returns null if another command has
+ * removed or replaced `leased` since the caller found it in the cache.
+ */
 export async function takeLease(
   leased: CachedBackend | SpirvToolsLib,
   purpose: string,

@@ -1,5 +1,7 @@
 // The cached static library of SPIRV-Tools, which a backend links. It depends on neither rustc nor
-// Rust-GPU, so all backends that are compiled here share it.
+// Rust-GPU, so the backends that are compiled on this machine can share it. Its folder is named by
+// a key that is derived from a `LibraryId`. The folder also holds a receipt: a JSON file with that
+// id, and the library's size and digest.
 import * as v from 'valibot';
 import type { Context } from '../support/context';
 import { shortHash } from '../support/hash';
@@ -7,7 +9,7 @@ import { commitFolder } from './commit';
 import { area } from './layout';
 import { RECEIPT_FIELDS, isComplete, readReceipt } from './receipt';
 
-/** Everything that makes libraries differ. */
+/** Everything that can make two builds of SPIRV-Tools differ. */
 export interface LibraryId {
   /** The version of the crate spirv-tools-sys, which holds the C++ sources. */
   version: string;
@@ -35,7 +37,7 @@ export function libraryKey({ version, compiler, inputs }: LibraryId): string {
   return `spirv-tools-${version}-${shortHash(compiler, JSON.stringify(inputs))}`;
 }
 
-/** Null unless the library is complete, and its receipt matches its key. */
+/** Null unless each file has the size that the receipt lists, and the receipt's id gives `key`. */
 export function readLibrary(home: string, key: string): SpirvToolsLib | null {
   const folder = area(home, 'libraries', key);
   const receipt = readReceipt(folder, LIBRARY_RECEIPT);

@@ -1,5 +1,6 @@
-// A note saves an answer that only git or cargo could give, such as the nightly that a commit pins,
-// so that later runs need neither program. If a note is lost, the question is simply asked again.
+// A note is a small JSON file in the cache. It saves an answer that took git or cargo to find, such
+// as the nightly that a Rust-GPU commit needs, so that later runs need neither program. If a note
+// is lost, the question is simply asked again.
 import * as v from 'valibot';
 import { type Context, detail } from '../support/context';
 import { isDenied } from '../support/errors';
@@ -37,7 +38,10 @@ export async function writeNote(question: string, answer: object, context: Conte
   }
 }
 
-/** The paths of the notes in which earlier releases saved a project's parsed manifests. */
+/**
+ * The paths of the notes in which older releases of rgpu-toolchain save a project's parsed
+ * Cargo.toml files. This release never uses those, so the command `prune` removes them.
+ */
 export function obsoleteNotes(home: string): string[] {
   const obsolete = v.object({ question: v.pipe(v.string(), v.startsWith('the reading of ')) });
   return listArea(home, 'notes')

@@ -1,5 +1,7 @@
-// Earlier releases noted in the cache which crate wrote which modules into each output folder.
-// Each folder now holds its own record, so these notes are only read and pruned.
+// An output folder is where a build writes a shader crate's SPIR-V modules. Older releases of
+// rgpu-toolchain keep a note for each: a JSON file in the cache that says which crate wrote which
+// modules there. This release keeps that record in the output folder itself, so it only reads and
+// removes such notes, and never writes one.
 import * as v from 'valibot';
 import { shortHash } from '../support/hash';
 import { isFolder, readJson } from '../support/read';
@@ -9,7 +11,10 @@ const CachedOwner = v.object({
   package: v.string(),
   /** The absolute path of the crate's `Cargo.toml`. */
   manifestPath: v.string(),
-  /** The target, a space, and the path of the shader manifest relative to the output folder. */
+  /**
+   * Tells apart the builds of one crate. It is the target, a space, and the path of the JSON file
+   * that lists the build's modules, relative to the output folder.
+   */
   variant: v.string(),
   /** The `shortHash` of each module's bytes read as Latin-1, by file name. */
   files: v.record(v.string(), v.string()),
@@ -22,7 +27,7 @@ const OwnersNote = v.object({
   claims: v.array(CachedOwner),
 });
 
-/** The crates that an earlier release noted for `folder`, a path without symlinks. */
+/** The crates that the note for the output folder `folder` lists. The path has no symlinks. */
 export function outputOwners(home: string, folder: string): CachedOwner[] {
   const note = readJson(area(home, 'outputs', `${shortHash(folder)}.json`), OwnersNote);
   return note?.folder === folder ? note.claims : [];

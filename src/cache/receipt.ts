@@ -1,5 +1,6 @@
-// A backend, a core, a library and a dependency set are each a folder with a receipt: a JSON file
-// that says what the folder holds, and lists its other files with their sizes and digests.
+// The cache holds backends, compiled `core` libraries, SPIRV-Tools libraries and sets of compiled
+// shader dependencies. Each is a folder with a receipt: a JSON file that says what the folder
+// holds, and lists its other files with their sizes and digests.
 import { readdir } from 'node:fs/promises';
 import { join, relative } from 'node:path';
 import * as v from 'valibot';
@@ -10,8 +11,8 @@ export const RECEIPT_FILE = 'receipt.json';
 export const RECEIPT_FORMAT = 1;
 
 /**
- * The fields that every receipt has. Each store spreads them into a `v.object` of its own, which
- * ignores the fields that a later release may add.
+ * The fields that every receipt has. The schema for each kind of folder spreads them into a
+ * `v.object` of its own, which ignores the fields that a later release may add.
  */
 export const RECEIPT_FIELDS = {
   format: v.literal(RECEIPT_FORMAT),

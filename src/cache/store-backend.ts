@@ -18,7 +18,10 @@ import {
 } from './entry';
 import type { Receipt } from './receipt';
 
-/** Which backend to install. Unlike a `BackendId`, it has a whole toolchain, which will load it. */
+/**
+ * Which backend to install. A `BackendId` only identifies the compiler, but this has the installed
+ * toolchain, whose rustc will load the backend.
+ */
 export interface BackendSpec {
   source: Source;
   toolchain: ProbedToolchain;
@@ -41,7 +44,10 @@ interface NewBackend extends BackendSpec {
   replace: boolean;
 }
 
-/** Every backend enters the cache here, so each has been loaded by its toolchain's rustc. */
+/**
+ * Copies a dylib into the cache, after testing that its toolchain's rustc can load it. Every
+ * backend enters the cache through this function, so each has passed that test.
+ */
 export function storeBackend(backend: NewBackend, context: Context): Promise<CachedBackend> {
   const { dylib, toolchain, origin } = backend;
   const id = idOf({ ...backend, source: sourceToStore(backend.source) });

@@ -15,8 +15,10 @@ import { shortHash } from '../support/hash';
 import { namedToolchain } from '../toolchain/choose';
 
 /**
- * The key must be the same before and after installing, so it leaves out the compiler where that is
- * implied: by the source's pin, or by the name of a dated nightly or a numbered release.
+ * The key for one backend. It must be the same before and after the toolchain is installed, so the
+ * compiler's version is hashed only if the user names a toolchain that can change, such as
+ * `nightly` or a folder. Otherwise the compiler follows from the Rust-GPU source, which asks for
+ * one nightly, or from the name of the dated nightly or numbered release that the user gave.
  */
 async function keyFor(request: Request, context: Context): Promise<string> {
   await using checkouts = new Checkouts(context);

@@ -1,4 +1,6 @@
-// Finds the backends and libraries in the cache, and the toolchains that can load each backend.
+// Finds the backends and the compiled SPIRV-Tools libraries in the cache, and the toolchains that
+// can load each backend. Each backend or library is a folder with a receipt: a JSON file that says
+// what the folder holds and when it was installed, and lists its files with their sizes.
 import { lstatSync } from 'node:fs';
 import { join } from 'node:path';
 import { type CachedBackend, findEntry, probedByReceipt, readEntry } from '../cache/entry';
@@ -21,7 +23,10 @@ export interface Item {
   backend: CachedBackend | null;
   /** Null for a backend, and for a library that is damaged. */
   library: SpirvToolsLib | null;
-  /** Whether the receipt belongs in this folder, and every file that it lists has its size. */
+  /**
+   * Whether the receipt describes the backend or library that the folder's name stands for, and
+   * every file that it lists is there with the listed size.
+   */
   isUsable: boolean;
 }
 
@@ -43,7 +48,7 @@ export function listLibraries(home: string): Item[] {
   );
 }
 
-/** Backends are grouped into one folder for each compiler. */
+/** The folders under the cache's `backends`. Each holds the backends of one compiler. */
 export function compilerFolders(home: string): string[] {
   return listArea(home, 'backends')
     .map((name) => area(home, 'backends', name))
@@ -64,8 +69,9 @@ export function diskUsage(path: string): number {
 }
 
 /**
- * Returns a function that lists the toolchains which can load a backend. It looks in the folder
- * that the receipt records, at the toolchain that the request names, in rustup and on PATH.
+ * Returns a function that lists the toolchains which can load a backend. The candidates are the
+ * toolchain that the backend was installed with, the one that `--toolchain` or RGPU_TOOLCHAIN
+ * names, rustup's toolchains, and those on PATH.
  */
 export function toolchainFinder(
   request: Request,

@@ -1,4 +1,4 @@
-// The command `list`.
+// The command `list`, which describes the backends and SPIRV-Tools libraries in the cache.
 import { sizeOf } from '../cache/receipt';
 import type { Origin, Tools } from '../model/backend-id';
 import type { Request } from '../model/request';
@@ -16,9 +16,15 @@ export interface ListedEntry extends BackendHoldings {
   /** `sysroot` is null when the toolchain is gone. */
   toolchain: { version: string; host: string; channel: string | null; sysroot: string | null };
   origin: Origin;
-  /** True when nothing shows that the backend was built from `source`, as with `--from-file`. */
+  /**
+   * True when nothing shows that the backend was built from `source`, as when the user supplied it
+   * with `install --from-file`.
+   */
   sourceIsClaimed: boolean;
-  /** The id of the trusted key whose signature was checked when it was downloaded. */
+  /**
+   * A registry may sign its prebuilt backends, and the user may list public keys to trust. This is
+   * the id of the key that verified the download's signature, or null if none was verified.
+   */
   signer: string | null;
   tools: Tools;
   installedAt: string;

@@ -1,4 +1,6 @@
-// The command `prune`: removes what the cache can no longer use, and then what exceeds the limits.
+// The command `prune`: removes what the cache cannot use, and then what exceeds the user's limits
+// on age and size. An item is a cached backend or a cached build of SPIRV-Tools. `STORES` describes
+// each kind of thing that the cache holds.
 import { knownFacts } from '../backend/source/read-pin';
 import { discardFolder } from '../cache/commit';
 import type { CachedBackend } from '../cache/entry';
@@ -40,12 +42,14 @@ function canFetchToolchain({ receipt }: CachedBackend, context: Context): boolea
   const pin = source.kind === 'path' ? null : knownFacts(source, context)?.pin;
   const channel =
     pin && satisfiesPin({ ...toolchain, compiler }, pin) ? pin.channel : toolchain.name;
-  // If rustup already has that channel, it is another compiler, or it would have matched the
-  // backend.
+  // The caller found no toolchain that can load the backend. So if rustup already has this channel,
+  // it holds a different compiler, and installing the channel would not help.
   return channel !== null && isFixedChannel(channel) && !findRustupToolchain(channel, context);
 }
 
-/** One run of `prune`. Each step adds to `removed`. */
+/**
+ * The state of one run of `prune`. `removed` collects what is removed, or in a dry run would be.
+ */
 interface Pruning extends PruneLimits {
   toolchainsOf: ReturnType<typeof toolchainFinder>;
   removed: Removal[];
@@ -64,7 +68,8 @@ async function removeLeftovers(items: Item[], run: Pruning, context: Context): P
       if (!run.dryRun) await remove();
       run.removed.push({ path, key: null, size, reason });
     } catch (error) {
-      // The cargo that a killed run started may still be writing there. A later `prune` gets it.
+      // A cargo process that outlived a killed run of ours may still be writing in this folder. The
+      // folder is then left for a later `prune`.
       if (!hasCode(error, 'ENOTEMPTY', 'EBUSY')) throw error;
     }
   }
@@ -111,7 +116,8 @@ function whyUnwanted(item: Item, run: Pruning, context: Context): string | null 
 }
 
 /**
- * Removes what is quick to make again first, and whole items only if the cache is still too big.
+ * Applies the limits on age and size. What is quick to make again, such as compiled shader
+ * dependencies, is removed first. Whole items are removed only if the cache is still too big.
  */
 async function applyLimits(items: Item[], run: Pruning, context: Context): Promise<void> {
   const sizes = new Map(items.map((item) => [item.key, itemSize(item, context, run.removed)]));

@@ -1,4 +1,6 @@
-// Removes a backend or a library, together with everything that the other stores hold for it.
+// Removes an item, which is a cached backend or SPIRV-Tools library, with all that belongs to it.
+// For a backend that is its compiled `core` libraries and shader dependencies, its build log, and
+// its copies in toolchains' sysroots and in cargo-gpu's cache.
 import { discardFolder } from '../cache/commit';
 import type { Context } from '../support/context';
 import { isInside } from '../support/read';
@@ -8,7 +10,7 @@ import { STORES } from './stores';
 
 export interface Removal {
   path: string;
-  /** The key of a backend or a library. Null for anything else. */
+  /** The cache key, if a backend or a SPIRV-Tools library was removed. Null for anything else. */
   key: string | null;
   /** In bytes. */
   size: number;
@@ -30,14 +32,17 @@ export function itemSize(item: Item, { home }: Context, removed: Removal[] = [])
   return sum(paths) - sum(counted.map(({ path }) => path));
 }
 
-/** The caller holds the item's lock. `toolchains` are those whose sysroot may have a copy of it. */
+/**
+ * The caller must hold the item's lock. `toolchains` are those whose sysroot may have a copy of the
+ * item.
+ */
 export async function removeItem(
   item: Item,
   toolchains: ProbedToolchain[],
   context: Context,
 ): Promise<void> {
-  // The copies go first, because they are found through the item. If we were killed after removing
-  // the item, no later command would remove them.
+  // The copies outside the cache are removed first, because they are found through the item. If the
+  // item went first and this process were then killed, no later command would remove them.
   for (const store of STORES) await store.removeCopies?.(item, toolchains, context);
   for (const path of pathsOfItem(item, context.home)) await discardFolder(path);
 }

@@ -1,4 +1,4 @@
-// The command `uninstall`.
+// The command `uninstall`, which removes chosen backends or SPIRV-Tools libraries from the cache.
 import { resolve } from 'node:path';
 import { rememberedSource, resolveFromFiles, warnOfResolution } from '../backend/resolve';
 import { lockPath } from '../cache/layout';
@@ -15,14 +15,20 @@ import { namedToolchain } from '../toolchain/choose';
 import { type Item, listBackends, listLibraries, readItem, toolchainFinder } from './inventory';
 import { type Removal, itemSize, removeItem } from './remove';
 
-/** What to uninstall. With neither `all` nor `name`, it is the backends of the request's source. */
+/**
+ * What to uninstall. With neither `all` nor `name`, it is the backends of the Rust-GPU source that
+ * the command line names, or else that the current crate uses.
+ */
 export interface Unwanted {
   all: boolean;
-  /** The key of a backend or a library, a crate's folder, or a Rust-GPU version. */
+  /** The cache key of a backend or SPIRV-Tools library, a crate's folder, or a Rust-GPU version. */
   name: string | undefined;
 }
 
-/** The backends of the request's source. `--toolchain` and `--tools` narrow them down. */
+/**
+ * The backends of the Rust-GPU source that the request names or that its crate uses. `--toolchain`
+ * and `--tools` narrow them down.
+ */
 function itemsOfSource(items: Item[], request: Request, context: Context): Item[] {
   const partial = resolveFromFiles(request, context);
   const source = partial.source ?? rememberedSource(partial, context);

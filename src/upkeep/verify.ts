@@ -1,4 +1,6 @@
-// The command `verify`: compares everything in the cache with its digests, and repairs on request.
+// The command `verify`: checks the cached backends and SPIRV-Tools libraries for damage, and with
+// `--repair` fixes it. Each has a receipt, a JSON file that records how it was obtained and the
+// digests of its files.
 import { installBackend } from '../backend/install';
 import { discardFolder } from '../cache/commit';
 import type { CachedBackend } from '../cache/entry';
@@ -22,7 +24,7 @@ export interface VerifiedEntry {
   problems: string[];
   /** Whether rustc loaded the backend. That is not tried if it is damaged or has no toolchain. */
   wasLoaded: boolean;
-  /** What `repair` did about the problems. */
+  /** What `--repair` did about the problems. Null if no repair was asked for or needed. */
   repair: string | null;
   /** Set when the toolchain's rustc does not start. That does not make the backend damaged. */
   toolchainFailure?: { message: string; hint: string };
@@ -58,7 +60,10 @@ async function backendProblem(
   }
 }
 
-/** The damage in what the stores hold for an intact backend, such as its cores and its copies. */
+/**
+ * Finds damage in what belongs to an intact backend: the `core` libraries and shader dependencies
+ * that it has compiled, and its copies in sysroots and in cargo-gpu's cache.
+ */
 async function storeProblems(backend: LocatedBackend, context: Context): Promise<Damage[]> {
   const problems: Damage[] = [];
   for (const store of STORES)
@@ -67,7 +72,8 @@ async function storeProblems(backend: LocatedBackend, context: Context): Promise
 }
 
 /**
- * Installs a damaged backend again after its removal, if its receipt tells how. Says what it did.
+ * Installs again a damaged backend that the caller has removed, if its receipt says where it came
+ * from and its toolchain is still there. Returns a phrase that tells the user what happened.
  */
 async function reinstall(
   { backend }: Item,
@@ -78,9 +84,10 @@ async function reinstall(
   if (!backend || !toolchain || backend.receipt.origin === 'file')
     return 'removed; install it again';
   const { source, tools, origin, recipe } = backend.receipt;
-  // A backend that was downloaded is only downloaded again, since compiling takes minutes.
+  // A backend that was downloaded may be downloaded again but not compiled, which takes minutes.
   const mayBuild = request.policy.mayBuild && origin === 'built';
-  // The user may have asked for a plain build, so such a backend is compiled the same way again.
+  // The recipe `plain` is cargo's ordinary release build, without our shortcuts. The user may have
+  // asked for it with `--plain-build`, so such a backend is compiled the same way again.
   const keepsPlain = mayBuild && recipe === 'plain' && { plainBuild: true, mayDownload: false };
   const again: Request = {
     ...request,

@@ -1,7 +1,7 @@
 // The folders in which cargo compiles backends. They are kept, so that the next Rust-GPU revision
 // reuses the compiled dependencies. A build takes an idle folder by renaming it to a temporary
 // name, and renames it back only after its cargo has ended. So two builds never share a folder, and
-// a cargo that outlives a killed run writes only to a folder that no later build takes.
+// if we are killed and cargo runs on, it writes only to a folder that no later build takes.
 import { cp } from 'node:fs/promises';
 import { join } from 'node:path';
 import { BUILD_PARTS, area } from '../../cache/layout';
@@ -18,10 +18,13 @@ import {
 } from '../../support/write';
 
 export interface BuildFolder extends AsyncDisposable {
-  /** A copy of the backend's source may be put into this folder. */
+  /** Where the backend's source is copied, unless it is a local checkout that is built in place. */
   source: string;
   target: string;
-  /** This file names the Rust-GPU revision and the recipe that were last built in `target`. */
+  /**
+   * The path of a file that names the Rust-GPU revision that was last built in `target`, and the
+   * set of build settings (`fast` or `plain`) that was used.
+   */
   lastBuiltByFile: string;
 }
 
@@ -37,7 +40,8 @@ async function giveBack(folder: string, idle: string): Promise<void> {
 }
 
 /**
- * Copies `idle` to `folder`. It is renamed meanwhile, so that no build changes it during the copy.
+ * Copies `idle` to `folder`, if `idle` exists. `idle` has a temporary name during the copy, so that
+ * no build can take it and change it.
  */
 async function copyIdleFolder(idle: string, folder: string, root: string): Promise<void> {
   const taken = temporaryIn(root);
@@ -57,8 +61,9 @@ export async function takeBuildFolder(
   await sweepTemporaries(root);
   makeFolder(root);
   const shared = join(root, compilerId(compiler));
-  // A local checkout has a folder of its own, so that other revisions leave its incremental state
-  // alone. That folder starts as a copy of the shared one.
+  // Releases and git revisions share one folder for each compiler. A local checkout has a folder of
+  // its own, so that builds of other revisions leave its incremental state alone. That folder
+  // starts as a copy of the shared one.
   const idle = source.kind === 'path' ? `${shared}-${shortHash(source.path).slice(0, 8)}` : shared;
   const folder = temporaryIn(root);
   const stop = keepFresh(folder);

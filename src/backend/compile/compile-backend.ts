@@ -1,5 +1,6 @@
-// Compiles a backend from source: by the `fast` recipe, and once more by the `plain` one if that
-// fails.
+// Compiles a backend from source. There are two recipes, or sets of build settings. `fast` is tried
+// first: it optimises less, and compiles SPIRV-Tools as a unity build, with many C++ files in each
+// translation unit. If that fails, `plain` follows, which is cargo's ordinary release build.
 import { join } from 'node:path';
 import { area } from '../../cache/layout';
 import { type RecipeName, keyOf } from '../../model/backend-id';
@@ -42,7 +43,10 @@ export async function ensureBuildComponents(
   );
 }
 
-/** Throws, with the reason, if the backend has C++ for which no unity build is known. */
+/**
+ * Throws, with the reason, if the backend needs SPIRV-Tools compiled in and no unity build is known
+ * for that version of SPIRV-Tools or for this machine.
+ */
 async function planFastRecipe(
   { checkout, toolchain: { host }, tools }: BackendBuild,
   { locked }: BackendWorkspace,
@@ -91,7 +95,8 @@ export async function compileBackend(
     const error = toRgpuError(thrown);
     if (build.plainBuild || error.code === 'cancelled' || isMachineFailure(error)) throw error;
     warn(context, `the fast build failed, so a slower, plain one follows: ${error.message}`);
-    // The log stays even if this build succeeds, because the warning refers to it.
+    // The log is kept even if the plain build succeeds, because it explains the failure that the
+    // warning above reports.
     return compileBy(PLAIN_RECIPE);
   }
   await remove(log);

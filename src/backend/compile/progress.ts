@@ -1,4 +1,5 @@
-// Reports the progress of a backend's Rust crates and C++ as one line, with an estimate of the time
+// Compiling a backend means compiling Rust crates with cargo and, often at the same time, the C++
+// of SPIRV-Tools. This file reports the progress of both as one line, with an estimate of the time
 // left.
 import type { Context, ProgressEvent } from '../../support/context';
 import type { UnitProgress } from '../spirv-tools/compile-units';
@@ -6,15 +7,19 @@ import type { UnitProgress } from '../spirv-tools/compile-units';
 type Progress = Extract<ProgressEvent, { type: 'progress' }>;
 
 /**
- * The processor seconds of each part of Rust-GPU 0.11.0's build, on the benchmarks' machine. The
- * last crate is the backend's own. One part of its compile runs on a single core, and the rest on
- * all.
+ * The CPU seconds that each part of building Rust-GPU 0.11.0 took on the machine that runs our
+ * benchmarks. `unityBuild` is the C++. The last crate is the backend's own: one part of its compile
+ * runs on a single CPU core, and the rest on all of them.
  */
 const WORK = { unityBuild: 150, dependencies: 300, lastCrateSerial: 30, lastCrateParallel: 130 };
-/** For this many seconds, the estimate leans more on `WORK` than on this machine's speed so far. */
+/**
+ * The estimate scales `WORK` by this machine's speed so far. For about this many seconds, the speed
+ * that is assumed in `WORK` counts for more than the observed one.
+ */
 const TRUSTED_SECONDS = 30;
 /**
- * Speed is measured only after this delay, in which cargo counts the crates that are already fresh.
+ * The machine's speed is measured only after this delay. At the start cargo races through the
+ * crates that are already compiled, which would make the machine look too fast.
  */
 const SETTLING_MS = 2000;
 
@@ -33,7 +38,10 @@ export class BuildProgress {
 
   constructor(
     readonly jobs: number,
-    /** The plain recipe reports no progress of its C++, which takes most of its time. */
+    /**
+     * False for a plain cargo build, in which a build script compiles the C++. That takes most of
+     * the time and reports no progress, so the time left cannot be estimated.
+     */
     private readonly canEstimate: boolean,
     private readonly outer: Context,
   ) {
@@ -56,8 +64,9 @@ export class BuildProgress {
   }
 
   private showCrates(event: Progress): void {
-    // cargo runs a second time after the C++, and counts from zero again. The count shown must not
-    // drop.
+    // cargo runs once for the dependencies, and again after the C++ for the backend itself. The
+    // second run counts from zero, so its lower counts are ignored to keep the display from going
+    // back.
     if (event.total === this.crates.total && event.done < this.crates.done && this.canEstimate)
       return;
     this.crates = event;
@@ -78,7 +87,8 @@ export class BuildProgress {
   private secondsLeft(): number | undefined {
     const { done, total } = this.crates;
     if (!total) return undefined;
-    // The last few crates are half of the work, which the twelfth power imitates.
+    // The last few crates take about half of the time. So the share of work done is the mean of the
+    // share of crates done and its twelfth power, which stays near zero until the end.
     const counted = Math.min(1, (done + 1) / total);
     const crates = (counted + counted ** 12) / 2;
     const cxx = this.units?.fraction ?? 1;

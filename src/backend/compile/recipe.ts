@@ -1,5 +1,6 @@
-// The two ways to compile a backend. `plain` is cargo's ordinary release build. `fast` links a
-// cached unity build of SPIRV-Tools, and optimises less through ordinary profile settings.
+// The two recipes, or sets of build settings, for compiling a backend. `plain` is cargo's ordinary
+// release build. `fast` optimises less, through ordinary profile settings, and links a cached unity
+// build of SPIRV-Tools: one that compiles many C++ files in each translation unit.
 import type { RecipeName } from '../../model/backend-id';
 import { BACKEND_CRATE } from '../../model/source';
 import { platformOfHost } from '../../support/platform';
@@ -46,8 +47,8 @@ const UNOPTIMISED = [
 ];
 
 /**
- * Splitting a crate into codegen units and joining them by ThinLTO is extra work, which pays only
- * when cores would otherwise be idle. From this many jobs on, they would be.
+ * Splitting a crate into codegen units and joining them by ThinLTO is extra work, which pays off
+ * only when CPU cores would otherwise be idle. That is the case with this many jobs or more.
  */
 const MANY_JOBS = 4;
 
@@ -65,15 +66,17 @@ export function fastRecipe(inputs: FastRecipeInputs): Recipe {
   const host = platformOfHost(inputs.host);
   const hasFewJobs = jobs < MANY_JOBS;
   // A dylib exports every generic function of an unoptimised crate, and a DLL has room for only
-  // 65,535 exports, so Windows gets no such crates. Elsewhere only locked packages are named,
-  // because cargo warns about a setting for any other.
+  // 65,535 exports, so on Windows every crate is optimised. Elsewhere only the packages in the
+  // lockfile are named, because cargo warns about a profile setting for a package that it lacks.
   const unoptimised =
     host.name === 'windows' ? [] : UNOPTIMISED.filter((name) => locked.includes(name));
   const packageSettings = [
     ...unoptimised.map((name) => `${name}.opt-level=0`),
-    // The backend's own crate is compiled last and alone, so it gets two units to use two cores.
+    // With few jobs each dependency gets one codegen unit. The backend's own crate is compiled last
+    // and alone, so it gets two, to use two CPU cores.
     ...(hasFewJobs ? ['"*".codegen-units=1', `${BACKEND_CRATE}.codegen-units=2`] : []),
-    // People who work on Rust-GPU need the symbols for their backtraces.
+    // Symbols are stripped where the system can load a stripped dylib. A local checkout keeps them,
+    // because people who work on Rust-GPU need them for backtraces.
     ...(isLocalCheckout || !host.loadsStrippedDylibs ? [] : [`${BACKEND_CRATE}.strip="symbols"`]),
   ];
   return {

@@ -1,4 +1,5 @@
-// The runs of cargo that compile a backend's Rust crates by one recipe.
+// The runs of cargo that compile a backend's Rust crates by one recipe. A recipe is a set of build
+// settings: `plain` is cargo's ordinary release build, and `fast` is tuned to take less time.
 import { appendFileSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
@@ -37,7 +38,10 @@ export interface BackendBuild {
 
 export interface CompiledBackend {
   dylib: string;
-  /** The folders of the local packages that went into the dylib, apart from those in the cache. */
+  /**
+   * The folders of the path packages that went into the dylib. Those inside our cache are left out,
+   * since they are only temporary copies of the source.
+   */
   packageFolders: string[];
 }
 
@@ -64,8 +68,9 @@ export class RustBuild {
   }
 
   /**
-   * Removes the workspace crates that another revision or recipe left in the build folder. cargo
-   * would tell two revisions apart only by their file times.
+   * Cleans Rust-GPU's own crates out of the target folder if another revision or recipe built them,
+   * or if a rebuild was asked for. cargo tells two revisions apart only by their file times, so
+   * without this it could take the old build for fresh.
    */
   async prepare(): Promise<void> {
     const { folder, workspace } = this;
@@ -99,8 +104,8 @@ export class RustBuild {
   }
 
   /**
-   * cargo has no flag to compile only the dependencies. So rustc gets `--print=sysroot` for the
-   * backend's own crate, which makes it exit without compiling that one.
+   * Compiles only the backend's dependencies. cargo has no flag for that, so rustc gets
+   * `--print=sysroot` for the backend's own crate, which makes it exit without compiling that one.
    */
   async compileDependencies(jobs: number | Jobserver): Promise<void> {
     await this.compile(this.cargo.limitedTo(jobs), 'rustc', ['--', '--print=sysroot']);
@@ -167,7 +172,8 @@ export class RustBuild {
         ? `this revision was written for ${pin.channel}: leave out --toolchain to use it`
         : 'fix the cause above and run this again; what has compiled is kept';
     const error = buildFailure('the backend', lines, this.log, advice, this.context);
-    // The hint differs if the C++ failed for lack of disk or memory, which is then the real cause.
+    // `buildFailure` replaces our advice if it finds another cause, such as a lack of disk space or
+    // memory. The error is labelled as a C++ failure only if the advice was kept.
     return error.hint === CXX_ADVICE ? diagnosed('cxx-failed', error.message, error.hint) : error;
   }
 

@@ -85,7 +85,10 @@ async function writeLockfile(
   throw new RgpuError('build-failed', message, 'use a git revision, which has a lockfile');
 }
 
-/** A local checkout with a lockfile is built where it is. Any other is first copied to `copy`. */
+/**
+ * A local checkout with a lockfile is built where it is. Any other checkout is first copied to the
+ * folder `copy`.
+ */
 export async function prepareWorkspace(
   checkout: Checkout,
   copy: string,
@@ -100,7 +103,8 @@ export async function prepareWorkspace(
   }
   const root = isInPlace ? checkout.root : copy;
   const manifest = join(backendCrateIn(root), 'Cargo.toml');
-  // Without its own [workspace], cargo would refuse the copy if the cache lies inside a workspace.
+  // If our cache lies inside someone's cargo workspace, cargo would refuse a copied crate as an
+  // unlisted member of it. An empty [workspace] table makes the crate its own workspace.
   if (!isInPlace && dirname(manifest) === root) {
     await editManifest(manifest, (table) => (table.workspace ??= {}));
   }

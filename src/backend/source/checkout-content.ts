@@ -62,7 +62,10 @@ export async function isBuiltFrom(
   return (await contentOf(root, outside, context))?.sha256 === receipt.content.sha256;
 }
 
-/** A cached backend that was built from the same files as `root` has, in whatever folder. */
+/**
+ * Finds a cached backend that was built from a local checkout with the same files as the one at
+ * `root`, wherever that checkout was.
+ */
 export async function findBuildOfSameFiles(
   id: BackendId,
   root: string,

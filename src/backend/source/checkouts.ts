@@ -19,8 +19,8 @@ export interface Checkout extends RevisionFacts {
 
 /**
  * Fetches Rust-GPU's sources into temporary folders, each at most once and only on demand. The
- * folders are removed on disposal, and the cache keeps only a note of each source's pinned nightly.
- * So a killed run cannot leave a broken clone for a later run to use.
+ * folders are removed on disposal, so a killed run cannot leave a broken clone for a later run to
+ * use. The cache keeps only each source's version and the toolchain that it asks for.
  */
 export class Checkouts implements AsyncDisposable {
   private readonly fetched = new Map<string, Checkout>();
@@ -32,7 +32,10 @@ export class Checkouts implements AsyncDisposable {
     for (const cleanUp of this.cleanUps) await cleanUp().catch(() => undefined);
   }
 
-  /** A published release is downloaded with the cargo of `toolchain`, if that is new enough. */
+  /**
+   * Returns the files of `source`, and fetches them if necessary. A release from crates.io is
+   * downloaded with the cargo of `toolchain` if that is new enough, and otherwise with another one.
+   */
   async of(source: Source, toolchain: Toolchain | null): Promise<Checkout> {
     if (source.kind === 'path') return { source, root: source.path, ...readRevision(source.path) };
     const known = this.fetched.get(revisionOf(source));

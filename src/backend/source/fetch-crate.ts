@@ -32,15 +32,18 @@ ${BACKEND_CRATE} = { version = ${JSON.stringify(`=${version}`)}, default-feature
 `;
 }
 
-/** The lockfile that we ship for a release published without one. It omits dev-dependencies. */
+/**
+ * Some releases of the backend were published without a Cargo.lock, so rgpu-toolchain comes with
+ * one for them, without dev-dependencies. Returns its text, or null if this version has none.
+ */
 export function shippedLockfile(version: string): string | null {
   return shippedText(`lockfiles/${version}.lock`);
 }
 
 /**
- * The empty package needs a lockfile, because cargo downloads a yanked version only if it is
- * locked. A lockfile that we ship also keeps the dependencies at versions that an old cargo can
- * read.
+ * The lockfile for the empty package of `downloaderManifest`. It needs one, because cargo downloads
+ * a yanked version only if it is locked. Where `shippedLockfile` has one for this version, that is
+ * used, which also keeps the dependencies at versions that an old cargo can read.
  */
 function downloaderLockfile(version: string): string {
   const locked = (name: string): string =>
@@ -53,7 +56,8 @@ function downloaderLockfile(version: string): string {
 }
 
 function remedyFor(reason: string, cargo: Cargo, context: Context): string {
-  // crates.io accepted the manifest, so a cargo that cannot parse it must be too old.
+  // crates.io accepted every Cargo.toml that it serves, so a cargo that cannot parse one is too
+  // old.
   if (/failed to parse manifest/.test(reason)) {
     return `${cargo.program} is too old for these crates: ${NEWER_CARGO_ADVICE}`;
   }

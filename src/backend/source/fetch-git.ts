@@ -9,7 +9,10 @@ import { makeFolder, remove } from '../../support/write';
 import { cleanEnvironment } from '../../toolchain/environment';
 import { cargoHome } from '../../toolchain/locate';
 
-/** git reads the user's config, for credentials. These overrule its hooks, line ends and upkeep. */
+/**
+ * git still reads the user's config, because that may hold credentials. These settings overrule it,
+ * to turn off line-ending conversion, hooks and background maintenance, and to allow long paths.
+ */
 const SETTINGS = [
   'core.autocrlf=false',
   'core.longpaths=true',
@@ -33,7 +36,10 @@ function gitIn(cwd: string, context: Context): Git {
     run({ program: 'git', args: [...settings, ...args], env, cwd, missingHint }, context);
 }
 
-/** Finds the commit in cargo's own git cache, which has it once the project was built here. */
+/**
+ * Returns the path of a clone in cargo's own git cache that has the commit, or null. There is one
+ * if cargo has already fetched the project's dependencies on this machine.
+ */
 async function findCargoClone(commit: string, git: Git, context: Context): Promise<string | null> {
   const clones = join(cargoHome(context), 'git', 'db');
   for (const clone of listFolder(clones).map((name) => join(clones, name))) {
@@ -42,7 +48,10 @@ async function findCargoClone(commit: string, git: Git, context: Context): Promi
   return null;
 }
 
-/** Fetches `rev` into the new repository, and returns a name by which git can find it there. */
+/**
+ * Fetches `rev` into the empty repository in which `git` runs, and returns a name by which git can
+ * find it there.
+ */
 async function download(url: string, rev: string, git: Git, context: Context): Promise<string> {
   const isCommit = COMMIT.test(rev);
   const clone = isCommit ? await findCargoClone(rev, git, context) : null;
@@ -55,8 +64,8 @@ async function download(url: string, rev: string, git: Git, context: Context): P
   }
   const one = await fetchOne(url);
   if (one.ok) return 'FETCH_HEAD';
-  // No server accepts a short hash, and some refuse a full hash or a shallow fetch. For those, all
-  // branches and tags are fetched.
+  // Fetching only `rev` has failed: no server accepts a short hash, and some refuse a full hash or
+  // a shallow fetch. So all branches and tags are fetched, in the hope that they contain `rev`.
   const everything = ['+refs/heads/*:refs/fetched/*', '+refs/tags/*:refs/tags/*'];
   const all = await git('fetch', '--quiet', '--', url, ...everything);
   if (!all.ok) throw unavailable(url, rev, all.stderr);

@@ -32,7 +32,10 @@ const STORED_FACTS: v.GenericSchema<unknown, RevisionFacts> = v.object({
   version: v.nullish(v.string(), null),
 });
 
-/** `text` is a rust-toolchain file, or the backend's `build.rs`, which has one in a raw string. */
+/**
+ * Reads the pin from `text`, which is a rust-toolchain file or the backend's `build.rs`. That build
+ * script holds the text of a rust-toolchain file in a raw string literal.
+ */
 function parsePin(text: string, from: string): Pin | null {
   const channel =
     /^(?:.*r#")?\s*channel\s*=\s*["']([^"'\n]*)["']/m.exec(text)?.[1] ??
@@ -81,12 +84,15 @@ export function readRevision(root: string): RevisionFacts {
   return { pin: pins.find(Boolean) ?? null, version: versionIn(crate) ?? versionIn(root) ?? null };
 }
 
-/** The name of the cache's note that saves this source's `RevisionFacts`. */
+/** The name under which the cache saves this source's `RevisionFacts` once it has been fetched. */
 export function factsQuestion(source: Source): string {
   return `the pin of ${revisionOf(source)}`;
 }
 
-/** The source's facts as far as files on this machine tell. Null when it must be fetched first. */
+/**
+ * The source's pin and version, from a local checkout's files, registry/releases.json or the cache.
+ * Null when the source must be fetched first.
+ */
 export function knownFacts(source: Source, context: Context): RevisionFacts | null {
   if (source.kind === 'path') return readRevision(source.path);
   const release = source.kind === CRATES_IO ? RELEASES[source.version] : undefined;

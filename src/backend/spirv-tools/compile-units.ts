@@ -20,7 +20,7 @@ export interface UnitProgress {
   total: number;
   /** The share of the work that is done, from 0 to 1. Slower units count for more. */
   fraction: number;
-  /** How many C++ compilers still run at once. Any further jobs can go to other work. */
+  /** How many C++ compilers are still running. The caller can give its other jobs to cargo. */
   jobsInUse: number;
 }
 
@@ -32,14 +32,15 @@ export interface LibraryBuild {
   folder: string;
   /** How many units may compile at once. */
   jobs: number;
-  /** Resolves to a higher limit on jobs, once other work has given some up. */
+  /** Resolves to a higher limit than `jobs` when a cargo that runs alongside has finished. */
   laterJobs?: Promise<number>;
   /** This callback runs at the start and after each unit. */
   onProgress?: (progress: UnitProgress) => void;
 }
 
 function availableMemory(): number {
-  // macOS and cgroups count the file cache as used memory, so half of the total is assumed free.
+  // macOS and cgroups count the file cache as used memory, so they report too little as free. On
+  // macOS half of the total is assumed to be free, and in a cgroup at least half of its limit.
   const free = platform.name === 'macos' ? totalmem() / 2 : freemem();
   const limit = process.constrainedMemory();
   return limit ? Math.min(free, Math.max(process.availableMemory(), limit / 2)) : free;
@@ -47,7 +48,8 @@ function availableMemory(): number {
 
 export function unitText({ folder, sources }: Unit): string {
   const includes = wordsOf(sources).map((name) => `#include "${folder}/${name}.cpp"\n`);
-  // Old SPIRV-Tools relies on other standard headers to include <cstdint>, which they no longer do.
+  // Old versions of SPIRV-Tools expect other standard headers to include <cstdint>, which those of
+  // recent compilers do not.
   return `#include <cstdint>\n${includes.join('')}`;
 }
 
@@ -58,7 +60,8 @@ async function runTool(command: string[], cwd: string, context: Context): Promis
   const { ok, status, stderr } = await run({ program, args, env, cwd }, context);
   if (ok) return;
   const message = `${program} failed on SPIRV-Tools\n${excerpt(stderr)}`;
-  // A compiler that a signal has ended prints nothing. The usual cause is a lack of memory.
+  // A compiler that a signal has ended prints nothing, and the usual cause is a lack of memory.
+  // Adding "SIGKILL" to its output makes `machineFailure` report that cause.
   const output = status === null ? `${stderr}\nSIGKILL` : stderr;
   throw (
     machineFailure(message, output, context.home, context) ??

@@ -1,4 +1,6 @@
-// Decides which SPIRV-Tools library a backend needs, and how cargo is told to link it.
+// Decides which static library of SPIRV-Tools a backend needs, and how cargo is told to link it. We
+// compile that library ourselves as a unity build, with many C++ files in each translation unit,
+// which is faster than the build script of the crate spirv-tools-sys.
 import { area } from '../../cache/layout';
 import { type LibraryId, libraryKey } from '../../cache/library';
 import type { Context } from '../../support/context';
@@ -21,7 +23,10 @@ export interface LibraryPlan {
   config: string[];
 }
 
-/** Returns null if the backend has no C++. Throws, with the reason, if no unity build fits it. */
+/**
+ * Returns null if the backend's lockfile has no spirv-tools-sys. Throws, with the reason, if no
+ * unity build is known for that version of the crate or for this machine.
+ */
 export async function planLibrary(
   locked: BackendWorkspace['locked'],
   host: string,
@@ -39,8 +44,8 @@ export async function planLibrary(
   const unityBuild = await unityBuildFor(grouping, host, { ...context, env });
   const { compiler, standardLibrary } = unityBuild;
   const id = { version, compiler, inputs: libraryInputs(unityBuild) };
-  // The library is named without `static=`. With it, rustc would copy the library into the crate's
-  // rlib, and the Rust crates could not compile while the C++ still does.
+  // The library is deliberately named without `static=`. With that prefix rustc would copy the
+  // library into the rlib of spirv-tools-sys, so the Rust crates would have to wait for the C++.
   const links = ['spirv-tools', ...(standardLibrary ? [standardLibrary] : [])];
   const search = [`native=${area(context.home, 'libraries', libraryKey(id))}`];
   const table = `target.${JSON.stringify(host)}.spirv-tools`;

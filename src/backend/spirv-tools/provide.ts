@@ -23,8 +23,8 @@ import { type LibraryBuild, type UnitProgress, compileLibrary } from './compile-
 import { type LibraryPlan, SPIRV_TOOLS_CRATE } from './library-plan';
 
 /**
- * Returns a lease, which keeps the command `prune` from removing the library until it is disposed
- * of.
+ * Makes sure that the library is in the cache, and returns a lease on it. Until the lease is
+ * disposed of, the command `prune` does not remove the library.
  */
 export async function leaseLibrary(
   plan: LibraryPlan,
@@ -47,8 +47,8 @@ export async function leaseLibrary(
 }
 
 /**
- * Checks the library's digest, since a damaged one would end up in a backend that passes every
- * check.
+ * Returns the cached library only if its files still have their recorded digests. A damaged library
+ * could be linked into a backend without any later check noticing.
  */
 async function findUndamaged(id: LibraryId, context: Context): Promise<SpirvToolsLib | null> {
   const library = findLibrary(context.home, id);
@@ -58,7 +58,8 @@ async function findUndamaged(id: LibraryId, context: Context): Promise<SpirvTool
 }
 
 /**
- * The C++ and cargo start with half of the jobs each, and the first to finish hands its jobs over.
+ * Compiles the C++ library while cargo compiles the backend's dependencies. Each starts with half
+ * of the parallel jobs, and the first to finish hands its jobs to the other.
  */
 async function compileBesideRust(
   plan: LibraryPlan,
@@ -96,12 +97,16 @@ async function compileBesideRust(
     });
   } finally {
     jobserver?.raiseTo(jobs);
-    // If cargo has failed, that failure cancelled the C++, and so is the one to report.
+    // If cargo has failed, that is what cancelled the C++ compile. This await then throws cargo's
+    // error in place of the cancellation.
     await dependencies;
   }
 }
 
-/** Another process may have compiled the same library while this one waited for the lock. */
+/**
+ * Compiles the library into the cache under its lock, unless another process has compiled it while
+ * this one waited for the lock.
+ */
 async function compileOnce(
   id: LibraryId,
   build: Omit<LibraryBuild, 'folder'>,

@@ -28,7 +28,7 @@ export interface Grouping {
   defines: string[];
   /** Each string lists flags, separated by spaces. */
   flags: { gcc: string[]; clang: string[] };
-  /** The slowest unit comes first, so that the jobs end at about the same time. */
+  /** The slowest unit comes first, so that parallel compilers finish at about the same time. */
   units: Unit[];
 }
 
@@ -58,7 +58,8 @@ const IDENTIFYING_MACROS =
 const COMPILER_VARIABLES = ['CPATH', 'CPLUS_INCLUDE_PATH', 'SDKROOT', 'MACOSX_DEPLOYMENT_TARGET'];
 
 /**
- * The version and checksum are the lockfile's. A patched crate has no checksum, and so no grouping.
+ * Finds the tested grouping for spirv-tools-sys, given its version and checksum in the backend's
+ * Cargo.lock. A crate that is replaced through `[patch]` has no checksum, and so no grouping.
  */
 export function findGrouping(version: string, checksum: string | undefined): Grouping | null {
   const groupings = new Map<string, Grouping>(Object.entries(table.versions));
@@ -70,7 +71,10 @@ export function wordsOf(lines: string[]): string[] {
   return lines.flatMap((line) => line.match(/\S+/g) ?? []);
 }
 
-/** The values of a variable in each spelling that the `cc` crate reads, the most specific first. */
+/**
+ * The values of an environment variable in each spelling that the `cc` crate reads, the most
+ * specific first. For CXX, those are `CXX_<host>` in two forms, `HOST_CXX` and `CXX`.
+ */
 function valuesOf(name: string, host: string, env: Environment): string[] {
   const names = [`${name}_${host}`, `${name}_${host.replaceAll('-', '_')}`, `HOST_${name}`, name];
   const plain = copyEnvironment(env);
@@ -133,8 +137,8 @@ export async function unityBuildFor(
       ...wordsOf(grouping.flags[isClang ? 'clang' : 'gcc']),
       ...grouping.includes.map((folder) => `-I${folder}`),
       ...grouping.defines.map((name) => `-D${name}`),
-      // With this macro the optimiser checks itself after each pass, which is slow. SPIRV-Tools'
-      // own releases leave it off.
+      // When this macro is defined, SPIRV-Tools' optimiser checks itself after each pass, which is
+      // slow. SPIRV-Tools' own releases leave it undefined, and so does this flag.
       '-USPIRV_CHECK_CONTEXT',
       ...system.flags,
       ...processorFlags,
@@ -153,11 +157,12 @@ export async function unityBuildFor(
 }
 
 /**
- * Returns all that can make two libraries differ, for the cache key. rustc and Rust-GPU play no
- * part.
+ * Returns everything that can make two builds of SPIRV-Tools differ, for the library's cache key.
+ * rustc and Rust-GPU play no part.
  */
 export function libraryInputs({ grouping, cxx, flags, compiler }: UnityBuild): string[] {
-  // The programs' names are left out: a wrapper or another path gives the same code.
+  // Of the compiler's command only the flags count. The words before them are left out, because a
+  // wrapper such as ccache, or another path to the same compiler, gives the same code.
   const firstFlag = cxx.findIndex((word) => word.startsWith('-'));
   return [
     grouping.checksum,

@@ -1,7 +1,9 @@
-// Writes and removes our copy of a backend in one of cargo-gpu's folders. cargo-gpu treats a folder
-// as a finished build if it has the dylib, Cargo.toml and src/lib.rs. It then asks cargo for the
-// package rustc_codegen_spirv, and reads the toolchain's name from that package's build.rs. So our
-// copy comes with a Cargo.toml, and with a tiny package of that name in a subfolder.
+// Writes and removes our copy of a backend in cargo-gpu's cache, which has a folder for each
+// Rust-GPU source. cargo-gpu treats a folder as a finished build if it has the dylib, Cargo.toml
+// and src/lib.rs. It then asks cargo for the package rustc_codegen_spirv, and reads the toolchain's
+// name from that package's build.rs. So our copy comes with a Cargo.toml, and with a tiny package
+// of that name in a subfolder. That subfolder also holds the marker: a JSON file that records which
+// backend we copied, and the digest by which we recognise the copy.
 import { rmdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import * as v from 'valibot';
@@ -29,9 +31,15 @@ import { remove, renamePatiently, sweepTemporaries, writeAtomically } from '../.
 
 /** The file that cargo-gpu locks while it builds in a folder. */
 const LOCK_FILE = 'lockfile';
-/** We recognise our Cargo.toml by this line, so its wording must never change. */
+/**
+ * The first line of the Cargo.toml that we write. We recognise that file by this line, so its
+ * wording must never change.
+ */
 const HEADER = '# Written by rgpu-toolchain, which supplied the backend in this folder.\n';
-/** cargo-gpu writes these for each build. We set aside those that an unfinished build has left. */
+/**
+ * cargo-gpu writes these files for each build. If an unfinished build has left them, we move them
+ * into our subfolder, and put them back when our copy is removed.
+ */
 const CARGO_FILES = ['Cargo.toml', 'Cargo.lock'];
 
 const COPY_MARKER = v.object({
@@ -40,7 +48,7 @@ const COPY_MARKER = v.object({
   key: v.string(),
   /** The `compilerId` of the compiler that built it. */
   compiler: v.string(),
-  /** The rustup toolchain that cargo-gpu will load it into. */
+  /** The name of the rustup toolchain whose rustc will load the copy when cargo-gpu runs. */
   channel: v.string(),
 });
 
@@ -84,7 +92,10 @@ ${packageTable('supplied')}dependencies = [
 const asidePath = (folder: string, name: string): string =>
   join(folder, OUR_FOLDER, `${name}.before`);
 
-/** The copy that our marker in `folder` describes. cargo-gpu may have built over it since. */
+/**
+ * Describes the copy in `folder` from its marker, or returns null without one. The dylib is not
+ * checked, and cargo-gpu may have replaced it with its own build since.
+ */
 export function readCopy(folder: string): CargoGpuCopy | null {
   const dylib = dylibIn(folder);
   const marker = unlessDenied(() => readJson(dylib.markerPath, COPY_MARKER));
@@ -102,13 +113,17 @@ function markedCopies(key: string, context: Context): CargoGpuCopy[] {
   });
 }
 
-/** The copies of the backend with this key, without those that cargo-gpu has since built over. */
+/**
+ * The copies of the backend with this cache key. A folder whose Cargo.toml is not the one that we
+ * wrote is left out, since cargo-gpu has started its own build there.
+ */
 export function copiesOf(key: string, context: Context): CargoGpuCopy[] {
   return markedCopies(key, context).filter(({ folder }) => hasOurManifest(folder));
 }
 
 /**
- * Whether the folder has every file that cargo-gpu looks for. Of the dylib, only the size counts.
+ * Whether the folder has every file that cargo-gpu looks for. The dylib is not read: only its size
+ * is compared with the marker.
  */
 export function isCompleteCopy({ folder, path, holds, channel }: CargoGpuCopy): boolean {
   return (
@@ -136,7 +151,10 @@ function isRustDylib(path: string): boolean {
   }
 }
 
-/** Whether the dylib in `folder` is ours. Given its original, this also knows a damaged copy. */
+/**
+ * Whether we put the dylib in `folder` there. If `original`, the cached backend that was copied, is
+ * given, this also recognises a copy that was damaged and so does not match the marker.
+ */
 async function holdsOurBackend(folder: string, original: CachedBackend | null): Promise<boolean> {
   const dylib = dylibIn(folder);
   if (!isRegularFile(dylib.path)) return false;
@@ -148,8 +166,9 @@ async function holdsOurBackend(folder: string, original: CachedBackend | null): 
 }
 
 /**
- * The path of someone else's file that keeps us from writing the copy, or null. The manifest of an
- * unfinished build by cargo-gpu does not count, since it can be set aside.
+ * The path of someone else's file that keeps us from writing the copy, or null. The Cargo.toml of
+ * an unfinished build by cargo-gpu, whose package is named rustc_codegen_spirv_dummy, does not
+ * count, since we can move it aside.
  */
 export async function fileInTheWay(folder: string, backend: CachedBackend): Promise<string | null> {
   const dylib = dylibIn(folder);
@@ -174,8 +193,9 @@ async function writeManifests(folder: string, channel: string): Promise<void> {
 }
 
 /**
- * cargo-gpu must never find a dylib beside manifests that name another toolchain, even if we are
- * killed. So the old dylib goes before the manifests change, and the new one arrives after them.
+ * cargo-gpu must never find a dylib beside a build.rs that names another toolchain, even if we are
+ * killed halfway. So unless our package files already name `channel`, the old dylib is removed
+ * before they are written. The new dylib always arrives after them.
  */
 async function writeCopy(folder: string, backend: CachedBackend, channel: string): Promise<void> {
   const dylib = dylibIn(folder);
@@ -188,7 +208,7 @@ async function writeCopy(folder: string, backend: CachedBackend, channel: string
   });
 }
 
-/** Runs `work` while cargo-gpu builds nothing in `folder`. */
+/** Waits for any build by cargo-gpu in `folder`, then runs `work` under cargo-gpu's lock. */
 async function withCargoGpuLock<T>(
   folder: string,
   context: Context,
@@ -197,7 +217,7 @@ async function withCargoGpuLock<T>(
   const holder = `cargo-gpu's build in ${folder}`;
   await using _lock = await takeFileLock(join(folder, LOCK_FILE), holder, context);
   // cargo-gpu takes no lock in 0.10.0-alpha.1, nor with --rebuild-codegen. The cargo that it starts
-  // does, so we also wait for that lock to be free.
+  // still locks its target folder, so we also wait for that lock to be free.
   const cargoLock = join(folder, 'target', 'release', '.cargo-lock');
   if (isFile(cargoLock)) {
     await using _waited = await takeFileLock(cargoLock, holder, context);
@@ -247,8 +267,8 @@ export async function removeCopy(
     if (readCopy(folder)?.key === key) await removeOurFiles(folder, original);
   });
   if (listFolder(folder).join() !== LOCK_FILE) return;
-  // `rmdir` fails if another process has started to use the folder meanwhile, which is as it should
-  // be.
+  // Only the lock file is left, so the folder is removed too. If another process has put a file
+  // there meanwhile, `rmdir` fails and the folder rightly stays.
   await remove(join(folder, LOCK_FILE))
     .then(() => rmdir(folder))
     .catch(() => undefined);

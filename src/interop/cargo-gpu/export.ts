@@ -1,5 +1,7 @@
 // Exports a backend to cargo-gpu's cache, so that a project which calls cargo-gpu finds it there
-// and need not compile its own.
+// and need not compile its own. That cache has a folder for each Rust-GPU source. "Our copy" is the
+// dylib that we put into such a folder, with a Cargo.toml that makes cargo-gpu take the folder for
+// a finished build. A `Pin` names the nightly that a Rust-GPU source asks for.
 import { join } from 'node:path';
 import { codegenFolder, folderName, lockedSource } from '../../backend/cargo-gpu-cache';
 import type { Backend } from '../../backend/find';
@@ -43,8 +45,9 @@ export function isExportWanted({ project }: Resolution<unknown>, request: Reques
 }
 
 /**
- * The folders in which cargo-gpu may look for this source. A git source can have two, because the
- * name depends on how the URL and revision are spelled: by the lockfile, or by an override.
+ * The folders in which cargo-gpu may look for this source. A git source can have two, because a
+ * folder's name depends on how the URL and revision are spelled. The project's Cargo.lock gives one
+ * spelling, and a source named on the command line or in `metadata.rust-gpu` may give another.
  */
 export function exportFolders(
   { source, project, override }: Resolution,
@@ -71,8 +74,9 @@ function refuseCheckout(source: Source): void {
 }
 
 /**
- * Returns the pinned rustup toolchain, which cargo-gpu will run. It must be the compiler that built
- * the backend, since neither cargo-gpu nor rustc checks that before loading the dylib.
+ * Returns rustup's toolchain for the pinned nightly, which is the one that cargo-gpu will run.
+ * Throws unless it has the same compiler as `toolchain`, which the backend is built for, since
+ * neither cargo-gpu nor rustc checks that before loading the dylib.
  */
 function requireSameCompiler({ channel }: Pin, toolchain: Toolchain, context: Context): Toolchain {
   const theirs = findRustupToolchain(channel, context);
@@ -84,7 +88,10 @@ function requireSameCompiler({ channel }: Pin, toolchain: Toolchain, context: Co
   );
 }
 
-/** Refuses a `--for cargo-gpu` that cannot succeed, before a backend is built for it. */
+/**
+ * Throws if the user passed `--for cargo-gpu` and the export cannot succeed. Calling this first
+ * avoids building a backend in vain.
+ */
 export function checkExport(
   { source }: Resolution<Source | null>,
   request: Request,
@@ -96,7 +103,10 @@ export function checkExport(
   if (pin && named) requireSameCompiler(pin, named, context);
 }
 
-/** Says why someone else's backend in `folder` is the wrong one. Null when it is the right one. */
+/**
+ * Says why the dylib in `folder`, which is not our copy, cannot serve for this source and compiler.
+ * Returns null if nothing speaks against it.
+ */
 function whyUnsuitable(folder: string, source: Source, compiler: Compiler): string | null {
   const locked = lockedSource(folder);
   if (locked && revisionOf(locked) !== revisionOf(source)) return `is ${describeSource(locked)}`;
@@ -120,7 +130,11 @@ function hasBackend(folder: string, { source, entry }: Backend, { channel }: Pin
   );
 }
 
-/** The dylib that cargo-gpu will load. Null if it or a component is missing. Only reads files. */
+/**
+ * The path of the dylib that cargo-gpu will load. Null if the backend is not in cargo-gpu's cache,
+ * or if rustup's toolchain for the pinned nightly is missing, is another compiler, or lacks a
+ * component that cargo-gpu needs. This only reads files.
+ */
 export function findExported(backend: Backend, context: Context): string | null {
   const { pin, toolchain } = backend;
   const folders = exportFolders(backend, context);
@@ -134,7 +148,10 @@ export function findExported(backend: Backend, context: Context): string | null 
   return isReady ? join(folders[0], BACKEND_FILE) : null;
 }
 
-/** Whether the rustup toolchain that the copy names is no longer the compiler that built it. */
+/**
+ * Whether the rustup toolchain that cargo-gpu would load the copy into has a different compiler
+ * from the one that built the copy. False if that toolchain is not installed.
+ */
 export function isForOtherCompiler(copy: CargoGpuCopy, context: Context): boolean {
   const theirs = findRustupToolchain(copy.channel, context);
   return theirs !== null && compilerId(theirs.compiler) !== copy.compiler;
@@ -154,9 +171,12 @@ async function exportToFolder(
     await using _lease = await takeLease(entry, 'install', context);
     foreign = await placeCopy(folder, entry, pin.channel, context);
   }
-  // cargo-gpu may have finished its own build while we waited.
+  // A file that is in the way is no error if it is the right backend: cargo-gpu may have finished
+  // its own build while we waited for its lock on the folder.
   if (foreign === null || hasBackend(folder, backend, pin)) return;
-  // Our manifest is removed, or cargo-gpu would take the foreign dylib for a finished build.
+  // Someone else's file is in the way, so the files of any earlier export are removed. If the
+  // Cargo.toml that we wrote stayed beside someone else's dylib, cargo-gpu would take the folder
+  // for a finished build and load that dylib.
   const copy = readCopy(folder);
   if (copy && hasOurManifest(folder)) await removeCopy(copy, entry, context);
   const flaw =
@@ -181,7 +201,10 @@ async function exportBackend(
   return theirs;
 }
 
-/** Returns the dylib that cargo-gpu will load. Without `--for cargo-gpu`, a failure only warns. */
+/**
+ * Exports the backend if that is wanted, and returns the path of the dylib that cargo-gpu will
+ * load. A failure is thrown if the user passed `--for cargo-gpu`, and is otherwise only a warning.
+ */
 export async function exportToCargoGpu(
   backend: Backend,
   request: Request,

@@ -1,4 +1,5 @@
-// The settings that cargo-gpu obeys and we do not, each with what to do instead.
+// The settings in a Cargo.toml's `metadata.rust-gpu` table that cargo-gpu obeys and we do not, each
+// with advice on what to do instead.
 import type { Request } from '../../model/request';
 import type { Project, ShaderPackage } from '../../project/project';
 import { type Context, warn } from '../../support/context';
@@ -26,8 +27,9 @@ export const IGNORED_SETTINGS = {
 } satisfies Record<string, Record<string, string>>;
 
 /**
- * A warning for each ignored setting that the package has. A setting that is `false` needs none,
- * except `clear-target`, which cargo-gpu turns on by default.
+ * Returns a warning for each ignored setting that the package has. A setting that is `false` asks
+ * for nothing and gets no warning. The exception is `clear-target`: cargo-gpu turns it on by
+ * default, so `false` is a request too.
  */
 export function ignoredSettingWarnings(
   { settings }: ShaderPackage,

@@ -1,5 +1,6 @@
 // Installs and removes the shim: a program named cargo-gpu that runs rgpu-toolchain, so that
-// `cargo gpu` reaches us. A marker file beside it tells the shim from a real cargo-gpu.
+// `cargo gpu` reaches us. A marker, a small JSON file beside it, tells the shim from a real
+// cargo-gpu by listing the shim's fingerprint: its SHA-256, or its target if it is a symlink.
 import { chmod, symlink, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { type Context, warn } from '../../support/context';
@@ -23,7 +24,7 @@ const PROGRAM = `cargo-gpu${platform.exeSuffix}`;
 
 export interface Shim {
   path: string;
-  /** Whether the shim is at `path` now. */
+  /** Whether the shim is at `path` once the command has finished. */
   installed: boolean;
   /** Where the cargo-gpu that the shim replaced is kept, if there was one. */
   replaced: string | null;
@@ -31,7 +32,10 @@ export interface Shim {
 
 interface Places extends OwnedFile {
   folder: string;
-  /** Where a real cargo-gpu is set aside. The name starts with a dot, so cargo does not list it. */
+  /**
+   * Where a real cargo-gpu is kept while the shim takes its place. The name starts with a dot, so
+   * that cargo does not list it as a subcommand.
+   */
   aside: string;
 }
 
@@ -63,7 +67,8 @@ export function shimMaker(
   { kind, path: program } = cargoGpuProgram(),
   on: Platform = platform,
 ): (path: string) => Promise<void> {
-  // A symlink keeps working after an upgrade, but on Windows most users may not create one.
+  // A symlink to our executable keeps working after an upgrade. On Windows most users may not
+  // create symlinks, so there the shim is a copy of the executable.
   if (kind === 'executable' && on.name !== 'windows') return (path) => symlink(program, path);
   if (kind === 'executable') return copying(program);
   if (on.name === 'windows') {
@@ -84,7 +89,10 @@ exec "$node" ${quoted(program)} "$@"
   return (path) => writeFile(path, script).then(() => chmod(path, 0o755));
 }
 
-/** cargo looks for a subcommand in its own `bin` first, unless that folder is itself on `PATH`. */
+/**
+ * Warns if `cargo gpu` would not run the shim. cargo looks for a subcommand in `$CARGO_HOME/bin`
+ * and then on `PATH`. If that `bin` is itself on `PATH`, only the order of `PATH` counts.
+ */
 function warnUnlessFound({ folder, path }: Places, context: Context): void {
   const listed = (context.env.PATH ?? '').split(platform.pathDelimiter).filter(Boolean);
   const onPath = listed.map((it) => realPath(resolve(context.cwd, it)));
@@ -120,7 +128,8 @@ export async function placeShim(
   }
   await writeOwnedFile(places, {
     produce,
-    // Format 1 of this marker has no `holds`, and lists each fingerprint as text.
+    // By default a marker holds each digest as an object with a size, and has a second field,
+    // `holds`. The shim's marker keeps its own format: only `ours`, a list of strings.
     markerFields: ({ ours }) => ({ ours: ours.map(fingerprintText) }),
     moveAsideTo: isForeign ? aside : undefined,
   });

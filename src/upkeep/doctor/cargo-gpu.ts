@@ -1,5 +1,5 @@
-// The check of `doctor` that a project which calls cargo-gpu will find the right backend in its
-// cache.
+// One check of the command `doctor`: if the project calls cargo-gpu, will cargo-gpu find the right
+// backend in its own cache?
 import {
   findExported,
   isForOtherCompiler,

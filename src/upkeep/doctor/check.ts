@@ -18,7 +18,7 @@ export interface Finding {
   status: 'ok' | 'warning' | 'error';
   message: string;
   remedy: string | null;
-  /** Set when we recognise the cause. A build that fails for that cause reports the same code. */
+  /** A code for the cause, if we recognise it. A build that fails for that cause has it too. */
   diagnosis?: DiagnosisCode;
 }
 

@@ -1,5 +1,6 @@
-// The command `doctor`, which runs every check and lists the findings. No check changes a source or
-// an output. A check that fails stops no other, except for the trial compile at the end.
+// The command `doctor`, which runs every check and lists the findings. No check changes the
+// project's source files or its compiled shaders. A check that fails stops no other, except that
+// the last one, a trial compile of the shaders, is skipped after an error.
 import { selectShaders } from '../../shader/plan/select';
 import type { ShaderRequest } from '../../shader/request';
 import { type Context, throwIfCancelled } from '../../support/context';
@@ -32,16 +33,22 @@ const CHECKS = {
   compile,
 };
 
-/** These checks give the same answer for every Rust-GPU that the workspace uses. */
+/**
+ * These checks are about the machine, so they run only once, even if the workspace's shaders use
+ * several versions of Rust-GPU.
+ */
 const OF_THE_MACHINE = [node, cache, rustup, variables];
 
-/** Returns one state for each Rust-GPU that the shaders use, as a build would group them. */
+/**
+ * Groups the shader packages by the Rust-GPU source that they use, as a build would, and returns
+ * one state for each group.
+ */
 function statesFor(request: ShaderRequest, context: Context): DoctorState[] {
   try {
     const selection = selectShaders(request, 'sources', context);
     return selection.groups.map((group) => ({ ...group, selection, context, isSound: true }));
   } catch {
-    // The check of the project meets the same error, and reports it with its remedy.
+    // The error can be dropped here: the check named `project` meets it again, and reports it.
     return [{ request, packages: [], selection: null, context, isSound: true }];
   }
 }

@@ -75,8 +75,8 @@ export const variables: Check = ({ context: { env } }) => {
 };
 
 /**
- * The backends that `install` would ask a registry for. Empty if the source or toolchain is
- * unknown.
+ * The prebuilt backends that the command `install` would ask a registry for. Empty if the toolchain
+ * or the Rust-GPU source is unknown, or if the source is a local checkout.
  */
 function wantedBackends({ request, resolution, toolchain }: DoctorState): PrebuiltId[] {
   const source = resolution?.source && sharedRevision(resolution.source);

@@ -1,4 +1,5 @@
-// The checks that follow one project from its source to the backend's copy in the sysroot.
+// The checks of the command `doctor` for what one project needs: its Rust-GPU source, the toolchain
+// and its components, the backend, SPIRV-Tools, and the backend's copy in the toolchain's sysroot.
 import { findCached } from '../../backend/find';
 import { resolveWithPin } from '../../backend/resolve';
 import { sysrootCopyHolds, sysrootCopyOf } from '../../backend/sysroot-copy';

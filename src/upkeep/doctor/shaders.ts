@@ -1,4 +1,5 @@
-// Checks the shader packages themselves, and gives the diagnoses that a build would give.
+// The check of the command `doctor` that looks for known mistakes in the shader packages and their
+// dependencies, without compiling them. It reports each as a build would.
 import { askCargo } from '../../project/ask-cargo';
 import type { Project, ShaderPackage } from '../../project/project';
 import { findProblems } from '../../diagnose/before';
@@ -14,7 +15,10 @@ function asVerdict({ diagnosis, message, hint, failure }: Problem): Verdict {
   return { ...(failure === 'possible' ? warning : error)(message, hint), diagnosis };
 }
 
-/** Has cargo fetch what the package depends on, whose files the other checks then read. */
+/**
+ * Has cargo download the package's dependencies, because `findProblems` reads their files. Returns
+ * a problem if a dependency is unavailable.
+ */
 async function fetchDependencies(
   shader: ShaderPackage,
   project: Project,
@@ -22,7 +26,8 @@ async function fetchDependencies(
 ): Promise<Problem[]> {
   if (project.lockfile.version === null) return [];
   const cargo = Cargo.modern(namedToolchain(request, context), context).with({
-    // The project's config may name a target and flags that only work with the backend.
+    // The project's .cargo/config.toml may set rustflags that only work with the SPIR-V backend.
+    // This empty variable overrides them.
     CARGO_ENCODED_RUSTFLAGS: '',
   });
   const args = ['tree', '--locked', '--edges=normal', '--target=all'];
@@ -35,11 +40,13 @@ export const dependencies: Check = async (known) => {
   const { request, resolution } = known;
   if (!resolution?.project) return [];
   const { project, source } = resolution;
-  // The check of the project has reported the settings that are ignored.
+  // Warnings are dropped here, because the check named `project` has already warned of the settings
+  // in `metadata.rust-gpu` that we ignore.
   const { context } = holdingWarnings(known.context);
   const verdicts: Verdict[] = [];
   if (project.lockfile.version === null) {
-    // This locks a copy of the project, as the first build would lock the project.
+    // There is no Cargo.lock, so cargo resolves the dependencies in a temporary copy of the
+    // project. That shows the errors which the first build would meet.
     const cargo = Cargo.modern(namedToolchain(request, context), context);
     await askCargo(request.crate, project, cargo, context).catch((cause) =>
       verdicts.push(verdictOn(cause)),

@@ -11,7 +11,11 @@ import { isFolder } from '../../support/read';
 import { remove } from '../../support/write';
 import { type Check, ok, verdictOn } from './check';
 
-/** Redirects a plan, so that it leaves the outputs alone and makes no new target folder in the project. */
+/**
+ * Changes a build plan to write into `scratch`, so that the trial leaves the project's compiled
+ * shaders and generated files alone. cargo's target folder is reused if it exists, and otherwise
+ * goes into `scratch` too.
+ */
 function intoScratch(plan: ShaderPlan, scratch: string): ShaderPlan {
   const folder = join(scratch, 'out', plan.shader.name);
   const manifest = plan.destination.manifest && join(folder, 'manifest.json');

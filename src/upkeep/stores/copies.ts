@@ -1,4 +1,6 @@
-// The two stores outside the cache: our copies of backends in toolchains, and in cargo-gpu's cache.
+// Tells the commands `list`, `verify`, `prune` and `uninstall` how to treat the copies of backends
+// that we put outside our cache: in toolchains' sysroots, and in cargo-gpu's cache. Each copy has a
+// marker, a small JSON file nearby, whose field `holds` is the digest that the copy should have.
 import {
   removeSysrootCopy,
   sysrootCopyHolds,

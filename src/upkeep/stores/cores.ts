@@ -1,5 +1,6 @@
-// The store of compiled `core` libraries. It has a folder for each backend, and one in that per
-// core.
+// Tells the commands `list`, `verify`, `prune` and `uninstall` how to treat the cached builds of
+// Rust's `core` library, called cores. The cache has a folder of cores for each backend, with a
+// subfolder for each target and set of flags.
 import { discardFolder } from '../../cache/commit';
 import { coreFolder, coreNames, findCore, listCores } from '../../cache/core';
 import { coresFolder } from '../../cache/entry';
@@ -41,7 +42,8 @@ export const cores: Store = {
       .flatMap((key) => {
         if (!items.has(key)) return [coresFolder(home, key)];
         const backend = items.get(key)?.backend;
-        // A backend with a damaged receipt is about to be pruned, and its cores go with it.
+        // `backend` is null when the receipt.json that describes it is unreadable. `prune` is about
+        // to remove such a backend, and its cores go with it.
         if (!backend) return [];
         return coreNames(home, key)
           .filter((name) => !findCore(home, backend, name))

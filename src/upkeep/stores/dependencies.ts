@@ -1,4 +1,6 @@
-// The store of compiled shader dependencies. Each folder in it is one set, compiled by one backend.
+// Tells the commands `list`, `verify`, `prune` and `uninstall` how to treat the cached dependencies
+// of shaders. They are kept in sets: a set is a folder with the packages that one shader build
+// compiled with one backend.
 import { discardFolder } from '../../cache/commit';
 import {
   backendKeyOf,

@@ -1,5 +1,7 @@
-// The table of all stores. To add one, give its folder a line in cache/layout.ts and its descriptor
-// a line here; the compiler refuses the first without the second.
+// The table of all stores. A store is one kind of thing that we keep on disk, such as backends or
+// build logs, and its `Store` object tells the commands `list`, `verify`, `prune` and `uninstall`
+// how to treat it. To add one, list its folder in cache/layout.ts and its `Store` in `IN_CACHE`
+// below. TypeScript reports an error if a folder has no `Store`.
 import { ownersOfLostFolders } from '../../cache/output-owners';
 import { discardFolder } from '../../cache/commit';
 import { AREAS, type Area, area, listArea } from '../../cache/layout';
@@ -28,7 +30,10 @@ const backends: Store = {
 
 const libraries: Store = { items: listLibraries };
 
-/** A temporary file is made beside its destination, so they are found in every store's folders. */
+/**
+ * The temporary files that killed runs have left. A temporary file is made beside its destination,
+ * so every folder of the cache is searched, and not only `tmp`.
+ */
 const tmp: Store = {
   findLeftovers(_, { home }) {
     const folders = [
@@ -50,8 +55,8 @@ const leases: Store = {
 const locks: Store = {
   findLeftovers(_, context) {
     const dead = pathsIn(context.home, 'locks').filter((path) => !isHeld(path, context));
-    // A dead lock is removed by taking and releasing it. Deleting its folder could remove the lock
-    // of a process that has taken it since.
+    // A lock is a folder. One whose owner has died is removed by taking and releasing it. Simply
+    // deleting the folder would be unsafe, since another process may have taken the lock meanwhile.
     return leftovers(dead, ABANDONED, (path) =>
       withLockIfFree({ path, purpose: 'pruning', freesSpace: true }, context, () =>
         Promise.resolve(),
@@ -60,7 +65,10 @@ const locks: Store = {
   },
 };
 
-/** A build renames its folder for as long as it runs, so every folder that is listed is idle. */
+/**
+ * The folders in which cargo compiles backends. A running build gives its folder a temporary name,
+ * which `pathsIn` does not list, so every listed folder is idle and can be removed.
+ */
 const build: Store = {
   findLeftovers: (_, { home }) => leftovers(pathsIn(home, 'build'), 'build folder', discardFolder),
 };
@@ -86,8 +94,9 @@ const outputs: Store = {
 };
 
 const IN_CACHE: Record<Area, Store> = {
-  // `prune` meets a size limit by removing items in this order. Libraries come after backends,
-  // because they are small and save every later build of a backend from compiling C++.
+  // The order of the first two matters. When the cache exceeds its size limit, `prune` removes
+  // backends before `libraries`, the compiled SPIRV-Tools. Those are kept longest, because they are
+  // small and save every later build of a backend from compiling C++.
   backends,
   libraries,
   tmp,

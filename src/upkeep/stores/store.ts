@@ -1,6 +1,7 @@
-// A store is one kind of thing that we keep, such as compiled `core`s or build logs. Its descriptor
-// tells `list`, `verify`, `prune` and `uninstall` how to treat it, so that they need not know each
-// kind. An item is a cached backend or SPIRV-Tools library. Most other things belong to an item.
+// A store is one kind of thing that we keep, such as builds of Rust's `core` library or build logs.
+// Its `Store` object tells the commands `list`, `verify`, `prune` and `uninstall` how to treat it,
+// so that they need not know each kind. An item is a cached backend or SPIRV-Tools library, and its
+// key is the name of its folder. Most other things belong to an item.
 import type { CachedBackend } from '../../cache/entry';
 import type { Context } from '../../support/context';
 import type { ProbedToolchain } from '../../toolchain/identify';
@@ -8,12 +9,15 @@ import type { Item } from '../inventory';
 
 /** A store defines only the members that apply to it. */
 export interface Store {
-  /** For a store whose contents have keys, locks and leases of their own: lists those contents. */
+  /** Lists the store's items. Only the stores of backends and of SPIRV-Tools libraries have any. */
   items?: (home: string) => Item[];
   /** The folders below the store's own in which a killed run may have left temporary files. */
   subfolders?: (home: string) => string[];
 
-  /** The paths that belong to the item with this key. They add to its size, and go when it does. */
+  /**
+   * The store's paths that belong to the item with this key. They count towards the item's size,
+   * and are removed with it.
+   */
   pathsOf?: (key: string, home: string) => string[];
   /** For a store outside the cache: removes the item's copies there. */
   removeCopies?: (item: Item, toolchains: ProbedToolchain[], context: Context) => Promise<void>;
@@ -23,7 +27,9 @@ export interface Store {
   /** For `verify`: the damage in what the store holds for a backend that is itself intact. */
   findProblems?: (backend: LocatedBackend, context: Context) => Promise<Damage[]>;
 
-  /** What `prune` always removes. */
+  /**
+   * Lists what `prune` removes even without a limit on age or size, such as a killed run's files.
+   */
   findLeftovers?: (cache: CacheState, context: Context) => Leftover[];
   /**
    * Those of the paths from `pathsOf` that are quick to make again. To meet a limit on age or size,
@@ -39,11 +45,11 @@ export interface LocatedBackend extends CachedBackend {
 
 /** What all the stores together hold for one backend. */
 export interface BackendHoldings {
-  /** The bytes of the backend and its cores. */
+  /** The size in bytes of the backend and of the `core` libraries that it has compiled. */
   size: number;
   /** The bytes of the shader dependencies that it has compiled. They are not part of `size`. */
   dependenciesSize: number;
-  /** The targets that have a cached `core`. */
+  /** The SPIR-V targets for which the cache has a `core` library compiled by this backend. */
   targets: string[];
   /** The path of its copy in a toolchain's sysroot, if there is one. */
   sysrootPath: string | null;
@@ -60,7 +66,10 @@ export interface Damage {
 export interface CacheState {
   /** Every backend and library, including damaged ones, by key. */
   items: Map<string, Item>;
-  /** Whether a running command holds the lock of the item with this key, or a lease on it. */
+  /**
+   * Whether a running command holds the lock of the item with this key, or has a lease on it: a
+   * file that declares the item to be in use.
+   */
   isInUse: (key: string) => boolean;
 }
 
