@@ -1,5 +1,8 @@
 // The public API. Nothing here prints or exits, and every failure is an RgpuError, except for an
 // error that a caller's own callback throws.
+//
+// The "backend" is Rust-GPU's codegen backend for rustc. A "registry" is a folder or server that
+// holds prebuilt backends, and is not a cargo registry.
 import { resolve as resolvePath } from 'node:path';
 import { call, checkArgument } from './api/call';
 import { installAll } from './api/install';
@@ -120,7 +123,7 @@ export function resolve(options: BackendOptions = {}): Promise<Report> {
   );
 }
 
-/** Makes the backend ready: from the cache, a registry or source. */
+/** Installs the backend unless it is cached, by downloading it or by compiling it from source. */
 export function install(options: InstallOptions = {}): Promise<InstalledReport> {
   return call(options, 'install', async (options, context) => {
     const request = toRequest(options, context);
@@ -138,7 +141,8 @@ export function which(options: BackendOptions = {}): Promise<InstalledReport> {
 }
 
 /**
- * Returns the known targets, capabilities or extensions, the cache folder or spirv-std's source.
+ * Returns one fact, chosen by `topic`: the known SPIR-V targets, capabilities or extensions, the
+ * cache folder, or where the crate's spirv-std comes from.
  */
 export function show<Topic extends keyof Shown>(
   topic: Topic,
@@ -174,7 +178,7 @@ export function clippy(
   return compile('clippy', options);
 }
 
-/** Builds now and after every change. Resolves once `signal` aborts. */
+/** Builds the shaders at once, and again after each change. Resolves when `signal` aborts. */
 export function watch(options: WatchOptions = {}): Promise<void> {
   return call(options, 'watch', async (options, context) => {
     for await (const build of watchShaders(toShaderRequest(options, context), () =>
@@ -218,7 +222,10 @@ export function shim(options: ShimOptions = {}): Promise<Shim> {
   );
 }
 
-/** Writes an installed backend and its compiled `core` libraries into a registry folder. */
+/**
+ * Archives an installed backend into the registry folder `out`, from which others can install it.
+ * The builds of Rust's `core` crate that were made with the backend are included.
+ */
 export function pack(options: BackendOptions & PackOptions): Promise<Packed> {
   return call(options, 'pack', ({ out, sign, ...options }, context) => {
     checkArgument('out', out, string);
@@ -248,11 +255,14 @@ export function list(options: UpkeepOptions = {}): Promise<Listing> {
   );
 }
 
-/** Removes cached backends, with their `core` libraries and their copies outside the cache. */
+/**
+ * Removes cached backends, together with the builds of Rust's `core` crate that they made and their
+ * copies in toolchain sysroots and in cargo-gpu's cache.
+ */
 export function uninstall(options: UninstallOptions = {}): Promise<{ removed: Removal[] }> {
   return call(options, 'uninstall', (options, context) => {
-    // `auto` may have chosen another kind of SPIRV-Tools at install time, so here it means any
-    // kind.
+    // `tools: 'auto'` picks compiled-in or installed SPIRV-Tools according to what is on PATH,
+    // which may have changed since the install. Here it therefore matches backends of both kinds.
     const tools = options.tools === 'auto' ? undefined : options.tools;
     return uninstallEntries(
       toUnwanted(options),
@@ -263,7 +273,8 @@ export function uninstall(options: UninstallOptions = {}): Promise<{ removed: Re
 }
 
 /**
- * Removes leftovers, build folders and unusable backends from the cache, unless they are in use.
+ * Removes from the cache what interrupted runs left behind, the folders in which backends were
+ * compiled, and backends that cannot be used any more. Anything in use is kept.
  */
 export function prune(options: PruneOptions = {}): Promise<Pruned> {
   return call(options, 'prune', (options, context) =>
@@ -271,7 +282,10 @@ export function prune(options: PruneOptions = {}): Promise<Pruned> {
   );
 }
 
-/** Checks every cached backend's digests and embedded rustc version, and has rustc load it. */
+/**
+ * Checks each cached backend for damage. It compares the checksums and the embedded rustc version
+ * with those recorded at install time, and has rustc load the backend.
+ */
 export function verify(options: VerifyOptions = {}): Promise<Verified> {
   return call(options, 'verify', (options, context) =>
     verifyCache(options.repair ?? false, toRequest(options, context), context),

@@ -1,5 +1,5 @@
-// What happens around every call of the library: its options are checked, since JavaScript callers
-// have no compiler to do that, and every failure becomes an RgpuError.
+// Wraps every public function of rgpu-toolchain's JavaScript API. It checks the options, since
+// JavaScript callers have no compiler to do that, and turns every failure into an RgpuError.
 import * as v from 'valibot';
 import type { OptionTable } from '../model/option';
 import { type Context, throwIfCancelled, warn } from '../support/context';
@@ -14,8 +14,8 @@ export function checkArgument(name: string, value: unknown, schema: v.GenericSch
 }
 
 /**
- * Throws if a value has the wrong type, and returns warnings for unknown names. Null means left
- * out.
+ * Throws if an option's value has the wrong type, and returns warnings about unknown option names.
+ * An option whose value is null counts as left out.
  */
 function checkOptions(options: unknown, table: OptionTable): string[] {
   if (!isRecord(options))
@@ -27,8 +27,8 @@ function checkOptions(options: unknown, table: OptionTable): string[] {
       checkArgument(name, value, declaration.schema);
       return [];
     }
-    // If `dryRun` were ignored, `uninstall` would remove backends that the caller only wanted
-    // listed.
+    // Other unknown options only cause a warning. This one is an error, because `uninstall` would
+    // go on to remove backends that the caller only wanted listed.
     if (name === 'dryRun' && value && table === SCHEMAS.uninstall)
       throw new RgpuError(
         'usage',
@@ -59,7 +59,8 @@ class Callbacks {
   }
 
   /**
-   * Copies the named options, guards each callback, and adds a signal that aborts when one fails.
+   * Returns a copy of the options that `names` lists, with each callback wrapped by `guard`. The
+   * copy's `signal` aborts when a callback fails or when the caller's own signal aborts.
    */
   guardAll<Options extends CommonOptions>(options: Options, names: string[]): Options {
     const guarded = names.map((name): [string, unknown] => {
@@ -73,8 +74,8 @@ class Callbacks {
   }
 
   /**
-   * A guarded callback returns undefined when it fails. `finish` then throws, so no caller sees
-   * that.
+   * Wraps a callback so that its error is recorded and cancels the call. The wrapper then returns
+   * undefined, but the API's caller never gets that value, because `finish` throws the error.
    */
   guard<F extends Callback>(callback: F): F {
     const guarded = (...args: never[]): unknown => {

@@ -1,5 +1,6 @@
-// The command `install`. For each Rust-GPU source it installs the backend, exports it to cargo-gpu,
-// compiles `core` for the targets that were asked for, and pushes the result to a registry.
+// Implements `install`. For each version of Rust-GPU that the selected packages use, it installs
+// the compiler backend. Where that is wanted, it also copies the backend into cargo-gpu's cache,
+// compiles Rust's `core` crate for SPIR-V targets, and uploads the backend for others to download.
 import { installBackend } from '../backend/install';
 import { resolveFromFiles } from '../backend/resolve';
 import { shareBackend } from '../backend/share';
@@ -30,7 +31,8 @@ async function installOne(
     const missing = missingCores(backend, targets, context);
     if (missing.length === 0 && !request.push) return reportBackend(backend);
     await using lease = await takeLease(backend.entry, 'install', context);
-    // Without a lease, `prune` has just removed the backend, so it is installed again.
+    // A lease stops other commands from removing the cached backend while this one uses it. There
+    // is none if the backend has just been removed or replaced, so the install starts over.
     if (!lease) continue;
     for (const settings of missing) await ensureCore(backend, settings, context);
     await shareBackend(backend.entry, request, context);

@@ -1,6 +1,10 @@
-// The options of the library's functions, which are also the flags of the commands. Each option is
-// declared once, in a table. The public types and each command's schema are made from those tables.
-// The options that shader/ reads directly are in model/shader-settings.ts and model/run-options.ts.
+// The options of the JavaScript API's functions, which are also the flags of the commands. Each
+// option is declared once, in a table, from which the public types and the run-time checks are
+// made. More options for compiling shaders are in model/shader-settings.ts and
+// model/run-options.ts.
+//
+// The "backend" is Rust-GPU's codegen backend for rustc. A "registry" is a folder or server that
+// holds prebuilt backends, and is not a cargo registry.
 import * as v from 'valibot';
 import {
   type OptionsOf,
@@ -26,7 +30,8 @@ const environment = v.custom<Environment>(
   'must be a table of strings',
 );
 
-// These two avoid `instanceof`, which fails for objects from another realm, as under a test runner.
+// The next two checks avoid `instanceof`, which rejects objects from another JavaScript realm, such
+// as the `vm` context of a test runner.
 const abortSignal = v.custom<AbortSignal>(
   (value) => isRecord(value) && typeof value.addEventListener === 'function',
   'must be an AbortSignal',
@@ -44,12 +49,15 @@ export const COMMON_OPTIONS = {
   cwd: option(string),
   /** The variables that we read and that child processes inherit. Default: `process.env`. */
   env: option(environment),
-  /** The cache folder. */
+  /** The folder in which rgpu-toolchain caches backends. Default: `RGPU_HOME` if it is set. */
   home: option(string),
   offline: option(boolean, flag('--offline', 'use no network')),
   /** Allows rustup to install a toolchain or component. */
   yes: option(boolean, flag('-y, --yes', 'let rustup install what is missing')),
-  /** Called at most once per call, when rustup has to install something and `yes` is not set. */
+  /**
+   * Asks the user whether rustup may install something, if `yes` is not set. Once it has answered
+   * true, it is not asked again during the same call.
+   */
   confirm: option(callback<(question: string) => Promise<boolean>>()),
   signal: option(abortSignal),
   onProgress: option(callback<(event: ProgressEvent) => void>()),
@@ -73,25 +81,28 @@ export const BACKEND_OPTIONS = {
     flag('--manifest-path <FILE>', 'in place of DIR, as in cargo', { parser: 'manifest-folder' }),
     flag('--shader-crate <DIR>', 'same as DIR', { isFromCargoGpu: true }),
   ),
-  /** A crates.io release, in place of the crate's own source. */
+  /** A Rust-GPU release on crates.io, to use in place of the Rust-GPU that the crate depends on. */
   rustGpu: option(string, flag('--rust-gpu <VERSION>', "a crates.io release, not the crate's own")),
-  /** A git URL, with `rev`, in place of the crate's own source. */
+  /**
+   * A git repository of Rust-GPU, to use at `rev` in place of the one that the crate depends on.
+   */
   git: option(
     string,
     flag('--git <URL>', "a git repository, not the crate's own"),
     flag('--spirv-builder-source <URL>', 'same as --git', { isFromCargoGpu: true }),
   ),
   rev: option(string, flag('--rev <REV>', 'the commit, branch or tag for --git')),
-  /** A Rust-GPU checkout, in place of the crate's own source. */
+  /** A local Rust-GPU checkout, to use in place of the Rust-GPU that the crate depends on. */
   path: option(string, flag('--path <CHECKOUT>', "a local Rust-GPU, not the crate's own")),
-  /** A rustup name or a folder, in place of the pinned nightly. */
+  /** A toolchain's rustup name or folder, to use in place of the nightly that Rust-GPU requires. */
   toolchain: option(string, flag('--toolchain <NAME_OR_DIR>', 'in place of the pinned nightly')),
   tools: option(
     oneOf(['compiled', 'installed', 'auto']),
     flag('--tools <KIND>', 'where SPIRV-Tools come from'),
   ),
   /**
-   * As in cargo-gpu, this is a git revision if a git URL is given or set, and otherwise a release.
+   * As in cargo-gpu, this is a git revision if a repository is named, by `git` or by
+   * `spirv-builder-source` in Cargo.toml. Otherwise it is the version of a Rust-GPU release.
    */
   spirvBuilderVersion: option(
     string,
@@ -102,8 +113,9 @@ export const BACKEND_OPTIONS = {
 };
 
 /**
- * Features can decide which backend is needed, so every function takes them. Only the commands that
- * compile have flags for them, and the first two flags are declared in model/shader-settings.ts.
+ * cargo features can decide which spirv-std a crate uses, so every function that selects a backend
+ * takes these options. Only the commands that compile have flags for them. The flags for `features`
+ * and `defaultFeatures` are declared in model/shader-settings.ts.
  */
 export const FEATURE_OPTIONS = {
   /** The crate's cargo features, which can decide between optional dependencies on spirv-std. */
@@ -112,14 +124,17 @@ export const FEATURE_OPTIONS = {
   allFeatures: option(boolean, flag('--all-features', "all of the crate's features")),
 };
 
-/** Selects a backend, by a crate or an explicit source, and by a toolchain. */
+/**
+ * Selects a backend by its toolchain and its Rust-GPU, which is either named directly or is the one
+ * that a crate depends on.
+ */
 export interface BackendOptions
   extends CommonOptions, OptionsOf<typeof BACKEND_OPTIONS>, OptionsOf<typeof FEATURE_OPTIONS> {}
 
 export const REGISTRY_OPTIONS = {
-  /** Where to look for prebuilts, in order. */
+  /** The registries in which to look for a prebuilt backend, in order. */
   registries: option(strings, flag('--registry <LOCATION>', 'look for prebuilts here; repeatable')),
-  /** minisign public keys, as text or files. */
+  /** The minisign public keys that are trusted to sign prebuilt backends, as text or file paths. */
   trustedKeys: option(strings, flag('--trusted-key <KEY>', 'a minisign public key; repeatable')),
 };
 
@@ -129,8 +144,8 @@ export const ACQUIRE_OPTIONS = {
   noBuild: option(boolean, flag('--no-build', 'only download')),
   fromSource: option(boolean, flag('--from-source', 'only build')),
   /**
-   * Compiles the backend as `cargo build --release` would, unless the cached one was built that
-   * way.
+   * Compiles the backend as `cargo build --release` would, without the shortcuts that make the
+   * default build faster. A cached backend is used only if it was compiled in this way.
    */
   plainBuild: option(boolean, flag('--plain-build', 'compile it as plain cargo would: slower')),
   /** A backend that was built elsewhere, to copy into the cache. */
@@ -139,11 +154,11 @@ export const ACQUIRE_OPTIONS = {
   jobs: option(jobCount, flag('-j, --jobs <N>', 'the most jobs at once, as in cargo')),
   noSysroot: option(boolean, flag('--no-sysroot', 'do not copy it into the sysroot')),
   /**
-   * Uploads the backend to this registry unless it is there. If that fails, there is only a
-   * warning.
+   * Uploads the backend to this registry, unless the registry already has it. A failed upload
+   * causes only a warning.
    */
   push: option(string, flag('--push <LOCATION>', 'upload what that registry lacks')),
-  /** A minisign secret key file, for `push`. */
+  /** The file of a minisign secret key, with which the backend that `push` uploads is signed. */
   sign: option(string, flag('--sign <SECRET_KEY_FILE>', 'sign the upload, with minisign')),
   /** Builds the backend again although it is cached. */
   rebuild: option(
@@ -153,9 +168,15 @@ export const ACQUIRE_OPTIONS = {
 };
 
 export const INSTALL_OPTIONS = {
-  /** SPIR-V targets to build `core` for now, instead of on first use. */
+  /**
+   * SPIR-V targets for which Rust's `core` crate is compiled during the install. For any other
+   * target, the first shader build that needs `core` compiles it.
+   */
   targets: option(strings, flag('--target <TARGET>', 'also build `core` for it; repeatable')),
-  /** Whether `install` also exports the backend to cargo-gpu. Default: if the project uses that. */
+  /**
+   * Whether `install` also copies the backend into cargo-gpu's cache. By default it does so if the
+   * project uses cargo-gpu.
+   */
   for: option(
     oneOf(['cargo-gpu', 'none']),
     flag('--for <TOOL>', 'also give that tool the backend'),
@@ -166,36 +187,41 @@ export interface InstallOptions
   extends BackendOptions, OptionsOf<typeof ACQUIRE_OPTIONS>, OptionsOf<typeof INSTALL_OPTIONS> {}
 
 export const BUILD_OPTIONS = {
-  /** A file for Rust constants that hold the module and describe its entry points. */
+  /** A Rust file to generate, whose constants hold the SPIR-V and describe its entry points. */
   bindings: option(string, flag('--bindings <FILE>', 'also write the entry points as Rust')),
   /** In place of `bindings`, a folder that gets a file `CRATE.bindings.rs` for each crate. */
   bindingsDir: option(string),
-  /** `build` compiles only to get the diagnostics, and writes no outputs. */
+  /** Makes `build` compile only to get the diagnostics, and write nothing to `outputDir`. */
   noOutputs: option(boolean),
-  /** When false, compiled dependencies are neither taken from the cache nor kept there. */
+  /**
+   * When false, the shader's compiled dependencies are neither taken from rgpu-toolchain's cache
+   * nor saved there.
+   */
   dependencyCache: option(
     boolean,
     flag('--no-dependency-cache', 'do not use the cache for dependencies', { sets: false }),
   ),
-  /** Files and folders that count as inputs although cargo does not know them. */
+  /** More files and folders whose change calls for a new build, beyond those that cargo tracks. */
   watchPaths: option(
     strings,
     flag('--watch-path <PATH>', 'an input that cargo misses; repeatable'),
   ),
   /** Prints each of rustc's diagnostics on one line. */
   shortMessages: option(boolean),
-  /** Keeps rustc's colours in the `output` events. */
+  /** Keeps rustc's colours in the `output` events that `onProgress` receives. */
   colour: option(boolean),
-  /** Leaves cargo's status lines out of the `output` events. */
+  /** Leaves cargo's status lines out of the `output` events that `onProgress` receives. */
   quiet: option(boolean),
   /**
-   * Receives cargo's JSON messages line by line. Diagnostics are among them, and are not rendered.
+   * Receives cargo's JSON messages, one line at a time. rustc's diagnostics are among them, and are
+   * then not sent to `onProgress` as text.
    */
   onMessage: option(callback<(line: string) => void>()),
 };
 
 /**
- * A setting that is left out comes from the crate's `metadata.rust-gpu.build`, or else its default.
+ * An option from `ShaderSettings` that is left out is read from the `metadata.rust-gpu.build` table
+ * in Cargo.toml. If it is not there either, its default applies.
  */
 export interface BuildOptions
   extends
@@ -219,7 +245,7 @@ export interface WatchOptions extends BuildOptions, OptionsOf<typeof WATCH_OPTIO
 export const NEW_OPTIONS = {
   /** Default: `graphics`. */
   template: option(oneOf(TEMPLATES), flag('--template <NAME>', `default: ${TEMPLATES[0]}`)),
-  /** A release from 0.10.0-alpha.1 on. Default: the newest that has a template. */
+  /** The Rust-GPU release that the new project uses. Default: the newest that has a template. */
   rustGpu: option(string, flag('--rust-gpu <VERSION>', `default: ${TEMPLATE_RELEASES[0]}`)),
 };
 
@@ -248,25 +274,34 @@ export const PUBLISH_OPTIONS = {
 export interface PublishOptions extends CommonOptions, OptionsOf<typeof PUBLISH_OPTIONS> {}
 
 export const SHIM_OPTIONS = {
-  /** Default: cargo's `bin`. */
+  /**
+   * The folder for the shim, which is a program named cargo-gpu that runs rgpu-toolchain. Default:
+   * the `bin` folder in cargo's home.
+   */
   folder: option(string, flag('[FOLDER]', "where to put cargo-gpu (default: cargo's bin)")),
-  /** Renames a real cargo-gpu in that folder, to make room for the shim. */
+  /** Renames a real cargo-gpu in `folder`, so that our program of that name can take its place. */
   force: option(boolean, flag('--force', 'rename a real cargo-gpu that is in the way')),
-  /** Removes the shim, and restores the cargo-gpu that `force` renamed. */
+  /** Removes our stand-in for cargo-gpu, and restores the real one if `force` has renamed it. */
   remove: option(boolean, flag('--remove', 'remove the shim, and undo --force')),
 };
 
 export interface ShimOptions extends CommonOptions, OptionsOf<typeof SHIM_OPTIONS> {}
 
 export const UPKEEP_OPTIONS = {
-  /** One more toolchain to consider, beside rustup's and those that backends were installed for. */
+  /**
+   * One more toolchain to match the cached backends against. rustup's toolchains, and those at the
+   * paths where backends were installed, are found without this option.
+   */
   toolchain: option(string, flag('--toolchain <NAME_OR_DIR>', 'a toolchain that has been moved')),
 };
 
 export interface UpkeepOptions extends CommonOptions, OptionsOf<typeof UPKEEP_OPTIONS> {}
 
 export const UNINSTALL_OPTIONS = {
-  /** A cached backend's key, a release's version or a crate's folder. */
+  /**
+   * The backend to remove, given by the key that `list` prints for it, by a Rust-GPU version, or by
+   * the folder of a crate that uses it.
+   */
   what: option(string, flag('[WHAT]', 'a crate folder, a version or a key (default: here)')),
   all: option(boolean, flag('--all', 'every backend')),
 };

@@ -1,4 +1,4 @@
-// Defines and builds the results that the library returns and `--json` prints.
+// Defines and builds the results that the JavaScript API returns and that `--json` prints.
 import type { Backend } from '../backend/find';
 import type { Resolution } from '../backend/resolve';
 import type { Origin, Tools } from '../model/backend-id';
@@ -15,20 +15,25 @@ import { RgpuError } from '../support/errors';
 import { groupBy } from '../support/group';
 import { findPinnedToolchain } from '../toolchain/choose';
 
-/** What `resolve`, `install` and `which` return. A field is null if it is unknown or does not apply. */
+/**
+ * What `resolve`, `install` and `which` return. A field is null if it is unknown or does not apply.
+ */
 export interface Report {
   source: SourceReport;
-  /** `resolve` reports the pinned toolchain here, and the other commands the one in use. */
+  /**
+   * For `resolve`, this is the nightly that the Rust-GPU revision requires. For the other commands,
+   * it is the toolchain that the backend was built for.
+   */
   toolchain: { channel: string | null; commit: string | null; sysroot: string | null };
   backend: {
     path: string | null;
     sysrootPath: string | null;
-    /** The copy that cargo-gpu will use, if `install` has exported the backend to it. */
+    /** The path of the backend's copy in cargo-gpu's cache, if `install` has put one there. */
     cargoGpuPath: string | null;
     origin: Origin | null;
     key: string | null;
     tools: Tools | null;
-    /** The id of the trusted key whose signature was checked when it was downloaded. */
+    /** The id of the minisign key whose signature was verified when the backend was downloaded. */
     signer: string | null;
   };
   pin: { channel: string; commit: string | null; components: string[]; from: string } | null;
@@ -37,13 +42,19 @@ export interface Report {
 }
 
 export interface InstalledReport extends Report {
-  /** `install` lists all backends here if the packages need several. The other fields describe the first. */
+  /**
+   * If the selected packages need several backends, `install` lists them all here. The other fields
+   * then describe the first one.
+   */
   backends?: InstalledReport[];
   toolchain: Report['toolchain'] & { sysroot: string };
   backend: Report['backend'] & { path: string; origin: Origin; key: string; tools: Tools };
 }
 
-/** `check` and `clippy` leave the outputs empty. */
+/**
+ * The result of compiling shaders. `check` and `clippy` write no SPIR-V, so for them the inherited
+ * fields `entryPoints` and `files` are empty and `manifest` is null.
+ */
 export interface BuildResult extends InstalledReport, Outputs {
   package: string;
   target: string;
@@ -52,8 +63,8 @@ export interface BuildResult extends InstalledReport, Outputs {
   /** The names of the environment variables whose change calls for another build. */
   inputVariables: string[];
   /**
-   * This lists each package's result when a workspace or several packages were built. The other fields then name the first package's backend
-   * and target, and list the outputs and inputs of all.
+   * Each package's own result, if a workspace or several packages were built. The other fields then
+   * name the first package's backend and target, and list the files and inputs of all packages.
    */
   packages?: BuildResult[];
 }
@@ -63,7 +74,7 @@ export interface FailedPackage {
   error: Pick<RgpuError, 'code' | 'message' | 'hint' | 'diagnosis'>;
 }
 
-/** The failure of a build of several packages, with what became of each. */
+/** The error from building several packages. `packages` holds each package's result or error. */
 export interface BuildFailure extends RgpuError {
   packages: (BuildResult | FailedPackage)[];
 }
@@ -74,7 +85,7 @@ export interface DylibInfo {
   /** The compiler's version, as `rustc -V` prints it. */
   rustcVersion: string;
   metadataVersion: number;
-  /** The file format and its number for the processor, such as `elf-62`. */
+  /** The dylib's file format and that format's code for the processor: `elf-62` is x86-64 ELF. */
   machine: string;
 }
 

@@ -1,6 +1,9 @@
-// Merges options and environment variables into one Request and one Context, and decides every
-// default. cli/warm/start.ts calls `createContext` and `toRequest` on every `which` and `install`,
-// so those two must not use the option declarations, which take time to evaluate.
+// Merges a call's options with the environment variables, and fills in defaults. The results are a
+// Request, which says what to do, and a Context, which holds the environment to do it in.
+//
+// cli/warm/start.ts calls `createContext` and `toRequest` to answer `which` and `install` quickly.
+// Those two functions must therefore not use the tables that declare the options, such as
+// `RUN_OPTIONS`, because building those tables slows the program's start.
 import { resolve } from 'node:path';
 import envPaths from 'env-paths';
 import { hasSpirvTools } from '../backend/tools';
@@ -103,7 +106,8 @@ function policyOf(
     refuseTogether({ '--plain-build': plainBuild, ...other });
   }
   const replacement = fromFile ? { dylib: resolve(cwd, fromFile) } : rebuild ? 'rebuild' : null;
-  // The variable may be set for a whole machine, so a flag that rules out compiling overrides it.
+  // RGPU_PLAIN_BUILD asks for a backend that is compiled here. It may be set for a whole machine,
+  // so --no-build and --from-file, which rule out compiling, override it instead of conflicting.
   const isPlain = plainBuild ?? (isSwitchedOn(env.RGPU_PLAIN_BUILD) && !noBuild && !fromFile);
   return {
     replacement,
@@ -189,8 +193,9 @@ export function toShaderRequest(options: WatchOptions, context: Context): Shader
   return {
     ...toRequest(options, context),
     ...fillDefaults(RUN_OPTIONS, options),
-    // A shader build loads the backend from the cache. It refreshes the sysroot copy only after an
-    // install, or else projects that share a nightly would keep replacing each other's copy.
+    // A shader build loads the backend from our cache, and needs no copy in the toolchain's
+    // sysroot. It writes that copy only if it has just installed the backend. If every build wrote
+    // it, projects that share a nightly would keep replacing each other's copy.
     sysrootCopy: options.noSysroot ? 'leave' : 'fill-if-new',
     mode,
     settings,

@@ -1,4 +1,5 @@
-// Answers `show`: the cache folder, spirv-std's source, or the known names of SPIR-V features.
+// Implements `show`, which returns the cache folder, where the crate's spirv-std comes from, or the
+// known names of SPIR-V targets, capabilities or extensions.
 import { requireProject, resolveExactly, resolveFromFiles } from '../backend/resolve';
 import { Checkouts } from '../backend/source/checkouts';
 import type { Request } from '../model/request';
@@ -10,7 +11,10 @@ import { RgpuError } from '../support/errors';
 /** What `show` returns for each topic. */
 export interface Shown {
   'cache-directory': { home: string };
-  /** Where the crate's spirv-std comes from, even if its settings name another Rust-GPU. */
+  /**
+   * Where the crate's spirv-std comes from, even if `spirv-builder-version` in Cargo.toml selects
+   * another Rust-GPU for the backend.
+   */
   'spirv-source': { source: SourceReport };
   capabilities: { capabilities: string[] };
   extensions: { extensions: string[] };

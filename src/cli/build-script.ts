@@ -10,7 +10,7 @@ import {
 } from '../index';
 import type { Session } from './session';
 
-/** The variables that can change any shader's build. */
+/** The environment variables whose value can affect the build of any shader. */
 const BUILD_VARIABLES = [
   'RUSTGPU_RUSTFLAGS',
   'RUSTGPU_CODEGEN_ARGS',
@@ -33,8 +33,10 @@ export function isVariableName(name: string): boolean {
 }
 
 /**
- * The name and value of a variable for each output. It is named after the file, unless two packages
- * have a file of that name. With several packages, each file is also `PACKAGE/FILE`.
+ * Returns the environment variables through which the crate's code finds the files that the build
+ * wrote, as pairs of name and path. A variable has its file's name, and is left out if two files
+ * share that name. If several packages were built, each file also gets a variable named
+ * `PACKAGE/FILE`. RGPU_MANIFEST is the JSON file that lists the entry points.
  */
 function fileVariables({ files, manifest, packages = [] }: BuildResult): [string, string][] {
   const named = files
@@ -64,7 +66,10 @@ function directivesFor(result: BuildResult): string {
   ].join('');
 }
 
-/** Turns warnings and compiler output into directives, since cargo hides a script's other output. */
+/**
+ * Turns our warnings and the compiler's output into `cargo:warning` directives, since cargo hides
+ * everything else that a successful build script prints.
+ */
 function warningsFor(event: ProgressEvent): string {
   const text = event.type === 'warning' ? event.message : event.type === 'output' ? event.text : '';
   return text
@@ -75,10 +80,11 @@ function warningsFor(event: ProgressEvent): string {
 }
 
 export async function runAsBuildScript(options: BuildOptions, session: Session): Promise<void> {
-  // When a shader crate's own build.rs runs us, the shader build runs that script once more, for the
-  // SPIR-V target. Building again would repeat that without end.
+  // When a shader crate's own build.rs runs this command, the shader build runs that build.rs once
+  // more, for the SPIR-V target. That inner run builds nothing, to avoid endless recursion.
   if (process.env.CARGO_CFG_TARGET_ARCH === 'spirv') {
-    // cargo takes a script that declares no input to depend on every file of its package.
+    // If a build script declares no input, cargo reruns it whenever any file of its package
+    // changes. This directive is printed only to prevent that.
     process.stdout.write(directive('rerun-if-env-changed', 'CARGO_CFG_TARGET_ARCH'));
     return;
   }

@@ -1,4 +1,4 @@
-// Describes a command as data, and registers such a definition with commander.
+// Describes a CLI command as data, and registers it with commander, the argument parser.
 import type { Command } from 'commander';
 import type { CommonOptions } from '../index';
 import { type CommandFlag, addFlags } from './flags';
@@ -7,12 +7,18 @@ import type { Session } from './session';
 export interface CommandDefinition<Options extends CommonOptions = CommonOptions> {
   name: string;
   description: string;
-  /** Replaces the usage line that commander derives. A `--` in it allows trailing arguments. */
+  /**
+   * Replaces the usage line that commander generates. If the text contains `-- `, the command takes
+   * the arguments after `--` unparsed, in `session.trailing`.
+   */
   usage?: string;
   flags: CommandFlag[];
   /** In an example, `$0` stands for the program's name. */
   examples: string[];
-  /** `options` holds the values of the flags that were given, and the session's common options. */
+  /**
+   * `options` holds the values of the flags that were given, together with the options that every
+   * command passes to the API, such as the abort signal and the progress callback.
+   */
   run(options: Options, session: Session, program: Command): Promise<void> | void;
 }
 

@@ -1,5 +1,5 @@
-// Gives the backend's errors a location in the user's code. An editor shows only diagnostics that
-// have such a location, and the backend's often lack one.
+// Gives the errors from Rust-GPU's backend a location in the user's code. An editor shows only
+// diagnostics that have such a location, and the backend's errors often lack one.
 import { isAbsolute } from 'node:path';
 
 /** The part of rustc's diagnostics that we read. */
@@ -17,8 +17,8 @@ interface Span {
 }
 
 /**
- * Removes the backend's quirks: it writes a file's name as `<PATH>`, and an unknown location as an
- * empty span.
+ * Corrects two quirks in the backend's spans. It removes the angle brackets from a file name such
+ * as `<src/lib.rs>`, and drops the empty spans that stand for an unknown location.
  */
 function normaliseSpans(diagnostic: RustcDiagnostic): RustcDiagnostic {
   const spans = diagnostic.spans
@@ -33,7 +33,8 @@ function normaliseSpans(diagnostic: RustcDiagnostic): RustcDiagnostic {
 const isInWorkspace = (span: Span): boolean => span.is_primary && !isAbsolute(span.file_name);
 
 /**
- * If an error has no location in the workspace but one of its notes does, the error takes that one.
+ * If an error has no primary span in the workspace, but one of the `note:` messages attached to it
+ * has, that span becomes the error's primary span.
  */
 function moveToUse(diagnostic: RustcDiagnostic): RustcDiagnostic {
   const use = diagnostic.children.flatMap((it) => it.spans).find(isInWorkspace);
@@ -42,7 +43,10 @@ function moveToUse(diagnostic: RustcDiagnostic): RustcDiagnostic {
   return { ...diagnostic, spans: [use, ...others] };
 }
 
-/** Rewrites one of cargo's JSON messages for an editor. If it is an error, that is returned too. */
+/**
+ * Takes one line of cargo's JSON output. If it is a compiler error, returns the line with its spans
+ * corrected, and the parsed error. Any other line is returned unchanged.
+ */
 export function placeMessage(line: string): { line: string; error: RustcDiagnostic | null } {
   try {
     const parsed = JSON.parse(line) as { message?: RustcDiagnostic };

@@ -1,4 +1,5 @@
-// Turns option declarations into commander's flags, and a parsed command line back into options.
+// Turns the declarations of the API's options into flags for commander, the argument parser, and
+// turns a parsed command line back into an options object.
 import { basename, dirname, resolve } from 'node:path';
 import { Argument, type Command, InvalidArgumentError, Option } from 'commander';
 import { RgpuError } from '../index';
@@ -27,7 +28,10 @@ export function flagsOf(table: OptionTable, heading = 'Options:'): CommandFlag[]
   );
 }
 
-/** An empty value usually comes from an unset shell variable, and must not select the default. */
+/**
+ * Rejects an empty value. One usually comes from an unset shell variable, and treating it as if the
+ * flag were left out would hide that mistake.
+ */
 function nonEmpty(text: string): string {
   if (text === '') throw new InvalidArgumentError('It is empty.');
   return text;
@@ -121,8 +125,8 @@ function addOption(command: Command, flag: CommandFlag): AddedFlag {
   else if (takesValue) option.argParser(parserOf(flag));
   command.addOption(option);
   const read = (): unknown => {
-    // commander gives a `--no-…` flag a value even when it is left out, so the value's source
-    // decides.
+    // commander gives a `--no-…` flag a value even when it is left out, so we ask commander whether
+    // the value came from the command line.
     if (command.getOptionValueSource(option.attributeName()) !== 'cli') return undefined;
     if (!takesValue) return flag.sets ?? true;
     const value: unknown = command.getOptionValue(option.attributeName());

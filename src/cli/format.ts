@@ -1,4 +1,4 @@
-// Formats the library's results as text for a terminal.
+// Formats the results of the JavaScript API as text for a terminal.
 import { basename, dirname, join, relative } from 'node:path';
 import type { BuildResult, EntryPoint, InstalledReport, Removal, Report } from '../index';
 
@@ -58,7 +58,7 @@ function formatPath(path: string): string {
   return relativePath.length < path.length ? relativePath : path;
 }
 
-/** Each binding gets a row of its own, which keeps the table narrow. */
+/** Returns an entry point's table rows. Each descriptor binding gets a row, to keep them narrow. */
 function entryPointRows(entry: EntryPoint): string[][] {
   const { name, stage, workgroupSize, bindings, path, wgslPath } = entry;
   const [first = '-', ...others] = bindings.map((it) => `${it.set}:${it.binding} ${it.kind}`);

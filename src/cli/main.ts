@@ -41,9 +41,10 @@ function ignoreClosedPipes(): void {
 }
 
 /**
- * undici parses HTTP in WebAssembly. V8 would spend 30 MB and 0.1 s on optimising that code, which
- * is more than a download gains from it. The V8 flag affects the whole process, so the library does
- * not set it. It is set late because Node's own modules load more slowly once a flag has changed.
+ * Stops V8 from optimising WebAssembly, in which undici, Node's HTTP client, parses responses. The
+ * optimising costs 30 MB and 0.1 s, which is more than a download gains from it. The V8 flag
+ * affects the whole process, so only the CLI sets it, and the API does not. It is set just before a
+ * connection is made, because Node's own modules load more slowly once a V8 flag has changed.
  */
 function disableWasmOptimiser(): void {
   subscribe('undici:client:beforeConnect', () => {
@@ -60,9 +61,11 @@ export async function main(allArgs: string[], programName: string): Promise<void
   const session = new Session(abortOnSignals(), split < 0 ? [] : allArgs.slice(split + 1));
   const program = createProgram(session, args[0], programName);
   try {
-    // Without `--`, we would take the flags of the user's program, such as `--help`, for our own.
+    // `exec` requires `--` before the program to run. If we parsed a line that lacks it, we would
+    // mistake that program's flags, such as `--help`, for our own.
     if (command === 'exec' && split < 0 && operands.length > 0) throw noCommandToRun();
-    // `install --version 0.9.0` would otherwise print our version, install nothing and exit with 0.
+    // A user may write `install --version 0.9.0` to mean a version of Rust-GPU. Without this check,
+    // commander would print rgpu-toolchain's version, install nothing and exit with 0.
     if (operands.length > 0 && args.some((arg) => /^(--version$|-[vqy]*V)/.test(arg))) {
       const hint = 'for a version of Rust-GPU, use --rust-gpu VERSION';
       throw new RgpuError(

@@ -1,4 +1,4 @@
-// Builds commander's program from the global flags and the list of commands.
+// Sets up commander, the argument parser, with the global flags and the list of commands.
 import { Command } from 'commander';
 import { version } from '../../package.json';
 import { COMMON_OPTIONS } from '../api/options';
@@ -46,7 +46,10 @@ const COMMANDS: Record<string, CommandDefinition[]> = {
   ],
 };
 
-/** Editors and build scripts run these often. To start sooner, we then set up no other command. */
+/**
+ * Editors and build scripts run these commands often. When one of them is the first argument, it is
+ * the only command that is registered with commander, which shortens the start.
+ */
 const FREQUENT = ['build', 'check', 'clippy'];
 
 /** Whether the command hands the arguments after `--` to another program. */
@@ -58,7 +61,8 @@ export function takesTrailingArguments(commandName: string | undefined): boolean
 
 /** `firstArg` is the first argument on the command line, which is usually the command's name. */
 export function createProgram(session: Session, firstArg = '', programName = ''): Command {
-  // Build scripts compare the output of `cargo gpu --version` with the release that they need.
+  // When we are installed under the name cargo-gpu, the version text imitates cargo-gpu's, because
+  // build scripts compare the output of `cargo gpu --version` with the release that they need.
   const versionText =
     programName === 'cargo-gpu' ? `cargo-gpu 0.11.0 (rgpu-toolchain ${version})` : version;
   const program = new Command('rgpu-toolchain')

@@ -10,9 +10,10 @@ import { platform } from '../support/platform';
 const FORWARDED_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT', 'SIGUSR1', 'SIGUSR2'] as const;
 
 /**
- * Ctrl-C signals the whole process group, so forwarding it would deliver it to the child twice.
- * Node does not say who sent a signal. To find out, an idle `cat` waits in our process group: if it
- * still echoes after a signal, then that signal was sent to us alone.
+ * Finds out whether a signal was sent to our whole process group, as Ctrl-C is. The child then has
+ * it already, and forwarding it would deliver it twice. Node does not tell us, so an idle `cat`
+ * process waits in our group. If `cat` is still alive to echo its input after a signal, then that
+ * signal was sent to us alone.
  */
 class GroupSignalDetector {
   private cat = GroupSignalDetector.start();

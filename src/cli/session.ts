@@ -52,7 +52,8 @@ export class Session {
   }
 
   /**
-   * Prints findings, and throws `failure` unless they are `ok`. `--json` puts both in one document.
+   * Prints the result of `doctor` or `verify`, and throws `failure` unless `findings.ok` is true.
+   * With `--json`, failed findings are saved instead, to be printed in one document with the error.
    */
   conclude(findings: { ok: boolean }, text: string, failure: RgpuError): void {
     if (findings.ok) return this.summarise(findings, text);

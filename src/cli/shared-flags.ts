@@ -32,7 +32,10 @@ export const INSTALL_FLAGS = [
 
 export const CODEGEN_FLAGS = [...INSTALL_FLAGS, ...flagsOf(CODEGEN_SETTINGS, 'Code generation:')];
 
-/** These flags have no library option of the same name. `toBuildOptions` translates them. */
+/**
+ * These flags have no option of the same name in the JavaScript API. `toBuildOptions` turns
+ * `frozen` and `messageFormat` into options that the API has.
+ */
 const COMMAND_LINE_ONLY = {
   frozen: option(boolean, flag('--frozen', '--locked and --offline')),
   messageFormat: option(
@@ -53,7 +56,7 @@ export const COMPILE_FLAGS = [
 export type CompileFlags = BuildOptions & OptionsOf<typeof COMMAND_LINE_ONLY>;
 
 export function toBuildOptions(flags: CompileFlags, session: Session): BuildOptions {
-  // `watch` only chooses which function of the library is called.
+  // `watch` is dropped here, because the command reads it to choose which API function to call.
   const { frozen, messageFormat = 'human', watch: _watch, ...options } = flags;
   return {
     ...options,

@@ -25,7 +25,8 @@ const ASSIGNMENTS: Record<Shell, (name: string, value: string) => string> = {
 export function assignments(variables: Record<string, string>, shell: Shell): string {
   return (
     Object.entries(variables)
-      // A GitHub runner builds PATH itself. There, RUSTC and RUSTUP_TOOLCHAIN select the toolchain.
+      // The `github` format is for $GITHUB_ENV. A GitHub Actions runner assembles PATH itself, so
+      // PATH is left out there, and RUSTC and RUSTUP_TOOLCHAIN select the toolchain.
       .filter(([name]) => shell !== 'github' || name !== 'PATH')
       .map(([name, value]) => `${ASSIGNMENTS[shell](name, value)}\n`)
       .join('')

@@ -4,8 +4,8 @@ import { formatBytes, formatDuration, formatTimeLeft } from './format';
 
 type Progress = Extract<ProgressEvent, { type: 'progress' }>;
 
-// These three are the shortest pauses between two reports of progress: on a terminal, in a log when
-// the count has changed, and in a log when it has not.
+// The next three constants are the shortest pauses between two progress reports. In order, they
+// apply on a terminal, in a log when work has advanced, and in a log when it has not.
 const REDRAW_MS = 100;
 const LOG_CHANGE_MS = 10_000;
 /**

@@ -1,4 +1,4 @@
-// Prints the results of a watch as they come.
+// Rebuilds shaders whenever their files change, and prints the result of each build.
 import { type WatchOptions, watch } from '../index';
 import { builtSummary } from './format';
 import type { Session } from './session';

@@ -39,7 +39,7 @@ function tomlValue(value: unknown): string {
   return `{ ${fields.map(([key, it]) => `${tomlKey(key)} = ${tomlValue(it)}`).join(', ')} }`;
 }
 
-/** Words the step of setting `values` in one table of a manifest. */
+/** Returns an instruction that tells the user to set `values` in one table of a Cargo.toml. */
 export function setThis(manifest: string, table: string, values: Table, context: Context): string {
   const lines = Object.entries(values).map(([key, it]) => `\n  ${tomlKey(key)} = ${tomlValue(it)}`);
   return `set this under [${table}] in ${shown(manifest, context)}:${lines.join('')}`;
@@ -54,10 +54,11 @@ function fieldsOf(entry: unknown): Table {
 }
 
 /**
- * Words the step of rewriting a dependency's entry with `change` applied.
+ * Returns an instruction that shows the user a dependency's Cargo.toml entry with `change` applied.
  *
- * An entry with `workspace = true` is written out in full in the package that uses it. Changing the
- * workspace's entry instead could also affect the crates that run on the CPU.
+ * For an entry with `workspace = true`, the instruction spells out the whole entry in the package
+ * that uses it. We do not advise changing `[workspace.dependencies]`, because that could also
+ * affect the crates that run on the CPU.
  */
 export function changeDependency(
   { user, dependency }: Use,

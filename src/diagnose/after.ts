@@ -28,10 +28,11 @@ const TWO_GLAMS = /(multiple|two) different versions of crate `glam/;
 export interface FailedCompile {
   backend: Backend;
   transcript: Transcript;
-  /** The cargo that ran the compile, and its arguments that chose the package, features and target. */
+  /** The cargo that ran the failed compile. */
   cargo: Cargo;
+  /** The arguments of that cargo run which chose the package, features and target. */
   selection: string[];
-  /** The file that keeps the errors which are not shown. It lies in the target folder. */
+  /** The file in cargo's target folder to which the errors are written if not all are shown. */
   log: string;
 }
 
@@ -84,7 +85,8 @@ const wantsStd: Recogniser = async ({ transcript, cargo, selection }, checked) =
   const inverted = ['--invert', `${crate.name}@${crate.version}`, '--prefix=depth'];
   const args = ['tree', ...selection, '--edges=normal,features,no-proc-macro', ...inverted];
   const tree = (await cargo.run(args, checked.own.dir)).stdout;
-  // The shader's own `extern crate std` is an error like any other.
+  // If the crate that needs `std` is the shader itself, and no feature named `std` or `alloc` is
+  // involved, its source must say `extern crate std` or the like. rustc's error explains that.
   const isOwn = crate.folder === checked.own.dir && !/feature "(std|alloc)"/.test(tree);
   return isOwn ? null : explainStd(crate, tree, checked);
 };
@@ -126,7 +128,10 @@ export function withoutEntryPoints(crate: string): Cause {
 }
 
 const CRASH = /SIG(SEGV|ILL|BUS|ABRT)|STATUS_[A-Z_]+\)|the compiler unexpectedly panicked/;
-/** These crashes have causes that another build of the backend would not remove. */
+/**
+ * Matches stack overflows and panics in naga. They do not depend on how the backend was compiled,
+ * so recompiling it with `--plain-build` would not help.
+ */
 const CRASH_OF_ANY_BUILD = /overflowed its stack|STATUS_STACK_OVERFLOW|panicked at \S*naga/;
 
 const crashedBackend: Recogniser = (failed, { own, context }) => {
@@ -150,7 +155,8 @@ const RECOGNISERS: Recogniser[] = [
   noEntryPoints,
   (failed) => duplicatesInFailedCompile(outputOf(failed)),
   (failed, checked) => missingCapabilities(outputOf(failed), checked),
-  // An error that points at a source line shows that rustc has loaded the backend.
+  // If an error points at a source line, with `-->`, then rustc has loaded the backend. Only
+  // otherwise is it worth testing whether the backend can be loaded.
   ({ backend, transcript }, { context }) =>
     transcript.errors.some(({ rendered }) => rendered.includes('-->'))
       ? null
@@ -170,13 +176,18 @@ async function recognise(
       if (cause) return cause;
     }
   } catch (error) {
-    // The files may have changed meanwhile, and then the compiler's errors are all that we have.
+    // A recogniser can fail, for example if the project's files have changed since the compile. Its
+    // error is dropped, so that the user sees the compiler's errors without a diagnosis.
     if (hasCode(error, 'cancelled')) throw error;
   }
   return null;
 }
 
-/** Shows as many of the transcript's held errors as are of use, and returns the build's error. */
+/**
+ * Returns the error for a failed shader build, and prints the compiler errors that `transcript`
+ * held back during the build. If a cause is recognised, only the first lines of those errors are
+ * printed, and the rest can be read in the file `failed.log`.
+ */
 export async function explainFailure(
   subject: Subject,
   failed: FailedCompile,
@@ -185,7 +196,8 @@ export async function explainFailure(
   const { transcript, log } = failed;
   const first = /^error.*/m.exec(outputOf(failed))?.[0];
   const summary = `${subject.shader.name} did not compile${first ? `\n  ${first}` : ''}`;
-  // An error that quotes the user's source could contain any words, so those are left out here.
+  // The output is searched for signs of a machine problem, such as a full disk. Errors that quote
+  // source code are left out of that search, because the quoted code could contain any words.
   const unquoted = transcript.errors.flatMap((it) =>
     it.rendered.includes('-->') ? [] : it.rendered,
   );
@@ -210,7 +222,7 @@ export async function explainFailure(
   return new RgpuError('compile-failed', message, cause.hint, { diagnosis: cause.diagnosis });
 }
 
-/** Returns the error for a failed compile of `core`. `lines` are what cargo printed. */
+/** Returns the error for a failed compile of Rust's `core` crate. `lines` is cargo's output. */
 export async function explainCoreFailure(
   target: string,
   lines: string[],

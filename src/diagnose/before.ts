@@ -29,7 +29,10 @@ const CHECKS: ((checked: ShaderUnderCheck) => Problem[] | Promise<Problem[]>)[] 
   privateModules,
 ];
 
-/** Returns the problems that all checks find. It starts cargo only to try out a remedy. */
+/**
+ * Runs every check, and returns the problems found. A check may start cargo, but only to test
+ * whether the remedy that it is about to suggest works.
+ */
 export async function findProblems(subject: Subject, context: Context): Promise<Problem[]> {
   const checked = new ShaderUnderCheck(subject, context);
   const problems: Problem[] = [];
@@ -49,14 +52,14 @@ export async function checkBeforeBuild(subject: Subject, context: Context): Prom
   refuseOrWarn(await findProblems(subject, context), context);
 }
 
-/** Checks the spelling of the target, capabilities and extensions, which needs no crate. */
+/** Checks the spelling of the target, capabilities and extensions, without reading any crate. */
 export function checkNames(settings: Partial<ShaderSettings>, context: Context): void {
   refuseOrWarn(unknownNames(settings, context), context);
 }
 
 /**
- * Returns the arguments of the `cargo update` commands that would move a newly generated lockfile
- * off the dependency versions that break the package.
+ * Returns the arguments of the `cargo update` commands that would replace, in a newly generated
+ * Cargo.lock, the dependency versions that are known to break the shader package.
  */
 export function lockfileRemedies(subject: Subject, context: Context): string[][] {
   const checked = new ShaderUnderCheck(subject, context);

@@ -4,7 +4,10 @@ import names from '../../registry/spirv-names.json';
 import { BUILD_SETTINGS, setThis } from './advice';
 import type { ShaderUnderCheck, Problem } from './shader-under-check';
 
-/** Error messages that name a missing capability or extension, or a list of alternatives. */
+/**
+ * These match the error messages that name a missing capability or extension. Some messages list
+ * several names, any one of which would do.
+ */
 const MISSING_PATTERNS = {
   capabilities:
     /without `?OpCapability (\w+)|requires one of these capabilities: (.+)|requires (?:the |an? )?(\w+) capability|[Cc]apability (\w+) is required/g,
@@ -18,8 +21,8 @@ const NEEDS_EXTENSION = /Capability (\w+) is not allowed by .*requires extension
 const CAPABILITIES_BY_EXTENSION: Record<string, string[]> = names.extensions;
 
 /**
- * Picks the alternative that most devices support. `Kernel` and `Addresses` are for OpenCL and are
- * never picked, and a name that is specific to one GPU vendor is the last choice.
+ * Picks the capability or extension that most devices are likely to support. `Kernel` and
+ * `Addresses` are for OpenCL and are never picked, and one GPU vendor's name is the last choice.
  */
 function mostPortable(choices: string[]): string | undefined {
   const forShaders = choices.filter((it) => !['Kernel', 'Addresses'].includes(it));
@@ -29,7 +32,7 @@ function mostPortable(choices: string[]): string | undefined {
 
 /**
  * Adds names to `chosen` until it contains at least one from each list of alternatives. Short lists
- * go first, because a name that they force may also satisfy a longer list.
+ * go first, because the name picked from a short list may also satisfy a longer one.
  */
 function satisfy(chosen: string[], lists: string[][]): void {
   for (const choices of lists.sort((a, b) => a.length - b.length)) {
@@ -60,8 +63,8 @@ function requiredNames(
     );
   const [capabilities, extensions] = [[...settings.capabilities], [...settings.extensions]];
   satisfy(capabilities, alternativesIn(MISSING_PATTERNS.capabilities));
-  // A capability with a suffix such as KHR or EXT needs an extension. The others are in core
-  // SPIR-V.
+  // A capability with a suffix such as KHR or EXT also needs an extension. One without a suffix is
+  // part of SPIR-V itself.
   const needingExtension = capabilities
     .slice(settings.capabilities.length)
     .filter((it) => /[A-Z]{2}$/.test(it));
@@ -80,7 +83,8 @@ function requiredNames(
 
 export function missingCapabilities(output: string, checked: ShaderUnderCheck): Problem | null {
   const { own, subject, context } = checked;
-  // A flag or setting replaces the whole list, so the remedy repeats the names that are already on.
+  // A list given by a flag or in Cargo.toml replaces the current list instead of adding to it, so
+  // the remedy repeats the names that are already on.
   const lists = Object.entries(requiredNames(output, checked)).flatMap(([name, all]) => {
     const key = name as Kind;
     const missing = all.slice(subject.settings[key].length);

@@ -1,7 +1,7 @@
-// Finds entry points with the same name and stage. If their parameters are alike too, the backend's
-// linker keeps one and says nothing, so the finished module cannot show the mistake. The crate's
-// object file, which the backend leaves beside the module, has them all. Unlike the sources, it
-// holds exactly what was compiled, after macros and `cfg`.
+// Finds shader entry points that have the same name and stage. If their parameters are alike too,
+// Rust-GPU's linker silently keeps only one, so the finished SPIR-V module cannot show the mistake.
+// We therefore read the crate's object file, which the backend leaves beside the module and which
+// has every entry point. Unlike the sources, it holds what was compiled, after macros and `cfg`.
 import { readFileSync } from 'node:fs';
 import { join, parse } from 'node:path';
 import { entryStubs, functionsBehind } from '../spirv/entry-functions';
@@ -33,8 +33,8 @@ export function duplicatesAmong<T extends { name: string; stage: string }>(
 }
 
 /**
- * The object file from rustc's last run on the library `crate`. An object's name varies with
- * features and flags, and the backend removes none, so older ones may lie beside it.
+ * Returns the object file from rustc's last run on `crate`. The file's name varies with features
+ * and flags, and the backend removes none, so `folder` may also hold older ones.
  */
 function latestObject(folder: string, crate: string): string | undefined {
   const timeOf = (path: string): number => statOf(path)?.mtimeMs ?? 0;
@@ -44,7 +44,7 @@ function latestObject(folder: string, crate: string): string | undefined {
     .sort((a, b) => timeOf(b) - timeOf(a))[0];
 }
 
-/** The duplicates in the library `crate`, whose files rustc wrote to `folder`. */
+/** Reports the duplicate entry points of `crate`, whose object file rustc wrote to `folder`. */
 export function duplicatesInObject(folder: string, crate: string): Cause | null {
   const path = latestObject(folder, crate);
   if (path === undefined) return null;
@@ -52,7 +52,10 @@ export function duplicatesInObject(folder: string, crate: string): Cause | null 
   return duplicatesAmong(entryStubs(object), (stubs) => functionsBehind(stubs, object));
 }
 
-/** Duplicates whose parameters differ are refused by spirv-val, whose `output` names no function. */
+/**
+ * Reports duplicates that made the compile fail, which happens if their parameters differ. The
+ * error in `output` is spirv-val's and names no Rust function, so the object file is read too.
+ */
 export function duplicatesInFailedCompile(output: string): Cause | null {
   if (!output.includes('Entry points cannot share the same name')) return null;
   const module = /note: module `(.+)`/.exec(output)?.[1];

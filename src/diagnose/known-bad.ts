@@ -15,9 +15,12 @@ interface Rule {
   /** A version that works, which the remedy recommends. */
   use: string;
   problem: string;
-  /** True if the bad version matters only where spirv-std depends on it, and then always fails. */
+  /**
+   * True if the bad version breaks the compile of spirv-std itself. The build then always fails if
+   * spirv-std depends on that version, and the rule does not apply to other users of it.
+   */
   breaksSpirvStd?: boolean;
-  /** The bad version works after all if some crate turns on all of these features of it. */
+  /** The bad version works after all if these cargo features of the dependency are all enabled. */
   unlessFeatures?: string[];
 }
 
@@ -30,8 +33,9 @@ export interface BadVersion {
 const RULES: Rule[] = knownBad.dependencies;
 
 /**
- * Returns the Rust-GPU version to match rules against, or null if the version says too little.
- * Years of git commits all call themselves 0.9.0, so from 0.9.0 on only a crates.io release counts.
+ * Returns the Rust-GPU version to match rules against, or null if it does not identify the code.
+ * Years of git commits all have the version 0.9.0, so from 0.9.0 on, a version is trusted only if
+ * it is that of a crates.io release.
  */
 function meaningfulVersion({ kind, version }: Source): string | null {
   const isEarly = matchesRequirement(version?.replace(/-.*/, '') ?? '', '<0.9.0');

@@ -1,4 +1,5 @@
-// Checks the names of targets, capabilities and extensions against our lists, to catch typos.
+// Catches typos in the names of SPIR-V targets, capabilities and extensions, by comparing them with
+// the lists in registry/spirv-names.json.
 import { distance } from 'fastest-levenshtein';
 import names from '../../registry/spirv-names.json';
 import type { Context } from '../support/context';
@@ -16,7 +17,10 @@ export const SPIRV_NAMES: Record<'targets' | 'capabilities' | 'extensions', stri
 
 const PREFIX = 'spirv-unknown-';
 const SINGULAR = { targets: 'target', capabilities: 'capability', extensions: 'extension' };
-/** A name that is more edits than this from a known one may be a real name newer than our lists. */
+/**
+ * An unknown name counts as a typo if it is at most this many character edits from a known one. Any
+ * other unknown name may be a real one that is newer than our lists.
+ */
 const MAX_TYPO_DISTANCE = 2;
 
 const short = (name: string): string => name.replace(PREFIX, '');
@@ -28,13 +32,15 @@ export function nearestName(list: keyof typeof SPIRV_NAMES, name: string): strin
 function unknownAmong(list: keyof typeof SPIRV_NAMES, given: string[]): Problem[] {
   const isKnown = (it: string): boolean =>
     SPIRV_NAMES[list].includes(it) || names.otherSpellings.includes(it);
-  // A Vulkan target may end in a SPIR-V version, as in `vulkan1.1-spv1.4`.
+  // A Vulkan target may end in a SPIR-V version, as in `vulkan1.1-spv1.4`. That suffix is removed
+  // before the name is looked up.
   const unknown = given.filter((it) => !isKnown(it.replace(/(?<=vulkan1\.\d)-spv1\.\d$/, '')));
   return unknown.map(short).map((name) => {
     const suggestion = nearestName(list, name);
     const isTypo =
       suggestion && distance(name.toLowerCase(), suggestion.toLowerCase()) <= MAX_TYPO_DISTANCE;
-    // The backend accepts any extension name, so a misspelt one cannot be said to fail the build.
+    // A typo in a target or capability stops the build. One in an extension causes only a warning,
+    // because the backend accepts any extension name.
     const isRefused = isTypo && list !== 'extensions';
     const hint = [
       `${suggestion ? `did you mean \`${suggestion}\`? ` : ''}\`rgpu-toolchain show ${list}\` lists them`,

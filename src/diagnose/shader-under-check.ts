@@ -17,12 +17,18 @@ import type { ShaderSettings } from '../model/shader-settings';
 
 /** The shader package that is about to be compiled, and how it will be compiled. */
 export interface Subject {
-  /** `request.settings` holds only what the caller passed, which overrides the crate's settings. */
+  /**
+   * `request.settings` holds only the build settings that came from flags or API options. Those
+   * override the ones in the `metadata.rust-gpu.build` table of Cargo.toml.
+   */
   request: Request & { settings?: Partial<ShaderSettings>; mode?: string };
   project: Project;
   shader: ShaderPackage;
   settings: ShaderSettings;
-  /** The Rust-GPU that will compile the shader, or null if the files alone do not determine it. */
+  /**
+   * The Rust-GPU that will compile the shader, or null if the project's Cargo.toml files and
+   * Cargo.lock do not determine it.
+   */
   source: Source | null;
 }
 
@@ -98,7 +104,7 @@ export class ShaderUnderCheck {
     return this.uses().filter(({ dependency }) => dependency.name === name);
   }
 
-  /** Returns the locked package for a dependency, or null if the lockfile is missing or stale. */
+  /** Returns the Cargo.lock entry that fits a dependency, or null if there is none. */
   lockedFor({ user, dependency: { name, requirement } }: Use): LockedPackage | null {
     const entry = this.lock?.named(user.name).find(({ source }) => source === null);
     const candidates = (entry && this.lock?.dependenciesOf(entry)) ?? [];

@@ -56,7 +56,7 @@ function scanModule(
     else if (token === '}') scopes.pop();
     else if (name === undefined) into.entryPoints.push(scope.around);
     else {
-      // A module behind a `cfg` may not be compiled at all, so it is not reported.
+      // A module with a `#[cfg]` attribute may not be compiled, so it is never reported as private.
       const isPrivate = visibility?.trim() !== 'pub' && cfg === undefined;
       const line = (): number => code.slice(0, index).split('\n').length;
       const inner = {

@@ -7,12 +7,18 @@ import { type CompilerMessage, parseCompilerMessage } from '../toolchain/cargo-o
 
 export const MISSING_STD = /can't find crate for `(std|alloc)`/;
 const CLOSING_WORDS = /^(error: could not compile|warning: build failed)/;
-/** cargo hides these closing counts when it renders the diagnostics itself, and so do we. */
+/**
+ * Matches rustc's closing counts of errors and warnings. cargo hides those lines when it prints the
+ * diagnostics itself, and so do we.
+ */
 const TALLY = /^(error: aborting due to|warning: \d+ warnings? emitted)/;
 
 const linesOf = (rendered: string): string[] => rendered.replace(/\n$/, '').split('\n');
 
-/** Listens to one run of cargo with a JSON message format whose diagnostics rustc has rendered. */
+/**
+ * Records and shows the output of one run of cargo. That run must use a JSON message format, in
+ * which each diagnostic comes with the text that rustc would have printed for it.
+ */
 export class Transcript implements Listeners {
   /** All of cargo's JSON messages. */
   readonly messages: string[] = [];
@@ -20,9 +26,13 @@ export class Transcript implements Listeners {
   readonly errors: CompilerMessage[] = [];
   /** The lines that cargo itself printed, without colours. */
   readonly lines: string[] = [];
-  /** The lines of each error that was held back: those in dependencies, and those after a missing `std`. */
+  /**
+   * The diagnostics that have not been shown, each as a list of lines. A crate's diagnostics are
+   * held back from its first error on if it is a registry or git dependency. Those of a local crate
+   * are held back from an error about a missing `std` or `alloc` on.
+   */
   readonly heldErrors: string[][] = [];
-  /** cargo's last lines, which are shown after the held errors. */
+  /** cargo's output from "could not compile" or "build failed" on, which `release` shows last. */
   private readonly closing: string[] = [];
   private readonly heldCrates = new Set<string>();
 
@@ -54,7 +64,10 @@ export class Transcript implements Listeners {
     else this.show(linesOf(rendered));
   };
 
-  /** Shows as many held errors as fit into `room` lines, and returns how many those are. */
+  /**
+   * Shows as many held errors as fit into `room` lines, and returns their number. The first is
+   * always shown, and is cut short if it does not fit. cargo's closing lines follow the errors.
+   */
   release(room = Infinity): number {
     let count = 0;
     for (const lines of this.heldErrors) {

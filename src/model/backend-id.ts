@@ -1,4 +1,4 @@
-// Identifies a backend, and derives the names under which the cache stores it.
+// Identifies one build of Rust-GPU's codegen backend, and derives its names in our cache.
 
 import { shortHash } from '../support/hash';
 import { type Compiler, releaseOf } from './compiler';
@@ -7,7 +7,10 @@ import { CRATES_IO, type Source, revisionOf } from './source';
 /** Whether a backend has SPIRV-Tools compiled in, or runs the programs installed on `PATH`. */
 export type Tools = 'compiled' | 'installed';
 
-/** Everything that makes one backend differ from another. The compiler determines the host. */
+/**
+ * Everything that makes one backend differ from another. There is no field for the host platform,
+ * because `compiler` implies it.
+ */
 export interface BackendId {
   source: Source;
   compiler: Compiler;
@@ -36,5 +39,8 @@ export function keyOf({ source, compiler, tools }: BackendId): string {
   return `${sourceLabel(source)}-${shortHash(revisionOf(source), version, driver, machine, tools)}`;
 }
 
-/** The way in which a backend was compiled. docs/building.md describes both recipes. */
+/**
+ * How a backend was compiled. `plain` is an ordinary `cargo build --release`, and `fast` takes
+ * shortcuts that shorten the build. docs/building.md describes both.
+ */
 export type RecipeName = 'fast' | 'plain';

@@ -6,7 +6,7 @@ export interface Compiler {
   version: string;
   /** The file name of the rustc_driver dylib, which differs between two builds of one version. */
   driver: string;
-  /** The driver's file format and processor, such as `elf-62`. */
+  /** That dylib's file format and the format's code for the processor: `elf-62` is x86-64 ELF. */
   machine: string;
 }
 
@@ -28,13 +28,13 @@ export function isSameCompiler(a: Compiler, b: Compiler): boolean {
   return a.version === b.version && a.driver === b.driver && a.machine === b.machine;
 }
 
-/** The nightly that a Rust-GPU revision needs. */
+/** The nightly toolchain that a Rust-GPU revision pins, and needs in order to compile. */
 export interface Pin {
   channel: string;
   /** The commit of rustc, or null for the oldest Rust-GPU revisions, which do not name one. */
   commit: string | null;
   components: string[];
-  /** The file or list that the pin was read from. */
+  /** Where this requirement was read: a file of Rust-GPU, or our list of its releases. */
   from: string;
 }
 
@@ -70,7 +70,8 @@ const CHANGE_OVER_MS = 3 * 24 * 3600_000;
 
 /**
  * Estimates the Rust minor version of a dated nightly, which need not be installed. Returns null
- * for other channels. In the first days of a cycle either version is possible, and `inDoubt` picks.
+ * for other channels. A nightly from the first days of a six-week release cycle may have the new
+ * version or still the previous one, and `inDoubt` says which of the two to return.
  */
 export function minorOfChannel(
   channel: string,

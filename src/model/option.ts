@@ -1,6 +1,6 @@
-// The parts from which options are declared. One declaration gives an option its TypeScript type,
-// its run-time check and its command-line flags. The comment above a declaration becomes the
-// option's documentation in the published types.
+// Types and helpers for declaring options. One declaration gives an option its TypeScript type, its
+// run-time check and its command-line flags. The comment above a declaration becomes the option's
+// documentation in the published types.
 import * as v from 'valibot';
 
 /** One way to give an option on the command line. */
@@ -14,17 +14,22 @@ export interface Flag {
    * Names a parser in cli/flags.ts. By default the option's schema decides how the text is read.
    */
   parser?: 'list' | 'comma-list' | 'absolute-path' | 'manifest-folder' | 'age' | 'size';
-  /** The words that the flag accepts. By default they are those of a `picklist` schema. */
+  /**
+   * The values that the flag accepts. By default, they are those of the option's `oneOf` schema.
+   */
   choices?: readonly string[];
   /** The flags that cannot be used with this one, in camel case and without their dashes. */
   conflicts?: string[];
   isRequired?: boolean;
-  /** The help lists such a flag under a separate heading, as it exists for cargo-gpu's users. */
+  /** True if the flag exists to match cargo-gpu's. The help lists those under their own heading. */
   isFromCargoGpu?: boolean;
 }
 
 export interface Declaration<T> {
-  /** Its messages continue a sentence that starts with the option's name: "must be a string". */
+  /**
+   * Checks the option's value. Its error messages are printed after the option's name, so they are
+   * worded like "must be a string".
+   */
   schema: v.GenericSchema<unknown, T>;
   /** An option without flags is not available on the command line. */
   flags: Flag[];

@@ -1,5 +1,5 @@
 // What the user asked for, after api/request.ts has merged and checked the options and environment
-// variables. The code below api/ reads a Request instead of those.
+// variables. The modules that do the work read a Request, and never see the raw options.
 import type { Tools } from './backend-id';
 import type { NamedSource } from './source';
 
@@ -13,7 +13,9 @@ export interface ProjectQuery {
   workspace?: boolean;
   exclude?: string[];
   /**
-   * These three override the package's settings. They can decide which optional spirv-std is used.
+   * `features`, `defaultFeatures` and `allFeatures` select cargo features, and override those set
+   * under `metadata.rust-gpu.build` in Cargo.toml. Features matter here because they can decide
+   * which of several optional dependencies on spirv-std is used.
    */
   features?: string[];
   defaultFeatures?: boolean;
@@ -22,7 +24,7 @@ export interface ProjectQuery {
 
 /**
  * The value of `--spirv-builder-version`. As in cargo-gpu, it is a git revision if the crate's
- * settings name a repository, and otherwise a release.
+ * Cargo.toml names a repository in `spirv-builder-source`, and otherwise a Rust-GPU release.
  */
 export interface VersionOrRevision {
   kind: 'version-or-revision';
@@ -33,25 +35,34 @@ export interface VersionOrRevision {
 export interface Policy {
   /** Replaces even a cached backend, with a new build or with a file that was built elsewhere. */
   replacement: 'rebuild' | { dylib: string } | null;
-  /** When false, a cached backend is also rejected unless it was compiled on this machine. */
+  /**
+   * When false, no prebuilt backend is downloaded, and a cached backend is accepted only if it was
+   * compiled on this machine.
+   */
   mayDownload: boolean;
   mayBuild: boolean;
-  /** When true, only a backend that was compiled here by the `plain` recipe counts as installed. */
+  /**
+   * When true, the backend is compiled with an ordinary `cargo build --release`, without our
+   * shortcuts, and a cached backend is accepted only if it was compiled in that way.
+   */
   plainBuild: boolean;
 }
 
 export interface Request {
   crate: ProjectQuery;
   /**
-   * False when the user named a source but no folder. A crate in the working folder is then
-   * unrelated.
+   * False when the user named a Rust-GPU, as with `--rust-gpu`, but no folder. Any crate that
+   * happens to be in the working folder is then not what the command is about, and is not checked.
    */
   isAboutCrate: boolean;
   /** A Rust-GPU to use in place of the one that the crate depends on. */
   source: NamedSource | VersionOrRevision | null;
-  /** A rustup name or a folder, in place of the pinned nightly. */
+  /** A toolchain's rustup name or folder, to use in place of the nightly that Rust-GPU requires. */
   toolchain: { name: string; from: 'option' | 'variable' } | null;
-  /** The acceptable kinds of SPIRV-Tools, best first. A new backend gets the first kind. */
+  /**
+   * The acceptable ways for a backend to get SPIRV-Tools (compiled in, or installed on PATH), best
+   * first. A backend that has to be compiled uses the first.
+   */
   tools: [Tools, ...Tools[]];
   policy: Policy;
   /**
@@ -64,7 +75,7 @@ export interface Request {
   /** Where to look for prebuilt backends, in order. */
   registries: string[];
   trustedKeys: string[];
-  /** The registry to upload the backend to, and the secret key file to sign it with. */
+  /** The folder or server to upload the backend to, and the secret key file to sign it with. */
   push: { location: string; sign: string | undefined } | null;
 }
 

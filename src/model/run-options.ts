@@ -1,6 +1,6 @@
-// The options of a shader build that reach the code in shader/ unchanged, as fields of its request.
-// Unlike a setting in shader-settings.ts, such an option applies to one run and has no key in
-// Cargo.toml.
+// The options of a shader build that can be given only as flags or API options, and that the code
+// in shader/ receives unchanged. Those that can also be set in Cargo.toml are in
+// shader-settings.ts.
 import { type ValuesOf, boolean, flag, withDefault } from './option';
 
 export const RUN_OPTIONS = {

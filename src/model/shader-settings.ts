@@ -1,6 +1,7 @@
-// The settings that decide how a shader crate is compiled. Each one is an option of the library and
-// a key of `[package.metadata.rust-gpu.build]` in Cargo.toml, where its name is written with
-// dashes. The names are cargo-gpu's. shader/plan/settings.ts merges the values from those places.
+// The settings that decide how a shader crate is compiled. Each one is an option of the JavaScript
+// API and a key of `[package.metadata.rust-gpu.build]` in Cargo.toml, where its name is written
+// with dashes. Settings that cargo-gpu has too keep its names. shader/plan/settings.ts merges the
+// options with the values from Cargo.toml.
 import * as v from 'valibot';
 import {
   type OptionsOf,
@@ -32,7 +33,10 @@ const text = v.pipe(string, v.nonEmpty('must not be empty'));
 const listOf = (item: v.GenericSchema<unknown, string>): v.GenericSchema<unknown, string[]> =>
   v.array(item, 'must be a list of strings');
 
-/** These names are joined into one rustc flag, so they must not contain its separators. */
+/**
+ * Checks a list of SPIR-V capabilities or extensions. The names are joined into one rustc flag, so
+ * they must not contain commas or other punctuation.
+ */
 const spirvNames = listOf(
   v.pipe(text, v.regex(/^\w+$/, 'must be plain names, such as Int8 or SPV_KHR_ray_query')),
 );
@@ -63,14 +67,16 @@ export const CODEGEN_SETTINGS = {
     text,
     flag('--target <TARGET>', 'default: spirv-unknown-vulkan1.2'),
   ),
-  /** Default: true. */
+  /** Whether cargo's `release` profile is used, or its `dev` profile. Default: true. */
   release: withDefault(
     true,
     boolean,
     flag('--debug', "cargo's dev profile", { sets: false }),
     flag('--release', "cargo's release profile (the default)"),
   ),
-  /** A cargo profile, in place of `release`. */
+  /**
+   * The name of a cargo profile. If it is set, the `release` setting does not choose the profile.
+   */
   profile: withDefault(
     undefined,
     v.optional(v.pipe(text, v.regex(/^[\w-]+$/, 'must be the name of a cargo profile'))),
@@ -98,7 +104,7 @@ export const CODEGEN_SETTINGS = {
     boolean,
     flag('--relax-block-layout <BOOL>', 'validate with relaxed layout'),
   ),
-  /** One module per entry point. */
+  /** Writes a separate SPIR-V module for each entry point. */
   multimodule: withDefault(false, boolean, flag('--multimodule', 'one module per entry point')),
   denyWarnings: withDefault(false, boolean, flag('--deny-warnings', 'fail on warnings')),
   relaxStructStore: withDefault(
@@ -131,7 +137,7 @@ export const CODEGEN_SETTINGS = {
     boolean,
     flag('--preserve-bindings', 'keep unused bindings'),
   ),
-  /** More arguments for the backend. */
+  /** More arguments for Rust-GPU's codegen backend. */
   extraArgs: withDefault(
     [],
     listOf(v.pipe(text, v.regex(/^[^\s\p{Cc}]+$/u, 'must contain no spaces'))),
@@ -139,15 +145,18 @@ export const CODEGEN_SETTINGS = {
   shaderPanicStrategy: withDefault('SilentExit', panicStrategy),
 };
 
-/** The settings for cargo and for the outputs, which matter only to the commands that compile. */
+/**
+ * The settings for cargo and for the files that a build writes. Only the commands that compile take
+ * these.
+ */
 export const COMPILE_SETTINGS = {
-  /** Default: the current folder. */
+  /** The folder to which the SPIR-V modules are written. Default: the current folder. */
   outputDir: withDefault(
     '.',
     text,
     flag('-o, --output-dir <DIR>', 'where the modules go (default: here)'),
   ),
-  /** Default: `manifest.json`. */
+  /** The name of the JSON file that lists each entry point's module. Default: `manifest.json`. */
   manifestFile: withDefault(
     'manifest.json',
     text,
@@ -166,7 +175,10 @@ export const COMPILE_SETTINGS = {
       parser: 'absolute-path',
     }),
   ),
-  /** Compiles `core` together with the crate, as cargo would, instead of using the cached one. */
+  /**
+   * Compiles Rust's `core` crate together with the shader, as cargo's `-Zbuild-std` does, instead
+   * of using the compiled `core` in rgpu-toolchain's cache.
+   */
   buildStd: withDefault(
     false,
     boolean,
@@ -177,7 +189,7 @@ export const COMPILE_SETTINGS = {
     listOf(text),
     flag('-F, --features <FEATURES>', 'cargo features; repeatable'),
   ),
-  /** Default: true. */
+  /** Whether the crate's default cargo features are enabled. Default: true. */
   defaultFeatures: withDefault(
     true,
     boolean,

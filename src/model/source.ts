@@ -1,7 +1,10 @@
+// Describes a "source", which is where Rust-GPU's code comes from: a crates.io release, a git
+// commit or a local checkout.
+
 /**
- * The `kind` of a source that is a crates.io release. Its value is fixed by our JSON output and
- * stored files. Everywhere else in the code, "registry" means a place that offers prebuilt
- * backends.
+ * The `kind` of a source that is a crates.io release. The value is `registry` because our JSON
+ * output and cache files spell it so. The code uses this constant instead of that word, which
+ * elsewhere usually means a place that holds prebuilt backends.
  */
 export const CRATES_IO = 'registry';
 
@@ -49,7 +52,10 @@ export function describeSource(source: Source): string {
   return `Rust-GPU ${source.commit.slice(0, 10)} from ${withoutCredentials(source.url)}`;
 }
 
-/** Removes the credentials from HTTP(S) URLs in a text. The `git@` of an ssh URL is not secret. */
+/**
+ * Removes the user names and passwords from the HTTP(S) URLs in a text. ssh URLs are left alone,
+ * because their `git@` is not secret.
+ */
 export function withoutCredentials(text: string): string {
   return text.replace(/(https?:\/\/)[^/\s]*@/gi, '$1');
 }

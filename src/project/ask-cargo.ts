@@ -1,5 +1,5 @@
-// Asks cargo which spirv-std a project would use, for the cases where its files alone do not say.
-// cargo runs on a temporary copy of the manifests, so the project's lockfile is never changed.
+// Asks cargo which spirv-std a project would use, when its Cargo.toml files and Cargo.lock do not
+// say. cargo runs on a temporary copy of those files, so the project's lockfile is never changed.
 
 import { mkdtemp } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
@@ -29,7 +29,10 @@ interface ShadowCargo {
   run: (args: string[]) => Promise<string>;
 }
 
-/** Completes a `Project` whose source is unknown, using the versions that cargo would lock now. */
+/**
+ * Returns `project` with `source`, the Rust-GPU that it uses, filled in from the versions that
+ * cargo would lock if it ran at this moment.
+ */
 export async function askCargo(
   query: ProjectQuery,
   project: Project,
@@ -45,7 +48,8 @@ export async function askCargo(
       const folder = join(scratch, String(index));
       cargos.push(await prepare(folder, selection, group, cargo, context));
     }
-    // Locking needs only the index, so it is tried before `cargo metadata`, which downloads crates.
+    // `cargo update` needs only the registry's index, so its lockfile is tried first. `cargo
+    // metadata` gives more detail, but it has to download the crates.
     for (const it of cargos) await it.run(['update', '--workspace']);
     let conclusion = conclude(
       cargos.flatMap((it) => readGroup(it.group, selection, readLockfile(it.lockPath)).choices),

@@ -1,5 +1,5 @@
-// Works out which Rust-GPU source a spirv-std package belongs to. The result is a `Candidate`,
-// which holds either that source or the reason why it is unknown.
+// Works out which Rust-GPU source (a release, a git commit or a local checkout) a spirv-std package
+// belongs to. The result is a `Candidate`, which holds that source or the reason why it is unknown.
 import { basename, dirname, join } from 'node:path';
 import {
   BACKEND_CRATE,
@@ -61,8 +61,9 @@ export function lockedCandidate(sourceId: string, version: string): Candidate {
 }
 
 /**
- * Returns the candidate for a spirv-std that is not locked, going by its manifest entry alone.
- * `reason` says why the lockfile is of no help, and starts the message if the entry is not exact.
+ * Returns the candidate for a spirv-std that is not locked, going by its Cargo.toml entry alone.
+ * `reason` says why the lockfile is of no help. If the entry names no exact version or full commit
+ * hash, the candidate's `uncertainty` text starts with `reason`.
  */
 export function declaredCandidate(
   origin: RemoteOrigin,

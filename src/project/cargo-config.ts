@@ -62,8 +62,8 @@ export function cargoConfigsAt(dir: string, context: Surroundings): ConfigFile[]
 }
 
 /**
- * Returns how many parallel jobs cargo would run in `dir`. A negative setting is subtracted from
- * the number of processors, as in cargo.
+ * Returns how many parallel jobs cargo would run in `dir`. As in cargo, a setting of -N means N
+ * fewer than the number of processors.
  */
 export function jobLimit(dir: string, context: Surroundings): number {
   const configs = cargoConfigsAt(dir, context);

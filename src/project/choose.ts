@@ -1,5 +1,6 @@
 // Decides which spirv-std a package is compiled against, when its dependency graph may contain
-// none, one or several. A route is a chain of dependencies from the package to a spirv-std.
+// none, one or several. A route is a chain of dependencies from the package to a spirv-std, and it
+// is direct if the package itself depends on that spirv-std.
 import { CRATES_IO, describeSource } from '../model/source';
 import { type FeatureChoice, enabledEdges } from './features';
 import {
@@ -15,11 +16,11 @@ import type { LocalPackage } from './manifests';
 import { Routes, type SpirvStdRoute, cratesAlong } from './routes';
 
 export interface SpirvStdChoice {
-  /** The route to the chosen spirv-std, or null if there is none or no single one wins. */
+  /** The route to the chosen spirv-std. It is null if there is no route, or if several are tied. */
   route: SpirvStdRoute | null;
   /** The reason why cargo might choose differently, or null if the choice is certain. */
   uncertainty: string | null;
-  /** The fields of the source that hold even when the choice is uncertain. */
+  /** What is certain about the chosen spirv-std, such as its git URL, even if the choice is not. */
   known: Candidate['known'];
   /**
    * Routes to the other spirv-std packages that the package reaches. If `route` and `uncertainty`
@@ -125,8 +126,8 @@ export class Chooser {
   }
 
   /**
-   * Builds the result for a winning route. `gap` is the reason why some dependencies are unknown,
-   * if those could change the choice.
+   * Builds the result for the chosen route. `gap` says why part of the dependency graph is unknown.
+   * It is null if the whole graph is known, or if the unknown part cannot change the choice.
    */
   private settle(
     route: SpirvStdRoute,

@@ -1,5 +1,6 @@
-// Combines the spirv-std choices of the selected packages into one answer for the project, and
-// raises an error if they disagree or if none uses spirv-std.
+// Takes the spirv-std that was found for each selected package, and combines them into one answer
+// to which Rust-GPU the project uses. It throws if the packages disagree, or if none uses
+// spirv-std.
 import {
   type NamedSource,
   type Source,
@@ -18,15 +19,21 @@ import { type ShaderPackage, overrideOf } from './settings';
 export interface Conclusion {
   /** The selected shader packages, which all use the same Rust-GPU source. */
   packages: ShaderPackage[];
-  /** The Rust-GPU of the spirv-std that cargo will compile, or null if the files do not say. */
+  /**
+   * The Rust-GPU release, commit or checkout that the compiled spirv-std belongs to. It is null if
+   * the Cargo.toml files and Cargo.lock do not determine that.
+   */
   source: Source | null;
   /** The reason why `source` is null. */
   uncertainty: string | null;
-  /** The fields of the source that are certain, even if `source` is null. */
+  /** What is certain about that Rust-GPU, such as its git URL, even if `source` is null. */
   known: SourceReport;
   /** The dependency chain to spirv-std: `['shader 0.1.0', 'helpers 0.2.0', 'spirv-std 0.9.0']`. */
   chain: string[];
-  /** The source named by `spirv-builder-source` and `spirv-builder-version` in the settings. */
+  /**
+   * The Rust-GPU that `spirv-builder-source` and `spirv-builder-version` name, if they are set
+   * under `metadata.rust-gpu.install` in Cargo.toml.
+   */
   override: NamedSource | null;
   warnings: string[];
 }
@@ -91,7 +98,7 @@ function commonOverride(packages: ShaderPackage[]): NamedSource | null {
   throw new RgpuError('ambiguous-source', message, 'choose one with -p NAME');
 }
 
-/** Returns the fields of the source on which all choices agree. */
+/** Returns the facts about Rust-GPU, such as its version or URL, on which all packages agree. */
 function commonSourceFields(choices: MemberChoice[]): SourceReport {
   const reports = choices.filter(({ known }) => known.kind).map(({ known }) => reportSource(known));
   const [first = reportSource({})] = reports;

@@ -34,7 +34,8 @@ export function enabledEdges(root: Crate, choice: FeatureChoice): Set<Edge> {
       request(edge.to, edge.usage);
       requests.push([edge.to, state.forwarded.get(edge.usage.key) ?? []]);
     } else {
-      // A lockfile does not record which features an edge requests, so all are assumed to be on.
+      // This dependency is known only from Cargo.lock, which does not record features. All features
+      // and optional dependencies of the crate that it leads to are therefore assumed to be on.
       const keys = edge.to.edges().flatMap(({ usage }) => (usage ? [`dep:${usage.key}`] : []));
       requests.push([edge.to, [...Object.keys(edge.to.features), ...keys]]);
     }

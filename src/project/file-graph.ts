@@ -128,8 +128,8 @@ export class FileGraph implements Graph {
   }
 
   /**
-   * Returns what the manifests alone say about a registry or git dependency that is not locked.
-   * `reason` says why it is not locked.
+   * Returns the crate that a registry or git dependency leads to when Cargo.lock does not list it,
+   * as far as the manifests determine that. `reason` says why the dependency is not locked.
    */
   private unlockedTarget(dependency: Dependency, reason: string): Target {
     const { name, requirement } = dependency;
@@ -142,8 +142,9 @@ export class FileGraph implements Graph {
       const local = origin.kind === 'path' ? this.workspace.manifests.packageAt(origin.dir) : null;
       return !local || allowsVersion(dependency, local.version);
     });
-    // cargo ignores a patch whose version does not meet this requirement or another crate's, so a
-    // patch is certain to apply only if there is no requirement, or an exact one that it meets.
+    // cargo ignores a patch whose version does not meet this requirement or another crate's. A
+    // patch therefore counts as certain only if the dependency has no version requirement, or if it
+    // has an exact one and the patch is a local package, whose version was checked above.
     const isSure =
       requirement === null || (patch?.origin.kind === 'path' && exactVersion(requirement) !== null);
     if (another || (patch && !isSure))

@@ -22,7 +22,8 @@ function tokensOf(segment: string): Token[] {
 }
 
 /**
- * Matches by backtracking only to the last `*`. A regular expression could take exponential time.
+ * Whether `name` matches the pattern's tokens. On a mismatch, this backtracks only to the last `*`.
+ * The pattern is not turned into a regular expression, which could take exponential time.
  */
 function matches(tokens: Token[], name: string): boolean {
   const characters = [...name];
@@ -70,8 +71,8 @@ export function isPattern(text: string): boolean {
 }
 
 /**
- * Returns the folders that a pattern matches, starting from `base`. If `towards` is given, a
- * wildcard matches only that path and its ancestors, which avoids listing folders.
+ * Returns the folders that a pattern matches, starting from `base`. If `towards` is given,
+ * wildcards other than `**` match only that path and its ancestors, which saves listing folders.
  */
 export function expandFolders(base: string, pattern: string, towards?: string): string[] {
   const root = isAbsolute(pattern) ? parse(pattern).root : '';

@@ -1,5 +1,5 @@
-// The types of the dependency graph in which we look for spirv-std. It has only normal
-// dependencies, and is built either from the project's files or from `cargo metadata`.
+// The types of the dependency graph in which we look for spirv-std. The graph leaves out dev- and
+// build dependencies, and is built from Cargo.toml and Cargo.lock files or from `cargo metadata`.
 import type { Source, SourceReport } from '../model/source';
 import type { Usage } from './dependency';
 import type { LocalPackage } from './manifests';
@@ -8,9 +8,15 @@ import type { Table } from './toml';
 
 export const SPIRV_STD = 'spirv-std';
 
-/** What is known about one spirv-std in the graph, and the Rust-GPU source that it belongs to. */
+/**
+ * What is known about one spirv-std in the graph. `source` is the Rust-GPU release, git commit or
+ * local checkout that it belongs to.
+ */
 export interface Candidate {
-  /** Two candidates have the same key if they need the same backend. */
+  /**
+   * Two candidates have the same key if they belong to the same Rust-GPU, or if their sources are
+   * unknown for the same reason.
+   */
   key: string;
   source: Source | null;
   /** The fields of the source that are known even if `source` is null. */
@@ -18,7 +24,8 @@ export interface Candidate {
   /** The reason why `source` is null. */
   uncertainty: string | null;
   /**
-   * The remedy to show, which is set only if asking cargo could not determine the source either.
+   * What the user must do to make the source known. It is set only when running cargo would not
+   * help, as for a spirv-std from a registry other than crates.io.
    */
   remedy?: string;
 }
@@ -50,7 +57,7 @@ export interface Edge {
 
 export interface Graph {
   crateOf: (member: LocalPackage) => Crate;
-  /** Returns a member's direct dependencies on spirv-std, without reading any other crate. */
+  /** Returns a workspace member's direct dependencies on spirv-std, without reading its others. */
   directEdges: (member: LocalPackage) => Edge[];
   /** False if the graph has only one spirv-std, so that there is no need to search for others. */
   mayHoldSeveral: boolean;

@@ -30,8 +30,9 @@ export class LockMatcher {
     const patches = patchesFor(this.overrides, dependency);
     if (patches.length > 0) {
       const patched = allowed.filter((locked) => patches.some((it) => this.is(locked, it)));
-      // If a patch may fit but is not locked, only cargo can say whether it replaces the locked
-      // package. No match is returned then, so that the lockfile counts as out of date.
+      // A [patch] entry may fit the requirement although the lockfile does not use it. Only cargo
+      // can say whether it would apply, so the empty list is returned, which makes the lockfile
+      // count as out of date.
       const maySuit = (patch: Patch): boolean =>
         this.recordsOf(patch).every((locked) => allowsVersion(dependency, locked.version));
       if (patched.length > 0 || patches.some(maySuit)) return patched;
@@ -59,7 +60,10 @@ export class LockMatcher {
     return wanted && replacement && this.is(replacement, wanted) ? replacement : null;
   }
 
-  /** Whether a crates.io package can depend on `locked`. A git package needs a patch for that. */
+  /**
+   * Whether a crates.io package can depend on `locked`. If `locked` comes from git, that is
+   * possible only through a [patch] entry.
+   */
   isUsableFromCratesIo(locked: LockedPackage): boolean {
     if (!locked.source?.startsWith('git+')) return true;
     return this.overrides.patches.some((patch) => this.is(locked, patch));

@@ -12,9 +12,14 @@ export interface LockedPackage {
    * The source id, such as `registry+URL` or `git+URL?rev=…#COMMIT`, or null for a path package.
    */
   source: string | null;
-  /** The text of its `dependencies` list. For speed, only `dependenciesOf` splits it. */
+  /**
+   * The unparsed text of the package's `dependencies` list, a series of quoted references. For
+   * speed, it is split only when `dependenciesOf` is called.
+   */
   references: string;
-  /** A reference to the package that [replace] substitutes for this one, as `find` takes it. */
+  /**
+   * The package that [replace] substitutes for this one, in the form that `Lockfile.find` takes.
+   */
   replacement: string | null;
 }
 
@@ -44,8 +49,8 @@ export class Lockfile {
     const contents = scanCanonical(text) ?? parseAnyForm(text, path);
     this.packages = contents.packages;
     this.unusedPatches = contents.unusedPatches;
-    // Formats 1 and 2 have no version number. Only 2 has inline checksums and references by name
-    // alone.
+    // Lockfile formats 1 and 2 have no `version` line. Format 2 is recognised by a `checksum` in a
+    // package's entry, or by a dependency that is listed by its name alone.
     this.version = contents.version ?? (/^(checksum = | "[\w-]+",$)/m.test(text) ? 2 : 1);
     if (this.version > NEWEST_VERSION) {
       const message = `${path} has format version ${this.version}; the newest known is ${NEWEST_VERSION}`;
@@ -60,7 +65,7 @@ export class Lockfile {
 
   /**
    * Looks up a reference of the form `name`, `name version` or `name version (source)`. Returns
-   * null unless exactly one package matches, which can happen after a bad git merge.
+   * null if no package matches or several do, as can happen after a bad git merge.
    */
   find(reference: string): LockedPackage | null {
     let found = this.byName.get(reference);

@@ -38,7 +38,10 @@ export function ancestorsOf(dir: string): string[] {
   return folders;
 }
 
-/** A faster `path.join` for an already normalised `dir`. Normalising is slow in a cold process. */
+/**
+ * Joins `name` to `dir`, which must already be normalised. `path.join` is avoided because it
+ * normalises its result, which is slow in a process that has only just started.
+ */
 export function childOf(dir: string, name: string): string {
   return dir.endsWith(sep) ? dir + name : dir + sep + name;
 }
@@ -91,7 +94,7 @@ export class Manifests {
     return found;
   }
 
-  /** Returns the root manifest of a package's workspace, or `manifest` itself if it has none. */
+  /** Returns the root manifest of a package's workspace, or `manifest` if it is in no workspace. */
   rootOf(manifest: CargoManifest): CargoManifest {
     if (isWorkspaceRoot(manifest)) return manifest;
     const named = this.rootNamedBy(manifest);

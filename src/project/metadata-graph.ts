@@ -56,7 +56,10 @@ function declarationsOf(
   return renamed.length > 0 ? renamed : sameName.filter(({ rename }) => rename === null);
 }
 
-/** cargo ran on a temporary copy of the project, and `originalOf` maps a folder there back. */
+/**
+ * Builds the graph. `metadata` comes from running cargo on a temporary copy of the project, and
+ * `originalOf` maps a folder in that copy to the user's real folder.
+ */
 export function metadataGraph(metadata: Metadata, originalOf: (dir: string) => string): Graph {
   const resolved = new Map(metadata.resolve.nodes.map(({ id, deps }) => [id, deps]));
   const byId = new Map<string, { info: Package; crate: Crate }>();

@@ -1,4 +1,5 @@
-// Describes where a package comes from, and compares a manifest's spelling with a lockfile's.
+// Describes where a package comes from: a registry, a git repository or a path. Cargo.toml and
+// Cargo.lock write that differently, so this file also compares the two forms.
 
 export interface GitOrigin {
   kind: 'git';
@@ -37,7 +38,8 @@ export function commitOfSourceId(id: string): string | null {
 }
 
 /**
- * Normalises a git URL only as far as cargo does. To cargo, ssh and https are different sources.
+ * Normalises a git URL only as far as cargo does. For example, the ssh and https URLs of one
+ * repository stay different, because cargo treats them as different sources.
  */
 function canonicalUrl(text: string): string {
   if (!URL.canParse(text)) return text;

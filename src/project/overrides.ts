@@ -18,7 +18,10 @@ export interface ReplaceEntry extends Dependency {
 export interface Overrides {
   patches: Patch[];
   replacements: ReplaceEntry[];
-  /** The path of a config file that sets `paths`, if any. The lockfile does not show its effect. */
+  /**
+   * The path of a cargo config file that sets `paths`, if any. Such an override changes which code
+   * is compiled, but leaves no trace in Cargo.lock.
+   */
   pathsFile: string | null;
 }
 
@@ -57,7 +60,10 @@ function covers({ patched }: Patch, origin: PackageOrigin): boolean {
   return indexNamed(patched).kind === origin.kind;
 }
 
-/** Returns the patches that replace this dependency, provided that their versions fit it. */
+/**
+ * Returns the [patch] entries for this dependency's name and source. The caller must still check
+ * whether their versions meet the dependency's requirement.
+ */
 export function patchesFor(overrides: Overrides, { name, origin }: Dependency): Patch[] {
   return overrides.patches.filter((patch) => patch.name === name && covers(patch, origin));
 }

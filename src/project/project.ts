@@ -21,8 +21,9 @@ export interface Project extends Conclusion {
 }
 
 /**
- * Chooses a spirv-std for each member of a group, from the files alone. `mismatch` describes the
- * first place where the lockfile was found to be out of date.
+ * Chooses a spirv-std for each workspace member in `group`, without running cargo. The members of a
+ * group share the same dependency overrides, such as [patch]. `mismatch` describes the first place
+ * where the lockfile was found to be out of date.
  */
 export function readGroup(
   group: Group,
@@ -55,8 +56,9 @@ export function readProject(query: ProjectQuery, context: Surroundings): Project
     const remedy = `run \`cargo update --workspace\` in ${workspace.root.dir} to record the choice`;
     conclusion.warnings.unshift(`${lockProblem}; ${remedy}`);
   }
-  // The caller will have to ask cargo, and caches the answer until a file in `inputs` changes. That
-  // answer depends on every local package, so all their manifests are read to get them listed.
+  // If the files leave the spirv-std uncertain, the caller asks cargo, and caches cargo's answer
+  // until a file in `inputs` changes. That answer depends on every local package, so this call
+  // reads all their manifests, only so that `inputs` lists them.
   if (conclusion.uncertainty !== null)
     workspace.localPackages(selection.groups.flatMap(({ overrides }) => listOverrides(overrides)));
   const files = [...workspace.manifests.all(), ...configs.all(), ...(lock ? [lock] : [])];
@@ -69,9 +71,9 @@ export function readProject(query: ProjectQuery, context: Surroundings): Project
 }
 
 /**
- * Returns the packages that a member depends on, transitively, when it is compiled for SPIR-V.
- * Below a registry or git package the list may have too many, because the lockfile does not say
- * which dependencies are for build scripts or other targets.
+ * Returns the packages that a workspace member depends on, transitively, when it is compiled for
+ * SPIR-V. The list may have too many: for a registry or git package, only Cargo.lock is read, and
+ * it does not say which dependencies are for build scripts or other targets.
  */
 export function lockedTree(
   project: Project,

@@ -1,5 +1,5 @@
-// Implements cargo's version requirements. npm's semver package treats bare versions, commas and
-// pre-releases differently, and loading it would take longer than finding a cached backend does.
+// Implements cargo's version requirements. npm's semver package is not used, because it treats bare
+// versions, commas and pre-releases differently from cargo, and is slow to load.
 
 interface Version {
   /** The major, minor and patch numbers. A requirement may give fewer than three. */
@@ -94,7 +94,10 @@ export function matchesRequirement(version: string, requirement: string): boolea
   );
 }
 
-/** Returns the version that an `=x.y.z` requirement pins, or null for any other requirement. */
+/**
+ * Returns the only version that a requirement with `=x.y.z` allows, or null if it has no such part
+ * or allows no version.
+ */
 export function exactVersion(requirement: string): string | null {
   const exact = parseRequirement(requirement)?.find(
     (it) => it.operator === '=' && it.numbers.length === 3,

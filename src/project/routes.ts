@@ -25,8 +25,9 @@ function append<K, V>(lists: Map<K, V[]>, key: K, value: V): void {
 }
 
 /**
- * The routes of many crates. They are found by one backwards search from each spirv-std, so the
- * time grows with the size of the graph and not with the number of workspace members.
+ * The routes from each crate in `starts`, and from its dependencies, along the edges that `follows`
+ * accepts. One backwards search from each spirv-std finds them all, so the time grows with the size
+ * of the graph and not with the number of starting crates.
  */
 export class Routes {
   private readonly byCrate = new Map<Crate, Map<string, Route>>();

@@ -1,7 +1,7 @@
 // Prepares Rust source for searches with regular expressions, by blanking out the parts that only
 // look like code. Blanking keeps every offset and line number as it is in the original text.
 
-/** The start of a comment or string, or a whole character literal. A lifetime does not match. */
+/** Matches the start of a comment or string, or a whole character literal, but not a lifetime. */
 const OPENING = /\/\/|\/\*|\b[bc]?r#*"|"|'(?:\\.|[^'\\])'/g;
 
 /** Replaces all of `text` but its line breaks with spaces. */
@@ -9,7 +9,11 @@ export function blanked(text: string): string {
   return text.replace(/[^\n]+/g, (line) => ' '.repeat(line.length));
 }
 
-/** The offset after the match of `pattern` that brings the nesting depth from 1 to 0. */
+/**
+ * Scans `text` from the offset `from`, which is one level deep in something nested, and returns the
+ * offset just after that level is closed. `pattern` finds the tokens that matter, and `depthChange`
+ * gives 1 for a token that opens a level and -1 for one that closes it.
+ */
 function endOfNesting(
   text: string,
   from: number,
@@ -25,7 +29,10 @@ function endOfNesting(
   return text.length;
 }
 
-/** The offset after the comment or literal whose `opening` ends at `from`. */
+/**
+ * Returns the offset just after a comment or literal. `opening` is the text that started it, such
+ * as `//` or `r#"`, and `from` is the offset just after that text.
+ */
 function endOfToken(text: string, opening: string, from: number): number {
   if (opening.startsWith("'")) return from;
   if (opening === '/*')
@@ -48,7 +55,10 @@ export function withoutCommentsAndLiterals(text: string): string {
   return code + text.slice(code.length);
 }
 
-/** The offset after the bracket that closes the one just before `from`. `code` has no literals. */
+/**
+ * Returns the offset just after the bracket that closes the one at `from - 1`. The comments and
+ * literals in `code` must already be blanked out.
+ */
 export function endOfBrackets(code: string, from: number): number {
   return endOfNesting(code, from, /[()[\]{}]/g, (it) => ('([{'.includes(it) ? 1 : -1));
 }

@@ -1,5 +1,5 @@
-// Works out which workspace members a query selects, and which cargo config files, overrides and
-// lockfile apply to them.
+// Works out which workspace members a folder and flags such as `-p` select, and which cargo config
+// files, dependency overrides (such as [patch]) and lockfile apply to them.
 import { join, resolve } from 'node:path';
 import type { ProjectQuery } from '../model/request';
 import { isFile } from '../support/read';

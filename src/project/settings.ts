@@ -15,11 +15,17 @@ export interface ShaderPackage {
   /** The workspace's root manifest, or the package's own if it is not in a workspace. */
   workspaceManifestPath: string;
   edition: string;
-  /** The `metadata.rust-gpu` tables, with dashes in keys. The package overrides the workspace. */
+  /**
+   * The `build` and `install` tables under `metadata.rust-gpu`, with `_` in keys turned into `-`. A
+   * key that the package sets overrides the same key of the workspace.
+   */
   settings: { build: Record<string, unknown>; install: Record<string, unknown> };
   /** The keys of `settings.build` that the package sets itself instead of inheriting them. */
   ownSettings: string[];
-  /** This package's dependency chain to spirv-std. The project's `chain` may be another's. */
+  /**
+   * The chain of dependencies from this package to spirv-std. A `Project` has a `chain` too, but
+   * that one may start at another of its packages.
+   */
   chain?: string[];
 }
 
@@ -93,8 +99,9 @@ export function describePackage(
   root: CargoManifest,
   pointer: Pointer | null,
 ): ShaderPackage {
-  // cargo-gpu reads all settings from the folder where it was started, so the settings of a
-  // manifest that points to this package apply too.
+  // `pointer` is another Cargo.toml, in the folder where the command was started, that names this
+  // package as its shader crate. cargo-gpu reads all settings from that folder, so the settings of
+  // that manifest and of its workspace apply too.
   const merged = (section: string): Table => ({
     ...(pointer && sharedSection(pointer.root, section)),
     ...sharedSection(root, section),

@@ -1,6 +1,6 @@
 // Makes a shadow of a project: a copy of its manifests and lockfile, without source files, under a
-// scratch folder. cargo can resolve dependencies there without changing the real lockfile, which
-// stable cargo offers no flag for.
+// scratch folder. cargo can resolve dependencies there without changing the real lockfile. The copy
+// is needed because stable cargo has no flag for writing the lockfile elsewhere.
 import { readFile, writeFile } from 'node:fs/promises';
 import { dirname, isAbsolute, join, resolve, sep } from 'node:path';
 import { stringify } from 'smol-toml';
@@ -71,8 +71,9 @@ export class Shadow {
     if (typeof own.workspace === 'string') own.workspace = moved(own.workspace);
     for (const key of ['metadata', 'default-run']) delete own[key];
     for (const key of ['bin', 'example', 'test', 'bench']) delete toml[key];
-    // cargo does not check that explicitly named source files exist, so both are named here. The
-    // build script is needed because cargo refuses a package that has `links` without one.
+    // The copy has no source files. cargo does not check that a file exists if the manifest names
+    // it, so the build script and the library's root are named here. The build script is needed
+    // because cargo refuses a package that has a `links` key but no build script.
     own.build = 'build.rs';
     toml.lib = { ...tableAt(toml, 'lib'), path: 'lib.rs' };
     return toml;

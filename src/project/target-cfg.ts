@@ -1,6 +1,9 @@
 // Decides whether a `[target.….dependencies]` table applies when compiling for SPIR-V.
 
-/** Null means that the answer depends on the build, as for `target_env` or a user's `--cfg`. */
+/**
+ * Whether a condition holds for SPIR-V. It is null if that differs between builds, as it does for
+ * `target_env` or a user's `--cfg`.
+ */
 type Verdict = boolean | null;
 
 const TOKEN = /"[^"]*"|\w+|\S/g;

@@ -12,7 +12,10 @@ export type Table = Record<string, unknown>;
 const MAX_MEBIBYTES = 32;
 const MAX_NESTING = 128;
 
-/** Reads and parses a TOML file, or returns null if it does not exist. Errors get `code`. */
+/**
+ * Reads and parses a TOML file, or returns null if it does not exist. `code` is the error code to
+ * throw with if the file is malformed.
+ */
 export function readToml(path: string, code: ErrorCode): Table | null {
   const text = readTomlText(path, code);
   return text === null ? null : parseToml(text, path, code);

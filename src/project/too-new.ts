@@ -1,5 +1,5 @@
-// Detects a lockfile format or an edition that is too new for the compiler that Rust-GPU pins.
-// `minor` is always that compiler's minor version, such as 71 for Rust 1.71.
+// Detects a Cargo.lock format or a Rust edition that is too new for the toolchain which compiles
+// the shaders. `minor` is always that toolchain's minor version, such as 71 for Rust 1.71.
 import { minorOfChannel } from '../model/compiler';
 import { type RgpuError, diagnosed } from '../support/errors';
 import { readText } from '../support/read';
@@ -21,8 +21,9 @@ export function whyTooNew(project: Project, minor: number | null, name: string):
   if (minor === null) return null;
   const { path, version } = project.lockfile;
   if (version !== null && !readsLockfile(minor, version)) {
-    // cargo refuses a `rust-version` above its own, and `minor` may be a guess from a nightly's
-    // date, so the remedy uses the lowest version that the toolchain can be.
+    // The remedy suggests a `rust-version`, and cargo refuses one above its own version. `minor`
+    // may be a guess from a nightly's date, so the lowest version that the nightly can have is
+    // used.
     const lowest = Math.min(minor, minorOfChannel(name, 'older') ?? minor);
     return diagnosed(
       'lockfile-too-new',

@@ -32,8 +32,9 @@ export class Workspace {
   }
 
   /**
-   * Returns the packages that the query names. If it names none, returns the package in the folder,
-   * or every member if the folder is the workspace root.
+   * Returns the members that `packages` names, or with `workspace` all that `exclude` does not
+   * name. If neither is given, returns the package of `this.nearest`, or every member if that
+   * manifest is the workspace root.
    */
   select({ packages = [], workspace, exclude = [] }: ProjectQuery): LocalPackage[] {
     const own = this.manifests.packageAt(this.nearest.dir);

@@ -1,6 +1,6 @@
 // Adapts a template's Cargo.lock to a new project's name and Rust-GPU release. The result is
-// exactly what cargo would write, so `new` does not need cargo, and the first build leaves it
-// unchanged.
+// exactly what cargo would write, so the command `new` does not need to run cargo, and the
+// project's first build leaves the file unchanged.
 import { parse } from 'smol-toml';
 
 interface Locked {

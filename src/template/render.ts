@@ -3,12 +3,15 @@ import { TEMPLATE_RELEASES, type Template, type TemplateRelease } from './choice
 import { fitLockfile, lockedNames } from './lockfile';
 import { TEXTS } from './texts';
 
-/** The name of the templates' CPU package. The shader package has the same name plus `-shader`. */
+/**
+ * The name that the templates give the package which runs on the CPU. Their shader package has this
+ * name plus `-shader`. The new project's name replaces it in both.
+ */
 const PLACEHOLDER = 'my-project';
 const MAX_NAME_LENGTH = 50;
 /**
- * Names that a package must not have: cargo's output folders, Rust's own crates and path keywords,
- * the shader's library, and Windows device names.
+ * Names that the new package must not have: folders that cargo creates in `target`, Rust's own
+ * crates and path keywords, `shader` (the shader crate's library name), and Windows device names.
  */
 const RESERVED_NAME =
   /^(build|deps|examples|incremental|alloc|core|std|test|proc[-_]macro|self|super|crate|shader|con|prn|aux|nul|(com|lpt)\d)$/;
@@ -30,7 +33,10 @@ function packageNameFor(folderName: string, taken: string[]): string {
   return /^[a-z]/.test(name) && !RESERVED_NAME.test(name) && !isTaken ? name : `my-${name}`;
 }
 
-/** Returns the files by relative path. `program` is our command's name, for the editor settings. */
+/**
+ * Returns the project's name, and its files by relative path. `program` is the command name with
+ * which the project's rust-analyzer settings will run rgpu-toolchain.
+ */
 export function renderProject(
   template: Template,
   release: TemplateRelease,

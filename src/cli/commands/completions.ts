@@ -1,4 +1,4 @@
-// Completion scripts, made from the same definitions that parse the command line.
+// Generates shell completion scripts from the same definitions that parse the command line.
 import type { Command, Option } from 'commander';
 import { SPIRV_NAMES } from '../../diagnose/names';
 import type { CommonOptions } from '../../index';
@@ -10,8 +10,8 @@ import { quoteFish, quotePowerShell, quoteSh } from '../shells';
 const NAME = 'rgpu-toolchain';
 
 /**
- * Values to suggest. They are not `choices`, since these flags also accept names that we do not
- * know.
+ * The values that completion suggests for these flags. They are not declared as commander's
+ * `choices`, because commander would then reject any name that is newer than our lists.
  */
 const SUGGESTED_VALUES: Record<string, string[]> = {
   '--target': SPIRV_NAMES.targets.flatMap((it) => [it, it.replace('spirv-unknown-', '')]),

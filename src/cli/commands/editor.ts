@@ -1,5 +1,6 @@
-// The command that rust-analyzer runs on each save. rust-analyzer can be given only one command, so
-// this one builds the shaders and then checks the host program.
+// Implements `editor-check`, which rust-analyzer runs on each save. rust-analyzer can be given only
+// one command, so this one builds the shaders and then checks the host program, which is the part
+// of the project that runs on the CPU.
 import { basename, join, resolve } from 'node:path';
 import { type BuildOptions, RgpuError, build, toRgpuError } from '../../index';
 import { COMPILE_SETTINGS } from '../../model/shader-settings';
@@ -19,8 +20,8 @@ const HOST_CHECK = [
 ];
 
 /**
- * Prints the diagnostics, and returns whether the shaders compile. This is a full build, since the
- * backend finds most of its errors only while it generates code.
+ * Prints the shaders' diagnostics as JSON lines, and returns whether the shaders compile. It runs a
+ * full build, since `cargo check` skips code generation, where the backend finds most errors.
  */
 async function diagnoseShaders(options: BuildOptions, session: Session): Promise<boolean> {
   const errors: RustcDiagnostic[] = [];
@@ -47,14 +48,15 @@ async function diagnoseShaders(options: BuildOptions, session: Session): Promise
 }
 
 /**
- * cargo does not check a crate whose build script has failed, so a broken shader would hide the
- * host's diagnostics. When `editor-check` runs `build --build-script`, that build therefore
- * succeeds with its previous outputs. In any other case this function rethrows `error`.
+ * Handles a failure of `build --build-script`, which the host program's build.rs runs. cargo does
+ * not check a crate whose build script has failed, so a broken shader would hide the host program's
+ * diagnostics. Under `editor-check`, this function therefore lets the script succeed with the files
+ * that an earlier build left in OUT_DIR. In any other case it rethrows `error`.
  */
 export function keepLastBuildForEditor(error: unknown): void {
   const { OUT_DIR: folder = '', RGPU_EDITOR_CHECK: isForEditor } = process.env;
   if (isForEditor !== '1' || folder === '' || toRgpuError(error).code === 'cancelled') throw error;
-  // When several packages are built, each has a subfolder.
+  // When several shader packages are built, each has its files in a subfolder of OUT_DIR.
   const outputs = listFolder(folder)
     .flatMap((name) =>
       isFolder(join(folder, name))
@@ -64,8 +66,8 @@ export function keepLastBuildForEditor(error: unknown): void {
     .filter((name) => /\.(spv|wgsl|json|bindings\.rs)$/.test(name));
   if (!outputs.some((name) => /\.(spv|wgsl|rust-gpu\.json)$/.test(name))) throw error;
   const directives = [
-    // This file does not exist, so cargo reruns the script next time and never ships the old
-    // shader.
+    // The file named here does not exist, which makes cargo rerun the build script next time. A
+    // real build therefore never includes the outdated shader.
     `rerun-if-changed=${join(folder, 'the shader did not compile')}`,
     ...outputs.flatMap((name) =>
       [...new Set([name, basename(name)])]

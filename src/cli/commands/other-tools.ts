@@ -1,4 +1,5 @@
-// The commands that hand the backend to another program.
+// The commands `env` and `exec`, which give another program, such as cargo, the environment
+// variables that it needs to compile with Rust-GPU's backend.
 import { type BuildOptions, RgpuError, withEnvironment } from '../../index';
 import { flag, oneOf, option } from '../../model/option';
 import type { CommandDefinition } from '../command';
@@ -8,7 +9,10 @@ import { runAttached } from '../run-attached';
 import { CODEGEN_FLAGS } from '../shared-flags';
 import { SHELLS, type Shell, assignments } from '../shells';
 
-/** SHELL is checked first because Git Bash on Windows sets it, and also inherits PSModulePath. */
+/**
+ * Guesses the user's shell. PSModulePath suggests PowerShell only if SHELL is unset, because Git
+ * Bash on Windows has both variables.
+ */
 function likelyShell(): Shell {
   const { SHELL, PSModulePath } = process.env;
   if (SHELL === undefined) return PSModulePath === undefined ? 'sh' : 'powershell';
@@ -47,7 +51,8 @@ export const execCommand: CommandDefinition<BuildOptions> = {
     const [name, ...args] = session.trailing;
     if (!name) throw noCommandToRun();
     process.exitCode = await withEnvironment(options, ({ variables }) => {
-      // On Windows, `process.env` treats `Path` and `PATH` as one variable, which a copy would not.
+      // `process.env` is changed in place, because on Windows it treats `Path` and `PATH` as one
+      // variable. A plain object copied from it could end up with both.
       Object.assign(process.env, variables);
       return runAttached(name, args);
     });

@@ -10,7 +10,10 @@ import { COMPILE_FLAGS, type CompileFlags, toBuildOptions } from '../shared-flag
 import { runWatch } from '../watch';
 import { keepLastBuildForEditor } from './editor';
 
-/** Rethrows a build's error, after reporting the results of the packages that did compile. */
+/**
+ * Rethrows a build's error. If several packages were built, it first saves their results for
+ * `--json`, and uses `describe`, if given, to print the packages that did compile.
+ */
 function showPackages(error: unknown, session: Session, describe?: typeof builtSummary): never {
   const { packages } = error as Partial<BuildFailure>;
   if (packages) session.failureDetails = { packages };

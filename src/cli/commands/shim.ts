@@ -1,4 +1,4 @@
-// The command that puts rgpu-toolchain in the place of cargo-gpu.
+// The command `shim`, which installs a program named cargo-gpu that runs rgpu-toolchain.
 import { SHIM_OPTIONS } from '../../api/options';
 import { type Shim, type ShimOptions, shim } from '../../index';
 import type { CommandDefinition } from '../command';

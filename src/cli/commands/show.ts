@@ -1,5 +1,5 @@
-// The command `show`. Scripts parse its output, which therefore matches `cargo gpu show` exactly,
-// blank lines included.
+// The command `show`. Scripts parse the output of `cargo gpu show`, so for the topics that
+// cargo-gpu has too, this command prints the same format, blank lines included.
 import { BACKEND_OPTIONS } from '../../api/options';
 import { TOPICS } from '../../api/show';
 import { type BackendOptions, type Shown, show } from '../../index';

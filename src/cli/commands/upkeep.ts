@@ -67,7 +67,7 @@ export const listCommand: CommandDefinition<UpkeepOptions> = {
 export const uninstallCommand: CommandDefinition<UninstallOptions> = {
   name: 'uninstall',
   description: 'Remove backends, with their copies elsewhere',
-  // The argument WHAT takes the place of DIR.
+  // The positional argument [DIR] is dropped, because this command's own [WHAT] takes its place.
   flags: [...BACKEND_FLAGS.filter((it) => !isPositional(it)), ...flagsOf(UNINSTALL_OPTIONS)],
   examples: ['$0 uninstall shaders', '$0 uninstall 0.9.0', '$0 uninstall --all'],
   async run(options, session) {

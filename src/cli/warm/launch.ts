@@ -1,5 +1,5 @@
-// Loads the program's bundles. V8 takes as long to compile them as a short command takes to run, so
-// the build saves V8's bytecode beside each bundle, and this loader uses it.
+// Loads the program's bundled JavaScript files. V8 takes as long to compile them as a short command
+// takes to run, so scripts/build.mjs saves V8's bytecode beside them, and this loader uses it.
 import { readFileSync, statSync } from 'node:fs';
 import { Script } from 'node:vm';
 import type * as Main from '../main';
@@ -8,7 +8,10 @@ import type * as Start from './start';
 type Load = (name: string) => unknown;
 type Wrapper = (module: object, exports: object, load: Load, dirname: string) => void;
 
-/** The bundles that have bytecode. Each one loads the next when it needs it. */
+/**
+ * The bundles that have bytecode: the fast path for `which` and `install`, the full CLI, and the
+ * API that the CLI calls. Each one loads the next when it needs it.
+ */
 export const STAGES = ['./start.js', './commands.js', './index.js'] as const;
 
 /**
@@ -58,7 +61,7 @@ export function launch(programName: string, compile: (name: string) => Script | 
   };
   // cargo runs `cargo rgpu build` as `cargo-rgpu rgpu build`, so the repeated name is dropped.
   const args = process.argv.slice(programName === `cargo-${process.argv[2]}` ? 3 : 2);
-  // start.js can answer only these two commands, so the others do not load it.
+  // start.js is a fast path for these two commands only, so the others go straight to the full CLI.
   if (args[0] === 'which' || args[0] === 'install')
     (load(STAGES[0]) as typeof Start).start(args, programName);
   else void (load(STAGES[1]) as typeof Main).main(args, programName);

@@ -15,8 +15,8 @@ import { installedSummary, jsonDocument } from '../format';
 
 type WarmOptions = InstallOptions & { json?: boolean; quiet?: boolean };
 
-// The most common flags are repeated here, because loading the option declarations would take too
-// long. A new flag needs no entry: main.ts handles any flag that is not listed.
+// The most common flags are repeated here, because loading their declarations in api/options.ts
+// would take too long. A new flag needs no entry: main.ts handles any flag that is not listed.
 const SHARED_SWITCHES = {
   '--json': 'json',
   '--offline': 'offline',
@@ -67,7 +67,8 @@ function parseCommonFlags(command: string, args: string[]): WarmOptions | null {
 }
 
 /**
- * Returns null if there is work to do or an error to report, both of which main.ts takes care of.
+ * Returns the installed backend. Returns null if there is work to do or an error to report, so that
+ * main.ts runs the command instead.
  */
 function findIfWarm(command: 'which' | 'install', options: InstallOptions): Backend | null {
   try {
@@ -75,7 +76,8 @@ function findIfWarm(command: 'which' | 'install', options: InstallOptions): Back
     const request = toRequest(options, context);
     const partial = resolveFromFiles(request, context);
     if (command === 'which') return findBackend(partial, request, context);
-    // When one package's settings override its source, the others may need a second backend.
+    // `partial.override` is a Rust-GPU that a package names with `spirv-builder-version` in its
+    // Cargo.toml. The other selected packages may then need another backend, which main.ts handles.
     if (request.source === null && partial.override && partial.project?.packages.length !== 1)
       return null;
     warnOfInstallSettings(partial, request, context);
@@ -89,12 +91,13 @@ function findIfWarm(command: 'which' | 'install', options: InstallOptions): Back
 }
 
 /**
- * Writes directly to the descriptor, because setting up `process.stdout` takes as long as the
- * answer.
+ * Writes directly to the file descriptor, because setting up `process.stdout` takes as long as
+ * finding the backend does.
  */
 function write(descriptor: 1 | 2, text: string): void {
   const bytes = Buffer.from(text);
-  // A Windows console would read these bytes in its own code page, and garble accents.
+  // A Windows console would read raw UTF-8 bytes in its own code page and garble them, so text that
+  // is not ASCII goes through Node's stream there.
   if (bytes.length !== text.length && platform.name === 'windows')
     return void process[descriptor === 1 ? 'stdout' : 'stderr']
       .on('error', () => undefined)
