@@ -2,10 +2,13 @@
 
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 
-/** No real table that we read is nearly this large, so a larger size means a damaged file. */
+/**
+ * The most bytes that `slice` reads at once. No valid header or table in a dylib is nearly this
+ * large, so a larger size means a damaged file.
+ */
 const LARGEST_READ = 8 << 20;
 
-/** A file is not a valid Rust dylib. The message gives the reason. */
+/** Thrown when a file is not a valid Rust dylib. The message gives the reason. */
 export class Malformed extends Error {}
 
 /** Random access to a file that may be far too large to load. */
@@ -14,7 +17,10 @@ export interface Bytes {
   read: (offset: number, length: number) => Buffer;
 }
 
-/** The position of a dylib's `.rustc` section. `machine` names its file format and processor. */
+/**
+ * The position in a dylib of its `.rustc` section, where rustc stores the crate's metadata.
+ * `machine` names the dylib's file format and processor, as in `elf-62`.
+ */
 export interface Located {
   machine: string;
   offset: number;

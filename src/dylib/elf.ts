@@ -1,5 +1,6 @@
 // Reads two things from an ELF file: where its `.rustc` section is, and its GNU symbol versions.
-// The numeric offsets are those of the ELF structures, where `word` is 4 or 8 bytes.
+// The numbers in this file are byte offsets of fields in the ELF structures. Many depend on `word`,
+// the size of an address, which is 4 bytes in a 32-bit file and 8 in a 64-bit one.
 
 import { type Bytes, type Located, Malformed, isRustcName, noSection, slice, uint } from './bytes';
 
@@ -22,8 +23,9 @@ interface Section {
 }
 
 /**
- * A section of symbol version records. They form linked lists, which `chain` follows: each record
- * holds the distance to the next, or zero at the end.
+ * A section of symbol version records, which form linked lists. `field` reads a number from the
+ * section, and `textAt` reads the name that a field points to. `chain` returns the offsets of the
+ * records in one list. Each record holds, at `distanceAt`, the distance to the next or else zero.
  */
 interface VersionTable {
   field: (offset: number, width: number) => number;
@@ -101,7 +103,7 @@ export class ElfFile {
     const field = (offset: number, width: number): number => this.field(records, offset, width);
     return {
       field,
-      // Names are read one at a time, because a backend's whole string table is megabytes long.
+      // Names are read one at a time, because a large dylib's string table is megabytes long.
       textAt: (offset) =>
         this.bytes
           .read(strings.offset + field(offset, 4), 64)

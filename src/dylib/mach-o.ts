@@ -13,7 +13,8 @@ const LC_SEGMENT = 0x1;
 const LC_SEGMENT_64 = 0x19;
 
 /**
- * Finds the `.rustc` section of a Mach-O file, which starts at `base` within a universal binary.
+ * Finds the `.rustc` section of a Mach-O file. `base` is the offset at which that file starts
+ * inside a universal binary, and is zero for a file that stands alone.
  */
 export function locateInMachO(bytes: Bytes, base = 0): Located {
   const header = slice(bytes, base, 32);
@@ -47,7 +48,10 @@ export function locateInMachO(bytes: Bytes, base = 0): Located {
   return found;
 }
 
-/** Reads only the first architecture of a universal binary, as one Rust release builds them all. */
+/**
+ * Finds the `.rustc` section of a universal binary, which holds one Mach-O file per architecture.
+ * Only the first is read, since the same Rust release is expected to have built them all.
+ */
 export function locateInUniversal(bytes: Bytes): Located {
   return locateInMachO(bytes, uint(slice(bytes, 0, 28), 16, 4, true));
 }

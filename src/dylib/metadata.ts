@@ -8,7 +8,10 @@ const SNAPPY_STREAM = '\xff\x06\0\0sNaPpY';
 const SNAPPY_BLOCK = 65536;
 const [OLDEST, NEWEST] = [5, 10];
 
-/** The number of bytes to read. It covers the first Snappy block even if that did not compress. */
+/**
+ * How many bytes of the `.rustc` section `parseMetadata` needs. Some versions of rustc compress the
+ * section with Snappy, and this covers the first Snappy block even if that block did not shrink.
+ */
 export const METADATA_PREFIX = 2 * SNAPPY_BLOCK;
 
 function startsWith(buffer: Buffer, text: string): boolean {
@@ -42,8 +45,8 @@ export function parseMetadata(section: Buffer): EmbeddedVersion {
   const lengthWidth = metadataVersion < 7 ? 0 : metadataVersion < 9 ? 4 : 8;
   const stored = section.subarray(8 + lengthWidth);
   const payload = startsWith(stored, SNAPPY_STREAM) ? firstSnappyBlock(stored) : stored;
-  // rustc keeps this header stable so that it can report version mismatches. We therefore try to
-  // parse it even if the metadata version is newer than those we know.
+  // rustc keeps the start of its metadata stable, so that it can name the compiler of a crate that
+  // it cannot load. We therefore try to read it even if the metadata version is unknown to us.
   const rustcVersion =
     startsWith(payload, MAGIC + String.fromCharCode(metadataVersion)) &&
     readString(payload, metadataVersion < 9 ? 12 : 16);

@@ -19,19 +19,26 @@ function readElf<T>(path: string, read: (file: ElfFile) => T[]): T[] {
   }
 }
 
-/** Returns the paths of the C and C++ libraries that Node has loaded. rustc will load the same. */
+/**
+ * Returns the paths of the C and C++ libraries that this Node process has loaded. We assume that
+ * rustc will load the same ones.
+ */
 function libraryPaths(): string[] {
   const paths = new Set(readText('/proc/self/maps')?.match(SYSTEM_LIBRARY));
   return [...paths].sort((a, b) => (basename(a) < basename(b) ? -1 : 1));
 }
 
-/** Returns the symbol versions that each library defines. The first is the library's own name. */
+/**
+ * Returns one list per system library, of the symbol versions that it defines. The first item of
+ * each list is the library's own name, such as `libc.so.6`.
+ */
 function systemLibraries(): string[][] {
   return libraryPaths().map((path) => readElf(path, (file) => file.definedVersions()));
 }
 
 /**
- * Returns the libraries' sizes by path, so that `isThisSystem` can recognise this system cheaply.
+ * Returns the file size of each C and C++ system library, by path. A caller can save the result and
+ * later pass it to `isThisSystem`, to check cheaply that the libraries are still the same.
  */
 export function systemSizes(): Record<string, number> {
   return Object.fromEntries(libraryPaths().map((path) => [path, statOf(path)?.size ?? 0]));
@@ -44,7 +51,7 @@ export function isThisSystem(sizes: Record<string, number>): boolean {
 
 /**
  * Returns all symbol versions of this system's libraries, or none if they cannot be read. Machines
- * with equal lists can load the same backends.
+ * with equal lists meet the symbol version needs of the same dylibs.
  */
 export function systemVersions(): string[] {
   return systemLibraries().flat();
@@ -65,7 +72,8 @@ export function unmetNeeds(dylib: string): string[] {
 }
 
 /**
- * Symbol versions that name a glibc feature instead of a release, and the release that added it.
+ * Maps each symbol version that names a glibc feature, and not a release, to the glibc release that
+ * added the feature.
  */
 const FEATURES = new Map([['GLIBC_ABI_DT_RELR', '2.36']]);
 

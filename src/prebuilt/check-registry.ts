@@ -1,4 +1,5 @@
-// Checks for `doctor` that a registry of prebuilt backends is reachable and correctly signed.
+// Checks, for the `doctor` command, that a registry of prebuilt backends is reachable and that its
+// archive of the wanted backend is correctly signed.
 
 import { join } from 'node:path';
 import type { Context } from '../support/context';
@@ -15,9 +16,11 @@ import { type TrustedKey, readTrustedKeys } from './signature';
 import { scopeToken } from './token';
 
 /**
- * Returns a one-line description of a registry, or throws the error that installing `wanted` from
- * it would hit. When checking several registries, pass the context that `scopeToken` returns for
- * the whole list, so that the token goes to the same host as in an install.
+ * Returns a one-line description of a registry, or throws if the registry cannot be used. If there
+ * are trusted keys, the signature of the archive that best matches `wanted` is checked too.
+ *
+ * When checking several registries, pass the context that `scopeToken` returns for the whole list,
+ * so that the access token in RGPU_REGISTRY_TOKEN goes to the same host as in an install.
  */
 export async function checkRegistry(
   location: string,

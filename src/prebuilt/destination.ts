@@ -1,5 +1,6 @@
-// Inspects the registry that `publish` or `--push` writes to: which archive of a backend it already
-// has, and whether replacing that archive would lose anything.
+// Inspects the destination, the registry of prebuilt backends that `publish` or `--push` writes to.
+// This file finds which archive of a backend the destination already has, and whether replacing
+// that archive would lose anything. An `Offer` is one archive that a registry lists.
 import { compareGlibc } from '../dylib/system-libraries';
 import { type Context, detail } from '../support/context';
 import { RgpuError, hasCode, messageOf, toRgpuError } from '../support/errors';
@@ -17,7 +18,7 @@ export type Destination = FolderLocation | OciLocation;
 
 /** The properties that make one archive of a backend better than another of the same backend. */
 export interface ArchiveQuality extends Pick<Description, 'glibc' | 'sourceIsClaimed'> {
-  /** The names of the precompiled `core` libraries in the archive. */
+  /** The names of the builds of Rust's `core` library, precompiled for SPIR-V, in the archive. */
   cores: string[];
   isSigned: boolean;
 }
@@ -35,7 +36,10 @@ export interface PushSession {
   scratch: string;
 }
 
-/** The error codes of an archive that nobody can install, which any other archive may replace. */
+/**
+ * The error codes which show that an existing archive is damaged or wrongly signed. Nobody can
+ * install such an archive, so a push may always replace it.
+ */
 export const BROKEN_ARCHIVE_CODES = ['digest-mismatch', 'signature-invalid', 'archive-invalid'];
 
 export function parsePushTarget(text: string, context: Context): Destination {
@@ -46,7 +50,10 @@ export function parsePushTarget(text: string, context: Context): Destination {
   throw new RgpuError('publish-failed', message, hint);
 }
 
-/** Converts an error for a push. The HTTP code calls every network failure `download-failed`. */
+/**
+ * Converts an error that happened during a push. The HTTP client gives every network failure the
+ * code `download-failed`, even in an upload, so that code is changed to `publish-failed`.
+ */
 export function asPublishFailure(cause: unknown): RgpuError {
   const error = toRgpuError(cause);
   if (error.code !== 'download-failed') return error;
@@ -54,8 +61,8 @@ export function asPublishFailure(cause: unknown): RgpuError {
 }
 
 /**
- * Returns the names of the precompiled `core` libraries in an archive. Older manifests do not list
- * them, and then the archive is downloaded to find out.
+ * Returns the names of the precompiled `core` libraries in an archive. If the archive's entry in
+ * the registry's manifest.json does not list them, the archive is downloaded to find out.
  */
 export async function coresOf(offer: Offer, scratch: string, context: Context): Promise<string[]> {
   return (
@@ -67,7 +74,10 @@ export async function coresOf(offer: Offer, scratch: string, context: Context): 
   );
 }
 
-/** Returns the archive that pushing `ours` would replace, or null if there is no usable one. */
+/**
+ * Returns the destination's archive that a push of the backend `ours` would replace. Returns null
+ * if there is no such archive, or if it is damaged or lacks a required signature.
+ */
 export async function findExisting(
   ours: Description,
   { destination, keys, http, scratch }: PushSession,
@@ -84,7 +94,8 @@ export async function findExisting(
   const offers = await openRegistry(destination, http, context)
     .offers([ours])
     .catch(ignoring('registry-denied', 'registry-invalid'));
-  // A folder keeps one archive for each glibc version, but an OCI tag holds only one in all.
+  // A registry folder keeps a separate archive of a backend for each required glibc version. An OCI
+  // repository keeps one archive of a backend, so there a push replaces it whatever its glibc.
   const offer = offers?.find(
     ({ artifact }) =>
       difference(artifact, ours) === null &&
@@ -110,8 +121,8 @@ export function advantageOf(a: ArchiveQuality, b: ArchiveQuality): string | null
   if (a.isSigned && !b.isSigned) return 'is signed';
   if (b.sourceIsClaimed && !a.sourceIsClaimed) return 'was built from its source';
   const glibcOrder = compareGlibc(a.glibc, b.glibc);
-  // glibc outranks cores: rebuilding a core is far quicker than rebuilding a backend that won't
-  // load.
+  // The glibc version matters more than the precompiled `core` libraries. A user who lacks one of
+  // those can compile it quickly, but one whose glibc is too old must compile the whole backend.
   if (glibcOrder !== 0) return glibcOrder < 0 ? 'loads on an older glibc' : null;
   const core = a.cores.find((name) => !b.cores.includes(name));
   return core === undefined ? null : `has the core ${core}`;

@@ -1,4 +1,5 @@
-// Searches the registries in order for a prebuilt backend, and downloads the first usable one.
+// Searches registries in order for a prebuilt Rust-GPU backend, and downloads the first usable one.
+// A registry is a folder, a web site or an OCI repository that holds archives of backends.
 
 import type { Tools } from '../model/backend-id';
 import type { Source } from '../model/source';
@@ -21,7 +22,10 @@ import { scopeToken } from './token';
 export interface PrebuiltRequest {
   source: Source;
   toolchain: ProbedToolchain;
-  /** The acceptable ways for the backend to use SPIRV-Tools, best first. */
+  /**
+   * Which kinds of backend are acceptable, with the preferred kind first. A `compiled` backend has
+   * SPIRV-Tools linked into it, and an `installed` one runs the SPIRV-Tools programs on `PATH`.
+   */
   tools: Tools[];
   /** The registries to search, in order. An empty list means the default registry. */
   registries: string[];
@@ -42,12 +46,15 @@ export interface Provenance {
  */
 export type Accept<T> = (files: BackendFiles, provenance: Provenance) => Promise<T>;
 
-/** The result of `Accept`, or else the reason why each registry was skipped. */
+/**
+ * Either the value that the `Accept` callback returned for a backend, or, if no backend was
+ * accepted, the reasons why the registries and their archives were skipped.
+ */
 export type Fetched<T> = { accepted: T } | { passedOver: string[] };
 
 /**
- * The errors for which a registry is skipped. Any other error, such as a wrong digest or signature,
- * stops the run.
+ * The error codes that make the search skip a registry or an archive and go on. Any other error,
+ * such as a wrong digest or signature, ends the search and is thrown to the caller.
  */
 const UNAVAILABLE: ErrorCode[] = [
   'offline',
@@ -56,7 +63,7 @@ const UNAVAILABLE: ErrorCode[] = [
   'registry-invalid',
 ];
 
-/** The search of one registry. */
+/** One registry that is being searched. */
 interface Visit {
   /** The registry's location, or null for the default registry. */
   location: Location | null;
@@ -124,7 +131,8 @@ function visitTo(location: Location | null, passedOver: string[], context: Conte
 function tolerating(codes: ErrorCode[], visit: Visit): (error: unknown) => null {
   return (error) => {
     if (!(error instanceof RgpuError && codes.includes(error.code))) throw error;
-    // A backend that does not load needs no hint, because it is built from source next.
+    // The hint of a `load-failed` error says to build the backend from source. It is left out,
+    // because that is what happens anyway if the search finds nothing.
     return visit.skip(
       error.code === 'load-failed' ? error.message : `${error.message}; ${error.hint}`,
     );

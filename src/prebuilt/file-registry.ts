@@ -1,5 +1,6 @@
-// Reads the registries that consist of a manifest.json and archives: a local folder, a web site,
-// and the default registry, whose manifest ships with this package.
+// Reads those registries of prebuilt backends that consist of archives and a manifest.json that
+// lists them: a local folder, a web site, and the default registry, whose manifest.json ships with
+// this package.
 import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import shipped from '../../registry/manifest.json';
@@ -32,13 +33,15 @@ function isLocalFile(url: URL): boolean {
 }
 
 /**
- * Resolves an archive's URL against `base`, the URL of its manifest. Only a local manifest may name
- * local files, so that a remote registry cannot make us read this machine's.
+ * Resolves an archive's URL against `base`, the URL of the manifest.json that lists it. Only a
+ * manifest on this machine may name a `file:` URL, so that a remote registry cannot make us read
+ * local files.
  */
 export function archiveUrl(artifact: Artifact, base: URL | null): URL {
   const url = URL.parse(artifact.url, base?.href);
   if (url && /^https?:$/.test(url.protocol)) {
-    // The manifest's query string may be a bucket's access token, which its archives need too.
+    // The query string of the manifest's URL may be a storage bucket's access token. An archive on
+    // the same server needs that token too.
     if (url.origin === base?.origin && url.search === '') url.search = base.search;
     return url;
   }

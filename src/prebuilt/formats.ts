@@ -1,6 +1,7 @@
-// The schemas of a registry's manifest.json and of an archive's label, the backend.json inside it.
-// scripts/write-schema.mjs generates manifest.schema.json from them. Objects may have unknown
-// fields, so that a later release can add some.
+// The schemas of two JSON files. A registry's manifest.json lists the archives of prebuilt backends
+// that the registry holds. Each archive contains a backend.json, called its label, which describes
+// the backend. scripts/write-schema.mjs generates manifest.schema.json from `ManifestSchema`.
+// Objects may have unknown fields, so that a later release can add some.
 import * as v from 'valibot';
 import { CRATES_IO } from '../model/source';
 import { RgpuError } from '../support/errors';
@@ -76,16 +77,18 @@ export type Artifact = v.InferOutput<typeof ArtifactSchema>;
 export type Description = Pick<Artifact, keyof typeof description>;
 
 /**
- * Returns the names of the precompiled `core` libraries that a manifest entry lists, or null if it
- * has no such list. The list saves a push from downloading the archive to look.
+ * Returns the names of an archive's precompiled `core` libraries, from the optional `cores` field
+ * of its manifest entry, or null if that field is missing or invalid. With the list, a command that
+ * uploads a backend can compare it with this archive without downloading the archive.
  */
 export function listedCores({ cores }: Artifact): string[] | null {
   return v.is(LabelSchema.entries.cores, cores) ? cores : null;
 }
 
 /**
- * Whether a value nests more than `levels` deep. Unknown fields are kept when a manifest is
- * rewritten, and serialising a very deep one would overflow the stack.
+ * Whether a JSON value nests more than `levels` deep. Such a document is refused, because unknown
+ * fields are kept when a manifest is rewritten, and serialising a very deep one would overflow the
+ * stack.
  */
 function nestsDeeper(value: unknown, levels: number): boolean {
   if (typeof value !== 'object' || value === null) return false;

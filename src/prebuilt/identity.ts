@@ -7,7 +7,10 @@ import { CRATES_IO, type Source } from '../model/source';
 
 export const NAME_PREFIX = 'rust-gpu-';
 
-/** A Rust-GPU source without its git URL, which may be private and does not affect the backend. */
+/**
+ * A version of Rust-GPU: a crates.io release or a git commit. The git URL is left out, because it
+ * may be private and does not affect the backend.
+ */
 export type Revision =
   { kind: typeof CRATES_IO; version: string } | { kind: 'git'; commit: string };
 
@@ -50,8 +53,9 @@ export function describePart(identity: PrebuiltId, part: keyof PrebuiltId): stri
 }
 
 /**
- * Returns the backend's OCI tag, which is also the start of its archive's name. Clients compute
- * this name to find the backend, so changing it would break existing registries.
+ * Returns the backend's tag in an OCI repository, which is also the start of its archive's file
+ * name. An install computes the tag to find the backend, so a change to this function would hide
+ * the backends that have already been published.
  */
 export function nameOf({ source, compiler, host, tools }: PrebuiltId): string {
   const { version, driver, machine } = compiler;

@@ -1,11 +1,15 @@
-// Size limits for what a registry serves, and checks of a download against its manifest entry.
+// Size limits for what a registry of prebuilt backends serves, and checks that a download has the
+// size and SHA-256 that the registry's manifest.json states for it.
 import { RgpuError } from '../support/errors';
 import type { Digest } from '../support/hash';
 
 const KIB = 1024;
 const MIB = 1024 * KIB;
 
-/** All limits are in bytes except `entries` and `nesting`. docs/registries.md lists them. */
+/**
+ * All limits are in bytes except `entries`, the number of entries in an archive, and `nesting`, the
+ * depth of a JSON document. docs/registries.md lists the limits.
+ */
 export const LIMITS = {
   manifest: 4 * MIB,
   archive: 1024 * MIB,

@@ -1,4 +1,5 @@
-// Reads the files of a registry folder, with the same size and digest checks as for a download.
+// Reads the files of a registry of prebuilt backends that is a local folder, with the same size and
+// digest checks as for a download.
 
 import { access, constants, copyFile, mkdtemp, readFile, stat } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
@@ -51,7 +52,10 @@ async function checkPresent(path: string, stated: Digest): Promise<void> {
   checkSize(path, stated.size, size);
 }
 
-/** Copies a file and verifies the copy, since the original could change after being checked. */
+/**
+ * Copies a file, and checks that the copy has the `stated` size and SHA-256. We check the copy and
+ * not the original, because the original could change between a check and the copying.
+ */
 export async function copyChecked(from: string, to: string, stated: Digest): Promise<void> {
   await checkPresent(from, stated);
   await copyFile(from, to);

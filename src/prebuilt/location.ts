@@ -1,4 +1,5 @@
-// Parses the location of a registry: a folder, a web site or an OCI repository.
+// Parses the location of a registry of prebuilt backends: a folder, a web site or an OCI
+// repository.
 
 import { basename, dirname, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -18,7 +19,10 @@ export type FolderLocation = {
   kind: 'folder';
   name: string;
   path: string;
-  /** A hint that is set if the folder does not exist and its name looks like a server's address. */
+  /**
+   * Advice on how to write an OCI location. It is set if the folder does not exist and its name
+   * looks like a server's address, since the user has then probably left out `oci://`.
+   */
   hostHint?: string;
 };
 export type SiteLocation = { kind: 'site'; name: string; url: URL; login: Login | null };
@@ -37,7 +41,10 @@ const REPOSITORY_PART = /^[a-z0-9]+(?:(?:\.|__?|-+)[a-z0-9]+)*$/;
 const BARE_HOST =
   /^(?:(?:(?:[\w-]+\.)+[a-z]{2,}|\d+(?:\.\d+){3}|localhost)\/[^/]|[\w.-]{2,}:\d+(?:\/|$))/i;
 
-/** Formats a URL without its credentials and its query, where signed URLs keep their secret. */
+/**
+ * Formats a URL for messages. It leaves out the credentials, and also the query string, where a
+ * pre-signed URL keeps its secret.
+ */
 export function showUrl(url: URL): string {
   return url.protocol === 'file:' ? fileURLToPath(url) : url.origin + url.pathname;
 }

@@ -1,8 +1,9 @@
-// The interface that every kind of registry implements: a folder, a web site or an OCI repository.
+// The interface that every kind of registry of prebuilt backends implements: a folder, a web site
+// or an OCI repository. A folder or a site lists its archives in a manifest.json.
 import type { Artifact } from './formats';
 import type { PrebuiltId } from './identity';
 
-/** An archive that a registry offers: its manifest entry, and functions to fetch it. */
+/** One archive that a registry lists: its description (`artifact`), and functions to fetch it. */
 export interface Offer {
   artifact: Artifact;
   /** The archive's location without credentials, for messages. */
@@ -16,7 +17,10 @@ export interface Offer {
 }
 
 export interface Registry {
-  /** Returns offers that include all matches for `wanted`, or null if there is no manifest. */
+  /**
+   * Returns the archives that match any of `wanted`, and possibly others, which the caller must
+   * filter out. Returns null if the folder or site has no manifest.json.
+   */
   offers: (wanted: PrebuiltId[]) => Promise<Offer[] | null>;
   /** Returns the number of backends, or null if there is no manifest or repository yet. */
   count: () => Promise<number | null>;

@@ -1,4 +1,5 @@
-// Downloads an archive that a registry offers, verifies it, and unpacks it.
+// Downloads, verifies and unpacks an `Offer`, which is an archive of a prebuilt backend that a
+// registry lists.
 import { join } from 'node:path';
 import { type Context, step, throwIfCancelled } from '../support/context';
 import type { BackendFiles } from './archive/layout';
@@ -13,7 +14,10 @@ export interface OpenedOffer {
   signer: string | null;
 }
 
-/** Saves the archive to `path` and verifies it. Returns the signing key's id if `keys` has any. */
+/**
+ * Saves the archive to `path` and checks its digest. Unless `keys` is empty, one of those keys must
+ * have signed the archive, and its id is returned. With no keys, the result is null.
+ */
 export async function saveOffer(
   offer: Offer,
   keys: TrustedKey[],

@@ -1,5 +1,6 @@
-// Implements `pack`: writes a backend's archive into a registry folder, and adds it to the
-// manifest.
+// Implements the `pack` command, which writes a backend's archive into a registry folder. That is a
+// folder of archives with a manifest.json that lists them, and the new archive is added to the
+// list.
 
 import { readdirSync, statSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';

@@ -1,5 +1,6 @@
-// Implements `publish`: copies archives from one registry to another, and either keeps their
-// signatures or signs them again.
+// Implements the `publish` command, which copies archives of prebuilt backends from one registry to
+// another, and either keeps their signatures or signs them again. A registry here is an OCI
+// repository, or a folder whose manifest.json lists its archives.
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -53,7 +54,9 @@ export async function publishRegistry(
   context: Context,
 ): Promise<Published> {
   const keys = readTrustedKeys(request.trustedKeys, context);
-  // Uploads may use plain HTTP. The risk is to those who download, and their own client checks it.
+  // The second client, which writes to the destination, may use plain HTTP even without trusted
+  // keys. Tampering would harm those who download, and they refuse plain HTTP unless they check
+  // signatures.
   const [reading, http] = [new HttpClient(keys.length > 0, context), new HttpClient(true, context)];
   try {
     const destination = parsePushTarget(request.to, context);
@@ -72,8 +75,8 @@ export async function publishRegistry(
       const session = { destination, keys, http, scratch };
       const fresh: LocalArchive[] = [];
       const kept: string[] = [];
-      // All archives are verified before any is written, so that a bad one leaves nothing half
-      // done.
+      // All archives are verified before any is written, so that a bad archive leaves the
+      // destination unchanged.
       const staged = [];
       for (const offer of offers) {
         staged.push({ offer, archive: await stage(offer, signer, session, context) });
@@ -93,7 +96,10 @@ export async function publishRegistry(
   }
 }
 
-/** Uploads a freshly packed folder, without comparing it with what the destination has. */
+/**
+ * Copies the archives of a folder that `packBackend` has just written to the destination, without
+ * comparing them with what the destination already has.
+ */
 export async function deliverFolder(
   folder: string,
   session: PushSession,
@@ -113,8 +119,8 @@ function signatureBeside(path: string): Promise<Buffer | null> {
 }
 
 /**
- * Lists the archives of the source registry. `links` are the manifest entries of a folder whose
- * archives are at web URLs instead of in the folder.
+ * Lists the archives of the source registry. `offers` are those that the registry itself holds.
+ * `links` are the entries of a folder's manifest.json that point to archives at web URLs.
  */
 async function readSource(
   from: Location,
@@ -146,8 +152,9 @@ async function readSource(
 }
 
 /**
- * Copies an archive to the private scratch folder, verifies it, and signs it if there is a signer.
- * Working on a copy means that nobody can swap the file between verifying and signing.
+ * Copies an archive to the temporary folder `scratch`, verifies it, and signs it if there is a
+ * signer. Other users cannot enter that folder, so they cannot swap the file between verifying and
+ * signing.
  */
 async function stage(
   offer: Offer,
@@ -168,8 +175,8 @@ async function stage(
   });
   if (!signer)
     return { artifact, path, signature: old === null ? null : Buffer.from(old, 'latin1') };
-  // The signature also covers the archive's backend.json, so check that it agrees with the
-  // manifest.
+  // Signing vouches for the backend.json inside the archive too. Unpacking the archive checks that
+  // this file describes the same backend as the source registry says.
   await withScratch(scratch, (folder) =>
     unpackBackend({ path, name: offer.name, artifact }, join(folder, 'files'), context),
   );
@@ -177,7 +184,10 @@ async function stage(
   return { artifact, path, signature: await signatureBeside(path) };
 }
 
-/** Returns the destination's existing artifact if it is better than ours and should be kept. */
+/**
+ * Returns the description of the destination's archive of the same backend, if that archive should
+ * be kept because it is in some way better than the one being published. Returns null otherwise.
+ */
 async function findBetter(
   offer: Offer,
   { artifact, signature }: LocalArchive,
@@ -207,7 +217,8 @@ async function deliver(
   context: Context,
 ): Promise<string[]> {
   if (destination.kind === 'oci') {
-    // Archives that differ only in glibc share a tag, which goes to the one with the oldest glibc.
+    // Archives of one backend that need different glibc versions have the same tag. The one that
+    // needs the oldest glibc is sorted last, so that it is the one that stays in the map.
     const lowestLast = archives.toSorted((a, b) =>
       compareGlibc(b.artifact.glibc, a.artifact.glibc),
     );

@@ -1,5 +1,5 @@
-// Implements `--push`, which shares an installed backend through a registry. The install itself has
-// succeeded by then, so a failure of the registry is only a warning.
+// Implements `--push`, which uploads an installed backend to a registry of prebuilt backends. The
+// install has succeeded by the time of the upload, so a failure of the registry is only a warning.
 import { join, resolve } from 'node:path';
 import type { Source } from '../model/source';
 import { type Context, step, throwIfCancelled, warn } from '../support/context';
@@ -74,7 +74,8 @@ function idsOf(keys: TrustedKey[]): string {
 }
 
 /**
- * Returns the public half of the signing key, which must be among the trusted keys if any exist.
+ * Returns the public half of the signing key, or null if the push is unsigned. Throws if the user
+ * has trusted keys and this key is not among them.
  */
 async function ownKey({ sign, keys }: Plan, context: Context): Promise<TrustedKey | null> {
   if (sign === undefined) return null;
@@ -95,7 +96,10 @@ export async function checkPush(
   if (plan) await ownKey(plan, context);
 }
 
-/** Pushes a backend. `download` says where it was downloaded from, or is null if it was not. */
+/**
+ * Pushes a backend. `download` names the registry that the backend came from and the key that
+ * signed it. It is null for a backend that was not downloaded.
+ */
 export async function pushBackend(
   files: BackendFiles,
   download: Provenance | null,
@@ -104,7 +108,8 @@ export async function pushBackend(
 ): Promise<void> {
   const plan = planPush(files.source, request, context);
   if (!plan) return;
-  // Uploads may use plain HTTP. The risk is to those who download, and their own client checks it.
+  // This client may use plain HTTP even without trusted keys. Tampering would harm those who
+  // download, and they refuse plain HTTP unless they check signatures.
   const http = new HttpClient(true, context);
   try {
     await withPrivateFolder((scratch) =>
@@ -121,8 +126,9 @@ export async function pushBackend(
 }
 
 /**
- * Unpacks the destination's archive, and returns its files if its dylib is identical to ours. Only
- * then can its precompiled `core` libraries be merged with ours.
+ * Unpacks the archive that the destination already has, and returns its files if its dylib is
+ * identical to `dylib`, the one being pushed. Only then may the archive's precompiled `core`
+ * libraries be carried over into the new archive. Returns null otherwise.
  */
 async function openIfSameDylib(
   existing: ExistingArchive,
@@ -158,7 +164,8 @@ async function pushIfBetter(
     return step(context, `${destination.name} has the backend already`);
   }
 
-  // We sign only a backend that was made here, or that a trusted key has already signed.
+  // We sign a downloaded backend only if a trusted key, or the signing key itself, has already
+  // signed it. A backend that was not downloaded may always be signed.
   const own = await ownKey(session, context);
   const trusted = own ? [...keys, own] : [];
   const sameDylib =

@@ -1,4 +1,5 @@
-// Writes to a registry folder, which other processes may be reading and writing at the same time.
+// Writes to a registry folder, which holds archives of prebuilt backends and a manifest.json that
+// lists them. Other processes may be reading and writing the folder at the same time.
 import { join } from 'node:path';
 import type { Context } from '../support/context';
 import { RgpuError, hasCode } from '../support/errors';
@@ -43,7 +44,8 @@ export async function prepareFolder(folder: string): Promise<void> {
   await readFolderManifest(folder);
   for (const name of listFolder(folder)) {
     const owner = ownerOfTemporary(name);
-    // The folder belongs to the user, so only names in exactly our temporary format are removed.
+    // The user may keep other files in this folder, so a file is removed only if its name has
+    // exactly the form that rgpu-toolchain gives to its temporary files.
     const isOurs = owner !== null && /^[0-9a-f]{6}-\d+-[^-]+-[0-9a-z]+$/.test(owner);
     if (isOurs && isAbandoned(join(folder, name), owner)) {
       await remove(join(folder, name)).catch(() => undefined);
@@ -51,7 +53,10 @@ export async function prepareFolder(folder: string): Promise<void> {
   }
 }
 
-/** Moves an archive into place. Its signature goes first, so that it is never seen unsigned. */
+/**
+ * Moves an archive into place. Its signature file, if it has one, is moved first, so that no reader
+ * finds the archive without its signature.
+ */
 export async function placeArchive(staged: string, destination: string): Promise<void> {
   if (isFile(staged + SIGNATURE_SUFFIX)) {
     await renamePatiently(staged + SIGNATURE_SUFFIX, destination + SIGNATURE_SUFFIX);
@@ -59,7 +64,10 @@ export async function placeArchive(staged: string, destination: string): Promise
   await renamePatiently(staged, destination);
 }
 
-/** Adds artifacts to the manifest, replacing only those with the same identity and glibc. */
+/**
+ * Adds entries for archives to the folder's manifest.json. A new entry replaces an existing one
+ * only if both are for the same backend and need the same glibc version.
+ */
 export async function mergeManifest(
   folder: string,
   artifacts: Artifact[],

@@ -1,4 +1,5 @@
-// Opens a registry of any kind, and chooses which of the archives that it offers to download.
+// Opens a registry of prebuilt backends, and chooses which of its archives to download. An `Offer`
+// is one archive that the registry lists.
 import { compareGlibc, runningGlibc } from '../dylib/system-libraries';
 import type { Context } from '../support/context';
 import { folderRegistry, siteRegistry } from './file-registry';
@@ -17,8 +18,9 @@ export function openRegistry(location: Location, http: HttpClient, context: Cont
 const NEAREST_FIRST = ['tools', 'compiler', 'host'] as const;
 
 /**
- * Returns the offers that match and can load on this system, best first, or the reason why there
- * are none. The ids in `wanted` differ only in `tools`, and are in order of preference.
+ * Returns the offers that match one of `wanted` and whose glibc requirement this system meets, best
+ * first, or else the reason why there are none. The backends in `wanted` are in order of
+ * preference, and differ only in whether SPIRV-Tools are linked in or run from `PATH`.
  */
 export function chooseOffers(offers: Offer[], wanted: PrebuiltId[]): Offer[] | { reason: string } {
   const matching = wanted.flatMap((identity) =>

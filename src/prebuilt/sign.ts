@@ -33,12 +33,16 @@ export function findSigner(keyFile: string, context: Context): Signer {
 /** Signs `file`, and writes the signature beside it as `FILE.minisig`. */
 export function signFile(signer: Signer, file: string, context: Context): Promise<void> {
   const name = basename(file);
-  // minisign's default trusted comment has a timestamp, which would make every signature differ.
+  // `-t` sets the comment that minisign signs along with the file. The default comment has a
+  // timestamp, so signing the same file twice would give different signatures.
   const args = ['-S', '-m', name, '-x', name + SIGNATURE_SUFFIX, '-t', `file:${name}`];
   return useKey(signer, args, dirname(file), context);
 }
 
-/** Derives the public key from the secret key, which also checks that the password is right. */
+/**
+ * Derives the public key from the secret key. This fails if RGPU_SIGN_PASSWORD does not hold the
+ * secret key's password.
+ */
 export function publicKeyOf(signer: Signer, context: Context): Promise<TrustedKey> {
   return withPrivateFolder(async (folder) => {
     await useKey(signer, ['-R', '-p', 'key.pub'], folder, context);

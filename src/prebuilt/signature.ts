@@ -117,7 +117,8 @@ export async function checkSignature(
   path: string,
   archive: string,
 ): Promise<void> {
-  // A legacy signature (`minisign -l`) covers the file instead of its hash, so it is read whole.
+  // A normal signature covers the file's BLAKE2b hash. A legacy one (`minisign -l`) covers the
+  // file's bytes, so the whole file must then be read into memory.
   const message = signature.isPrehashed ? await blake2b(path) : await readFile(path);
   if (!verify(null, message, signature.signer.key, signature.bytes)) throw forged(archive);
 }

@@ -7,9 +7,9 @@ import { type OciLocation, type SiteLocation, parseLocation } from './location';
 const NO_HOST = '-';
 
 /**
- * Returns a context in which RGPU_REGISTRY_TOKEN_HOST names the host of the web sites among
- * `registries`, unless the user has set it. If the sites are on several hosts, none gets the token,
- * because a guess could leak it to the wrong one.
+ * Returns a context whose RGPU_REGISTRY_TOKEN_HOST names the host that gets the token. A value that
+ * the user set is kept. Otherwise, if all the web sites among `registries` are on one host, that
+ * host is chosen. If they are on several, none gets the token, because a guess could leak it.
  */
 export function scopeToken(registries: string[], context: Context): Context {
   const { env } = context;
@@ -30,7 +30,7 @@ export function tokenAuthorization(
 ): string | null {
   const token = env.RGPU_REGISTRY_TOKEN?.trim();
   const { protocol, host } = location.url;
-  // A parsed URL omits the default port, but the variable may include it.
+  // A parsed URL omits the default port, but RGPU_REGISTRY_TOKEN_HOST may include it.
   const spellings = [host, `${host}:${protocol === 'https:' ? 443 : 80}`];
   if (!token || !spellings.includes(env.RGPU_REGISTRY_TOKEN_HOST?.toLowerCase() ?? '')) return null;
   if (isHeaderSafe(token)) return `Bearer ${token}`;

@@ -33,7 +33,7 @@ export type ProgressEvent =
 export interface Context {
   env: Environment;
   cwd: string;
-  /** The absolute path of the cache folder, which may not exist yet. */
+  /** The absolute path of rgpu-toolchain's cache folder, which may not exist yet. */
   home: string;
   offline: boolean;
   signal: AbortSignal | undefined;

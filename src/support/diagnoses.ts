@@ -1,13 +1,19 @@
 import type { ErrorCode } from './error-codes';
 
 interface KnownCause {
-  /** The error's code when this ends a run. Finding a cause sooner does not change it. */
+  /**
+   * The code of the error that is thrown for this cause. It is the same whether a check finds the
+   * cause in advance or a build fails because of it.
+   */
   fails: ErrorCode;
   cause: string;
   remedy: string;
 }
 
-/** Every cause that we can name. The codes are stable; docs/errors.md is made from this. */
+/**
+ * The causes of failure that rgpu-toolchain can recognise. Scripts may rely on the keys, so they
+ * must not change. docs/errors.md is generated from this table.
+ */
 export const DIAGNOSES = {
   'crate-below': {
     fails: 'no-crate',

@@ -4,7 +4,8 @@ import { isFile } from './read';
 import { type Platform, platform } from './platform';
 
 /**
- * Copies an environment. On Windows, which ignores case, names become upper case (`Path`, `PATH`).
+ * Copies an environment. Windows ignores the case of variable names, so there the copy has them in
+ * upper case, and `env.PATH` also finds a variable that was spelt `Path`.
  */
 export function copyEnvironment(env: Environment, on: Platform = platform): Environment {
   if (on.caseSensitiveEnvironment) return { ...env };

@@ -22,7 +22,7 @@ export class RgpuError extends Error {
 }
 
 /**
- * Creates the error for a recognised cause, with the error code that DIAGNOSES gives that cause.
+ * Creates the error for a recognised cause of failure. Its error code is looked up in `DIAGNOSES`.
  */
 export function diagnosed(diagnosis: DiagnosisCode, message: string, hint: string): RgpuError {
   return new RgpuError(DIAGNOSES[diagnosis].fails, message, hint, { diagnosis });

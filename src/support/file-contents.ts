@@ -1,10 +1,10 @@
-// Digests of what files hold, for telling whether the inputs of a build have changed.
+// Hashes the contents of files, to tell whether the inputs of a build have changed.
 import { createHash } from 'node:crypto';
 import { lstatSync, readFileSync, readlinkSync } from 'node:fs';
 import { dirname, isAbsolute, join, parse, sep } from 'node:path';
 import { filesUnder, isFile, realPath, statOf } from './read';
 
-/** The clock that stamps files lags behind the system's by up to one tick of the kernel. */
+/** A file's timestamp can be this much too early, as the kernel takes it from a coarse clock. */
 const CLOCK_TICK_MS = 20;
 /** A file system that stores only whole seconds may round down by this much. */
 const COARSE_TICK_MS = 2000;
@@ -49,7 +49,10 @@ export function linksOnTheWay(path: string): string[] {
   return links;
 }
 
-/** The time of the last status change is used, since tools such as `cp -p` cannot set it back. */
+/**
+ * Whether a file with this ctime may have changed at or after `time`, allowing for coarse
+ * timestamps. We use the ctime and not the mtime, which tools such as `cp -p` can set back.
+ */
 function isAtOrAfter(ctimeMs: number | undefined, time: number): boolean {
   if (ctimeMs === undefined) return false;
   return ctimeMs + (ctimeMs % 1000 === 0 ? COARSE_TICK_MS : CLOCK_TICK_MS) >= time;
@@ -64,18 +67,27 @@ export function mayHaveChangedSince(path: string, time: number): boolean {
   return isAtOrAfter(statOf(path)?.ctimeMs, time) || wasRelinkedSince(path, time);
 }
 
-/** An input is compared by all of its content, or only by the file that its links lead to. */
+/**
+ * How an input is compared between builds. `content` hashes its files. `link` compares only the
+ * path that it resolves to through symbolic links, which suits a file whose content cargo checks.
+ */
 export type Comparison = 'content' | 'link';
 
-/** Reads the inputs of one build, each of them once. A null means "unknown", and equals nothing. */
+/**
+ * Reads the state of each input of one build, and remembers it so that no input is read twice. A
+ * state is a hash or a resolved path. A null state means "unknown", and matches no other state.
+ */
 export class FileContents {
   private readonly startedAt = Date.now();
   private readonly states = new Map<string, string | null>();
 
-  /** `isIgnored` is asked about each file that is found in a folder, together with that folder. */
+  /**
+   * When an input is a folder, `isIgnored` is called with each file under it and with that folder.
+   * The files for which it returns true do not count as part of the input.
+   */
   constructor(private readonly isIgnored: (file: string, folder: string) => boolean) {}
 
-  /** Returns a text that changes whenever the file or folder does. */
+  /** Returns the state of a file or folder, as it was when this object first read it. */
   stateOf(path: string, comparison: Comparison): string | null {
     const key = `${comparison} ${path}`;
     if (!this.states.has(key)) this.states.set(key, this.read(path, comparison));
@@ -86,7 +98,10 @@ export class FileContents {
     return state !== null && this.stateOf(path, comparison) === state;
   }
 
-  /** Returns null if the input changed while the build ran, since a compiler may have seen either state. */
+  /**
+   * Like `stateOf`, but returns null if the input may have changed since this object was created at
+   * the start of the build. The compiler may then have read either the old or the new version.
+   */
   settledStateOf(path: string, comparison: Comparison): string | null {
     const state = this.stateOf(path, comparison);
     return unlessUnreadable(() => {
@@ -111,7 +126,10 @@ export class FileContents {
   }
 }
 
-/** An input may be unreadable, vanish while it is read, or be a folder of too many files. */
+/**
+ * Returns the result of `read`, or null if it throws. That happens if an input is unreadable,
+ * vanishes while it is read, or is a folder with too many files.
+ */
 function unlessUnreadable(read: () => string | null): string | null {
   try {
     return read();

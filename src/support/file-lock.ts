@@ -1,6 +1,6 @@
-// Takes the kind of lock that cargo and cargo-gpu use: flock on Unix, LockFileEx on Windows. Node has
-// no call for either. On macOS and Windows a flag makes `open` lock the file, and on Linux we run the
-// program `flock`. Our own locks, which need no such help, are in lock.ts.
+// Takes the kind of file lock that cargo and cargo-gpu use: flock on Unix, LockFileEx on Windows.
+// Node has neither call. On macOS and Windows a flag makes `open` lock the file, and on Linux we
+// run the program `flock`. Locks that only rgpu-toolchain's own processes share are in lock.ts.
 import { type FileHandle, constants, open } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -16,8 +16,9 @@ import { makeFolder } from './write';
 const POLL_MS = 250;
 
 /**
- * Returns false if someone else holds the lock. `flock` inherits our open file and locks that, so
- * the lock outlives the program, and lasts until we close the file.
+ * Locks an open file with the program `flock`, and returns false only if someone else holds the
+ * lock. The program inherits our file descriptor as its descriptor 3 and locks that, so the lock
+ * outlives the program, and lasts until we close the file.
  */
 async function lockOpenFile({ fd }: FileHandle, context: Context): Promise<boolean> {
   const program = findProgram('flock', context.env);
@@ -27,8 +28,8 @@ async function lockOpenFile({ fd }: FileHandle, context: Context): Promise<boole
   }
   const command = { program, args: ['-n', '3'], env: context.env, descriptor: fd };
   const { status, stderr } = await run(command, context);
-  // A busy lock gives status 1 and no message. Any other failure means that the file system has no
-  // locks, so nobody else can hold one either.
+  // `flock` exits with status 1 and no message if the lock is held. We take any other failure to
+  // mean that the file system has no locks, in which case nobody else can hold one either.
   return status !== 1 || stderr !== '';
 }
 
@@ -43,7 +44,8 @@ async function tryLock(path: string, context: Context): Promise<FileHandle | nul
   let isHeld = false;
   try {
     const isLocked = platform.lockingOpenFlags !== null || (await lockOpenFile(file, context));
-    // Someone may have removed the file since we opened it, and a lock on that one excludes nobody.
+    // The file may have been removed or replaced since we opened it. A lock on the removed file
+    // would keep nobody out, so we check that `path` still names the file that we locked.
     isHeld = isLocked && (await file.stat()).ino === statOf(path)?.ino;
     return isHeld ? file : null;
   } finally {
@@ -51,7 +53,10 @@ async function tryLock(path: string, context: Context): Promise<FileHandle | nul
   }
 }
 
-/** Waits for the lock, creating its file if need be. `holder` names who may have it, for messages. */
+/**
+ * Waits for the lock on `path` and takes it, creating the file if need be. `holder` says, for
+ * messages, who is likely to be holding the lock.
+ */
 export async function takeFileLock(
   path: string,
   holder: string,

@@ -5,14 +5,26 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { linksOnTheWay } from './file-contents';
 import { isFolder, isInside, realPath } from './read';
 
-/** Editors and git write several files in a row, so a change must last this long before it counts. */
+/**
+ * Editors and git write several files in a row, so a change is reported only once the files have
+ * stayed the same for this long.
+ */
 const SETTLE_MS = 60;
-/** Some file systems send no events, such as a folder that is shared with a container. */
+/**
+ * The shortest pause between two polls of the files. Polling is needed because some file systems
+ * send no events, such as a folder that is shared with a container.
+ */
 const LEAST_POLL_MS = 1000;
-/** The wait between polls is this many times the length of a poll, which limits their cost. */
+/**
+ * The pause between polls is at least this many times as long as the last poll took, so that
+ * polling a large project uses little processor time.
+ */
 const POLL_PAUSE_FACTOR = 400;
 
-/** Maps the path of each file to its `fileStamp`. */
+/**
+ * Maps each file's path to its stamp: a text that changes whenever the file is written or replaced,
+ * and is `absent` if the file does not exist.
+ */
 export type Snapshot = Map<string, string>;
 
 /** Returns the paths whose stamps differ, or that only one of the snapshots has. */
@@ -20,7 +32,11 @@ export function changedPaths(a: Snapshot, b: Snapshot): string[] {
   return [...new Set([...a.keys(), ...b.keys()])].filter((path) => a.get(path) !== b.get(path));
 }
 
-/** A file that is missing outside `root` is left to polling, since its folder may be a busy one. */
+/**
+ * Returns the folders that hold the snapshot's files and the symbolic links that lead to them. The
+ * folder of a missing file is watched only if it is inside `root`, the project's folder. One
+ * outside, such as the home folder, may send many irrelevant events, so polling covers that file.
+ */
 function foldersToWatch(snapshot: Snapshot, root: string): string[] {
   const paths = [...snapshot].flatMap(([path, stamp]) => {
     if (stamp === 'absent') return isInside(path, root) ? path : [];
@@ -29,7 +45,10 @@ function foldersToWatch(snapshot: Snapshot, root: string): string[] {
   return [...new Set(paths.map((path) => dirname(path)))].filter(isFolder).map(realPath);
 }
 
-/** Resolves when `takeSnapshot` differs from `seen` and has stopped changing, or when `signal` aborts. */
+/**
+ * Resolves once the result of `takeSnapshot` differs from `seen` and has stopped changing, or when
+ * `signal` aborts.
+ */
 export async function waitForChange(
   takeSnapshot: () => Snapshot,
   seen: Snapshot,
@@ -42,7 +61,7 @@ export async function waitForChange(
   const folders = new Set(foldersToWatch(seen, root));
   // A folder's watcher reports changes to its files as raw events, so files need no watchers.
   const watcher = watch([...folders], { depth: 0, ignored: (path) => !folders.has(path) });
-  // After an error, such as running out of watches, polling still works.
+  // An error, such as running out of inotify watches, is not fatal, because polling still works.
   watcher.on('ready', wake).on('raw', wake).on('error', wake);
   signal?.addEventListener('abort', wake);
   try {

@@ -40,7 +40,8 @@ export async function digestFile(path: string, limit = Infinity): Promise<Digest
 }
 
 /**
- * Returns a 16-digit hex hash for naming files, from two 32-bit lanes in the style of FNV-1a.
+ * Returns a hash of 16 hex digits for naming files. It joins two 32-bit hashes in the style of
+ * FNV-1a.
  *
  * We avoid node:crypto because loading it takes longer than finding a cached backend does. This
  * hash is not collision-resistant, so callers must also compare the data that a name stands for.

@@ -11,19 +11,26 @@ export interface OwnProgram {
   path: string;
 }
 
-/** Returns our program that handles `cargo gpu` when it is started under the name `cargo-gpu`. */
+/**
+ * Returns the file of rgpu-toolchain that acts as `cargo gpu` when it is started under the name
+ * `cargo-gpu`.
+ */
 export function cargoGpuProgram(): OwnProgram {
   if (isSea()) return { kind: 'executable', path: process.execPath };
   return { kind: 'script', path: join(__dirname, 'cargo-gpu.cjs') };
 }
 
-/** Returns the name with which to start us without a shell. npm's launcher on Windows is a .cmd. */
+/**
+ * Returns the name by which another program can start rgpu-toolchain without a shell. When npm
+ * installed it on Windows, that name ends in `.cmd`.
+ */
 export function ownProgramName(on: Platform = platform, isExecutable = isSea()): string {
   return `rgpu-toolchain${isExecutable ? '' : on.npmProgramSuffix}`;
 }
 
 /**
- * Reads a file that ships in the folder `registry/`, or returns null. `path` uses forward slashes.
+ * Reads a data file from the folder `registry/` that ships with rgpu-toolchain, or returns null if
+ * there is no such file. `path` is relative to that folder, with forward slashes.
  */
 export function shippedText(path: string): string | null {
   if (!isSea()) return readText(join(__dirname, '..', 'registry', path));

@@ -11,7 +11,10 @@ import { remove } from './write';
 /** The make flags that tell a child process to find the jobserver's pipe at file descriptor 3. */
 export const JOBSERVER_FLAGS = '-j --jobserver-fds=3,3 --jobserver-auth=3,3';
 
-/** A jobserver that starts with one job, and can grant a running program more as cores free up. */
+/**
+ * A jobserver that at first allows one job. `raiseTo` lets the program that uses it run more jobs,
+ * even after that program has started, for example when processor cores become free.
+ */
 export class Jobserver {
   private jobs = 1;
 

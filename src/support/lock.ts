@@ -1,9 +1,10 @@
-// Locks between processes. A lock is a folder that contains one file, named after its owner.
+// Locks between processes. A lock is a folder that contains one file, whose name is the id of the
+// process that holds the lock (its owner).
 //
-// The proper-lockfile package keeps the folder's modification time fresh, and releases the lock at
-// exit. Its way of taking over a stale lock lets several waiters win at once, so we do takeovers
-// ourselves, and give it file operations that remove a lock only if the expected owner still has
-// it.
+// We use the proper-lockfile package to refresh the folder's modification time while the lock is
+// held, and to release the lock at exit. We do not let it take over stale locks, because several
+// waiters could then win at once. This file does takeovers itself, and gives the package file
+// operations that remove a lock only if the expected owner still holds it.
 import * as fs from 'node:fs';
 import { hostname } from 'node:os';
 import { dirname, join } from 'node:path';
@@ -26,16 +27,19 @@ export interface LockRequest {
   /** What the holder is doing, which is shown to waiters: "installing Rust-GPU 0.9.0". */
   purpose: string;
   /**
-   * Set this for work that must never run twice at once. A holder that is alive but suspended then
-   * keeps the lock. Otherwise it loses the lock once it stops refreshing it.
+   * Set this for work that must never run twice at once. A holder that is alive on this machine
+   * then keeps the lock even while it is suspended. Without this, a waiter takes the lock over once
+   * the holder has stopped refreshing the lock's modification time.
    */
   exclusive?: boolean;
   /**
-   * With `exclusive`, fails instead of waiting for a suspended holder. This suits optional work.
+   * Set this together with `exclusive` for work that may be skipped. Taking the lock then throws
+   * `lock-timeout` if the holder is suspended, instead of waiting for it to continue.
    */
   optional?: boolean;
   /**
-   * For work that frees disk space: proceeds without the lock if the disk is too full to make it.
+   * Set this for work that frees disk space. If the disk is too full to create the lock, the work
+   * then runs without it.
    */
   freesSpace?: boolean;
 }
@@ -180,7 +184,8 @@ async function tryLock(request: LockRequest, context: Context): Promise<Release 
         rmdir: asCallback(unlock),
         rmdirSync: unlock,
       },
-      // The work continues after losing the lock, since results are committed by an atomic rename.
+      // Losing the lock to another process does not stop the work. That is safe because work under
+      // these locks puts its result in place with an atomic rename.
       onCompromised: () => detail(context, `lost the lock ${request.path}`),
     });
     return () => release().catch(unlock);

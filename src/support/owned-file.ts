@@ -1,6 +1,7 @@
-// A file of ours in someone else's folder, such as a backend in a toolchain's sysroot. We may replace
-// or delete only what we made, and the file's name cannot prove that. So a marker, a small JSON file
-// nearby, lists the fingerprints of the files that we have put there.
+// Manages a file that rgpu-toolchain puts in another program's folder, such as a backend in a
+// toolchain's sysroot. We may replace or delete only a file that we made ("ours"), and its name
+// cannot prove that. So we keep a marker, a small JSON file nearby, which lists a fingerprint of
+// each file that we have put at that path. A fingerprint is a file's SHA-256 or a symlink's target.
 import { lstatSync } from 'node:fs';
 import { constants, copyFile, readlink } from 'node:fs/promises';
 import { dirname } from 'node:path';
@@ -24,7 +25,7 @@ export interface Original {
   digest: Digest;
 }
 
-/** A file's digest, a bare SHA-256, or `link to TARGET` for a symlink. */
+/** A file's size and SHA-256, its SHA-256 alone, or the text `link to TARGET` for a symlink. */
 type Fingerprint = Digest | string;
 
 const DIGEST = v.object({ size: v.number(), sha256: v.string() });
@@ -32,21 +33,24 @@ const DIGEST = v.object({ size: v.number(), sha256: v.string() });
 /** The fields of every marker. A marker with more fields spreads these into its own schema. */
 export const MARKER_FIELDS = {
   format: v.literal(MARKER_FORMAT),
-  /** The digest of the file that we last put there. Null while it is being replaced. */
+  /**
+   * The digest of the file that we last put at the path. It is null for a symlink, and while the
+   * file is being replaced.
+   */
   holds: v.nullish(DIGEST, null),
-  /** Every file that may be there because of us. */
+  /** The fingerprints of the files that we have put at the path, or were about to. */
   ours: v.array(v.union([DIGEST, v.string()])),
 };
 const MARKER = v.object(MARKER_FIELDS);
 
 type Marker = v.InferOutput<typeof MARKER>;
 
-/** Null when the marker is missing, damaged or of another format. */
+/** Returns the file's marker, or null if that is missing, damaged or of another format. */
 export function readMarker({ markerPath }: OwnedFile): Marker | null {
   return readJson(markerPath, MARKER);
 }
 
-/** Whether a later release wrote the marker, in a format that this one cannot interpret. */
+/** Whether a later release of rgpu-toolchain wrote the marker, in a format that we cannot read. */
 export function hasNewerMarker({ markerPath }: OwnedFile): boolean {
   return (readJson(markerPath, v.object({ format: v.number() }))?.format ?? 0) > MARKER_FORMAT;
 }
@@ -56,12 +60,12 @@ export function isOccupied(path: string): boolean {
   return lstatSync(path, { throwIfNoEntry: false }) !== undefined;
 }
 
-/** False for a symlink, even if it leads to a file. */
+/** Whether the path is a regular file. A symlink is not, even if it leads to one. */
 export function isRegularFile(path: string): boolean {
   return lstatSync(path, { throwIfNoEntry: false })?.isFile() ?? false;
 }
 
-/** Null when the path has neither a file nor a symlink. */
+/** Returns the fingerprint of the file or symlink at `path`, or null if there is neither. */
 export async function fingerprintOf(path: string): Promise<Fingerprint | null> {
   const stats = lstatSync(path, { throwIfNoEntry: false });
   if (stats?.isSymbolicLink()) return `link to ${await readlink(path)}`;
@@ -79,10 +83,10 @@ export function markerLists(file: OwnedFile, fingerprint: Fingerprint): boolean 
   return listed.includes(fingerprintText(fingerprint));
 }
 
-/** Whether we put the present file there. A user's symlink to a file of ours is not ours. */
+/** Whether we made the file that is at the path. A user's symlink to a file of ours is not ours. */
 export async function isOurs(file: OwnedFile): Promise<boolean> {
   const size = statOf(file.path)?.size;
-  // A backend is large, so it is not read when its size already rules it out.
+  // The file may be large, so it is hashed only if a fingerprint in the marker could fit its size.
   const mayMatch = (it: Fingerprint): boolean => typeof it === 'string' || it.size === size;
   const found = readMarker(file)?.ours.some(mayMatch) ? await fingerprintOf(file.path) : null;
   return found !== null && markerLists(file, found);
@@ -103,11 +107,14 @@ export function looksLikeCopyOf(file: OwnedFile, original: Original): boolean {
 export interface Replacement {
   /** Makes the new file at a temporary path. */
   produce: (temporary: string) => Promise<void>;
-  /** Gives the marker's content besides `format`, where that is not just `holds` and `ours`. */
+  /**
+   * Turns `holds` and `ours` into the fields to write to the marker, for a caller that adds or
+   * changes fields. `format` is always written too.
+   */
   markerFields?: (fields: Omit<Marker, 'format'>) => object;
-  /** Where to keep the present file, because it is someone else's. */
+  /** Set this if the existing file is someone else's. It is moved to this path, not replaced. */
   moveAsideTo?: string;
-  /** Runs just before the new file gets its name. */
+  /** Runs just before the new file is renamed from its temporary path to its final one. */
   beforeRename?: () => Promise<void>;
 }
 
@@ -136,13 +143,14 @@ export async function writeOwnedFile(
   await sweepTemporaries(dirname(file.path));
   await replaceFile(file.path, async (temporary) => {
     await produce(temporary);
-    // The new file is measured, because its original may have changed since the caller read it.
+    // We hash the new file itself, and do not rely on a digest from the caller. If it is a copy,
+    // the file that it was copied from may have changed since the caller hashed that.
     const produced = await fingerprintOf(temporary);
     holds = typeof produced === 'string' ? null : produced;
     const all = [...history, present, produced].filter((it) => it !== null);
     ours = [...new Map(all.map((it) => [fingerprintText(it), it])).values()];
-    // The file and the marker cannot change in one step. The marker first lists both the old and
-    // the new file, so that a kill at any point leaves a file that is known to be ours.
+    // The file and the marker cannot change in one step. The marker is written first, listing both
+    // the old and the new file, so that we still recognise our file if this process is killed.
     await writeMarker({ holds: null, ours });
     if (moveAsideTo !== undefined) await renamePatiently(file.path, moveAsideTo);
     await beforeRename?.();

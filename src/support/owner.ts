@@ -1,5 +1,6 @@
-// Identifies the process that owns a lock, lease or temporary file, and tells whether it has died.
-// The owner's id is part of the file's name, so the file never exists without it.
+// Identifies the process that owns a lock, a temporary file or another file that says "in use", and
+// tells whether that process has died. The owner's id is part of the file's name, so the file never
+// exists without it.
 import { readlinkSync, utimes } from 'node:fs';
 import { hostname, uptime } from 'node:os';
 import { shortHash } from './hash';
@@ -28,8 +29,9 @@ function thisMachine(): string {
 }
 
 /**
- * Returns a new id, `MACHINE-PID-START-RANDOM`. It is kept short because it appears in the names of
- * build folders, and Windows limits the length of paths.
+ * Returns a new id, `MACHINE-PID-START-RANDOM`, where START is the time at which this process
+ * started. The id is kept short because it appears in the names of build folders, and Windows
+ * limits the length of paths.
  */
 export function newOwnerId(): string {
   const started = processState(process.pid)?.started ?? UNKNOWN_START;
@@ -55,12 +57,15 @@ export function livenessOf(ownerId: string, heartbeat?: string): 'alive' | 'dead
   // The start time distinguishes the owner from a later process that reuses its process id.
   if (processState(pidOf(ownerId))?.started !== started) return 'dead';
   if (started !== UNKNOWN_START || heartbeat === undefined) return 'alive';
-  // Without a start time, the process id counts as reused if the heartbeat stopped long ago, or
-  // before this machine booted.
+  // This system gives no start times, so the running process may not be the owner. We conclude that
+  // it is not if `heartbeat` was last touched long ago, or before this machine booted.
   return idleTimeOf(heartbeat) > Math.min(MAX_IDLE_MS, uptime() * 1000) ? 'dead' : 'alive';
 }
 
-/** Whether the owner of `path` has died. The owner must be calling `keepFresh` on that path. */
+/**
+ * Whether the owner of `path` has died. An owner on another machine counts as dead if `path` has
+ * not been touched for `MAX_IDLE_MS`, so an owner that needs the path for longer calls `keepFresh`.
+ */
 export function isAbandoned(path: string, ownerId: string, heartbeat?: string): boolean {
   const liveness = livenessOf(ownerId, heartbeat);
   if (liveness !== 'unknown') return liveness === 'dead';

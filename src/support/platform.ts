@@ -1,32 +1,47 @@
-/** How Linux, macOS and Windows differ. Everything else asks here. */
+/** The ways in which Linux, macOS and Windows differ, gathered here for other files to look up. */
 export interface Platform {
   name: 'linux' | 'macos' | 'windows';
   exeSuffix: string;
-  /** Of the programs that npm installs. */
+  /** The file name suffix of the launcher that npm installs for a package's program. */
   npmProgramSuffix: string;
   dylibPrefix: string;
   dylibSuffix: string;
-  /** Where the loader looks for dylibs. */
+  /** The environment variable that lists the folders in which the system looks for dylibs. */
   libraryPathVariable: string;
-  /** What it searches while that is unset, with `~` for home; null where we need not set it. */
+  /**
+   * The folders that the system searches for dylibs while `libraryPathVariable` is unset, with `~`
+   * for the home folder. It is null on systems where rustc runs without that variable being set.
+   */
   defaultLibraryPath: string[] | null;
-  /** macOS 27 refuses some of the dylibs that Rust up to 1.97 has stripped. */
+  /**
+   * Whether stripped dylibs can be relied on to load. It is false on macOS, because macOS 27
+   * refuses some of the dylibs that Rust up to 1.97 has stripped.
+   */
   loadsStrippedDylibs: boolean;
   /** The folder of a Rust sysroot that holds the compiler's own dylibs. */
   dylibFolder: string;
   pathDelimiter: string;
-  /** Where cargo and rustup look for the user's folder. */
+  /** The environment variable from which cargo and rustup take the user's home folder. */
   homeVariable: string;
-  /** Where Rust programs keep caches: in the folder that the variable names, else under home. */
+  /**
+   * The environment variable that names the user's cache folder, if the system has one. Without it,
+   * Rust programs use the path `cacheInHome` under the home folder.
+   */
   cacheVariable: string | null;
   cacheInHome: string[];
-  /** With these, opening a file locks it or fails at once. Null where no flag does that. */
+  /**
+   * Flags for `open` that make it lock the file, or fail at once if the file is already locked. It
+   * is null on a system that has no such flags.
+   */
   lockingOpenFlags: number | null;
   caseSensitiveEnvironment: boolean;
-  /** Empty where the C++ compiler is not on `PATH` and cannot be checked for. */
+  /**
+   * The names under which to look for a C++ compiler on `PATH`. The list is empty on a system that
+   * does not keep its compiler on `PATH`, where we cannot check that there is one.
+   */
   cxxCompilers: string[];
   cxxAdvice: string;
-  /** Makes text one word of a command that the user is to type. */
+  /** Quotes text, if need be, so that the user's shell reads it as one argument. */
   quoteWord: (text: string) => string;
 }
 
@@ -79,13 +94,15 @@ const WINDOWS: Platform = {
   homeVariable: 'USERPROFILE',
   cacheVariable: 'LOCALAPPDATA',
   cacheInHome: ['AppData', 'Local'],
-  // UV_FS_O_EXLOCK, which shares the file with nobody.
+  // This is libuv's UV_FS_O_EXLOCK, which keeps every other process from opening the file.
   lockingOpenFlags: 0x10000000,
   caseSensitiveEnvironment: false,
-  // Rust's own linker comes with MSVC's compiler, and both are found through the registry.
+  // MSVC's C++ compiler is found through the Windows registry and not `PATH`. It comes with the
+  // linker that Rust needs anyway, so it is likely to be there.
   cxxCompilers: [],
   cxxAdvice: 'install Visual Studio\'s "Desktop development with C++" workload',
-  // Both shells take double quotes, but PowerShell expands `$` in them.
+  // cmd.exe and PowerShell both accept double quotes. PowerShell treats `$`, backticks and `"`
+  // specially inside them, so text with those characters gets PowerShell's single quotes.
   quoteWord: (text) =>
     /^[\w+=:./\\-][\w@+=:./\\-]*$/.test(text)
       ? text

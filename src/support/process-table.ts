@@ -10,7 +10,10 @@ export const UNKNOWN_START = '0';
 
 const HAS_PROC = isFile('/proc/self/stat');
 
-/** Returns the fields of /proc/PID/stat that follow the program name, which may contain spaces. */
+/**
+ * Returns the fields of /proc/PID/stat after the program's name, starting with the state. The name
+ * is in parentheses and may contain spaces, so the split starts after the last `)`.
+ */
 function procFields(pid: number | string): string[] | null {
   try {
     const stat = readFileSync(`/proc/${pid}/stat`, 'utf8');
@@ -52,13 +55,13 @@ function signal(pid: number, name: NodeJS.Signals): void {
 
 /**
  * Signals a process and all its descendants, by walking the process tree. We cannot signal a
- * process group instead: children stay in our own group, so that Ctrl-Z and a CI runner's kill
- * reach them, and git can prompt for a password.
+ * process group instead, because our children have no group of their own. They stay in ours so that
+ * Ctrl-Z and a CI runner's kill reach them, and so that git can prompt for a password.
  */
 export function signalTree(root: number, name: 'SIGTERM' | 'SIGKILL'): void {
   if (platform.name === 'windows') {
     const args = ['/pid', String(root), '/t', '/f'];
-    // If taskkill is missing or fails, kill at least the child, or we would wait for it for ever.
+    // If taskkill is missing or fails, we kill at least `root`, so that waiting for it ends.
     if (spawnSync('taskkill', args, { windowsHide: true }).status !== 0) signal(root, 'SIGKILL');
     return;
   }

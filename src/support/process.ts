@@ -17,7 +17,7 @@ export interface Command {
   input?: string;
   /** An open file descriptor, which the program inherits as its descriptor 3. */
   descriptor?: number | undefined;
-  /** If a stream has a listener, its lines go to that listener and are left out of `Outcome`. */
+  /** If stdout or stderr has a listener, its lines go there and are left out of `Outcome`. */
   onStdout?: (line: string) => void;
   onStderr?: (line: string) => void;
   /** The hint to show if the program cannot be started. */
@@ -63,8 +63,9 @@ export async function run(command: Command, context: Context): Promise<Outcome> 
   const child = spawn(program, args, {
     env,
     cwd: command.cwd,
-    // On Windows a hidden child gets its own console, where prompts from git or ssh are invisible.
-    // So it is hidden only if we have no terminal, since it would otherwise open a new window.
+    // On Windows a hidden child gets an invisible console, where nobody would see a prompt from git
+    // or ssh. So we hide the child only if we have no terminal for it to share. In that case a
+    // child that was not hidden would open a new window.
     windowsHide: ![0, 1, 2].some(isatty),
     stdio,
   }) as ChildProcessWithoutNullStreams;
@@ -80,7 +81,8 @@ export async function run(command: Command, context: Context): Promise<Outcome> 
     if (isRunning()) signalTree(pid, 'SIGTERM');
     killer = setTimeout(() => {
       if (isRunning()) signalTree(pid, 'SIGKILL');
-      // A descendant that outlived its parent may still hold the pipes.
+      // A descendant that outlived the child may keep the pipes open, and the `close` event waits
+      // for them. So we close our ends.
       child.stdout.destroy();
       child.stderr.destroy();
     }, GRACE_MS);
@@ -94,7 +96,8 @@ export async function run(command: Command, context: Context): Promise<Outcome> 
         reject(new RgpuError('program-missing', message, hint, { cause }));
       });
     });
-    // Ctrl-C also reaches the child, and we may see it exit before we get our own SIGINT.
+    // Ctrl-C also reaches the child, which may exit before this process gets its own SIGINT. A
+    // child that Ctrl-C ended therefore means that the run was cancelled.
     if (child.signalCode === 'SIGINT' || status === STATUS_CONTROL_C_EXIT) throw cancelled();
     throwIfCancelled(context);
     return { ok: status === 0, status, stdout: stdout(), stderr: stderr() };

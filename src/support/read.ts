@@ -1,5 +1,6 @@
-// Reads files and folders, and returns null or nothing for those that are missing. All of it is
-// synchronous, because starting Node's thread pool would slow down a warm `which`.
+// Reads files and folders, and returns null or an empty list for those that are missing. All of it
+// is synchronous, because starting Node's thread pool would slow down commands that only look in
+// the cache, such as `rgpu-toolchain which`.
 import {
   type Stats,
   closeSync,
@@ -23,7 +24,10 @@ function orNull<T>(read: () => T): T | null {
   }
 }
 
-/** Returns null also if the path cannot be examined, as with a `PATH` folder of another user. */
+/**
+ * Returns a path's metadata. The result is null if the path is missing, and also if it cannot be
+ * examined, as when `PATH` lists a folder of another user.
+ */
 export function statOf(path: string): Stats | null {
   try {
     return statSync(path, { throwIfNoEntry: false }) ?? null;
@@ -71,18 +75,24 @@ function readStart(path: string): Buffer {
   }
 }
 
-/** Compares two dylibs cheaply by their first bytes, which hold the linker's build id. */
+/**
+ * Whether two files exist and start with the same bytes. This is a cheap way to compare dylibs,
+ * because the linker puts a unique build id near the start of each.
+ */
 export function startsAlike(a: string, b: string): boolean {
   try {
     return isFile(a) && isFile(b) && readStart(a).equals(readStart(b));
   } catch (error) {
-    // Another command has just removed one of the files.
+    // Another process removed one of the files between the check and the read.
     if (isMissing(error)) return false;
     throw error;
   }
 }
 
-/** The content of a JSON file. Null when the file is missing, is not JSON or does not fit `schema`. */
+/**
+ * Returns the content of a JSON file, or null if the file is missing, is not JSON or does not fit
+ * `schema`.
+ */
 export function readJson<S extends v.GenericSchema>(
   path: string,
   schema: S,
@@ -106,7 +116,7 @@ export function parseJson<S extends v.GenericSchema>(
   return result.success ? result.output : null;
 }
 
-/** A JSON object that we wrote; null when it is gone or damaged. */
+/** Returns the JSON object in a file, or null if the file is missing or holds anything else. */
 export function readRecord(path: string): Record<string, unknown> | null {
   return parseRecord(readText(path) ?? '');
 }
@@ -133,7 +143,11 @@ export function isInside(path: string, folder: string): boolean {
   return way !== '..' && !way.startsWith(`..${sep}`) && !isAbsolute(way);
 }
 
-/** A folder named `target` is cargo's if it lies beside a manifest. Otherwise it may be a Rust module. */
+/**
+ * Whether the entry `name` of `folder` may be or contain source files. Hidden entries, editors'
+ * backups and node_modules do not. `target` is taken for cargo's build output if it is beside a
+ * Cargo.toml or contains a CACHEDIR.TAG. Any other `target` may be a Rust module.
+ */
 function holdsSources(folder: string, name: string): boolean {
   const isCargos = (): boolean =>
     isFile(join(folder, 'Cargo.toml')) || isFile(join(folder, name, 'CACHEDIR.TAG'));

@@ -18,7 +18,10 @@ function mayBeTemporary(error: unknown): boolean {
   return hasCode(error, 'EBUSY', 'EPERM', 'EACCES');
 }
 
-/** Windows also gives EPERM for renaming onto an existing folder, and retrying cannot fix that. */
+/**
+ * Whether a failed rename is worth retrying. Windows gives EPERM for a file that is in use, but
+ * also for renaming onto an existing folder, which retrying cannot fix.
+ */
 function shouldRetryRename(error: unknown, to: string): boolean {
   return mayBeTemporary(error) && !(hasCode(error, 'EPERM') && isFolder(to));
 }
@@ -36,7 +39,10 @@ export async function renamePatiently(from: string, to: string): Promise<void> {
   await rename(from, to);
 }
 
-/** Retries a synchronous change for about three seconds, for callers such as exit handlers. */
+/**
+ * Runs a synchronous change to files, retrying for about three seconds while another program holds
+ * them. It blocks while it waits, so that callers such as exit handlers can use it.
+ */
 export function changePatiently(change: () => void, isWorthRetrying = mayBeTemporary): void {
   for (const pause of PAUSES_MS) {
     try {
@@ -62,8 +68,8 @@ export async function copyFolder(
   to: string,
   { except, preserveTimestamps }: { except: string[]; preserveTimestamps: boolean },
 ): Promise<void> {
-  // On Windows the filter gets paths with a `\\?\` prefix and in any case, so `===` would miss
-  // them.
+  // On Windows `cp` passes the filter paths that have a `\\?\` prefix and may differ in letter
+  // case. So paths are compared with `relative`, because `===` would miss a match.
   const filter = (path: string): boolean =>
     except.every((it) => relative(toNamespacedPath(it), toNamespacedPath(path)) !== '');
   await cp(from, to, { recursive: true, preserveTimestamps, filter });
@@ -97,7 +103,10 @@ export async function remove(path: string): Promise<void> {
   await rm(path, { recursive: true, force: true, maxRetries: 5 });
 }
 
-/** Replaces a loaded DLL or running program, which Windows allows to be renamed but not removed. */
+/**
+ * Renames `from` to `to`, where `to` is a loaded DLL or a running program. Windows allows such a
+ * file to be renamed but not replaced, so it is first moved to a temporary name.
+ */
 async function renameOverFileInUse(from: string, to: string): Promise<void> {
   const aside = temporaryIn(dirname(to));
   await rename(to, aside);
@@ -161,8 +170,8 @@ export function abandonedTemporaries(folder: string): string[] {
 }
 
 /**
- * Removes the temporaries of dead processes. Failures are ignored until the next sweep, since a
- * dead process's child may still be writing there.
+ * Removes the temporary files and folders that dead processes left in `folder`. A removal may fail
+ * because a dead process's child is still writing there. That is ignored, and a later call retries.
  */
 export async function sweepTemporaries(folder: string): Promise<void> {
   for (const path of abandonedTemporaries(folder)) await remove(path).catch(() => undefined);

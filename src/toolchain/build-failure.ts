@@ -1,5 +1,5 @@
-// Turns the output of a failed compile into an error, and recognises the failures that are the
-// machine's and not the code's: a lack of disk, memory or network.
+// Turns the output of a failed compile into an error. It recognises failures that are caused by the
+// machine and not by the code: a lack of disk space, memory or network access.
 import { statfsSync } from 'node:fs';
 import type { Context } from '../support/context';
 import { RgpuError, excerpt, hasCode } from '../support/errors';
@@ -8,7 +8,10 @@ import { isStatusLine } from './cargo-output';
 
 const CAUSE_LINES = 30;
 const LINE_LENGTH = 300;
-/** A disk with fewer free bytes than this could not even hold the backend. */
+/**
+ * A disk with fewer free bytes than this counts as full. It could not even hold Rust-GPU's compiled
+ * backend.
+ */
 const LEAST_ROOM = 32e6;
 
 const DISK_FULL = /No space left on device|not enough space on the disk|Disk quota exceeded/i;
@@ -23,7 +26,11 @@ const MACHINE_HINTS = {
   network: "check your network, and the registry in cargo's config",
 };
 
-/** A linker that maps its output into memory dies on a full disk without saying why. */
+/**
+ * Whether the disk that holds `folder` is almost full. The compiler's output does not always say
+ * so, because a linker that maps its output file into memory crashes on a full disk with no
+ * message.
+ */
 function isOutOfRoom(folder: string): boolean {
   if (!isFolder(folder)) return false;
   const { blocks, bavail, bsize } = statfsSync(folder);
@@ -31,8 +38,9 @@ function isOutOfRoom(folder: string): boolean {
 }
 
 /**
- * Returns null unless `output` shows that the machine lacked something. The compiler wrote to
- * `folder`.
+ * Returns an error with `message` and a fitting hint if a compile failed for lack of disk space,
+ * memory or network access, and null otherwise. `output` is what the compile printed, and `folder`
+ * is where it wrote its files.
  */
 export function machineFailure(
   message: string,
@@ -54,20 +62,26 @@ export function machineFailure(
   return hint === null ? null : new RgpuError('build-failed', message, hint);
 }
 
-/** Whether any other way of compiling would fail for the same lack of disk, memory or network. */
+/**
+ * Whether the error reports a lack of disk space, memory or network access. Compiling again with
+ * other options would then fail too.
+ */
 export function isMachineFailure(error: RgpuError): boolean {
   return hasCode(error, 'disk-full') || Object.values(MACHINE_HINTS).includes(error.hint);
 }
 
-/** Keeps both ends of a long line, since cargo says how rustc ended after rustc's whole command. */
+/**
+ * Shortens a long line by cutting out its middle. The end matters, because cargo prints rustc's
+ * whole command line and then, on the same line, the exit status or signal.
+ */
 function shortened(line: string): string {
   const half = LINE_LENGTH / 2;
   return line.length > LINE_LENGTH ? `${line.slice(0, half)} … ${line.slice(-half)}` : line;
 }
 
 /**
- * Keeps the first error and the last lines, since a failed build script gives its cause at the very
- * end.
+ * Returns the part of cargo's output that explains a failure, from the first error on. If that is
+ * long, its middle is cut out. The end is kept because a failed build script gives its cause last.
  */
 function causeOf(lines: string[]): string {
   const messages = lines.filter((line) => !isStatusLine(line));
@@ -83,8 +97,8 @@ function causeOf(lines: string[]): string {
 }
 
 /**
- * Makes the error for a failed run of cargo in the cache. `advice` is the remedy unless cargo's
- * output suggests a better one.
+ * Makes the error for a failed `cargo` build of `what`, which ran in rgpu-toolchain's cache folder.
+ * `advice` becomes the error's hint, unless cargo's output `lines` suggest a better one.
  */
 export function buildFailure(
   what: string,

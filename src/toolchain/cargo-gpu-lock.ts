@@ -1,5 +1,7 @@
 // rustup has no lock of its own, and two installs at once can leave a toolchain half installed.
-// cargo-gpu 0.11.0 locks a file in the temporary folder while it runs rustup, so we lock that too.
+// cargo-gpu 0.11.0, another tool that installs toolchains for Rust-GPU, locks a file in the
+// system's temporary folder while it runs rustup. We lock the same file, so that the two take
+// turns.
 import { isAbsolute, join } from 'node:path';
 import { type Context, detail } from '../support/context';
 import { isDenied } from '../support/errors';
@@ -24,15 +26,17 @@ function fnv1a(text: string): string {
 }
 
 function lockFile(context: Context): string {
-  // cargo-gpu hashes the output of `rustup show home`, which does not normalise an absolute path.
+  // The name must match cargo-gpu's, which has a hash of what `rustup show home` prints. rustup
+  // prints an absolute RUSTUP_HOME exactly as it is given, so we must not normalise it either.
   const given = context.env.RUSTUP_HOME ?? '';
   const home = isAbsolute(given) ? given : rustupHome(context);
   return join(rustTempFolder(context), `rust-gpu-rustup-${fnv1a(home)}.lock`);
 }
 
 /**
- * Waits until cargo-gpu is not running rustup, and keeps it from starting to. Null when the lock
- * file cannot be opened. A cargo-gpu that this user runs could not open it either.
+ * Waits until cargo-gpu is not running rustup, and keeps it from doing so until the result is
+ * disposed of. Returns null, without locking, if the lock file cannot be opened. A cargo-gpu that
+ * the same user runs could not open that file either.
  */
 export async function takeCargoGpuRustupLock(context: Context): Promise<AsyncDisposable | null> {
   if (!isFolder(rustTempFolder(context))) return null;

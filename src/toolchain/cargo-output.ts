@@ -11,7 +11,9 @@ export interface CargoArtifact {
   name: string;
   files: string[];
   manifest: string | null;
-  /** The manifest again if the package is a local one, and null if cargo downloaded it. */
+  /**
+   * The path of the package's Cargo.toml if it is a local package, or null if it was downloaded.
+   */
   localManifest: string | null;
 }
 
@@ -26,7 +28,10 @@ interface CargoMessage {
   out_dir?: string;
 }
 
-/** Returns the artifacts that a JSON message names, or null for a line that a procedural macro printed. */
+/**
+ * Returns the artifacts that one of cargo's JSON messages names. Returns null if the line is no
+ * such message, as when a procedural macro has printed to stdout.
+ */
 export function parseCargoMessage(line: string): CargoArtifact[] | null {
   const message: CargoMessage | null = parseRecord(line);
   if (message?.reason === undefined) return null;
@@ -45,7 +50,10 @@ export interface CompilerMessage {
   crate: { name: string; version: string; isLocal: boolean; folder: string; rootFile: string };
 }
 
-/** Reads `NAME VERSION (SOURCE)`, and from cargo 1.77 `SOURCE#NAME@VERSION` or `…/NAME#VERSION`. */
+/**
+ * Parses a cargo package id. Before cargo 1.77 its form is `NAME VERSION (SOURCE)`. From 1.77 on it
+ * is `SOURCE#NAME@VERSION`, or `SOURCE#VERSION` if the source's URL ends in the name.
+ */
 function parsePackageId(id: string): { name: string; version: string } {
   const [, name = '', version = ''] =
     /^(\S+) (\S+) \(/.exec(id) ??
@@ -82,7 +90,10 @@ export interface CargoUnit {
   isFromCratesIo: boolean;
   /** The crate that was compiled. It is null for the run of a build script. */
   target: { name: string; rootFile: string; kind: 'library' | 'macro' | 'build-script' } | null;
-  /** Whether cargo reused the unit. cargo does not say that of a script's run, which counts as reused. */
+  /**
+   * Whether cargo reused the unit from an earlier build. It is always true for the run of a build
+   * script, because cargo's message does not say whether the script ran again.
+   */
   isFresh: boolean;
   files: string[];
 }
@@ -94,7 +105,7 @@ function targetOf({ target }: CargoMessage): CargoUnit['target'] {
   return { name: target.name, rootFile: target.src_path ?? '', kind };
 }
 
-/** `lines` are cargo's JSON messages. */
+/** Returns the units that `lines`, cargo's JSON messages, report. */
 export function parseUnits(lines: string[]): CargoUnit[] {
   const folders = new Map<string, string>();
   return lines.flatMap((line) => {
@@ -113,7 +124,10 @@ export function isStatusLine(line: string): boolean {
   return STATUS.test(line);
 }
 
-/** These make cargo draw its progress bar into a pipe. Nothing else tells how many crates there are. */
+/**
+ * These variables make cargo draw its progress bar even when stderr is a pipe. We parse the bar,
+ * because no other output of cargo gives the total number of crates to compile.
+ */
 export const PROGRESS_ENVIRONMENT = {
   CARGO_TERM_PROGRESS_WHEN: 'always',
   CARGO_TERM_PROGRESS_WIDTH: '200',
@@ -136,7 +150,7 @@ export function isBarOrBlank(line: string): boolean {
   return /^\s*(Building|Fetch|Downloading) \[|^\s+Downloading \d+ crates?, rem|^ +$/.test(line);
 }
 
-/** Returns a package's folder, as the JSON text `metadata` from `cargo metadata` gives it. */
+/** Returns the folder of the package `name`. `metadata` is the output of `cargo metadata`. */
 export function packageFolder(metadata: string, name: string): string | undefined {
   const { packages } = JSON.parse(metadata) as {
     packages: { name: string; manifest_path: string }[];

@@ -1,5 +1,5 @@
-// The only place that starts cargo. It chooses the program and its environment, and callers give
-// the arguments.
+// This is the only file that starts cargo. It chooses which cargo to run and with what environment,
+// and callers give the arguments.
 import { join } from 'node:path';
 import { isNightly, minorOf, releaseOf } from '../model/compiler';
 import { type Context, type Environment, warn } from '../support/context';
@@ -41,7 +41,7 @@ function modernToolchain(preferred: Toolchain | null, context: Context): Toolcha
 export interface Listeners {
   /** Receives each of cargo's JSON messages. */
   onMessage?: ((line: string) => void) | undefined;
-  /** Receives every other line of stdout and stderr. */
+  /** Receives each line of cargo's stderr, and each line of stdout that is not a JSON message. */
   onLine: (line: string) => void;
 }
 
@@ -60,7 +60,8 @@ export class Cargo {
 
   static of(toolchain: Toolchain, context: Context): Cargo {
     const own = programIn(toolchain.sysroot, 'cargo');
-    // Nix installs cargo in another folder than rustc, so outside rustup PATH is searched too.
+    // Nix installs cargo and rustc in different folders. So if a toolchain has no cargo of its own
+    // and is not managed by rustup (its `name` is null), we use the cargo on PATH.
     const program =
       isFile(own) || toolchain.name !== null ? own : findProgram('cargo', context.env);
     if (program !== null && isFile(program))
@@ -72,9 +73,10 @@ export class Cargo {
   }
 
   /**
-   * A cargo for resolving and downloading dependencies. It is that of `preferred` unless that is
-   * too old, and otherwise the newest installed one, stable before nightly. rustup's overrides are
-   * ignored, so the choice is the same in every folder.
+   * Returns a cargo for resolving and downloading dependencies. It is the cargo of the toolchain
+   * `preferred` if that is recent enough (`MODERN_CARGO`). Otherwise it is the newest one that is
+   * installed, except that a recent enough stable cargo wins over any nightly. rustup's overrides
+   * are ignored, so the choice is the same in every folder.
    */
   static modern(preferred: Toolchain | null, context: Context): Cargo {
     const best = modernToolchain(preferred, context);
@@ -85,7 +87,10 @@ export class Cargo {
     throw new RgpuError('program-missing', 'cargo is needed, and none is installed', hint);
   }
 
-  /** A cargo that writes a lockfile with versions that `toolchain` can compile. */
+  /**
+   * Returns a cargo that, when it writes a lockfile, prefers versions of dependencies whose
+   * `rust-version` is old enough. It warns if every installed cargo is too old to do that.
+   */
   static lockingFor(toolchain: Toolchain, context: Context): Cargo {
     const best = modernToolchain(toolchain, context);
     if (best && !isModern(best)) {
@@ -113,7 +118,10 @@ export class Cargo {
     return this.with({ CARGO_TARGET_DIR: folder, CARGO_BUILD_BUILD_DIR: folder });
   }
 
-  /** Runs a command that compiles nothing. The result's `stderr` starts at the first error. */
+  /**
+   * Runs a cargo command that compiles nothing. If cargo reports an error, the result's `stderr`
+   * leaves out everything before the first one.
+   */
   async run(args: string[], cwd = neutralFolder(this.context)): Promise<Outcome> {
     await this.forgetFailedProbes();
     const command = { program: this.program, args: [...args, '--color=never'], env: this.env, cwd };
@@ -140,7 +148,10 @@ export class Cargo {
     return { ok, artifacts };
   }
 
-  /** Compiles with a progress line in place of cargo's output, which is returned as `lines`. */
+  /**
+   * Like `compile`, but reports cargo's progress bar as progress events named `label`. The rest of
+   * cargo's text output is not shown. It is passed to `log` and returned as `lines`.
+   */
   async compileWithProgress(
     label: string,
     args: string[],

@@ -1,4 +1,6 @@
-// Chooses the toolchain: the one that the request names, or else the nightly that Rust-GPU pins.
+// Chooses the Rust toolchain: the one that the user named (`request.toolchain`), or else the pinned
+// one. Each version of Rust-GPU works with one exact nightly, and its `Pin` gives that nightly's
+// channel, commit and components.
 import { type Pin, satisfiesPin } from '../model/compiler';
 import type { Request } from '../model/request';
 import { type Context, warn } from '../support/context';
@@ -18,7 +20,10 @@ export interface ToolchainChoice {
   installed: Toolchain | null;
 }
 
-/** Null when the request names no toolchain and the pin is unknown. This only reads files. */
+/**
+ * Returns the toolchain to use, or null if the user named none and the pin is unknown. This only
+ * reads files, and installs nothing.
+ */
 export function chooseToolchain(
   request: Request,
   pin: Pin | null,
@@ -29,14 +34,15 @@ export function chooseToolchain(
   return pin && { name: pin.channel, installed: findPinnedToolchain(pin, context) };
 }
 
-/** The toolchain that the request names, if it is installed. */
+/** Returns the toolchain that the user named, or null if none is named or it is not installed. */
 export function namedToolchain(request: Request, context: Context): Toolchain | null {
   return chooseToolchain(request, null, context)?.installed ?? null;
 }
 
 /**
- * The components that compiling shaders needs and the pinned toolchain lacks. A toolchain that the
- * user named is not checked here: each later step asks for the components that it needs.
+ * Returns the rustup components that compiling shaders needs and the pinned toolchain lacks. For a
+ * toolchain that the user named the list is empty, because the code that needs a component checks
+ * for it later.
  */
 export function lackingToUse({ sysroot }: Toolchain, pin: Pin | null, request: Request): string[] {
   return pin && !request.toolchain ? missingComponents(sysroot, componentsToUse(pin)) : [];
@@ -58,7 +64,7 @@ export async function completeToolchain(
   return toolchain;
 }
 
-/** Looks in rustup first, and then for the pinned compiler on PATH. */
+/** Finds the pinned nightly among rustup's toolchains, or else among the compilers on PATH. */
 export function findPinnedToolchain(pin: Pin, context: Context): Toolchain | null {
   return (
     findRustupToolchain(pin.channel, context) ??
@@ -67,7 +73,10 @@ export function findPinnedToolchain(pin: Pin, context: Context): Toolchain | nul
   );
 }
 
-/** A compiler other than the pinned one gives a warning if the user chose it, or else an error. */
+/**
+ * Throws if the toolchain is not the pinned nightly. It only warns if the user named the toolchain
+ * or set RUSTGPU_SKIP_TOOLCHAIN_CHECK.
+ */
 export function checkAgainstPin(
   toolchain: Toolchain,
   pin: Pin | null,

@@ -1,25 +1,31 @@
-// Finds out which files and variables one of cargo's units depended on. cargo's messages do not say,
-// so this looks beside the unit's outputs. A null means that the answer is not where any known cargo
-// keeps it, and callers must then assume the worst.
+// Finds out which files and environment variables a unit depended on. A unit is one crate that
+// cargo compiled, or one run of a build script. cargo's JSON messages do not list these
+// dependencies, so they are read from files in cargo's target directory. A result of null means
+// that those files were not found, and callers must then assume that the unit may depend on
+// anything.
 import { basename, dirname, join } from 'node:path';
 import * as v from 'valibot';
 import { readJson, readText } from '../support/read';
 import type { CargoUnit } from './cargo-output';
 
 export interface Dependencies {
-  /** Each path is absolute, or relative to the folder in which the unit was run. */
+  /** Each path is absolute, or relative to the working directory of rustc or the build script. */
   paths: string[];
   variables: string[];
 }
 
-/** On Windows, rustc writes some paths in the verbatim form `\\?\C:\…`, which equals no other path. */
+/**
+ * On Windows, rustc writes some paths in the verbatim form `\\?\C:\…`. The prefix is removed so
+ * that they compare equal to the same paths in their ordinary form.
+ */
 function withoutVerbatimPrefix(path: string): string {
   return path.replace(/^\\\\\?\\UNC\\/, '\\\\').replace(/^\\\\\?\\/, '');
 }
 
 /**
- * Reads the Makefile that rustc writes for `--emit=dep-info`. Each source has a line `PATH:` of its
- * own there, in which only spaces are escaped.
+ * Parses the dep-info file, a Makefile that rustc writes for `--emit=dep-info`. Each source file
+ * has a line `PATH:` of its own there, in which only spaces are escaped. Each environment variable
+ * that the crate read has a line `# env-dep:NAME=VALUE`.
  */
 export function parseDepInfo(text: string): Dependencies {
   const lines = text.split(/\r?\n/);
@@ -31,7 +37,12 @@ export function parseDepInfo(text: string): Dependencies {
   };
 }
 
-/** cargo reports a copy of a shader's `NAME.spv.json`, whose modules show where rustc wrote the original. */
+/**
+ * Returns the folder in which rustc wrote a shader crate's files, once for each SPIR-V module.
+ * `resultFile` is `NAME.spv.json`, in which Rust-GPU lists the modules' paths. Its own folder is no
+ * guide, because cargo reports a copy of it. A single module lies directly in rustc's folder, and
+ * modules for separate entry points lie in a subfolder.
+ */
 function folderOfModules(resultFile: string): string[] {
   const schema = v.object({ module: v.union([v.string(), v.record(v.string(), v.string())]) });
   const module = readJson(resultFile, schema)?.module ?? {};
@@ -39,7 +50,10 @@ function folderOfModules(resultFile: string): string[] {
   return Object.values(module).map((path) => dirname(dirname(path)));
 }
 
-/** rustc names the dep-info after the crate, with the same hash as its other outputs if they have one. */
+/**
+ * Finds and parses the dep-info file of a compiled crate. rustc calls it `CRATE-HASH.d`, with the
+ * hash that is in the names of the crate's compiled files, or `CRATE.d` if they have no hash.
+ */
 export function readDepInfo({ target, files }: CargoUnit): Dependencies | null {
   const crate = target?.name.replaceAll('-', '_');
   for (const file of files) {
@@ -56,7 +70,10 @@ export function readDepInfo({ target, files }: CargoUnit): Dependencies | null {
   return null;
 }
 
-/** Reads the `rerun-if` directives of a build script's run, whose only file is its `OUT_DIR`. */
+/**
+ * Reads the `rerun-if` directives that a build script printed. The only item in the unit's `files`
+ * is the script's `OUT_DIR`, and cargo saves the script's stdout near that folder.
+ */
 export function readScriptOutput({ files: [outDir = ''] }: CargoUnit): Dependencies | null {
   const run = dirname(outDir);
   const output = readText(join(run, 'output')) ?? readText(join(run, 'run', 'stdout'));

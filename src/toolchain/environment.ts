@@ -1,5 +1,5 @@
-// Decides which environment variables cargo, rustc, rustup and git get, so that a result does not
-// depend on the program that started us.
+// Decides which environment variables cargo, rustc, rustup and git get, so that what they do does
+// not depend on the program that started rgpu-toolchain.
 import { basename, join, parse } from 'node:path';
 import { isNightly, minorOf } from '../model/compiler';
 import type { Context, Environment } from '../support/context';
@@ -11,8 +11,9 @@ import type { Toolchain } from './identify';
 import { cargoHome, rustupHome } from './locate';
 
 /**
- * These variables are withheld from child processes. Most are set by a cargo, clippy, Miri, editor
- * or git hook that started us. The last pattern covers our own secrets.
+ * These variables are withheld from child processes. Most would have been set by a cargo, clippy,
+ * Miri, editor or git hook that started rgpu-toolchain. The last pattern covers rgpu-toolchain's
+ * own secrets, such as its registry token and signing password.
  */
 const INHERITED = [
   /^_*CARGO(_|$)/,
@@ -24,7 +25,8 @@ const INHERITED = [
 ];
 
 /**
- * These are passed on even so: they hold the user's network settings, credentials and job limit.
+ * These variables are passed on although they match `INHERITED`. They hold the user's own choices
+ * for cargo: its home, job limit, linker, registries, credentials, network and cache settings.
  */
 const KEPT = [
   /^CARGO_(HOME|BUILD_JOBS|TARGET_\w+_LINKER)$/,
@@ -53,8 +55,9 @@ export function cleanEnvironment(context: Context): Environment {
 }
 
 /**
- * The value for RUSTUP_TOOLCHAIN. It includes the host, because cargo caches the output of
- * `rustc -vV` only if the variable is exactly the name of a folder in rustup's `toolchains`.
+ * Returns the value for RUSTUP_TOOLCHAIN. A rustup toolchain is named in full, with its host
+ * triple, because cargo caches the output of `rustc -vV` only if the variable is exactly the name
+ * of a folder in rustup's `toolchains`. Any other toolchain is named by its path.
  */
 function rustupName({ name, sysroot }: Toolchain): string {
   if (name === null) return sysroot;
@@ -62,8 +65,9 @@ function rustupName({ name, sysroot }: Toolchain): string {
 }
 
 /**
- * Whether the user has chosen a protocol for crates.io, which our variable would otherwise
- * override.
+ * Whether the user has chosen between the git and sparse index of crates.io, in the environment or
+ * in cargo's config. If so, we do not set CARGO_REGISTRIES_CRATES_IO_PROTOCOL, since it would
+ * override that choice.
  */
 function choosesProtocol(env: Environment): boolean {
   const home = cargoHome({ env, cwd: '.' });
@@ -81,8 +85,9 @@ function sparseIndexVariables(minor: number, base: Environment): Record<string, 
 }
 
 /**
- * On macOS the toolchain's programs find LLVM through the library path. rustup's proxies would set
- * that, but we start the programs directly.
+ * Returns the variable that adds the toolchain's dylibs to the library search path on macOS, where
+ * its programs need that to find LLVM. rustup's proxies would set it, but we start the programs
+ * directly.
  */
 function libraryPathVariables(
   { sysroot }: Toolchain,
@@ -136,8 +141,9 @@ export function toolchainEnvironment(
     ...strippingVariables(on),
   };
   const libraryPath = env[on.libraryPathVariable];
-  // If rustup started us, the library path has another toolchain's folder. Ours must come first,
-  // because two different LLVM libraries can have the same file name.
+  // If rgpu-toolchain was started through rustup, the library path lists another toolchain's
+  // folder. The folder of `toolchain` must come first, because the two toolchains' LLVM libraries
+  // can differ and still have the same file name.
   if (libraryPath) {
     const own = join(toolchain.sysroot, on.dylibFolder);
     env[on.libraryPathVariable] = prependPath(own, libraryPath, on);
@@ -147,8 +153,9 @@ export function toolchainEnvironment(
 }
 
 /**
- * The root of the cache's file system. Started there, cargo reads no project's config, and rustup
- * no project's toolchain file, even if the cache is inside a project.
+ * Returns a working directory that is in no project: the root of the file system that holds
+ * rgpu-toolchain's cache. Started there, cargo reads no project's config, and rustup no project's
+ * toolchain file. The cache folder itself would not do, since it may be inside a project.
  */
 export function neutralFolder(context: Context): string {
   return parse(context.home).root;

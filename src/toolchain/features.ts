@@ -1,9 +1,10 @@
-// What each version of rustc and cargo can do. No other file knows a Rust version number.
-// The version number of a Rust-GPU git revision says little, so the compiler's version decides.
+// What each version of rustc and cargo can do. Other files ask here instead of comparing with Rust
+// version numbers of their own. Choices depend on the compiler's version and not on Rust-GPU's,
+// because many git revisions of Rust-GPU share one version number.
 //
-// An unstable flag that is only an optimisation ends at `NEWEST_TESTED`, so that a future compiler
-// gets the plain way. The flags without which no shader compiles have no upper bound, since leaving
-// them out would be sure to fail.
+// An unstable flag that only speeds up builds is used up to `NEWEST_TESTED` and no further, since a
+// later compiler might reject it. The flags without which no shader compiles have no such limit,
+// since leaving them out would be sure to fail.
 
 /** A range of Rust minor versions: 96 stands for Rust 1.96. */
 export interface RustVersions {
@@ -18,7 +19,7 @@ export function isWithin(minor: number, { since = 0, before = Infinity }: RustVe
 
 const NEWEST_TESTED = 99;
 
-/** The versions that read each lockfile format. */
+/** The versions of cargo that can read each format of Cargo.lock. */
 export const LOCKFILE_FORMATS: Record<number, RustVersions> = {
   3: { since: 47 },
   4: { since: 78 },
@@ -27,7 +28,10 @@ export const LOCKFILE_FORMATS: Record<number, RustVersions> = {
 export const EDITIONS: Record<string, RustVersions> = { 2021: { since: 56 }, 2024: { since: 85 } };
 /** These cargos accept `resolver = "3"`. */
 export const RESOLVER_3: RustVersions = { since: 84 };
-/** These cargos read every current manifest, and can resolve dependencies for an older compiler. */
+/**
+ * These cargos can read every current Cargo.toml, and can choose versions of dependencies that suit
+ * an older compiler.
+ */
 export const MODERN_CARGO: RustVersions = { since: 85 };
 /** Older cargos clone all of the crates.io index by default, and refuse a sparse mirror. */
 export const SPARSE_INDEX_BY_DEFAULT: RustVersions = { since: 70 };
@@ -44,16 +48,19 @@ export const TARGET_SPEC_FILES: RustVersions = { since: 76 };
 /** These cargos need `-Zjson-target-spec` for a JSON target, and older ones reject that flag. */
 export const UNSTABLE_TARGET_SPECS: RustVersions = { since: 94 };
 
-/** The backend reads each rlib whole at every link, so these variables keep metadata out of rlibs. */
+/**
+ * The variables that make cargo keep crate metadata out of rlibs. That speeds up linking, because
+ * Rust-GPU's backend reads each rlib whole every time it links.
+ */
 export const SEPARATE_METADATA: (RustVersions & { variables: Record<string, string> })[] = [
   { since: 96, before: 99, variables: { CARGO_UNSTABLE_NO_EMBED_METADATA: 'true' } },
   { since: 99, before: NEWEST_TESTED + 1, variables: { CARGO_UNSTABLE_EMBED_METADATA: 'false' } },
 ];
 
 /**
- * Whether one `core` and one set of dependencies serve all capabilities, extensions and linker
- * arguments. A version is listed once the real tier has shown that its backend gives the same bytes
- * with and without that sharing.
+ * Whether, with this Rust version, `core` and a shader's dependencies can be compiled once and
+ * reused for any SPIR-V capabilities, extensions and linker arguments. A version is listed only
+ * after tests with its real Rust-GPU backend have given the same SPIR-V with and without the reuse.
  */
 export function sharesLibraries(minor: number): boolean {
   return [96, 99].includes(minor);
@@ -61,8 +68,9 @@ export function sharesLibraries(minor: number): boolean {
 
 /** The flags that rustc needs to compile any crate to SPIR-V. */
 export const RUSTC_FLAGS: (RustVersions & { flags: string[] })[] = [
-  // rustc joins several codegen units with ThinLTO, which crashes the backend. A profile setting
-  // would not reach plain rustc, and a package's own profile could override it.
+  // With several codegen units, rustc runs ThinLTO, which crashes Rust-GPU's backend. We use a flag
+  // and not a cargo profile setting, because a setting would not apply when rustc is run without
+  // cargo, and a profile override for one package could undo it.
   { flags: ['-Ccodegen-units=1'] },
   { before: 59, flags: ['-Zsymbol-mangling-version=v0'] },
   { since: 59, flags: ['-Csymbol-mangling-version=v0'] },
@@ -72,12 +80,16 @@ export const RUSTC_FLAGS: (RustVersions & { flags: string[] })[] = [
   },
   { since: 71, flags: ['-Coverflow-checks=off', '-Cdebug-assertions=off', '-Zinline-mir=off'] },
   { since: 76, flags: ['-Zmir-enable-passes=-GVN', '-Zshare-generics=off'] },
-  // Without this flag, rustc takes a small entry point for an inline function and silently drops it.
-  // From Rust-GPU 0.10.0, on Rust 1.98, the backend prevents that itself.
+  // Without this flag, rustc treats a small entry point as an inline function and silently
+  // generates no code for it. Rust-GPU 0.10.0, which uses Rust 1.98, and later releases prevent
+  // that themselves.
   { since: 76, before: 98, flags: ['-Zcross-crate-inline-threshold=never'] },
 ];
 
-/** Some backends compare the target spec with their own copy, so each key has to be exact. */
+/**
+ * The keys of the JSON target spec for SPIR-V, by Rust version. Some versions of Rust-GPU's backend
+ * compare the spec with a copy of their own, so each key has to be exact.
+ */
 export const TARGET_SPEC_KEYS: (RustVersions & { keys: Record<string, unknown> })[] = [
   {
     keys: {

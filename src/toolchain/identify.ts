@@ -15,7 +15,10 @@ export interface Toolchain {
   compiler: Compiler;
 }
 
-/** A toolchain with its host and commit, which come from `rustc -vV` or a backend's receipt. */
+/**
+ * A toolchain with its host triple and rustc's commit hash. They come from `rustc -vV`, or from the
+ * record that was saved in the cache when a backend was installed with this toolchain.
+ */
 export interface ProbedToolchain extends Toolchain {
   host: string;
   commit: string | null;
@@ -34,7 +37,8 @@ function driversIn(folder: string): string[] {
 }
 
 /**
- * Linux distributions may keep the driver in `lib64`, or in a folder like `lib/x86_64-linux-gnu`.
+ * Returns the paths of a sysroot's rustc_driver dylibs. If the usual folder has none, this looks
+ * where Linux distributions put them: in `lib64`, or in a folder like `lib/x86_64-linux-gnu`.
  */
 function findDrivers(sysroot: string): string[] {
   const usual = driversIn(join(sysroot, platform.dylibFolder));
@@ -45,17 +49,24 @@ function findDrivers(sysroot: string): string[] {
   );
 }
 
-/** Where several versions share a folder, rustc's driver is the one whose name its binary holds. */
+/**
+ * Returns the rustc_driver dylib that `rustc` links to. If several Rust versions share a folder,
+ * that is the one whose file name appears in the bytes of the rustc executable.
+ */
 function linkedDriver(drivers: string[], rustc: string): string | undefined {
   if (drivers.length < 2) return drivers[0];
   const program = readFileSync(rustc);
   return drivers.find((driver) => program.includes(basename(driver)));
 }
 
-/** Starts no process. Null unless the folder has both rustc and a readable driver. */
+/**
+ * Identifies the toolchain in `folder` without starting a process. Returns null unless it has both
+ * rustc and a readable rustc_driver dylib.
+ */
 export function identifyToolchain(folder: string, name: string | null): Toolchain | null {
   if (!isFile(programIn(folder, 'rustc'))) return null;
-  // Nix and Homebrew put a symlink at `bin/rustc`. The link's target is then in the sysroot.
+  // With Nix and Homebrew, `bin/rustc` is a symlink into the real sysroot. So the folder that the
+  // link leads to is tried as well.
   const linkedRoot = dirname(dirname(realPath(programIn(folder, 'rustc'))));
   for (const sysroot of [realPath(folder), linkedRoot]) {
     const rustc = programIn(sysroot, 'rustc');

@@ -1,5 +1,5 @@
-// Finds toolchains by reading folders. Asking rustup would be slow, would follow overrides, and
-// could make it install a toolchain unasked.
+// Finds Rust toolchains by reading folders. We do not run rustup to ask, because that would be
+// slow, would follow rustup's overrides, and could make it install a toolchain unasked.
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { isChannelName } from '../model/compiler';
@@ -32,7 +32,7 @@ export function rustupSetting(key: string, context: Context): string | null {
   return new RegExp(`^${key}\\s*=\\s*["'](.*)["']`, 'm').exec(settings)?.[1] ?? null;
 }
 
-/** Newer versions of rustup call this setting `default_host_tuple`, and older ones `…_triple`. */
+/** Returns rustup's default host triple. The setting's name depends on the version of rustup. */
 function defaultHost(context: Context): string | null {
   return (
     rustupSetting('default_host_tuple', context) ?? rustupSetting('default_host_triple', context)
@@ -44,7 +44,8 @@ export function rustupFolder(name: string, context: Context): string | null {
   const root = join(rustupHome(context), 'toolchains');
   const installed = listFolder(root);
   if (installed.includes(name)) return join(root, name);
-  // The folder's name ends in a host triple. `nightly` must not match `nightly-2026-01-01-HOST`.
+  // rustup names the folder `NAME-HOST`. What follows the name must look like a host triple, so
+  // that the name `nightly` does not match the folder `nightly-2026-01-01-HOST`.
   const hosts = installed
     .filter((it) => it.startsWith(`${name}-`))
     .map((it) => it.slice(name.length + 1))
@@ -63,7 +64,8 @@ export function rustupToolchains(context: Context): Toolchain[] {
 }
 
 /**
- * The compilers on `PATH`, as Nix and Linux distributions install them, without rustup's proxies.
+ * Returns the toolchains whose rustc is on `PATH`, as Nix and Linux distributions install them.
+ * rustup's proxy for rustc is left out, since it has no compiler's dylib beside it.
  */
 export function pathToolchains(context: Context): Toolchain[] {
   return findPrograms('rustc', context.env).flatMap(

@@ -64,7 +64,7 @@ export async function verifyBackend(
   requireBuiltBy(toolchain, dylib, shownAs);
   const { ok, stderr } = await runRustc(toolchain, [`-Zcodegen-backend=${dylib}`, '-vV'], context);
   if (!ok) {
-    // This throws if rustc does not start even without the backend, which is then not to blame.
+    // If rustc fails even without the backend, this throws an error that blames the toolchain.
     await probeToolchain(toolchain, context);
     const reason = excerpt(stderr.replaceAll(dylib, shownAs) || 'rustc crashed');
     throw new RgpuError('load-failed', `rustc cannot load ${shownAs}\n${reason}`, REBUILD_HINT);

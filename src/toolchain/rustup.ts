@@ -1,4 +1,5 @@
-// Tells which components a toolchain has, and has rustup install missing toolchains and components.
+// Tells which components a toolchain has, and runs rustup to install missing toolchains and
+// components. A `Pin` names the nightly and the components that a version of Rust-GPU asks for.
 import { join } from 'node:path';
 import type { Pin } from '../model/compiler';
 import { type Context, detail, step } from '../support/context';
@@ -19,7 +20,10 @@ function hasLibrary(sysroot: string, prefix: string): boolean {
   );
 }
 
-/** This looks at the component's files, because rustup still lists one whose files were deleted. */
+/**
+ * Whether a toolchain has a component. This checks for the component's files where it can, because
+ * rustup still lists a component whose files were deleted.
+ */
 export function hasComponent(sysroot: string, component: string): boolean {
   const rustlib = join(sysroot, 'lib', 'rustlib');
   switch (component) {
@@ -34,8 +38,9 @@ export function hasComponent(sysroot: string, component: string): boolean {
     case 'clippy':
       return isFile(programIn(sysroot, 'cargo-clippy'));
     default:
-      // This case is llvm-tools. A toolchain with no list of components was not made by rustup. It
-      // links the system's LLVM, and so does not need llvm-tools.
+      // The component is llvm-tools, which we look up in rustup's file `components`. A toolchain
+      // without that file was not installed by rustup. It links the system's LLVM and does not need
+      // llvm-tools, so it counts as having it.
       return readText(join(rustlib, 'components'))?.includes(component) ?? true;
   }
 }
@@ -44,12 +49,12 @@ export function missingComponents(sysroot: string, components: string[]): string
   return components.filter((component) => !hasComponent(sysroot, component));
 }
 
-/** The pinned components that compiling shaders needs. */
+/** Returns those of the pin's components that compiling shaders needs. */
 export function componentsToUse(pin: Pin): string[] {
   return pin.components.filter((component) => component === 'rust-src');
 }
 
-/** The components that compiling the backend needs. */
+/** Returns the components that compiling Rust-GPU's backend needs. */
 export function componentsToBuild(pin: Pin): string[] {
   const needed = pin.components.filter((component) => /^(rustc-dev|llvm-tools)/.test(component));
   return ['cargo', 'rust-std', ...needed];
@@ -60,13 +65,17 @@ export function findRustup(context: Context): string | null {
   return findProgram('rustup', context.env) ?? (isFile(usual) ? usual : null);
 }
 
-/** rustup writes a toolchain's manifest last, and `rustup component add` fails without it. */
+/**
+ * Whether rustup has finished installing the toolchain. rustup writes the file checked here last,
+ * and `rustup component add` fails without it.
+ */
 function isFinished({ sysroot }: Toolchain): boolean {
   return isFile(join(sysroot, 'lib', 'rustlib', 'multirust-channel-manifest.toml'));
 }
 
 /**
- * The arguments for rustup that install what is missing of toolchain `name`. Null if nothing is.
+ * Returns the arguments that make rustup install the toolchain `name` or those of `components` that
+ * it lacks. Returns null if nothing is missing.
  */
 function rustupArguments(name: string, components: string[], context: Context): string[] | null {
   const toolchain = findRustupToolchain(name, context);
@@ -75,7 +84,8 @@ function rustupArguments(name: string, components: string[], context: Context): 
   if (toolchain && isFinished(toolchain)) {
     return ['component', 'add', '--toolchain', name, ...missing];
   }
-  // rustup ignores `--profile` if the toolchain's folder exists, so its components are then named.
+  // rustup ignores `--profile minimal` if the toolchain's folder already exists, as after an
+  // interrupted install. In that case the components of that profile are asked for by name.
   const profile = rustupFolder(name, context) === null ? [] : ['rustc', 'cargo', 'rust-std'];
   const extras = [...new Set([...profile, ...missing])].flatMap((it) => ['--component', it]);
   return ['toolchain', 'install', name, '--profile', 'minimal', '--no-self-update', ...extras];
@@ -87,7 +97,8 @@ export async function ensureRustupToolchain(
   components: string[],
   context: Context,
 ): Promise<Toolchain> {
-  // The lock is in rustup's home, so that runs with different caches share it.
+  // The lock is in rustup's home, so that runs of rgpu-toolchain share it even if they have
+  // different cache folders.
   const path = join(rustupHome(context), 'rgpu-toolchain.lock');
   const needed = rustupArguments(name, components, context);
   if (needed !== null) await requireConsent(name, components, needed, context);
@@ -101,7 +112,8 @@ export async function ensureRustupToolchain(
     });
   }
   const toolchain = findRustupToolchain(name, context);
-  // A toolchain that cargo-gpu is just installing may already have the files that were looked for.
+  // cargo-gpu, another tool that runs rustup, may be halfway through installing this toolchain. The
+  // files that we check for can exist before that install is complete, so we wait for it to end.
   if (toolchain && !isFinished(toolchain)) await waitForCargoGpuRustup(context);
   const missing = toolchain ? missingComponents(toolchain.sysroot, components) : ['rustc'];
   if (toolchain && missing.length === 0) return toolchain;
@@ -112,7 +124,10 @@ export async function ensureRustupToolchain(
   );
 }
 
-/** Like `ensureRustupToolchain`, for a toolchain that may not be rustup's. */
+/**
+ * Makes sure that a toolchain has these components. rustup installs missing ones if it manages the
+ * toolchain. For any other toolchain, a missing component is an error.
+ */
 export async function ensureComponents(
   toolchain: Toolchain,
   components: string[],
@@ -165,8 +180,8 @@ async function installWithRustup(name: string, args: string[], context: Context)
     const { ok } = await run({ ...base, args, onStdout: onLine, onStderr: onLine }, context);
     if (ok) return;
   } finally {
-    // rustup makes the first toolchain that it installs the default, which the user did not ask
-    // for.
+    // If there was no default toolchain, rustup makes the one that it installs the default. The
+    // user did not ask for that, so it is undone.
     if (!hadDefault && rustupSetting('default_toolchain', context) !== null) {
       await run({ ...base, args: ['default', 'none'] }, { ...context, signal: undefined });
     }

@@ -36,12 +36,18 @@ export function writesWgsl(target: string): boolean {
   return target === `${PREFIX}naga-wgsl`;
 }
 
-/** From Rust-GPU 0.11 on, WGSL takes the place of the SPIR-V module. */
+/**
+ * Whether compiling for `target` gives WGSL and no SPIR-V module. That is so for the WGSL target
+ * from Rust-GPU 0.11 on. `release` is the version of Rust-GPU.
+ */
 export function writesOnlyWgsl(target: string, release: string): boolean {
   return writesWgsl(target) && !/^0\.(\d|10)\./.test(release);
 }
 
-/** The spec file's text. Null for an old compiler, which takes the target's name and no file. */
+/**
+ * Returns the text of the target spec file for Rust 1.`minor`. Returns null for an old compiler,
+ * which takes the target's name and no file.
+ */
 export function targetSpec(target: string, minor: number): string | null {
   if (!isWithin(minor, TARGET_SPEC_FILES)) return null;
   const keys = TARGET_SPEC_KEYS.filter((span) => isWithin(minor, span)).flatMap((it) =>

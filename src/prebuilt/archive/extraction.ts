@@ -11,8 +11,9 @@ export class Defect extends Error {}
 export type EntryKind = 'file' | 'folder' | 'link' | 'special file';
 
 /**
- * Writes an untrusted archive's entries to a folder, refusing links, unsafe names and excess size.
- * The tar and zip readers call `begin` for each entry, and then `write` with its bytes.
+ * Writes an untrusted archive's entries to a folder. It refuses links, unsafe names, and more bytes
+ * in total than `statedSize`, the unpacked size that the registry gave for the archive. The tar and
+ * zip readers call `begin` for each entry, and then `write` with its bytes.
  */
 export class Extraction {
   private readonly seen = new Set<string>();

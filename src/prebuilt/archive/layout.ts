@@ -1,4 +1,5 @@
-// Defines which files a backend's archive contains, and what they are called.
+// Defines which files the archive of a prebuilt Rust-GPU backend contains, and what they are
+// called.
 
 import type { Tools } from '../../model/backend-id';
 import type { Compiler } from '../../model/compiler';
@@ -14,10 +15,16 @@ export interface BackendFiles {
   compiler: Compiler;
   host: string;
   tools: Tools;
-  /** True if the dylib was adopted with `--from-file`, so that `source` is unverified. */
+  /**
+   * True if the user supplied the dylib with `--from-file`, so that nothing proves that it was
+   * built from `source`.
+   */
   sourceIsClaimed: boolean;
   dylib: string;
-  /** Sysroots with `core` precompiled for SPIR-V. Only their regular files are archived. */
+  /**
+   * Sysroot folders that each hold Rust's `core` library, precompiled for a SPIR-V target. Only the
+   * regular files in them are archived.
+   */
   cores: { name: string; folder: string }[];
 }
 

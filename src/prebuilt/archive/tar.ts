@@ -10,7 +10,10 @@ import type { Member } from './layout';
 
 const BLOCK = 512;
 const CHUNK = 256 * 1024;
-/** The bytes allowed for tar's headers, long names and padding, on top of the files' contents. */
+/**
+ * How many bytes a decompressed tar may have beyond the contents of its files. They allow for
+ * headers, long names and padding.
+ */
 const FRAMING = LIMITS.entries * 8 * BLOCK;
 const KINDS: Record<string, EntryKind> = {
   File: 'file',
@@ -39,8 +42,11 @@ export async function writeTar(members: Member[], path: string, context: Context
 }
 
 /**
- * Pipes `source` through `transform` for use in a `for await` loop. With a `pipeline` that ends in
- * a function, an error that the loop throws could be replaced by a stream's own.
+ * Pipes `source` through `transform`, and returns the output for a `for await` loop to read. An
+ * error in either stream is thrown by that loop, so the callback here has nothing to do.
+ *
+ * We do not make the loop the last stage of a `pipeline` call. If the loop threw an error there,
+ * the call could reject with a stream's error instead, which would hide the real cause.
  */
 function through(source: Readable, transform: Transform): AsyncIterable<Buffer> {
   return joinStreams(source, transform, () => undefined);
@@ -48,7 +54,8 @@ function through(source: Readable, transform: Transform): AsyncIterable<Buffer> 
 
 export async function readTar(path: string, into: Extraction, context: Context): Promise<void> {
   const { Parser } = await import('tar');
-  // The parser writes no files, and runs its listeners inside `write`, which throws their errors.
+  // This parser only reports entries, and writes no files itself. It calls the listeners below
+  // synchronously, so an error that one of them throws comes out of `parser.write`.
   const parser = new Parser({ strict: true, brotli: false, zstd: false });
   const begin = (entry: ReadEntry): void => {
     into.begin(entry.path, KINDS[entry.type] ?? 'special file', entry.size);
@@ -65,7 +72,8 @@ export async function readTar(path: string, into: Extraction, context: Context):
   const file = createReadStream(path, { highWaterMark: CHUNK });
   for await (const chunk of through(file, createGunzip({ chunkSize: CHUNK }))) {
     throwIfCancelled(context);
-    // The parser would decompress a second gzip layer by itself, bypassing our size limit.
+    // 0x1f is the first byte of gzip data. If the decompressed data were gzip again, the parser
+    // would decompress it by itself, and those bytes would escape the size check below.
     if (inflated === 0 && chunk[0] === 0x1f) throw new Defect('is compressed twice');
     if ((inflated += chunk.length) > into.statedSize + FRAMING) throw into.overflow();
     if (!hasEnded) parser.write(chunk);

@@ -12,7 +12,10 @@ import { type BackendFiles, CORES_FOLDER, LABEL_FILE, dylibMember, isSafeName } 
 import { readTar } from './tar';
 import { readZip } from './zip';
 
-/** An archive on disk whose digest and signature have been verified. `name` is for messages. */
+/**
+ * An archive on disk whose digest, and signature if one is required, have been verified. `name` is
+ * for messages, and `artifact` is the archive's entry in the registry's manifest.json.
+ */
 export interface CheckedArchive {
   path: string;
   name: string;
@@ -55,7 +58,10 @@ async function extract(archive: CheckedArchive, folder: string, context: Context
   }
 }
 
-/** Unpacks an archive, and checks that its backend.json agrees with the registry's manifest. */
+/**
+ * Unpacks a backend's archive into `folder`. It checks that the backend.json in the archive
+ * describes the same backend as the archive's entry in the registry's manifest.json.
+ */
 export async function unpackBackend(
   archive: CheckedArchive,
   folder: string,

@@ -12,7 +12,8 @@ import { timeoutMs } from './retry';
 const REDIRECTS = [301, 302, 303, 307, 308];
 const MAX_REDIRECTS = 10;
 /**
- * Uploads get this multiple of the timeout, as a registry may hash a whole upload before replying.
+ * An upload waits this many times the usual timeout for its response, because a registry may hash
+ * the whole upload before it replies.
  */
 const UPLOAD_TIMEOUT_FACTOR = 8;
 
@@ -32,13 +33,14 @@ export type Send = (headers: Headers) => Promise<HttpResponse>;
 
 async function createDispatcher(proxy: URL | null, context: Context): Promise<Dispatcher> {
   const { Agent, Pool, ProxyAgent } = await import('undici');
-  // Each connection leaves a listener on its abort signal. A derived signal takes them, so that
-  // they are freed with the dispatcher instead of piling up on the caller's.
+  // Each connection leaves a listener on its abort signal. The connections get a new signal that
+  // follows `context.signal`, so that those listeners are freed with the dispatcher and do not pile
+  // up on `context.signal` itself.
   const signal = AbortSignal.any(context.signal ? [context.signal] : []);
   setMaxListeners(0, signal);
-  // A request's own signal and timeouts apply only once it is connected, so connecting needs its
-  // own. TCP keep-alive is off because the timeouts do its job, and Wine refuses sockets that ask
-  // for it.
+  // A request's abort signal and timeouts apply only once it is connected, so the step of
+  // connecting is given a signal and a timeout here. TCP keep-alive is off because the timeouts
+  // already detect a dead connection, and because Wine refuses sockets that ask for keep-alive.
   const connect = { timeout: timeoutMs(context), signal, keepAlive: false };
   if (!proxy) return new Agent({ connect });
   return new ProxyAgent({
@@ -53,14 +55,17 @@ async function createDispatcher(proxy: URL | null, context: Context): Promise<Di
 }
 
 /**
- * An HTTP client that handles proxies and redirects, and enforces our rules for plain HTTP and
- * credentials. It loads undici only when the first request is sent.
+ * An HTTP client that handles proxies and redirects. It never sends credentials to another machine
+ * over plain HTTP. It loads the undici package only when the first request is sent.
  */
 export class HttpClient {
   private readonly dispatchers = new Map<string, Dispatcher>();
 
   constructor(
-    /** Whether to allow plain HTTP to other machines, which is safe if signatures are checked. */
+    /**
+     * Whether to allow plain HTTP to other machines. That is safe for a download whose signature
+     * will be checked.
+     */
     private readonly allowsPlainHttp: boolean,
     private readonly context: Context,
   ) {}
@@ -74,7 +79,8 @@ export class HttpClient {
       if (!REDIRECTS.includes(response.status) || location === undefined) return response;
       response.discard();
       const next = URL.parse(location, url.href);
-      // A request's body may hold a secret, so it is sent again only to the same origin.
+      // A request other than GET or HEAD follows only a 307 or 308, which keep the method and the
+      // body. The body may hold a secret, so the redirect must also stay on the same origin.
       const mayRepeat = isRead || (response.status >= 307 && next?.origin === url.origin);
       if (!next || !/^https?:$/.test(next.protocol) || !mayRepeat) {
         throw downloadFailed(`${showUrl(url)} redirects to a place that cannot be followed`);

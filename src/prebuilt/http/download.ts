@@ -30,7 +30,10 @@ export async function download(send: Send, target: Download, context: Context): 
   checkDigest(target.name, target, found);
 }
 
-/** Returns the offset at which the body starts and the file's total size, or NaN where unknown. */
+/**
+ * Returns the offset in the file at which the response's body starts, and the whole file's size. A
+ * number that the headers do not give is NaN.
+ */
 function placementOf(response: HttpResponse): { start: number; total: number } {
   if (response.status === 200)
     return { start: 0, total: Number(response.header('content-length')) };
@@ -102,7 +105,10 @@ function transfer(
   );
 }
 
-/** A document may take this many timeouts in total, even if bytes keep trickling in. */
+/**
+ * Reading a body into memory may take at most this many times the HTTP timeout. The timeout alone
+ * limits only silence, and would not stop a server that keeps sending a few bytes.
+ */
 const TOTAL_TIMEOUT_FACTOR = 4;
 
 export async function readBody(

@@ -1,5 +1,6 @@
-// Chooses a proxy from the environment. undici's EnvHttpProxyAgent does not fit: it reads
-// process.env directly, and supports neither CIDR ranges in NO_PROXY nor a proxy without a scheme.
+// Chooses a proxy from the environment. We do not use undici's EnvHttpProxyAgent for this, because
+// it reads process.env directly, and supports neither CIDR ranges in NO_PROXY nor a proxy address
+// without a scheme.
 import { BlockList, isIP } from 'node:net';
 import type { Environment } from '../../support/context';
 import { RgpuError } from '../../support/errors';
@@ -21,7 +22,8 @@ export function proxyFor(url: URL, env: Environment): URL | null {
     const hint = 'write it as http://HOST:PORT, with any user name and password percent-encoded';
     throw new RgpuError('usage', `${variable} is not the URL of a proxy`, hint);
   }
-  // A remote proxy cannot reach our loopback address, and we would trust its answer as local.
+  // A request to localhost never goes through a proxy on another machine. That proxy would reach
+  // its own localhost, and its answer would cross the network although we trust it as local.
   return isLoopback(url) && !isLoopback(proxy) ? null : proxy;
 }
 

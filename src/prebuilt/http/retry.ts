@@ -8,7 +8,9 @@ const DEFAULT_TIMEOUT_SECONDS = 15;
 const FIRST_PAUSE_MS = 250;
 const MAX_PAUSE_MS = 30_000;
 /**
- * Progress resets the retry count, so this limit stops a server that sends a few bytes each time.
+ * The most attempts that `retrying` makes in total. An attempt that makes progress resets the count
+ * of failures, so without this limit a server that always fails after a few bytes could keep us
+ * retrying almost for ever.
  */
 const MAX_ATTEMPTS = 100;
 

@@ -9,7 +9,7 @@ import { run } from '../../support/process';
 import { readText } from '../../support/read';
 import type { Login } from '../location';
 
-/** The user name that marks a password as an OAuth refresh token. */
+/** Docker's placeholder user name, which says that the password is an OAuth refresh token. */
 export const IDENTITY_TOKEN_USER = '<token>';
 export const DOCKER_HUB_API = 'registry-1.docker.io';
 const DOCKER_HUB_HOSTS = ['docker.io', 'index.docker.io', DOCKER_HUB_API];
@@ -37,7 +37,10 @@ export function isDockerHub(host: string): boolean {
   return DOCKER_HUB_HOSTS.includes(host);
 }
 
-/** Parses JSON that holds secrets. It returns null on any error, whose message might quote them. */
+/**
+ * Parses JSON that holds secrets. It returns null instead of throwing, because the message of a
+ * parse error might quote a secret.
+ */
 export function parseQuietly<Schema extends v.GenericSchema>(
   schema: Schema,
   json: string,
@@ -55,7 +58,10 @@ function configFile({ env, cwd }: Context): string | null {
   return home ? join(home, '.docker', 'config.json') : null;
 }
 
-/** Returns the login for `host`. As in Docker and GitLab, DOCKER_AUTH_CONFIG overrides the file. */
+/**
+ * Returns the login for `host`. As in Docker and GitLab, a login in the variable DOCKER_AUTH_CONFIG
+ * takes precedence over one in config.json.
+ */
 export async function dockerLogin(host: string, context: Context): Promise<Login | null> {
   const file = configFile(context);
   return (
@@ -77,7 +83,8 @@ async function loginIn(
     throw new RgpuError('registry-denied', `${place} is not a valid Docker config`, hint);
   }
   const server = isDockerHub(host) ? DOCKER_HUB_KEY : host;
-  // Older Docker clients used URLs as keys, and a key may include the default port.
+  // A key in the config names a registry. It may be a bare host or a whole URL, and may include the
+  // default port, so keys are also compared by host alone.
   const hostOf = (key: string): string | undefined =>
     key
       .replace(/^https?:\/\//, '')

@@ -1,5 +1,6 @@
-// Defines how a backend is stored as an OCI image. The archive and its signature are the layers,
-// and an annotation holds a manifest.json that lists just that archive.
+// Defines how a prebuilt backend is stored as an OCI image. The backend's archive and its signature
+// are the layers. An annotation holds JSON that describes the archive, in the format of the
+// manifest.json with which a registry folder lists its archives.
 import { createHash } from 'node:crypto';
 import * as v from 'valibot';
 import { RgpuError } from '../../support/errors';
@@ -8,7 +9,8 @@ import { SIGNATURE_SUFFIX } from '../signature';
 
 export const IMAGE_TYPE = 'application/vnd.oci.image.manifest.v1+json';
 /**
- * We use the ordinary image config type, as registries older than OCI artifacts accept no other.
+ * This is the config type of an ordinary container image. We do not use a type of our own, because
+ * registries that predate OCI artifacts would refuse it.
  */
 const CONFIG_TYPE = 'application/vnd.oci.image.config.v1+json';
 const ARCHIVE_TYPE = 'application/vnd.rgpu-toolchain.backend.v1';

@@ -1,5 +1,5 @@
-// Reads backends from an OCI repository, where each one is an image whose tag is derived from its
-// id.
+// Reads prebuilt backends from an OCI repository. Each backend is one image, whose tag `nameOf`
+// computes from the backend's Rust-GPU version, compiler, host and use of SPIRV-Tools.
 
 import * as v from 'valibot';
 import type { Context } from '../../support/context';
@@ -21,7 +21,7 @@ const TagListSchema = v.object({ tags: v.nullish(v.array(v.string())) });
 const MAX_PAGES = 100;
 
 export interface OciRegistry extends Registry {
-  /** Returns an offer for every backend in the repository. */
+  /** Returns, for every backend in the repository, its description and functions to download it. */
   everyOffer: () => Promise<Offer[]>;
 }
 
@@ -93,7 +93,8 @@ export function ociRegistry(
     async offers(wanted) {
       const offers = await offersOf(wanted.map(nameOf));
       if (offers.length > 0) return offers;
-      // Some registries reveal that the whole repository is missing only when asked for its tags.
+      // No wanted tag was found, perhaps because the whole repository is missing. Some registries
+      // say so only when asked for the tag list, so we ask for it just to get that error.
       await get('tags/list')({}).then(
         (response) => response.discard(),
         (error: unknown) => {

@@ -47,8 +47,8 @@ function pushBlob(repository: Repository, blob: Blob, context: Context): Promise
     existing.discard();
     if (existing.status === 200) return;
     const url = await startUpload(repository);
-    // The digest is appended as text, because re-encoding could alter the registry's own
-    // parameters.
+    // The digest is appended as text. We avoid `url.searchParams`, because it would re-encode the
+    // parameters that the registry put in the URL, which could alter them.
     url.search += `${url.search ? '&' : ''}digest=${encodeURIComponent(blob.digest)}`;
     const headers = {
       'content-type': 'application/octet-stream',
@@ -104,7 +104,9 @@ async function pushTag(
   const refusal = statusFailure(response);
   if (refusal instanceof Transient || response.status < 400 || response.status === 401)
     throw refusal;
-  // Registries differ in how they refuse to overwrite an immutable tag, so check if the tag exists.
+  // The registry may have refused because the tag exists and is immutable. Registries report that
+  // with different statuses, so we fetch the tag, and treat the refusal as an error only if the tag
+  // does not exist.
   const get = (): Promise<HttpResponse> =>
     repository.send(path, { headers: { accept: IMAGE_TYPE } });
   const existing = await fetchDocument(get, LIMITS.manifest, context).catch(() => null);

@@ -22,7 +22,10 @@ function secretsOf(login: Login | null, authorization: string | null): string[] 
   return secrets.flatMap((secret) => secret || []);
 }
 
-/** Adds `reason` to an error response, with secrets and control characters removed. */
+/**
+ * Returns an error response with the registry's explanation added as `reason`. Secrets and control
+ * characters are removed from that text. A successful response is returned unchanged.
+ */
 export async function withReason(
   response: HttpResponse,
   sent: { login: Login | null; authorization: string | null },

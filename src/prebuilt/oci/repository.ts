@@ -37,7 +37,8 @@ export class Repository {
       return withReason(response, { login, authorization }, context);
     };
     const response = await attempt();
-    // A 401 from another host, reached by a redirect, must not be given the registry's login.
+    // Only a 401 from the registry itself is answered. Another host, such as one that a redirect
+    // led to, must not be given the registry's login.
     if (response.status !== 401 || response.url.origin !== origin) return response;
     response.discard();
     const login =
@@ -49,7 +50,10 @@ export class Repository {
     return attempt();
   }
 
-  /** Returns the registry's root URL. Like Docker, it falls back to plain HTTP on loopback. */
+  /**
+   * Returns the registry's root URL. For a registry on this machine that does not answer HTTPS, it
+   * falls back to plain HTTP, as Docker does.
+   */
   private async findRoot(): Promise<URL> {
     const { url } = this.location;
     if (isDockerHub(url.host)) return new URL(`https://${DOCKER_HUB_API}`);
