@@ -17,6 +17,7 @@ const LATE_PACKAGES = [
   'undici',
   'semver',
   'tar',
+  'toml-eslint-parser',
   'yauzl',
   'yazl',
   'wgsl_reflect/wgsl_reflect.module.js',
