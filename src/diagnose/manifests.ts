@@ -4,7 +4,13 @@ import { Checkouts } from '../backend/source/checkouts';
 import { knownFacts } from '../backend/source/read-pin';
 import { minorOf, minorOfChannel } from '../model/compiler';
 import { CRATES_IO } from '../model/source';
-import { type LocalPackage, ancestorsOf, packageTable } from '../project/manifests';
+import {
+  type ManifestEdit,
+  packageField,
+  resolverEdit,
+  resolverField,
+} from '../project/edit/manifest-edit';
+import { type LocalPackage, ancestorsOf } from '../project/manifests';
 import { matchesRequirement } from '../project/requirement';
 import { tableAt, textOf } from '../project/toml';
 import { readsEdition, whyTooNew } from '../project/too-new';
@@ -12,7 +18,7 @@ import { hasCode, nearest } from '../support/errors';
 import { isFile, statOf } from '../support/read';
 import { chooseToolchain } from '../toolchain/choose';
 import { MODERN_CARGO, RESOLVER_3, isWithin } from '../toolchain/features';
-import { inTurn, setThis, shown } from './advice';
+import { makeEdits, shown } from './advice';
 import { type ShaderUnderCheck, type Problem, isSurelyCompiled } from './shader-under-check';
 
 const MAX_MANIFESTS = 10;
@@ -34,30 +40,17 @@ export function noLibrary({ own, context }: ShaderUnderCheck): Problem[] {
   return [{ diagnosis: 'no-library', message, hint, failure: 'certain' }];
 }
 
-/** Returns the root manifest's `resolver` value, and the table in which that key belongs. */
-function namedResolver({ workspace: { root } }: ShaderUnderCheck): {
-  table: string;
-  value: string | null;
-} {
-  const ofPackage = textOf(packageTable(root)?.resolver);
-  if (ofPackage !== null || !root.toml.workspace) return { table: 'package', value: ofPackage };
-  return { table: 'workspace', value: textOf(tableAt(root.toml, 'workspace').resolver) };
-}
-
 /**
  * Returns a problem if the workspace uses cargo's feature resolver 1, explicitly or through its
  * edition. The caller decides whether that resolver does any harm to this shader.
  */
-export function firstResolver(checked: ShaderUnderCheck): Problem | null {
-  const { workspace, context } = checked;
-  const { root } = workspace;
-  const { table, value } = namedResolver(checked);
-  const edition = workspace.manifests.packageAt(root.dir)?.edition ?? '2015';
-  if (value === null ? edition >= '2021' : value !== '1') return null;
+export function firstResolver({ workspace, context }: ShaderUnderCheck): Problem | null {
+  const edit = resolverEdit(workspace);
+  if (!edit) return null;
   return {
     diagnosis: 'old-resolver',
-    message: `${shown(root.path, context)} uses cargo's resolver 1, which turns \`std\` on in shaders`,
-    hint: setThis(root.path, table, { resolver: '2' }, context),
+    message: `${shown(edit.path, context)} uses cargo's resolver 1, which turns \`std\` on in shaders`,
+    hint: makeEdits([edit], context),
     failure: 'certain',
   };
 }
@@ -132,7 +125,8 @@ async function expectedRust({
   return minor === null ? null : { name: choice.name, minor };
 }
 
-type Downgrade = Record<'path' | 'table' | 'key' | 'from' | 'to', string>;
+/** An edit of a manifest, with the value that it replaces. */
+type Downgrade = ManifestEdit & { from: string };
 
 /**
  * Lists the manifest values that must be lowered for Rust 1.`minor` to accept the project. cargo
@@ -140,25 +134,27 @@ type Downgrade = Record<'path' | 'table' | 'key' | 'from' | 'to', string>;
  */
 function manifestDowngrades(checked: ShaderUnderCheck, minor: number): Downgrade[] {
   const { workspace, context } = checked;
-  const found: Downgrade[] = [];
-  const { table, value } = namedResolver(checked);
-  if (value === '3' && !isWithin(minor, RESOLVER_3))
-    found.push({ path: workspace.root.path, table, key: 'resolver', from: value, to: '2' });
-  const readsEveryEdition = isWithin(minor, MODERN_CARGO);
-  for (const { path, edition } of readsEveryEdition ? [] : workspace.localPackages([]))
-    if (!readsEdition(minor, edition, path))
-      found.push({ path, table: 'package', key: 'edition', from: edition, to: '2021' });
-  if (context.env.RUSTGPU_CARGOFLAGS?.includes('--ignore-rust-version')) return found;
+  const { manifests } = workspace;
+  // Several packages may inherit one value.
+  const found = new Map<string, Downgrade>();
+  const lower = (field: ManifestEdit, value: string): void =>
+    void found.set([field.path, ...field.keys].join(), {
+      ...field,
+      from: String(field.value),
+      value,
+    });
 
-  for (const crate of checked.localCrates(isSurelyCompiled)) {
-    const key = 'rust-version';
-    const own = packageTable(crate)?.[key];
-    const shared = tableAt(workspace.manifests.rootOf(crate).toml, 'workspace', 'package');
-    const from = textOf(tableAt(own).workspace ? shared[key] : own);
-    if (from !== null && Number(from.split('.')[1]) > minor)
-      found.push({ path: crate.path, table: 'package', key, from, to: `1.${minor}` });
+  const resolver = resolverField(workspace);
+  if (resolver.value === '3' && !isWithin(minor, RESOLVER_3)) lower(resolver, '2');
+  for (const crate of isWithin(minor, MODERN_CARGO) ? [] : workspace.localPackages([]))
+    if (!readsEdition(minor, crate.edition, crate.path))
+      lower(packageField(crate, 'edition', manifests), '2021');
+  const ignoresRustVersion = context.env.RUSTGPU_CARGOFLAGS?.includes('--ignore-rust-version');
+  for (const crate of ignoresRustVersion ? [] : checked.localCrates(isSurelyCompiled)) {
+    const field = packageField(crate, 'rust-version', manifests);
+    if (Number(textOf(field.value)?.split('.')[1]) > minor) lower(field, `1.${minor}`);
   }
-  return found;
+  return [...found.values()];
 }
 
 export async function tooNewManifests(checked: ShaderUnderCheck): Promise<Problem[]> {
@@ -174,16 +170,13 @@ export async function tooNewManifests(checked: ShaderUnderCheck): Promise<Proble
   const fixes = manifestDowngrades(checked, minor).slice(0, MAX_MANIFESTS);
   if (fixes.length === 0) return [];
   const found = fixes.map(
-    ({ path, key, from }) => `\n  ${shown(path, context)} has ${key} = "${from}"`,
-  );
-  const steps = fixes.map(({ path, table, key, to }) =>
-    setThis(path, table, { [key]: to }, context),
+    ({ path, keys, from }) => `\n  ${shown(path, context)} has ${keys.at(-1)} = "${from}"`,
   );
   return [
     {
       diagnosis: 'manifest-too-new',
       message: `the project is too new for Rust 1.${minor}, which compiles its shaders${found.join('')}`,
-      hint: `move to a newer Rust-GPU, or ${inTurn(steps)}`,
+      hint: `move to a newer Rust-GPU, or ${makeEdits(fixes, context)}`,
       failure: 'certain',
     },
   ];

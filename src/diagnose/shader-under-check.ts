@@ -49,7 +49,7 @@ export interface Use {
   dependency: Dependency;
 }
 
-function mayBeCompiled({ kind, target }: Dependency): boolean {
+export function mayBeCompiled({ kind, target }: Dependency): boolean {
   return kind === 'normal' && appliesToSpirv(target) !== false;
 }
 

@@ -1,19 +1,13 @@
 // Diagnoses a dependency that uses `std`, which SPIR-V lacks. It finds the crate that turns on the
 // responsible feature, and the manifest change that turns it off.
 import { dirname, join } from 'node:path';
+import { type WrittenEntry, entryOf } from '../project/edit/manifest-edit';
 import { SPIRV_STD } from '../project/graph';
 import { type Table, readToml, tableAt, textsOf } from '../project/toml';
 import { isFolder, listFolder, readText } from '../support/read';
 import type { CompilerMessage } from '../toolchain/cargo-output';
 import { cargoHome } from '../toolchain/locate';
-import {
-  BUILD_SETTINGS,
-  changeDependency,
-  dependencyTable,
-  inTurn,
-  setThis,
-  shown,
-} from './advice';
+import { BUILD_SETTINGS, changeDependency, inTurn, setThis, shown } from './advice';
 import { libraryOf } from './manifests';
 import {
   type ShaderUnderCheck,
@@ -21,12 +15,13 @@ import {
   type Use,
   isProcMacro,
   isSurelyCompiled,
+  mayBeCompiled,
 } from './shader-under-check';
 
 const STD_FEATURE = /(^|\/)(use[-_])?(std|alloc)$/;
 const USES_STD_BY_FEATURE =
   /^#!\[cfg_attr\(not\(feature = "std"\), no_std\)\]|^#\[cfg\(feature = "std"\)\]\s*extern crate std;/m;
-const HOST_ONLY = dependencyTable('cfg(not(target_arch = "spirv"))');
+const HOST_ONLY = `target.'cfg(not(target_arch = "spirv"))'.dependencies`;
 
 /**
  * Returns the folder of a dependency's source, or null if it is from git or not yet downloaded.
@@ -58,6 +53,16 @@ function closureOf(names: string[], features: Table): string[] {
   return [...found];
 }
 
+/** Returns the workspace's dependency entries that this shader does not compile. They may need `std`. */
+function hostEntries(checked: ShaderUnderCheck): WrittenEntry[] {
+  const compiled = checked.localCrates();
+  return [...checked.workspace.members()].flatMap((member) =>
+    member.dependencies
+      .filter((it) => !compiled.includes(member) || !mayBeCompiled(it))
+      .map((it) => entryOf(member, it)),
+  );
+}
+
 /**
  * Words the edit that keeps only those features of a dependency that lead neither to `std` nor to
  * one of `culprits`. It adds the feature `libm` if there is one, to replace `std`'s float maths.
@@ -74,7 +79,8 @@ function withoutStd(
     .flatMap((name) => (name === 'default' ? textsOf(features.default) : name))
     .filter((name) => !/[/:]/.test(name) && isHarmless(name));
   const maths = 'libm' in features ? ['libm'] : [];
-  return changeDependency(use, { defaultFeatures: false, features: [...kept, ...maths] }, checked);
+  const change = { defaultFeatures: false, features: [...kept, ...maths] };
+  return changeDependency(use, change, checked, hostEntries(checked));
 }
 
 function needsStd(crate: string, why: string, hint: string): Problem {

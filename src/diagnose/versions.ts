@@ -2,6 +2,12 @@
 // glam at once. It also works out a remedy that cargo will accept.
 import { relative } from 'node:path';
 import { releases } from '../../registry/releases.json';
+import {
+  choosesGlam,
+  choosingGlam,
+  minorOfGlam,
+  requiringGlam,
+} from '../project/edit/glam-features';
 import { SPIRV_STD } from '../project/graph';
 import type { LockedPackage } from '../project/lockfile';
 import { lockedTree } from '../project/project';
@@ -19,9 +25,6 @@ import type { ShaderUnderCheck, Problem, Use } from './shader-under-check';
  */
 const GLAM_FEATURES_SINCE = '>=0.10.0';
 const OLDEST_BY_FEATURE = 30;
-/** From this minor version on, glam puts its number types behind features such as `u32`. */
-const TYPE_FEATURES_SINCE = 33;
-const TYPE_FEATURE = /^([iuf](\d+|size)|\w+-types)$/;
 
 /** A change of one package's version in the lockfile. */
 export interface VersionUpdate {
@@ -30,7 +33,6 @@ export interface VersionUpdate {
   to: string;
 }
 
-const minorOfGlam = (version: string): number => Number(version.split('.')[1]);
 const seriesOf = (version: string): string => version.split('.', 2).join('.');
 
 export function updateArguments(
@@ -86,7 +88,7 @@ function glamOfSpirvStd(checked: ShaderUnderCheck): string | null {
     .flatMap((it) => (it?.name === 'glam' ? it.version : []))
     .sort((a, b) => minorOfGlam(b) - minorOfGlam(a));
   const uses = checked.usesOf(SPIRV_STD).map(({ dependency }) => dependency);
-  const chosen = uses.flatMap(({ features }) => features.filter((it) => it.startsWith('glam_')));
+  const chosen = uses.flatMap(({ features }) => features.filter(choosesGlam));
   if (chosen.length === 0 || uses.some((it) => it.defaultFeatures)) return locked[0] ?? null;
   // Just after the user picks a `glam_*` feature, the lockfile still links spirv-std to its default
   // glam. The chosen version is therefore looked up in the whole lockfile.
@@ -200,9 +202,9 @@ function mayLeaveWorkspace(checked: ShaderUnderCheck): boolean {
 /** Words the edit that makes a dependency require the major and minor version of `version`. */
 function requireSeries(use: Use, version: string, checked: ShaderUnderCheck): string {
   const { name, features } = use.dependency;
-  const hasNoTypes = name === 'glam' && minorOfGlam(version) < TYPE_FEATURES_SINCE;
-  const kept = features.filter((it) => !hasNoTypes || !TYPE_FEATURE.test(it));
-  return changeDependency(use, { version: seriesOf(version), features: kept }, checked);
+  const series = seriesOf(version);
+  const change = name === 'glam' ? requiringGlam(series, features) : { version: series };
+  return changeDependency(use, change, checked);
 }
 
 async function adviseOnBadVersion(bad: BadVersion, checked: ShaderUnderCheck): Promise<string> {
@@ -249,11 +251,8 @@ async function adviseOnGlams(
     wanted >= OLDEST_BY_FEATURE &&
     wanted < minorOfGlam(mixed.from)
   ) {
-    const choose = (use: Use): string => {
-      const others = use.dependency.features.filter((it) => !it.startsWith('glam_'));
-      const features = [...others, `glam_0_${wanted}`];
-      return changeDependency(use, { defaultFeatures: false, features }, checked);
-    };
+    const choose = (use: Use): string =>
+      changeDependency(use, choosingGlam(wanted, use.dependency.features), checked);
     return inTurn(direct.map(choose));
   }
   if (

@@ -151,7 +151,7 @@ test('above several crates, or in a host that has its shader inside, they are li
   expect(await listed('all/game')).toEqual(['no-spirv-std', join('gpu', 'sky')]);
 });
 
-test("the glams of spirv-std's unused features are not taken for a mix, and an inherited entry is spelled out", async () => {
+test("the glams of spirv-std's unused features are not taken for a mix, and an inherited entry is changed in the workspace", async () => {
   const box = sandbox();
   const source = 'source = "registry+https://github.com/rust-lang/crates.io-index"';
   const needs = (...names: string[]) =>
@@ -182,7 +182,7 @@ test("the glams of spirv-std's unused features are not taken for a mix, and an i
   const [{ message, remedy }] = await mixes();
   expect(message).toContain('glam 0.32.1 and 0.34.1');
   expect(remedy).toContain(
-    'spirv-std = { version = "0.11", default-features = false, features = ["bytemuck", "glam_0_32"] }',
+    'spirv-std = { version = "0.11", default-features = false, features = ["glam_0_32"] }',
   );
   await follow(box, remedy, { cwd });
   expect(await mixes()).toEqual([]);
