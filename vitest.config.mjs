@@ -10,7 +10,7 @@ const UNIT = [
   'test/{formats,reference,repository,structure,template}.test.ts',
   'test/cli/flags.test.ts',
   'test/diagnose/show.test.ts',
-  'test/project/{bad-input,choosing,corpus,locking,requirement}.test.ts',
+  'test/project/{bad-input,choosing,corpus,locking,requirement,toml-editor}.test.ts',
   'test/shader/{dep-info,members,reflect,rust-features}.test.ts',
 ];
 

@@ -14,6 +14,7 @@ const dist = join(root, 'dist');
  */
 const LATE_PACKAGES = [
   'chokidar',
+  'diff',
   'undici',
   'semver',
   'tar',

@@ -17,6 +17,7 @@ import type {
   PublishOptions,
   ShimOptions,
   UninstallOptions,
+  UpgradeOptions,
   UpkeepOptions,
   VerifyOptions,
   WatchOptions,
@@ -67,6 +68,8 @@ import type { DiagnosisCode } from './support/diagnoses';
 import type { ErrorCode } from './support/error-codes';
 import { RgpuError, toRgpuError } from './support/errors';
 import type { NewProject } from './template/create';
+import type { UpgradeNote } from './upgrade/note';
+import type { Upgraded } from './upgrade/upgrade';
 import { computeCacheKey } from './upkeep/cache-key';
 import type { Diagnosis } from './upkeep/doctor/diagnose';
 import type { Removal } from './upkeep/remove';
@@ -91,6 +94,7 @@ export type {
 };
 export type { Binding, BindingKind, Report, ShaderSettings, Verified, WatchOptions };
 export type { BuildFailure, FailedPackage, NewOptions, NewProject, Shim, ShimOptions };
+export type { Upgraded, UpgradeNote, UpgradeOptions };
 export { RgpuError, toRgpuError };
 
 function findInstalled(options: BackendOptions, context: Context): Backend {
@@ -113,6 +117,14 @@ export function newProject(dir: string, options: NewOptions = {}): Promise<NewPr
     checkArgument('the folder', dir, string);
     const { createProject } = await import('./template/create');
     return createProject(toProjectRequest(dir, options, context));
+  });
+}
+
+/** Moves a project's manifests, lockfiles and toolchain files to a Rust-GPU release. */
+export function upgrade(options: UpgradeOptions = {}): Promise<Upgraded> {
+  return call(options, 'upgrade', async ({ to = null, dryRun = false, ...options }, context) => {
+    const { upgradeProject } = await import('./upgrade/upgrade');
+    return upgradeProject({ ...toRequest(options, context), to, dryRun }, context);
   });
 }
 

@@ -251,6 +251,19 @@ export const NEW_OPTIONS = {
 
 export interface NewOptions extends CommonOptions, OptionsOf<typeof NEW_OPTIONS> {}
 
+export const UPGRADE_OPTIONS = {
+  /** Any folder of the workspace. The workspaces below it move too. Default: `cwd`. */
+  dir: option(string, flag('[DIR]', 'a folder of the workspace (default: here)')),
+  /** A crates.io release from 0.9.0 on. Default: the newest. */
+  to: option(string, flag('--to <VERSION>', 'the release (default: the newest)')),
+  /** Works out the changes, and writes none of them. */
+  dryRun: option(boolean, flag('-n, --dry-run', 'only print the diff')),
+  /** A rustup name or a folder, whose cargo updates the lockfile. Default: the newest installed. */
+  toolchain: option(string, flag('--toolchain <NAME_OR_DIR>', 'its cargo updates the lockfile')),
+};
+
+export interface UpgradeOptions extends CommonOptions, OptionsOf<typeof UPGRADE_OPTIONS> {}
+
 export const PACK_OPTIONS = {
   /** The registry folder, which is created if it is missing. */
   out: option(
@@ -346,6 +359,7 @@ export const SCHEMAS = {
   clippy: { ...build, clippyArgs: WATCH_OPTIONS.clippyArgs },
   watch: { ...build, ...WATCH_OPTIONS },
   new: { ...COMMON_OPTIONS, ...NEW_OPTIONS },
+  upgrade: { ...COMMON_OPTIONS, ...UPGRADE_OPTIONS },
   pack: { ...backend, ...PACK_OPTIONS },
   publish: { ...COMMON_OPTIONS, ...PUBLISH_OPTIONS },
   shim: { ...COMMON_OPTIONS, ...SHIM_OPTIONS },

@@ -53,7 +53,7 @@ export function installedSummary({ source, toolchain, backend }: InstalledReport
 }
 
 /** Returns the path relative to the working folder, if that is shorter. */
-function formatPath(path: string): string {
+export function formatPath(path: string): string {
   const relativePath = relative('.', path);
   return relativePath.length < path.length ? relativePath : path;
 }

@@ -13,6 +13,7 @@ import { packCommand, publishCommand } from './commands/prebuilts';
 import { buildCommand, checkCommand, clippyCommand, watchCommand } from './commands/shaders';
 import { shimCommand } from './commands/shim';
 import { showCommand } from './commands/show';
+import { upgradeCommand } from './commands/upgrade';
 import {
   cacheKeyCommand,
   listCommand,
@@ -25,7 +26,7 @@ import { OUTPUT_OPTIONS, type Session } from './session';
 
 /** The commands, by their headings in the help. */
 const COMMANDS: Record<string, CommandDefinition[]> = {
-  'Shaders:': [newCommand, buildCommand, checkCommand, clippyCommand, watchCommand],
+  'Shaders:': [newCommand, buildCommand, checkCommand, clippyCommand, watchCommand, upgradeCommand],
   'Backends:': [installCommand, whichCommand, resolveCommand, inspectCommand],
   'Other tools:': [
     envCommand,

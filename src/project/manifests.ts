@@ -62,7 +62,11 @@ export class Manifests {
   private readonly folderLists = new Map<string, Set<string>>();
   private readonly sharedDependencies = new Map<CargoManifest, Map<string, Dependency>>();
 
-  constructor(private readonly cargoHome: string) {}
+  /** `edited` holds, by path, contents that are used in place of those on the disk. */
+  constructor(
+    private readonly cargoHome: string,
+    private readonly edited?: Map<string, Table>,
+  ) {}
 
   all(): CargoManifest[] {
     return [...this.byDir.values()].filter((manifest) => manifest !== null);
@@ -72,7 +76,7 @@ export class Manifests {
     let manifest = this.byDir.get(dir);
     if (manifest === undefined) {
       const path = childOf(dir, 'Cargo.toml');
-      const toml = readToml(path, 'manifest-invalid');
+      const toml = this.edited?.get(path) ?? readToml(path, 'manifest-invalid');
       manifest = toml && { path, dir, toml };
       if (manifest && !packageTable(manifest) && !isWorkspaceRoot(manifest)) {
         throw invalidManifest(path, 'there is no [package] and no [workspace]', 'add one of them');

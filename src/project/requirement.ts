@@ -75,6 +75,14 @@ export function isVersion(text: string): boolean {
   return VERSION.test(text);
 }
 
+/** Whether one version comes before another. Returns false if either is malformed. */
+export function isOlder(left: string, right: string): boolean {
+  const [a, b] = [VERSION.exec(left), VERSION.exec(right)];
+  if (!a || !b) return false;
+  const order = [1, 2, 3].map((at) => Number(a[at]) - Number(b[at])).find((it) => it !== 0);
+  return (order ?? comparePre(a[4] ?? '', b[4] ?? '')) < 0;
+}
+
 export function isRequirement(text: string): boolean {
   return parseRequirement(text) !== null;
 }

@@ -58,9 +58,13 @@ export function select(query: ProjectQuery, context: Surroundings): Selection {
     group.members.push(member);
     groups.set(key, group);
   }
-  const { dir } = workspace.root;
-  const lockPath = movedLockfile(configs.seenFrom(dir)) ?? join(dir, 'Cargo.lock');
+  const lockPath = lockfileOf(workspace, configs);
   return { query, workspace, pointer, configs, groups: [...groups.values()], lockPath };
+}
+
+/** Returns the path of a workspace's lockfile, which may not exist. */
+export function lockfileOf({ root: { dir } }: Workspace, configs: CargoConfigs): string {
+  return movedLockfile(configs.seenFrom(dir)) ?? join(dir, 'Cargo.lock');
 }
 
 /**

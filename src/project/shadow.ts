@@ -36,7 +36,10 @@ export class Shadow {
   }
 
   /** Writes the copy, and returns the path of its root manifest. */
-  async write(selection: Selection, group: Group): Promise<string> {
+  async write(
+    selection: Pick<Selection, 'workspace' | 'lockPath'>,
+    group: Pick<Group, 'overrides'>,
+  ): Promise<string> {
     for (const manifest of manifestsNeeded(selection, group)) {
       makeFolder(this.pathOf(manifest.dir));
       await writeFile(this.pathOf(manifest.path), stringify(this.withoutSources(manifest)));
@@ -80,7 +83,10 @@ export class Shadow {
   }
 }
 
-function manifestsNeeded({ workspace }: Selection, { overrides }: Group): Set<CargoManifest> {
+function manifestsNeeded(
+  { workspace }: Pick<Selection, 'workspace'>,
+  { overrides }: Pick<Group, 'overrides'>,
+): Set<CargoManifest> {
   const { manifests } = workspace;
   const needed = new Set([workspace.root]);
   for (const local of workspace.localPackages(listOverrides(overrides))) {

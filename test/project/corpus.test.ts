@@ -1,29 +1,20 @@
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import { type RgpuError, resolve } from '../../src/index';
+import { corpusRows as rows, folderOf } from '../support/corpus';
 import { requireThat } from '../support/programs';
 import { Sandbox, testData } from '../support/sandbox';
 
-const CORPUS = testData('corpus');
-
-function readRows() {
-  const lines = readFileSync(join(CORPUS, 'expected.tsv'), 'utf8').trim().split('\n');
-  const [header, ...rows] = lines.map((line) => line.split('\t'));
-  return rows.map((row) => Object.fromEntries(header!.map((name, at) => [name, row[at]!])));
-}
-
-const rows = CORPUS ? readRows() : [];
 const box = new Sandbox();
 afterAll(() => box.dispose());
 
 test('the corpus of real projects has rows', (context) => {
-  requireThat(context, CORPUS, 'needs the corpus of RGPU_TEST_DATA');
+  requireThat(context, testData('corpus'), 'needs the corpus of RGPU_TEST_DATA');
   expect(rows.length).toBeGreaterThan(0);
 });
 
 test.for(rows)('reads the source of $repo from its files', async (row) => {
-  const dir = join(CORPUS, row.repo!.replace('/', '+'), row.crate_dir!);
+  const dir = join(folderOf(row), row.crate_dir!);
   const isLeftOpen = /path-missing|floating|unresolvable-offline/.test(row.form!);
   const warnings: string[] = [];
   const outcome = await resolve({

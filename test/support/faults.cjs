@@ -5,13 +5,15 @@
 //   FAULT_STOP_AT=TEXT   the CLI is suspended before its first rename to a path ending in TEXT
 //   FAULT_BUSY=TEXT:N    the first N renames to a path with TEXT fail with EBUSY, except rollbacks
 //   FAULT_SCANNER=1      each rename and rmdir first fails with EPERM, as under a virus scanner
+//   FAULT_FAIL_AT=N      its Nth rename fails with EIO
+//   FAULT_NO_LINKS=1     symbolic links cannot be made, as on Windows
 //   FAULT_NO_PROC=1      there is no /proc; FAULT_UPTIME=SECONDS says when the machine started
 /* eslint-disable @typescript-eslint/no-require-imports */
 const childProcess = require('node:child_process');
 const fs = require('node:fs');
 
 const { FAULT_KILL_AT, FAULT_EVERY_CALL, FAULT_STOP_AT, FAULT_BUSY } = process.env;
-const { FAULT_SCANNER, FAULT_NO_PROC, FAULT_UPTIME } = process.env;
+const { FAULT_SCANNER, FAULT_NO_PROC, FAULT_UPTIME, FAULT_FAIL_AT, FAULT_NO_LINKS } = process.env;
 for (const name of Object.keys(process.env))
   if (name.startsWith('FAULT_')) delete process.env[name];
 
@@ -71,6 +73,14 @@ if (FAULT_SCANNER) {
   before(fs, 'renameSync', refuseOnce);
   before(fs, 'rmdirSync', (path) => refuseOnce(String(path)));
 }
+
+const refusal = (code, syscall) =>
+  Promise.reject(Object.assign(new Error(`${code}: ${syscall}`), { code, syscall }));
+if (FAULT_FAIL_AT) {
+  let left = Number(FAULT_FAIL_AT);
+  before(fs.promises, 'rename', () => (--left === 0 ? refusal('EIO', 'rename') : undefined));
+}
+if (FAULT_NO_LINKS) before(fs.promises, 'symlink', () => refusal('EPERM', 'symlink'));
 
 if (FAULT_NO_PROC)
   before(fs, 'statSync', (path) => (path === '/proc/self/stat' ? fs.statSync('/') : undefined));

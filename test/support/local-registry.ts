@@ -21,13 +21,15 @@ export function indexCrates(box: Sandbox) {
     const row = {
       name,
       vers: version,
-      deps: Object.entries(manifest.dependencies ?? {}).map(([name, req]) => ({
+      deps: Object.entries(manifest.dependencies ?? {}).map(([name, entry]) => ({
         name,
-        req,
+        package: entry.package,
+        req: entry.version ?? entry,
         features: [],
-        optional: false,
+        optional: entry.optional ?? false,
         default_features: true,
       })),
+      rust_version: (manifest.package as Record<string, string>)['rust-version'],
       features: manifest.features ?? {},
       cksum: createHash('sha256').update(readFileSync(file)).digest('hex'),
     };
