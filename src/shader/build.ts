@@ -1,5 +1,7 @@
-// The shader build, from top to bottom: select ▶ lockfile ▶ check ▶ install ▶ plan ▶ compile ▶ output.
-// One package's failure becomes its outcome, and the other packages go on.
+// The steps of a shader build, in order: select the packages, update the lockfile, check for
+// mistakes, install the backend (Rust-GPU's codegen library), plan each package's build, compile,
+// and write the output files. When one package fails, the error becomes that package's outcome, and
+// the other packages go on.
 import { leaseBackend } from '../backend/install';
 import { requireProject, resolveFromFiles, warnOfResolution } from '../backend/resolve';
 import { type ShaderPackage, readProject } from '../project/project';
@@ -22,16 +24,22 @@ import {
 } from './plan/select';
 import type { ShaderRequest } from './request';
 
-/** What became of one package. A package that failed before it was planned has no inputs yet. */
+/**
+ * The result of building one package. `inputs` are the files and variables that the build depends
+ * on. They are unknown for a package that failed before its build was planned.
+ */
 export type ShaderBuild = { shader: ShaderPackage } & (
   | { plan: ShaderPlan; inputs: Inputs; outcome: Outputs | RgpuError }
   | { plan: null; inputs: null; outcome: RgpuError }
 );
 
-/** The backends stay leased, so that `prune` leaves them alone, until this is disposed of. */
+/**
+ * The results of a build. Until this is disposed of, the backends that the build used stay marked
+ * as in use, so that the `prune` command does not delete them from the cache.
+ */
 export interface ShaderRun extends AsyncDisposable {
   selection: ShaderSelection;
-  /** One result for each package that `isWanted` accepted, in the order of their names. */
+  /** One result for each package that was to be built, in the order of their names. */
   builds: ShaderBuild[];
 }
 
@@ -41,7 +49,10 @@ function failedBuild(shader: ShaderPackage, cause: unknown): ShaderBuild {
   return { shader, plan: null, inputs: null, outcome };
 }
 
-/** Takes one step for each package. A package whose step throws is added to `failed` instead. */
+/**
+ * Calls `step` for each package. A package for which it throws is added to `failed`, and has no
+ * entry in the returned list.
+ */
 async function forEachPackage<T>(
   packages: ShaderPackage[],
   failed: ShaderBuild[],
@@ -65,7 +76,10 @@ async function outputsOf({ plan, outcome }: CompiledShader, context: Context): P
   return writeOutputs(outcome, plan.destination, context);
 }
 
-/** Compiles plans that share a backend, and writes their outputs. `packages` are all of that backend's. */
+/**
+ * Compiles the packages of `plans`, which share a backend, and writes their output files.
+ * `packages` lists every selected package that uses this backend, including any without a plan.
+ */
 export async function buildPlans(
   plans: ShaderPlan[],
   packages: ShaderPackage[],
@@ -86,7 +100,10 @@ export async function buildPlans(
   return builds;
 }
 
-/** Builds the `wanted` packages of one Rust-GPU source, and adds that backend's lease to `leases`. */
+/**
+ * Builds the `wanted` packages of a group, which all use the same version of Rust-GPU. It adds to
+ * `leases` the handle that keeps their backend from being deleted from the cache.
+ */
 async function buildGroup(
   { request, packages }: ShaderGroup<ShaderRequest>,
   wanted: ShaderPackage[],
@@ -125,12 +142,16 @@ async function selectWithLockfile(
   context: Context,
 ): Promise<ShaderSelection<ShaderRequest>> {
   const selection = selectShaders(request, 'sources', context);
-  // Only an up-to-date lockfile tells which packages share a source.
+  // The selection groups packages by the version of Rust-GPU that the lockfile gives them, so it is
+  // made again if the lockfile changes.
   const hasChanged = await settleLockfile(selection, context);
   return hasChanged ? selectShaders(request, 'sources', context) : selection;
 }
 
-/** A watcher gives `isWanted` after its first build, to build only the packages that a change reaches. */
+/**
+ * Builds the packages that the request selects. After its first build, `watch` passes `isWanted` to
+ * build only the packages whose inputs changed.
+ */
 export async function buildShaders(
   asked: ShaderRequest,
   context: Context,

@@ -1,4 +1,6 @@
-// Works out the variables and flags that let another program use the backend and its toolchain.
+// Works out the environment variables and rustc flags that let another program use the backend
+// (Rust-GPU's codegen library) and its toolchain. `core` here is Rust's `core` library, compiled
+// for a SPIR-V target and kept in our cache.
 import type { Backend } from '../backend/find';
 import type { Core } from '../cache/core';
 import { minorOf } from '../model/compiler';
@@ -16,11 +18,17 @@ import { targetArgument } from '../toolchain/target';
 
 export interface Handover {
   variables: Record<string, string>;
-  /** The flags that plain rustc needs for SPIR-V, or null when there is no `core` to compile against. */
+  /**
+   * The flags that plain rustc needs for SPIR-V, or null when there is no `core` to compile
+   * against.
+   */
   rustflags: string[] | null;
 }
 
-/** Unless a target is asked for, the backend and toolchain are worth having without a `core`. */
+/**
+ * Returns `core`, after compiling it if need be. If the user named no target, a `core` that cannot
+ * be had gives null and not an error, since the backend and toolchain are useful without it.
+ */
 async function coreIfPossible(
   backend: Backend,
   settings: ShaderSettings,
@@ -67,7 +75,8 @@ export async function handOver(
     RGPU_RUSTFLAGS: rustflags.join(' '),
     RGPU_ENCODED_RUSTFLAGS: rustflags.join(RUSTFLAGS_SEPARATOR),
   });
-  // These variables are set only on request, since they turn every cargo build into a shader build.
+  // These variables turn every cargo build into a shader build, so they are set only if the user
+  // named a target.
   if (isTargetAsked) {
     Object.assign(variables, {
       CARGO_BUILD_TARGET: target,

@@ -1,35 +1,40 @@
-// The one list of a shader's inputs. It tells when cargo's units must be cleaned, when a workspace
-// member may be skipped, what `watch` watches, and what `--build-script` prints.
+// Lists a shader's inputs: the files and environment variables that its build depends on. The list
+// decides when compiled crates must be cleaned, when a workspace member may skip cargo, what
+// `watch` watches, and which `rerun-if-changed` lines `--build-script` prints. A unit is one crate
+// that cargo compiled, or one run of a build script. A local crate is a workspace member or path
+// dependency, and a downloaded one comes from a registry or git. The backend is Rust-GPU's codegen
+// library.
 //
-// A build's outputs must equal those of a clean build. This table lists everything that can change
-// a shader, and what notices the change when cargo runs. "Cleaning" is compile/freshness.ts, which
-// compares contents and runs `cargo clean --package` where cargo might miss a change.
+// A build's output files must equal those of a clean build. This table lists everything that can
+// change a shader, and what notices the change when cargo runs. "Cleaning" is compile/freshness.ts,
+// which compares contents and runs `cargo clean --package` where cargo might miss a change.
 //
-// | What changes                                     | What notices                                  |
-// | ------------------------------------------------ | --------------------------------------------- |
-// | A file that rustc read for a local crate         | cargo's checksums; with an older cargo,       |
-// |                                                  | cleaning                                      |
-// | A link on the way to such a file                 | Cleaning, since cargo keeps only the target   |
-// | A file that a build script declared, or any file | Cleaning, since cargo compares only times     |
-// | of its package if it declared none               |                                               |
-// | A user's file that a downloaded crate read       | The same as for a local crate                 |
-// | A `--watch-path`, or bevy's entry_points.json    | Cleaning, of every local package              |
-// | A variable that `env!` or a build script named   | cargo                                         |
-// | A manifest, the lockfile or a cargo config file  | cargo, which reads them at every run          |
-// | Features, the profile, the target, rustc's flags | cargo                                         |
-// | The compiler                                     | cargo                                         |
-// | The backend, or the cached `core`                | cargo, by their digests in a `--cfg` flag     |
-// | spirv-opt or spirv-val, with installed tools     | cargo, by their digests in a `--cfg` flag     |
-// | A module in the target folder, when it is        | Cleaning                                      |
-// | overwritten by another build, or damaged         |                                               |
-// | The checkout that uses the target folder         | Cleaning, of every local package              |
-// | Anything at all, during a build that was killed  | Cleaning, of every local package              |
-// | A file or variable that a macro or build script  | Nothing, as in cargo. The user can name such  |
-// | reads without declaring it                       | a file with `--watch-path`.                   |
-// | A downloaded crate's own source, edited by hand  | Nothing, as in cargo                          |
+// What changes                                     | What notices
+// ------------------------------------------------ | ---------------------------------------------
+// A file that rustc read for a local crate         | cargo's checksums; with an older cargo,
+//                                                  | cleaning
+// A symlink on the way to such a file              | Cleaning, since cargo stores resolved paths
+// A file that a build script declared, or any file | Cleaning, since cargo compares only times
+// of its package if it declared none               |
+// A user's file that a downloaded crate read       | The same as for a local crate
+// A `--watch-path`, or bevy's entry_points.json    | Cleaning, of every local package
+// A variable that `env!` or a build script named   | cargo
+// A manifest, the lockfile or a cargo config file  | cargo, which reads them at every run
+// Features, the profile, the target, rustc's flags | cargo
+// The compiler                                     | cargo
+// The backend, or our cached `core` library        | cargo, by their digests in a `--cfg` flag
+// spirv-opt or spirv-val, if run from PATH         | cargo, by their digests in a `--cfg` flag
+// A compiled shader in the target folder, if it is | Cleaning
+// overwritten by another build, or damaged         |
+// The checkout that uses the target folder         | Cleaning, of every local package
+// Anything at all, during a build that was killed  | Cleaning, of every local package
+// A file or variable that a macro or build script  | Nothing, as in cargo. The user can name such
+// reads without declaring it                       | a file with `--watch-path`.
+// A downloaded crate's own source, edited by hand  | Nothing, as in cargo
 //
 // compile/last-build.ts skips cargo only if all of the files above are known and have the content
-// that they had, and if the whole environment, the settings and the modules are the same too.
+// that they had, and if the whole environment, the build settings and the compiled shaders are the
+// same too.
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { cargoConfigsAt } from '../project/cargo-config';
 import { ancestorsOf } from '../project/manifests';
@@ -45,7 +50,10 @@ import type { ShaderPlan } from './plan/plan';
 import { selectedPackages } from './plan/select';
 import { isBuildName } from './target-folder';
 
-/** What the units of one package were compiled from. Paths keep their links, as the compiler saw them. */
+/**
+ * What the units of one package were compiled from. Symlinks in the paths are not resolved, so the
+ * paths are as the compiler saw them.
+ */
 export interface PackageInputs {
   /** The files that rustc read, apart from those that a build script generated. */
   sources: string[];
@@ -58,11 +66,17 @@ export interface PackageInputs {
 }
 
 export interface Inputs {
-  /** The manifests, config files, lockfile and programs, including files that may appear later. */
+  /**
+   * The Cargo.toml files, cargo config files, lockfile, backend and other inputs that rustc does
+   * not report. Paths that do not exist are included if creating them would change the build.
+   */
   projectFiles: string[];
-  /** By name: each local package, and each downloaded one that read something of the user's. */
+  /**
+   * The inputs by package name, for each local package and for each downloaded one that depends on
+   * a file of the user's or on an environment variable.
+   */
   packages: Map<string, PackageInputs>;
-  /** False when cargo did not get to the end, or when any package's inputs are not known. */
+  /** False when cargo failed, or when any package's inputs are not known. */
   isComplete: boolean;
 }
 
@@ -76,13 +90,19 @@ export function inputVariables({ packages }: Inputs): string[] {
   return [...new Set([...packages.values()].flatMap(({ variables }) => variables))].sort();
 }
 
-/** Returns the programs that the backend starts from `PATH`, if it was built with installed tools. */
+/**
+ * Returns the paths of spirv-opt and spirv-val if the backend runs them from `PATH`. A backend that
+ * has SPIRV-Tools compiled into it runs neither, and the list is then empty.
+ */
 export function spirvToolPrograms({ backend }: ShaderPlan, context: Context): string[] {
   if (backend.entry.receipt.tools !== 'installed') return [];
   return ['spirv-opt', 'spirv-val'].flatMap((name) => findProgram(name, context.env) ?? []);
 }
 
-/** Returns the folders that a downloaded package may read, and still be the same in every project. */
+/**
+ * Returns the folders of cargo's downloads and of the toolchain's libraries. They are the same for
+ * every project, so the files that a downloaded package reads there do not count as inputs.
+ */
 export function downloadFolders({ backend }: ShaderPlan, context: Context): string[] {
   const downloads = ['registry', 'git'].map((name) => join(cargoHome(context), name));
   const libraries = join(backend.toolchain.sysroot, 'lib', 'rustlib');
@@ -92,21 +112,27 @@ export function downloadFolders({ backend }: ShaderPlan, context: Context): stri
   ]);
 }
 
-/** Returns the config files that cargo obeys in `dir`, and the places where another could appear. */
+/**
+ * Returns the config files that cargo obeys in `dir`, and the places where another could appear.
+ */
 export function configPaths(dir: string, context: Context): string[] {
   const folders = [...ancestorsOf(dir).map((it) => join(it, '.cargo')), cargoHome(context)];
   const possible = folders.flatMap((it) => [join(it, 'config'), join(it, 'config.toml')]);
   return [...possible, ...cargoConfigsAt(dir, context).map(({ path }) => path)];
 }
 
-/** `join` would fold `link/..` as text, which names another file than the one that the system opens. */
+/**
+ * Makes `path` absolute while keeping any `..` in it. Node's `join` and `resolve` would drop
+ * `link/..` from the text, which gives the wrong file if `link` is a symlink.
+ */
 function unfolded(base: string, path: string): string {
   if (isAbsolute(path)) return path;
   return path.split(/[\\/]/).includes('..') ? `${base}${sep}${path}` : resolve(base, path);
 }
 
 function inputsOfUnit(unit: CargoUnit, workspaceRoot: string): PackageInputs {
-  // When a unit's inputs cannot be found out, `watch` and `--build-script` get its whole folder.
+  // If a local unit's inputs cannot be found out, its whole source folder stands in for them, so
+  // that `watch` and `--build-script` still notice edits.
   const guess = unit.isLocal ? [unit.target ? dirname(unit.target.rootFile) : unit.packageDir] : [];
   const unknown = { sources: guess, scriptInputs: [], variables: [], isKnown: false };
   if (unit.target === null) {
@@ -120,11 +146,14 @@ function inputsOfUnit(unit: CargoUnit, workspaceRoot: string): PackageInputs {
   }
   const depInfo = readDepInfo(unit);
   if (!depInfo) return unknown;
-  // cargo starts rustc in the workspace's root for a crate below it, and else in the crate's package.
+  // Relative paths in rustc's dep-info (`.d`) file start from rustc's working directory. That is
+  // the workspace's root for a local crate below it, and otherwise the folder of the crate's
+  // package.
   const { rootFile } = unit.target;
   const base = unit.isLocal && isInside(rootFile, workspaceRoot) ? workspaceRoot : unit.packageDir;
   const sources = depInfo.paths.map((path) => unfolded(base, path));
-  // Two libraries of one name can share a dep-info file, so this one may describe the other.
+  // Two libraries of one name can overwrite each other's dep-info file. The file describes this
+  // unit only if it lists this unit's root source file.
   const isOwn = sources.some((path) => resolve(path) === resolve(rootFile));
   if (!isOwn || (unit.isLocal && !sources.every(isFile))) return unknown;
   return { sources, scriptInputs: [], variables: depInfo.variables, isKnown: true };
@@ -138,8 +167,9 @@ function inputsOfPackages(
   plan: ShaderPlan,
   context: Context,
 ): Map<string, PackageInputs> {
-  // A unit from the dependency cache names the OUT_DIR of the project that compiled it. Only the end
-  // of that path, which has the unit's hash, is the same here.
+  // Files that a build script generated in OUT_DIR are not inputs. A unit that was restored from
+  // our cache names the OUT_DIR of the project that first compiled it. So only the last two folders
+  // of OUT_DIR, which include cargo's hash of the unit, are compared.
   const outDirs = units
     .flatMap(({ target, files }) => (target === null ? files : []))
     .map((dir) => join(sep, basename(dirname(dir)), basename(dir), sep));
@@ -179,14 +209,20 @@ export function dependsOnUsersFiles({ packages }: Inputs, name: string): boolean
   return inputs !== undefined && readsFiles(inputs);
 }
 
-/** Returns the files that were read to choose the backend, less the manifests of the other shaders. */
+/**
+ * Returns the Cargo.toml files, config files and lockfile that were read to choose the backend,
+ * without the Cargo.toml files of the other selected shaders.
+ */
 function sharedFiles({ project, selection, shader }: ShaderPlan): string[] {
   const others = new Set(selectedPackages(selection).map(({ manifestPath }) => manifestPath));
   others.delete(shader.workspaceManifestPath);
   return project.inputs.filter((path) => !others.has(path));
 }
 
-/** A folder that is an input may also hold files that the build writes, and those are no inputs. */
+/**
+ * Whether `file`, which was found inside `inputFolder`, is one that the build itself writes. Such a
+ * file is not an input even though its folder is.
+ */
 export function isWrittenByBuild(file: string, inputFolder: string, plan: ShaderPlan): boolean {
   const isInTarget = (target: string): boolean =>
     isInside(file, target) &&
@@ -197,7 +233,9 @@ export function isWrittenByBuild(file: string, inputFolder: string, plan: Shader
   );
 }
 
-/** `units` are what one run of cargo compiled or found fresh, and `succeeded` is how that run ended. */
+/**
+ * `units` are what one run of cargo compiled or found fresh, and `succeeded` is how that run ended.
+ */
 export function collectInputs(
   plan: ShaderPlan,
   units: CargoUnit[],
@@ -225,8 +263,9 @@ export function collectInputs(
 }
 
 /**
- * Returns the inputs that exist, as a build reports them and an outer cargo is told of them. That
- * cargo sees a link pointed elsewhere only if it is given the folder that holds the link.
+ * Returns the inputs that exist, for a build's result and for a build script's `rerun-if-changed`
+ * lines. The folder of each symlink on the way to an input is added, because the cargo that runs
+ * the build script notices a retargeted link only if it watches that folder.
  */
 export function existingInputs(inputs: Inputs, plan: ShaderPlan): string[] {
   const written = [plan.workspaceTarget, plan.targetFolder, plan.destination.folder];
@@ -237,7 +276,8 @@ export function existingInputs(inputs: Inputs, plan: ShaderPlan): string[] {
   const linkFolders = [...sources, ...plan.extraInputs]
     .flatMap(linksOnTheWay)
     .map((link) => dirname(link))
-    // An outer cargo would run the build script for ever if it watched what the build writes.
+    // cargo would rerun the build script at every build if it watched a folder that the script
+    // writes to.
     .filter((folder) => !written.some((it) => isInside(it, folder)));
   const existing = [...inputPaths(inputs), ...linkFolders].filter((path) => statOf(path) !== null);
   return [...new Set(existing.map(foldedIfSame))].sort();

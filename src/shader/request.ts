@@ -6,16 +6,24 @@ import type { BindingsPlace } from './output/bindings';
 /** What was asked of `build`, `check`, `clippy` or `watch`. */
 export interface ShaderRequest extends Request, RunOptions {
   mode: 'build' | 'check' | 'clippy';
-  /** The settings that flags or options gave. They override each crate's own. */
+  /**
+   * The settings from command-line flags or API options. They override those in each Cargo.toml.
+   */
   settings: Partial<ShaderSettings>;
   writesOutputs: boolean;
   bindings: BindingsPlace | null;
   clippyArgs: string[];
-  /** The cache keeps at most this many bytes of compiled dependencies. With 0 it is not used. */
+  /**
+   * The cache keeps at most this many bytes of compiled dependencies. With 0, builds neither read
+   * nor store such dependencies.
+   */
   dependencyCacheSize: number;
   /** The absolute paths of inputs that cargo does not know, such as a file that a macro reads. */
   watchPaths: string[];
-  /** When a copy of the crate is compiled, this maps a folder of the copy to the original's. */
+  /**
+   * A shader crate that cargo downloaded is copied, and the copy is compiled. This function then
+   * maps a folder of the copy to the same folder of the original.
+   */
   originalOf?: (dir: string) => string;
   /** How cargo's output is to be shown. */
   display: {

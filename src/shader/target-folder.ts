@@ -4,15 +4,17 @@
 //     rgpu-crates/HASH/       a copy of a shader crate that cargo downloaded
 //     rgpu/                   our target folder, which the setting `target-dir-path` can move
 //       .rgpu-lock            held while a build compiles here
-//       built/HASH.json       a workspace member's last build (compile/last-build.ts)
+//       built/HASH.json       what a member's last build read and wrote (compile/last-build.ts)
 //       surveys/HASH.json     which crates test `cfg(target_feature)` (compile/feature-usage.ts)
 //       configs/HASH.toml     copies of cargo's config files (compile/project-config.ts)
 //       PACKAGE.log           compiler errors that were too many to show
 //       TARGET.json           the target spec, when cargo compiles `core` with the crate
-//       checkouts/HASH/       takes this folder's place for one checkout, with an older cargo
-//       laneN/                takes this folder's place for the Nth cargo that runs in parallel
-//       rgpu-inputs.json      what cargo's units here were compiled from (compile/freshness.ts)
-//       supplied/HASH         marks that cached dependencies were restored for one lockfile
+//       checkouts/HASH/       cargo's target folder for one checkout, if several may share `rgpu/`
+//                               and cargo compares sources by time and not by checksum
+//       laneN/                cargo's target folder for the Nth extra cargo that runs in parallel
+//       rgpu-inputs.json      what the crates here were compiled from (compile/freshness.ts)
+//       supplied/HASH         an empty file that says that our cache of compiled dependencies has
+//                               been searched for one lockfile
 //       …                     cargo's own files
 import { isAbsolute, join, resolve } from 'node:path';
 import { cargoConfigsAt } from '../project/cargo-config';
@@ -35,12 +37,18 @@ export function ownPath(folder: string, what: keyof typeof NAMES, ...rest: strin
   return join(folder, NAMES[what], ...rest);
 }
 
-/** Whether an entry of our target folder is one of the things listed above, and so not cargo's. */
+/**
+ * Whether a name in our target folder (`target/rgpu`) is one of `NAMES` or a `laneN` folder, and so
+ * was not made by cargo.
+ */
 export function isOwnName(name: string): boolean {
   return Object.values(NAMES).includes(name) || /^lane\d+$/.test(name);
 }
 
-/** Whether a build may have made this entry of a target folder that also holds the user's own files. */
+/**
+ * Whether we or cargo may have made the file or folder `name` at the top of a target folder. This
+ * matters when the target folder also holds the user's own files.
+ */
 export function isBuildName(name: string): boolean {
   return isOwnName(name) || /^(release|debug|CACHEDIR\.TAG|spirv-unknown-.*|.*\.log)$/.test(name);
 }
@@ -60,7 +68,9 @@ export function workspaceTargetFolder(
   context: Context,
 ): string {
   const variable = context.env.CARGO_TARGET_DIR || context.env.CARGO_BUILD_TARGET_DIR;
-  // In a build script, a relative path started from the outer cargo's folder, which we cannot know.
+  // OUT_DIR is set when a build script runs us. A relative path in the variable then starts from
+  // the working directory of the cargo that ran the script. We cannot know that, so we ignore the
+  // path.
   if (variable && (!context.env.OUT_DIR || isAbsolute(variable)))
     return resolve(context.cwd, variable);
   for (const config of cargoConfigsAt(dir, context)) {

@@ -1,4 +1,5 @@
-// Builds shaders again whenever their inputs change. inputs.ts says what those are.
+// Builds shaders again whenever their inputs change. The inputs are the files that a build depends
+// on, and inputs.ts lists them. A round is one pass that builds the affected packages.
 import { join, relative } from 'node:path';
 import { readProject } from '../project/project';
 import { type Context, step } from '../support/context';
@@ -12,7 +13,10 @@ import type { ShaderPlan } from './plan/plan';
 import { isPerPackage, selectedPackages } from './plan/select';
 import type { ShaderRequest } from './request';
 
-/** If the first build fails with any other error, no edit would help, so the watch ends. */
+/**
+ * The codes of the errors that editing a file can fix. If the first round fails with any other
+ * error before it gets as far as compiling, the watch ends.
+ */
 const FIXED_BY_EDITS = [
   'manifest-invalid',
   'lockfile-invalid',
@@ -22,15 +26,21 @@ const FIXED_BY_EDITS = [
   'compile-failed',
 ];
 
-/** The name under which files are watched after a failure that concerns no single package. */
+/**
+ * This stands in for a package's name as the key of what is watched after a failure that concerns
+ * no single package.
+ */
 const WHOLE_PROJECT = '';
 
 /** The files and folders that one package's build depends on. */
 interface Watched {
   paths: Set<string>;
-  /** The package's latest plan, which tells the files that a build writes. */
+  /**
+   * The plan of the package's latest build. It tells which files the build itself writes, so that
+   * changes to those are ignored.
+   */
   plan: ShaderPlan | null;
-  /** The state of those files as the last build saw it. */
+  /** The state of each file at or under `paths`, as the last build saw it. */
   seen: Snapshot;
 }
 
@@ -38,7 +48,7 @@ function filesAt(path: string): string[] {
   try {
     return filesUnder(path);
   } catch {
-    // Of a folder that is too large or unreadable, only the folder's own time is watched.
+    // If a folder is too large or unreadable, only the folder itself is watched, and not its files.
     return [path];
   }
 }
@@ -64,7 +74,10 @@ function projectPaths(crate: ShaderRequest['crate'], context: Context): string[]
   }
 }
 
-/** An unfinished build has not reached all inputs, so the `earlier` ones stay watched. */
+/**
+ * Returns the paths to watch after a build. A build that stopped early has not found all of its
+ * inputs, so the paths that were watched before it (`earlier`) stay watched.
+ */
 function pathsAfter(
   { shader, inputs }: ShaderBuild,
   earlier: Iterable<string>,
@@ -75,17 +88,21 @@ function pathsAfter(
   return [...(inputs ? inputPaths(inputs) : []), ...usual, ...earlier];
 }
 
-/** One round of building: the state of the watched files when it began, and the time of that. */
+/** When a round began, and the state of the watched files at that moment. */
 interface Round {
   before: Snapshot;
   startedAt: number;
 }
 
-/** A file that was saved while the build ran counts as unseen, since the build may have missed it. */
+/**
+ * Takes the snapshot that later states of `paths` are compared with. A file that was saved during
+ * the round is made to differ from the snapshot, because the build may have missed that change.
+ */
 function startWatching(paths: string[], plan: ShaderPlan | null, round: Round): Watched {
   const watched = { paths: new Set(paths), plan };
   const seen = takeSnapshot(watched);
-  // A first build may install the backend and write the lockfile, and neither calls for another.
+  // A first build may itself install the compiler backend and write the lockfile. Neither change
+  // should start another round.
   const isOwn = (path: string): boolean =>
     path === plan?.backend.entry.path || path.endsWith('Cargo.lock');
   for (const path of seen.keys()) {
@@ -124,7 +141,10 @@ function updateWatches(
   for (const name of watches.keys()) if (!names.has(name)) watches.delete(name);
 }
 
-/** Starts a rebuild's output with the time and its cause, to set it apart from the last one's errors. */
+/**
+ * Prints the time and the changed file that caused a rebuild, to set the rebuild's output apart
+ * from the errors of the previous build.
+ */
 function announce([first, ...others]: string[], context: Context): void {
   if (first === undefined) return;
   const time = new Date().toTimeString().slice(0, 8);
@@ -132,7 +152,10 @@ function announce([first, ...others]: string[], context: Context): void {
   step(context, `[${time}] ${relative(realPath(context.cwd), first)}${more} changed`);
 }
 
-/** Returns the error of a round in which nothing got as far as compiling, or null. */
+/**
+ * Returns the error of a round that failed as a whole, or whose single package failed before it
+ * could be compiled. For any other round it returns null.
+ */
 function failureBeforePlan(run: ShaderRun | RgpuError): RgpuError | null {
   if (run instanceof Error) return run;
   const [build] = run.builds;
@@ -140,8 +163,8 @@ function failureBeforePlan(run: ShaderRun | RgpuError): RgpuError | null {
 }
 
 /**
- * Yields each package's build, at first for all packages and then for those that a change reaches.
- * It ends when cancelled. Each round has a new context, so that its warnings are shown again.
+ * Yields each package's build, at first for all packages and then for those whose inputs changed,
+ * until it is cancelled. A context shows each warning only once, so every round gets a new one.
  */
 export async function* watchShaders(
   first: ShaderRequest,

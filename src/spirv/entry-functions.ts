@@ -1,4 +1,4 @@
-// Reads the entry points of an object file, which is the SPIR-V that the backend generates for one
+// Reads the entry points of an object file, which is the SPIR-V that Rust-GPU generates for one
 // crate before linking. There each entry point is a stub that loads the shader's inputs and ends by
 // calling the user's function, and every function still has its Rust path as its name.
 import { STAGES } from './interface';
@@ -38,7 +38,8 @@ function textAt(operands: Buffer, index: number): string {
 export function entryStubs(object: Buffer): EntryStub[] {
   const stubs: EntryStub[] = [];
   for (const [opcode, operands] of instructionsOf(object)) {
-    // SPIR-V puts all entry points before these instructions, so the rest need not be read.
+    // SPIR-V puts every OpEntryPoint before the first OpName or OpFunction, so the rest need not be
+    // read.
     if (opcode === OP.name || opcode === OP.function) break;
     if (opcode !== OP.entryPoint) continue;
     const model = numberAt(operands, 0);

@@ -41,7 +41,10 @@ const DIMENSION = { buffer: 5, subpassData: 6 };
 const STORAGE_BUFFER_CLASS = 12;
 const WORKGROUP_SIZE_BUILT_IN = 25;
 const WORKGROUP_STAGES = /^(compute|kernel|task|mesh)/;
-/** Vulkan allows only one level of arrays around a resource. This limit stops cyclic types. */
+/**
+ * The most array types that are unwrapped to reach a resource's type. Vulkan allows only one, so
+ * the limit serves only to end the loop on a malformed type that contains itself.
+ */
 const MAX_ARRAY_DEPTH = 16;
 
 /** For each declaring opcode that we read, the index of the operand that holds its result id. */
@@ -206,8 +209,8 @@ function kindOf([pointer, , storageClass]: Uint32Array, outline: Outline): Bindi
         type = required(operands[1]);
         continue;
       case OP.typeStruct:
-        // Before SPIR-V 1.3, a storage buffer differs from a uniform buffer only by this
-        // decoration.
+        // Before SPIR-V 1.3, a storage buffer differs from a uniform buffer only by the BufferBlock
+        // decoration on its struct type.
         return outline.decorations.get(DECORATION.bufferBlock)?.has(type)
           ? 'storage_buffer'
           : 'uniform_buffer';

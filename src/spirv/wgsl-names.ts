@@ -1,5 +1,5 @@
-// Matches entry points with their functions in generated WGSL. naga, which writes the WGSL, changes
-// any name that is not a valid and unique WGSL identifier.
+// Matches a shader's entry points with their functions in generated WGSL. naga, the shader
+// translator that writes the WGSL, changes any name that is not a valid and unique WGSL identifier.
 
 /**
  * Returns naga's spelling of a name, without the `_` or `_NUMBER` that it adds to avoid clashes.

@@ -1,9 +1,9 @@
-// Reads the entry points of the WGSL that naga writes.
+// Reads the entry points of the WGSL that naga, the shader translator that Rust-GPU uses, writes.
 //
-// The wgsl_reflect library is given only the declarations. In function bodies it misses some uses
-// of resources (in `switch` and `break if`), and takes time exponential in the call depth. We scan
-// the bodies ourselves: naga never gives a local the name of a global, so every mention of a
-// global's name is a use of it.
+// The wgsl_reflect library is given only the declarations. If it were given function bodies, it
+// would miss some uses of resources (in `switch` and `break if`), and take time exponential in the
+// call depth. We scan the bodies ourselves: naga never gives a local the name of a global, so every
+// mention of a global's name is a use of it.
 import type { VariableInfo } from 'wgsl_reflect';
 import {
   type Binding,

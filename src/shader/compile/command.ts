@@ -1,5 +1,6 @@
-// Builds the cargo command that compiles one shader crate. The command does not depend on which other
-// packages are being built, so neither do the crate's modules.
+// Builds the cargo command that compiles one shader crate. The command does not depend on which
+// other packages are being built, so neither does the crate's SPIR-V. The backend is Rust-GPU's
+// codegen library, and `core` is Rust's `core` library, precompiled for SPIR-V in our cache.
 import type { Backend } from '../../backend/find';
 import type { Core } from '../../cache/core';
 import { minorOf } from '../../model/compiler';
@@ -32,17 +33,23 @@ export interface ShaderCommand {
   cargo: Cargo;
   cwd: string;
   args: string[];
-  /** The arguments of a `cargo clean` for the same target and profile. The caller adds the packages. */
+  /**
+   * The arguments of a `cargo clean` for the same target and profile. The caller adds the packages.
+   */
   cleanArgs: string[];
-  /** The arguments that choose the package, its features and the target. `cargo tree` takes them too. */
+  /**
+   * The arguments that choose the package, its features and the target. `cargo tree` takes them
+   * too.
+   */
   selection: string[];
   /** A text that differs whenever two builds must not share their compiled dependencies. */
   scope: string;
 }
 
 /**
- * Surrounds `flags` with those that name the backend and `core`. cargo watches neither file, but it
- * recompiles when a flag changes, so their digests go into a `--cfg` that no code tests.
+ * Adds to `flags` those that name the backend and `core`. cargo does not notice when the content of
+ * those two changes, but it recompiles when a flag changes. So a digest of both goes into a `--cfg`
+ * flag that no code tests.
  */
 function withBackend(flags: string[], { entry }: Backend, core: Core | null): string[] {
   const digest = shortHash(entry.digest.sha256, JSON.stringify(core?.receipt.files ?? null));
@@ -54,7 +61,10 @@ function withBackend(flags: string[], { entry }: Backend, core: Core | null): st
   ];
 }
 
-/** Returns rustc's flags for a cargo that gives the same flags to every crate, as the user's own does. */
+/**
+ * Returns rustc's flags for a build in which every crate gets the same flags, as when the user runs
+ * cargo with them in RUSTFLAGS.
+ */
 export function rustflagsOf(
   backend: Backend,
   settings: ShaderSettings,
@@ -65,7 +75,9 @@ export function rustflagsOf(
   return withBackend(allRustflags(minor, settings, context.env), backend, core);
 }
 
-/** Returns the arguments that choose the package and the target, and that every cargo command takes. */
+/**
+ * Returns the arguments that choose the package and the target, and that every cargo command takes.
+ */
 async function packageArguments(plan: ShaderPlan, core: Core | null): Promise<string[]> {
   const { settings, request } = plan;
   const minor = minorOf(plan.backend.toolchain.compiler);
@@ -92,8 +104,9 @@ function profileArguments(profile: string): string[] {
 }
 
 /**
- * We set the wrapper variables to empty texts to overrule a config file. That makes cargo query rustc
- * anew at every run, so the variables are unset again when no config file names a wrapper.
+ * `Cargo.of` sets RUSTC_WRAPPER and RUSTC_WORKSPACE_WRAPPER to empty strings, to overrule any
+ * wrapper in a cargo config file. But empty values make cargo query rustc anew at every run. So
+ * this returns overrides that unset both variables when no config file names a wrapper.
  */
 function needlessWrappers(shader: ShaderPackage, context: Context): Environment {
   const keys = cargoConfigsAt(shader.dir, context).flatMap(({ toml }) =>
@@ -110,8 +123,9 @@ interface RustcFlags {
 }
 
 /**
- * Gives as many flags as possible to the last crate alone, so that its dependencies serve many builds.
- * `concernsOthers` tells whether some dependency needs those flags too.
+ * Gives the flags for target features and linking to the shader crate alone where possible, so that
+ * builds that differ in those flags can share compiled dependencies. `concernsOthers` tells whether
+ * some dependency needs those flags too.
  */
 async function rustcFlagsFor(
   { backend, settings }: ShaderPlan,
@@ -133,7 +147,8 @@ async function rustcFlagsFor(
 /** Returns the arguments that follow `--`, which go to the shader crate's rustc or to clippy. */
 function trailingArguments(plan: ShaderPlan, lastCrate: string[], context: Context): string[] {
   if (plan.request.mode !== 'build') return plan.request.clippyArgs;
-  // Another spirv-opt gives other bytes, and a changed flag is how cargo hears of that.
+  // A different spirv-opt or spirv-val on PATH can change the result. Their digests go into an
+  // unused `--cfg` flag, so that cargo recompiles the crate when either program changes.
   const digests = spirvToolPrograms(plan, context).map(digestOfFile);
   return digests.length === 0
     ? lastCrate
@@ -152,7 +167,9 @@ function displayArguments({ request: { display } }: ShaderPlan): string[] {
   ];
 }
 
-/** `folder` is where cargo compiles. Without a `core`, cargo compiles one together with the crate. */
+/**
+ * `folder` is where cargo compiles. Without a `core`, cargo compiles one together with the crate.
+ */
 export async function shaderCommand(
   plan: ShaderPlan,
   core: Core | null,

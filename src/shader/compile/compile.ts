@@ -1,4 +1,5 @@
-// Runs cargo on one shader crate, and reads the modules that the backend wrote.
+// Runs cargo on one shader crate, and reads the SPIR-V or WGSL modules that the backend (Rust-GPU's
+// codegen library) wrote.
 import { dirname, join, resolve } from 'node:path';
 import type { Core } from '../../cache/core';
 import { explainFailure } from '../../diagnose/after';
@@ -23,7 +24,9 @@ export interface CompiledShader {
   inputs: Inputs;
   /** What cargo compiled or found fresh. It is empty if cargo was not run. */
   units: CargoUnit[];
-  /** The path of the backend's `NAME.spv.json`, or null if there is none. */
+  /**
+   * The path of `NAME.spv.json`, in which the backend lists the modules, or null if there is none.
+   */
   resultFile: string | null;
 }
 
@@ -33,7 +36,9 @@ export function notCompiled(plan: ShaderPlan, cause: unknown, context: Context):
   return { plan, outcome: toRgpuError(cause), inputs, units: [], resultFile: null };
 }
 
-/** The caller holds the target folder's lock, since the next run of cargo may overwrite the modules. */
+/**
+ * The caller holds the target folder's lock, since the next run of cargo may overwrite the modules.
+ */
 export async function readModules(
   { request, shader, settings }: ShaderPlan,
   resultFile: string | null,
@@ -48,7 +53,11 @@ export async function readModules(
   }
 }
 
-/** cargo names no sources for a crate that failed, and the fix may be a file that does not exist yet. */
+/**
+ * Returns the files and folders in which the user may fix a failed build, so that they can be
+ * watched. cargo reports no source files for a crate that failed. Whole folders are included
+ * because the fix may be a file that does not exist yet.
+ */
 function placesOfFix(
   { shader, project }: ShaderPlan,
   units: CargoUnit[],
@@ -63,7 +72,9 @@ function placesOfFix(
   return [join(shader.dir, 'src'), ...ofErrors, ...withScripts.map(({ packageDir }) => packageDir)];
 }
 
-/** With `jobs`, cargo is limited to that many, because other cargos run beside it. */
+/**
+ * Compiles one shader crate. `jobs` limits cargo's parallel jobs when other cargos run beside it.
+ */
 export async function compileShader(
   plan: ShaderPlan,
   core: Core | null,
@@ -84,7 +95,9 @@ export async function compileShader(
   const units = parseUnits(transcript.messages);
   const inputs = collectInputs(plan, units, ok, context);
   const compiled = { plan, inputs, units, resultFile: null };
-  // Without `afterCargo`, the folder's record stays unfinished, and the next build cleans everything.
+  // `doubt` is set if cargo may have reused outdated code. `afterCargo` is then not called, which
+  // leaves this build marked as unfinished in the target folder. The next build sees that mark and
+  // recompiles all of the user's packages.
   const doubt = cleanFailure ?? folder.checkReused(units);
   if (!ok) {
     if (!doubt) folder.afterCargo(plan, inputs, []);

@@ -1,4 +1,7 @@
-// Builds `core` once per backend, target and flags, where cargo would build it once per project.
+// Compiles Rust's `core` library for SPIR-V and keeps it in our cache, once for each backend
+// (Rust-GPU's codegen library), target and set of flags. Left to itself, cargo would compile it in
+// every project. "A core" here is one such cached build, and a recipe is all that decides its
+// content.
 import { readFileSync } from 'node:fs';
 import { copyFile, writeFile } from 'node:fs/promises';
 import { basename, join } from 'node:path';
@@ -24,7 +27,10 @@ import { cargoTargetArguments, targetSpec, writeTargetSpec } from '../../toolcha
 import { lacksCrates, notVendored, projectSources } from './vendored';
 
 const STUB = 'stub';
-/** This flag changes no code. It is in the recipe of every stored core, and so has to stay there. */
+/**
+ * This flag does not affect the compiled code. It is kept because cached cores are looked up by a
+ * hash of their flags, and removing it would make every existing core be compiled again.
+ */
 const DEP_INFO_FLAG = '-Zbinary-dep-depinfo';
 
 interface Recipe {
@@ -32,18 +38,27 @@ interface Recipe {
   profile: CoreProfile;
   /** The flags for rustc, apart from the one with the backend's path. */
   rustflags: string[];
-  /** A text with all that decides the result. It has no paths, so that a core can move between machines. */
+  /**
+   * The profile, the flags and a hash of the target spec, as JSON. It is stored with the core, and
+   * compared before the core is reused. It leaves out the backend's path, so that a core can be
+   * used on another machine.
+   */
   text: string;
   name: string;
 }
 
-/** A new core is built by the first recipe. One that an earlier release built with all flags serves too. */
+/**
+ * Returns the recipes whose core can serve the `wanted` settings. A missing core is built from the
+ * first. Where the compiler allows it, the first leaves out the flags that only the shader crate
+ * needs. A second then has all flags, to find cores that older releases of this tool cached.
+ */
 function recipesFor(
   { entry, toolchain, project }: Backend,
   wanted: ShaderSettings,
   context: Context,
 ): [Recipe, ...Recipe[]] {
-  // Neither setting changes a library: one is a lint level, and the other splits the linked result.
+  // `denyWarnings` and `multimodule` do not change a compiled library, so they are left out of the
+  // recipe. The first is a lint level, and the second only splits the linked shader.
   const settings = { ...wanted, denyWarnings: false, multimodule: false };
   const { target } = settings;
   const minor = minorOf(toolchain.compiler);
@@ -83,7 +98,10 @@ export function findCoreFor(
   return null;
 }
 
-/** Returns the settings of each core that the project's builds for `targets` need, and the cache lacks. */
+/**
+ * Returns the settings of each core that the project's builds for `targets` need, and the cache
+ * lacks.
+ */
 export function missingCores(
   backend: Backend,
   targets: string[],
@@ -125,7 +143,9 @@ export async function ensureCore(
   );
 }
 
-/** Returns the core to compile a shader against, or null if cargo is to compile one with the crate. */
+/**
+ * Returns the core to compile a shader against, or null if cargo is to compile one with the crate.
+ */
 export async function coreForBuild(
   backend: Backend,
   settings: ShaderSettings,
@@ -193,7 +213,9 @@ async function buildInto(
   for (const library of libraries) await copyFile(library, join(folder, basename(library)));
 }
 
-/** Keeps a crate's rlib, and keeps its rmeta file only if the rlib does not contain that metadata. */
+/**
+ * Keeps a crate's rlib, and keeps its rmeta file only if the rlib does not contain that metadata.
+ */
 function essentialFiles(files: string[]): string[] {
   const [rlib, rmeta] = ['.rlib', '.rmeta'].map((suffix) =>
     files.find((file) => file.endsWith(suffix)),

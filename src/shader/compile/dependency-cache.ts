@@ -1,5 +1,7 @@
-// Compiles registry and git dependencies once per machine. Before cargo starts, the cached sets that
-// fit the lockfile are restored into its folder. Afterwards, what cargo compiled is stored as a set.
+// Caches compiled registry and git dependencies, so that they are compiled once per machine. A set
+// is the compiled files of all such dependencies of one build. Before cargo starts, the cached sets
+// that fit the lockfile are copied into its target folder. Afterwards, what cargo compiled is
+// stored as a new set. A unit is one crate that cargo compiled, or one run of a build script.
 import { readFileSync } from 'node:fs';
 import { join, relative } from 'node:path';
 import { discardFolder } from '../../cache/commit';
@@ -27,10 +29,16 @@ import { ownPath } from '../target-folder';
 import { environmentDigest, mayReadEnvironment } from './undeclared-variables';
 import { copyFiles, copyUnits, unitFiles, unitNames } from './units';
 
-/** Sets of the same packages differ in features or profile, and only cargo knows which it needs. */
+/**
+ * Several sets may hold the same packages with different features or profile settings, and only
+ * cargo knows which it needs. So up to this many sets are restored.
+ */
 const MOST_SETS_RESTORED = 4;
 
-/** The folder that cargo compiles in, and a text for the flags and settings that it compiles with. */
+/**
+ * `folder` is cargo's target folder. `scope` is a text made of the flags and settings that cargo
+ * compiles with, and a set is restored only for builds with the same text.
+ */
 interface CacheUser {
   folder: string;
   scope: string;
@@ -56,7 +64,10 @@ async function ifPossible(context: Context, work: () => Promise<void>): Promise<
   }
 }
 
-/** People do edit downloaded packages to debug them, so a set records the digest of each one's sources. */
+/**
+ * Hashes the sources of a downloaded package. People do edit those to debug them, so a set stores
+ * this digest for each package, and is not restored if one has changed.
+ */
 async function digestSources(folder: string): Promise<string> {
   const hash = (await import('node:crypto')).createHash('sha256');
   for (const file of filesUnder(folder).filter(isFile))
@@ -70,7 +81,10 @@ async function hasSameSources({ receipt }: DependencySet): Promise<boolean> {
   return true;
 }
 
-/** Returns the set that has the most locked packages, and those sets that have only locked packages. */
+/**
+ * Chooses the sets to restore: the one that has the most packages in common with the lockfile, and
+ * those whose packages are all in the lockfile.
+ */
 function fittingSets(sets: DependencySet[], lock: Lockfile): DependencySet[] {
   const isLocked = ({ name, version }: CompiledPackage): boolean =>
     lock.named(name).some((it) => it.source !== null && it.version === version);
@@ -80,7 +94,10 @@ function fittingSets(sets: DependencySet[], lock: Lockfile): DependencySet[] {
   return [...new Set([...ranked.slice(0, 1), ...whole])].slice(0, MOST_SETS_RESTORED);
 }
 
-/** Restores sets only once for each lockfile, so that later builds do not search the cache again. */
+/**
+ * Copies the fitting sets into cargo's target folder. It leaves an empty file there, so that later
+ * builds with the same lockfile and flags do not search the cache again.
+ */
 export function restoreDependencies(
   plan: ShaderPlan,
   { folder, scope }: CacheUser,
@@ -110,8 +127,9 @@ export function restoreDependencies(
 }
 
 /**
- * A [patch] can make a downloaded package depend on a local one. cargo's fingerprint would then not
- * tell one project's local package from another's.
+ * Whether the unit's package depends on a path package, which a [patch] can bring about. Such a
+ * unit must not be cached, because cargo's fingerprint would not tell one project's path package
+ * from another's.
  */
 function dependsOnLocal(unit: CargoUnit, lock: Lockfile): boolean {
   return lock
@@ -119,7 +137,10 @@ function dependsOnLocal(unit: CargoUnit, lock: Lockfile): boolean {
     .some((it) => it.source && lock.dependenciesOf(it).some((dependency) => !dependency?.source));
 }
 
-/** Whether the package was edited after it was compiled, so that its digest would describe other code. */
+/**
+ * Whether cargo reused the unit although its sources were edited after it was compiled. A digest of
+ * those sources would not describe the compiled code.
+ */
 function isOlderThanItsSources({ packageDir, files, isFresh, target }: CargoUnit): boolean {
   if (!isFresh || target === null) return false;
   const compiledAt = statOf(files[0] ?? '')?.mtimeMs ?? 0;
@@ -148,7 +169,10 @@ function shareableFiles(
   return units.every(isShareable) ? [...files.values()].flat() : null;
 }
 
-/** `used` are all units of a successful build, of which the downloaded ones become a set. */
+/**
+ * Stores the registry and git dependencies of a successful build as a set. `used` lists all units
+ * of that build.
+ */
 export function storeCompiledDependencies(
   used: CargoUnit[],
   inputs: Inputs,
@@ -159,7 +183,9 @@ export function storeCompiledDependencies(
   return ifPossible(context, async () => {
     const units = used.filter(({ isLocal }) => !isLocal);
     const readers = units.filter(mayReadEnvironment);
-    // A macro or script that an earlier run compiled may have seen another environment than this one.
+    // A set is labelled with the present environment variables if a macro or build script may have
+    // read them. If cargo reused such a unit from an earlier run, that label could be wrong, so
+    // nothing is stored.
     if (units.length === 0 || readers.some(({ isFresh }) => isFresh)) return;
     const environment = readers.length > 0 ? environmentDigest(plan, context) : undefined;
     const key = keyPrefix(plan, scope) + shortHash(...unitNames(units, folder), environment ?? '');

@@ -1,6 +1,8 @@
-// Finds out whether the flags for capabilities, extensions and linking can go to the shader crate
-// alone. They cannot if a dependency tests them with `cfg(target_feature)`, or is a dylib and so is
-// linked too. This file looks for both among the crates that cargo would compile.
+// Finds out whether rustc's flags for SPIR-V capabilities, extensions and linking can be given to
+// the shader crate alone, so that its compiled dependencies can be shared between builds. They
+// cannot if a dependency tests a capability or extension (a "feature" below) with
+// `cfg(target_feature)`, or is a dylib and so is linked too. This file looks for both cases among
+// the crates that cargo would compile.
 import { dirname, join } from 'node:path';
 import * as v from 'valibot';
 import { cargoConfigsAt } from '../../project/cargo-config';
@@ -14,7 +16,10 @@ import { writeAtomically } from '../../support/write';
 import type { ShaderPlan } from '../plan/plan';
 import { ownPath } from '../target-folder';
 
-/** A crate that takes code from outside its folder may test a feature where we do not look. */
+/**
+ * Matches a `#[path]` or `include!` whose path starts with `..`. Such a crate may have code outside
+ * the folder that we search, so it is assumed to test a feature.
+ */
 const REACHES_OUT = /(#\[path\s*=|include!\s*\()\s*"\.\./;
 
 const unitGraph = v.object({
@@ -27,11 +32,17 @@ const unitGraph = v.object({
   roots: v.array(v.number()),
 });
 
-/** The part of cargo's unit graph that is kept until a manifest, config file or the lockfile changes. */
+/**
+ * What was learnt from cargo's `--unit-graph`. It is saved in a file, and reused until a
+ * Cargo.toml, a cargo config file or the lockfile changes.
+ */
 const featureUsageScan = v.object({
   format: v.literal(1),
   signature: v.string(),
-  /** The folders of the user's own sources, which are read anew at each build. */
+  /**
+   * The source folders of workspace members and path dependencies, which are searched anew at each
+   * build.
+   */
   local: v.array(v.string()),
   /** Whether a dylib or a downloaded package needs the flags. */
   isNeededAnyway: v.boolean(),
@@ -39,7 +50,10 @@ const featureUsageScan = v.object({
 
 type FeatureUsageScan = v.InferOutput<typeof featureUsageScan>;
 
-/** A downloaded crate is taken to test a feature if it has `target_feature` and that name as a string. */
+/**
+ * Guesses whether the Rust files in `folder` test one of `features`. A registry or git crate is
+ * taken to do so if it mentions `target_feature` and also has the feature's name in quotes.
+ */
 function testsFeatures(folder: string, features: string[], isLocal: boolean): boolean {
   if (features.length === 0) return false;
   let sources: string[];
@@ -51,7 +65,8 @@ function testsFeatures(folder: string, features: string[], isLocal: boolean): bo
   }
   const has = (text: string): boolean => sources.some((it) => it.includes(text));
   const namesOne = (): boolean => features.some((name) => has(`"${name}"`));
-  // In the user's own code the name alone is enough, since a macro or build script may do the testing.
+  // In the user's own crates the quoted name alone is enough, since a macro or build script may do
+  // the testing.
   if (isLocal)
     return (
       has('CARGO_CFG_TARGET_FEATURE') || sources.some((it) => REACHES_OUT.test(it)) || namesOne()
@@ -77,7 +92,8 @@ function scan(
   plan: ShaderPlan,
   context: Context,
 ): FeatureUsageScan {
-  // `check` and `clippy` cannot give flags to the shader crate alone.
+  // The roots are the shader crate itself, which a build leaves out of the search. `cargo check`
+  // and `cargo clippy` cannot give flags to that crate alone, so for them it is searched too.
   const others = units.filter(
     (_, index) => plan.request.mode !== 'build' || !roots.includes(index),
   );
@@ -95,7 +111,11 @@ function scan(
   return { format: 1, signature: signatureOf(plan, local, context), local, isNeededAnyway };
 }
 
-/** `askCargo` returns cargo's unit graph for the arguments `selection`. In doubt, the answer is true. */
+/**
+ * Whether the flags must be given to every crate, and not to the shader crate alone. In doubt, the
+ * answer is true. `askCargo` returns the output of `cargo build --unit-graph` for the cargo
+ * arguments in `selection`.
+ */
 export async function flagsConcernDependencies(
   features: string[],
   plan: ShaderPlan,

@@ -1,4 +1,5 @@
-// Turns a shader's settings into rustc's flags and cargo's variables.
+// Turns a shader's build settings into rustc's flags and cargo's environment variables. The backend
+// is Rust-GPU's codegen library, which takes its own arguments through `-Cllvm-args`.
 import type { Environment } from '../../support/context';
 import { RUSTC_FLAGS, SEPARATE_METADATA, isWithin } from '../../toolchain/features';
 import type { PanicStrategy, ShaderSettings } from '../../model/shader-settings';
@@ -16,7 +17,10 @@ const BACKEND_SWITCHES: [keyof ShaderSettings, string][] = [
   ['preserveBindings', '--preserve-bindings'],
 ];
 
-/** The backend reads these only when it links, optimises and validates the last crate. */
+/**
+ * The backend reads these arguments only when it links, optimises and validates the shader crate,
+ * so the crate's dependencies do not need them.
+ */
 const LINKING_ARGUMENTS = new Set([
   ...BACKEND_SWITCHES.map(([, argument]) => argument),
   ...['--module-output=multiple', '--no-spirv-opt', '--no-spirv-val'],
@@ -48,7 +52,7 @@ function backendArguments(settings: ShaderSettings, env: Environment): string[] 
   ];
 }
 
-/** Returns the capabilities and extensions under the names that `cfg(target_feature)` gives them. */
+/** Returns the enabled SPIR-V capabilities and extensions, named as in `cfg(target_feature)`. */
 export function targetFeatures({
   shaderPanicStrategy,
   capabilities,
@@ -84,13 +88,18 @@ function flagsAround(
   ];
 }
 
-/** Returns every flag that a crate needs, apart from those that name the backend and `core`. */
+/**
+ * Returns every flag that a crate needs, apart from those that give the paths of the backend and of
+ * the precompiled `core` library.
+ */
 export function allRustflags(minor: number, settings: ShaderSettings, env: Environment): string[] {
   const own = [...argumentFlags(backendArguments(settings, env)), ...featureFlags(settings)];
   return flagsAround(own, minor, settings, env);
 }
 
-/** Divides `allRustflags` into those for every library, the target features, and those for linking. */
+/**
+ * Divides `allRustflags` into those for every library, the target features, and those for linking.
+ */
 export function splitRustflags(
   minor: number,
   settings: ShaderSettings,
@@ -105,7 +114,10 @@ export function splitRustflags(
   };
 }
 
-/** Every cargo that compiles to SPIR-V gets these variables, so that `core` and the crate are built alike. */
+/**
+ * Every cargo that compiles to SPIR-V gets these variables, so that `core` and the crate are built
+ * alike.
+ */
 export function cargoVariables(
   minor: number,
   rustflags: string[],

@@ -1,9 +1,11 @@
-// Makes cargo's verdict of "fresh" trustworthy. cargo misses some changes, which the table in
-// ../inputs.ts lists. So each folder that cargo compiles in has a record of what its units were
-// compiled from, and a package that differs from the record is cleaned before cargo runs.
+// Keeps cargo from reusing outdated code. cargo misses some changes to a crate's inputs (the files
+// that it is compiled from), as the table in ../inputs.ts shows. So each target folder has a
+// record, `rgpu-inputs.json`, of the inputs of each package compiled there. A package whose inputs
+// differ from the record is cleaned with `cargo clean --package` before cargo builds.
 //
-// The record can only make cargo do more work. A package that it does not vouch for is cleaned, so
-// a record that is missing, damaged, moved or unfinished costs time and nothing else.
+// The record can only make cargo do more work. A local package (a workspace member or path
+// dependency) is cleaned unless the record shows it to be unchanged. So a record that is missing,
+// damaged, moved or unfinished costs time and nothing else.
 import * as v from 'valibot';
 import { readLockfile } from '../../project/lockfile';
 import { type Context, detail } from '../../support/context';
@@ -25,19 +27,27 @@ const MOST_PACKAGES_PER_CLEAN = 300;
 const states = v.record(v.string(), v.nullable(v.string()));
 
 const packageRecord = v.object({
-  /** The states of the package's inputs by path, grouped by how they are compared. */
+  /**
+   * The state of each input, by path, or null if it is unknown. In `content`, a state is a digest
+   * of the file or folder. In `link`, it is only the path that results from resolving symlinks.
+   */
   content: states,
   link: states,
   /**
    * `cargo clean` works on one target and profile at a time. This has a key for each such pair in
-   * which the package's units match its inputs, with the digests of the modules compiled there.
+   * which the package's compiled code matches the recorded inputs. The value holds the digests of
+   * the shader modules that were compiled there, by path.
    */
   trustedIn: v.record(v.string(), v.record(v.string(), v.string())),
 });
 
 const folderRecord = v.object({
   format: v.literal(FORMAT),
-  /** The same units would be taken for fresh in another checkout, or after the folder was copied. */
+  /**
+   * The paths of the target folder and the workspace, and whether cargo uses checksums. If any
+   * differs, the record is not trusted, because cargo could wrongly reuse code from another
+   * checkout or from a copied folder.
+   */
   origin: v.string(),
   /** This is true while cargo runs, and stays true if the build is killed. */
   isCompiling: v.boolean(),
@@ -54,7 +64,9 @@ function variantOf({ settings }: ShaderPlan): string {
   return `${settings.target} ${profileName(settings)}`;
 }
 
-/** One build's use of a folder that cargo compiles in. The caller holds the target folder's lock. */
+/**
+ * One build's use of a folder that cargo compiles in. The caller holds the target folder's lock.
+ */
 export class CargoFolder {
   private readonly origin: string;
   private readonly packages = new Map<string, PackageRecord>();
@@ -90,8 +102,9 @@ export class CargoFolder {
   }
 
   /**
-   * Cleans each package that cargo might wrongly take for fresh, and must precede each run of cargo.
-   * Returns an error if cargo could not clean. Its build is then likely to fail with a better one.
+   * Cleans each package that cargo might wrongly take for fresh, and must precede each run of
+   * cargo. If cleaning fails, the error is returned and not thrown, because the build that follows
+   * is likely to fail with a more helpful message.
    */
   async beforeCargo(
     plan: ShaderPlan,
@@ -102,14 +115,16 @@ export class CargoFolder {
     const { path } = plan.project.lockfile;
     const lockfileBefore = fileStamp(path);
     const failure = await this.cleanStale(plan, command, context);
-    // cargo drops removed packages from the lockfile as it starts, and then refuses to clean them.
+    // As it starts, `cargo clean` drops from the lockfile any package that is not a dependency any
+    // more, and then fails if it was asked to clean that package. So we try again with the new
+    // lockfile.
     const isOutdated = failure !== null && fileStamp(path) !== lockfileBefore;
     return isOutdated ? this.cleanStale(plan, command, context) : failure;
   }
 
   /**
-   * Returns an error if cargo reused a local package that `beforeCargo` could not check. That happens
-   * when cargo adds the package to the lockfile only as it builds.
+   * Returns an error if cargo reused a local package that `beforeCargo` could not check. That
+   * happens when cargo adds the package to the lockfile only as it builds.
    */
   checkReused(units: CargoUnit[]): RgpuError | null {
     const isUnchecked = ({ name, isLocal, isFresh, target }: CargoUnit): boolean =>
@@ -120,14 +135,20 @@ export class CargoFolder {
     return new RgpuError('compile-failed', message, 'run this again');
   }
 
-  /** Records a run of cargo that came to its end. `modules` is null if they could not be read. */
+  /**
+   * Records a run of cargo that came to its end. `modules` are the paths of the shader files that
+   * the run produced, or null if they could not be read.
+   */
   afterCargo(plan: ShaderPlan, { packages }: Inputs, modules: string[] | null): void {
     for (const [name, { sources, scriptInputs, isKnown }] of packages) {
       const record = this.recordOf(name);
-      // With checksums, cargo compares the content of sources itself.
+      // With `-Zchecksum-freshness`, cargo compares the content of sources itself, so only their
+      // symlinks need checking. `close` fills in the states that are null here.
       for (const path of sources) record[plan.usesChecksums ? 'link' : 'content'][path] = null;
       for (const path of scriptInputs) record.content[path] = null;
-      // A package that was not in the record is a downloaded one, which cargo had no reason to miss.
+      // Only a registry or git package can still lack this key, since `beforeCargo` set it for the
+      // local ones. Such a package is new to the record, and what cargo compiled for it is taken as
+      // correct.
       record.trustedIn[variantOf(plan)] ??= {};
       if (!isKnown) this.unknown.add(name);
     }
@@ -188,7 +209,10 @@ export class CargoFolder {
     return record;
   }
 
-  /** A path that is new as an extra input may have changed at any time before. */
+  /**
+   * Whether the record lacks one of the inputs that cargo does not know of, such as a newly given
+   * `--watch-path`. That file may have changed since the package was compiled.
+   */
   private lacksExtraInputs({ content }: PackageRecord): boolean {
     return this.extraInputs.some((path) => !Object.hasOwn(content, path));
   }

@@ -1,6 +1,8 @@
-// Lets a workspace member skip cargo when nothing has changed since its last build. Each run of cargo
-// reads the whole workspace, so running it once per member is quadratic in the number of members.
-// Anything missing, unreadable or unfamiliar means that cargo runs.
+// Lets a workspace member skip cargo when nothing has changed since its last build. Each run of
+// cargo reads the whole workspace, so running it once per member is quadratic in the number of
+// members. After a build, a JSON record stores digests of its inputs (the files that it depends on)
+// and of the files that the backend (Rust-GPU's codegen library) wrote. If the record is missing,
+// unreadable or in another format, cargo runs.
 import * as v from 'valibot';
 import type { Core } from '../../cache/core';
 import type { Context } from '../../support/context';
@@ -21,7 +23,10 @@ const lastBuildRecord = v.object({
   signature: v.string(),
   projectFiles: texts,
   packages: v.record(v.string(), v.object({ sources: texts, variables: texts })),
-  /** The state of each input, and the digest of each file that the backend wrote, by path. */
+  /**
+   * `states` has a digest of each input, and `modules` of each file that the backend wrote, by
+   * path.
+   */
   states: v.record(v.string(), v.string()),
   modules: v.record(v.string(), v.string()),
   resultFile: v.string(),
@@ -30,7 +35,7 @@ const lastBuildRecord = v.object({
 
 export interface LastBuild {
   inputs: Inputs;
-  /** The path of the backend's `NAME.spv.json`. */
+  /** The path of `NAME.spv.json`, in which the backend lists the compiled shader modules. */
   resultFile: string;
   /** The compiler's warnings, line by line, which cargo would repeat for a fresh crate. */
   warnings: string[];
@@ -41,9 +46,9 @@ function recordPath({ targetFolder, shader }: ShaderPlan): string {
 }
 
 /**
- * Returns a digest of all that a build depends on apart from its list of inputs, or null if this
- * build may not be skipped. `workspaceState` covers every manifest, since a change to any of them
- * can make cargo rewrite the lockfile.
+ * Returns the build's signature: a digest of all that it depends on apart from its input files. It
+ * returns null if this build may not be skipped. `workspaceState` holds digests of every Cargo.toml
+ * in the workspace, since a change to any of them can make cargo rewrite the lockfile.
  */
 export function buildSignature(
   plan: ShaderPlan,
@@ -60,12 +65,18 @@ export function buildSignature(
   return sha256Of(JSON.stringify([asked, tools, places, workspaceState]));
 }
 
-/** The signature has the backend's digest, so the dylib need not be read again. */
+/**
+ * Returns the inputs to hash. The backend's large library file is left out, because
+ * `buildSignature` already includes its digest.
+ */
 function pathsToCompare(inputs: Inputs, { backend }: ShaderPlan): string[] {
   return inputPaths(inputs).filter((path) => path !== backend.entry.path);
 }
 
-/** Returns null unless the last build had this signature, these inputs' contents and these modules. */
+/**
+ * Returns the package's last build if it had the same signature, and neither its inputs nor the
+ * files that the backend wrote have changed since. Otherwise it returns null.
+ */
 export function recallBuild(
   plan: ShaderPlan,
   signature: string,
@@ -84,7 +95,11 @@ export function recallBuild(
   return isUnchanged ? { inputs, resultFile: last.resultFile, warnings: last.warnings } : null;
 }
 
-/** `modules` are the files of cargo's folder that the outputs are made from. */
+/**
+ * Writes the record of a successful build, or deletes the old record if the next build must run
+ * cargo anyway. `modules` are the paths of the files that the backend wrote into cargo's target
+ * folder: the compiled shaders and `NAME.spv.json`.
+ */
 export async function recordBuild(
   plan: ShaderPlan,
   signature: string,

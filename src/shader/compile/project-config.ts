@@ -1,6 +1,7 @@
-// `[unstable] build-std` in a project's cargo config would compile `core` again, and no flag or
-// variable turns that off. So cargo is started outside the project, where it finds no config files,
-// and is given copies of them without that key.
+// Shaders are compiled against a precompiled `core` library from our cache. `[unstable] build-std`
+// in a project's cargo config would make cargo compile `core` again, and no flag or variable turns
+// that off. So for such a project, cargo is started in another folder, where it does not find the
+// project's config files, and is given copies of them without that key.
 import { resolve } from 'node:path';
 import { stringify } from 'smol-toml';
 import { type ConfigFile, cargoConfigsAt } from '../../project/cargo-config';
@@ -35,14 +36,18 @@ function withAbsolutePaths(table: Table, dir: string): Table {
 
 function copyOf({ toml, dir }: ConfigFile): string {
   const copy = withAbsolutePaths(toml, dir);
-  // Included files get copies of their own, and a `build-dir` from `--config` would overrule our variable.
+  // `include` is dropped because each included file gets a copy of its own. `build-dir` is dropped
+  // because, given with `--config`, it would overrule the CARGO_BUILD_BUILD_DIR that we set.
   delete copy.include;
   delete tableAt(copy, 'build')['build-dir'];
   delete tableAt(copy, 'unstable')['build-std'];
   return stringify(copy);
 }
 
-/** Returns the folder and arguments with which cargo obeys all of the project's config but `build-std`. */
+/**
+ * Returns the folder and arguments with which cargo obeys all of the project's config but
+ * `build-std`.
+ */
 export async function withoutBuildStd(
   { shader, targetFolder }: ShaderPlan,
   context: Context,

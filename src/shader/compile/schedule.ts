@@ -1,6 +1,7 @@
-// Compiles the packages that share a backend. Each gets a run of cargo to itself, since cargo would
-// unify the features of packages that it builds together. A folder admits one cargo at a time, so
-// parallel runs go in lanes: each lane is a folder, seeded with the first run's dependencies.
+// Compiles the shader packages that share a backend (Rust-GPU's codegen library). Each gets a run
+// of cargo to itself, since cargo would unify the features of packages that it builds together. A
+// target folder admits one cargo at a time, so parallel runs go in lanes: each lane is a separate
+// target folder, which starts with a copy of the dependencies that the first run compiled.
 import { stripVTControlCharacters } from 'node:util';
 import { shareBackend } from '../../backend/share';
 import type { Core } from '../../cache/core';
@@ -30,11 +31,17 @@ interface CargoRun {
   core: Core | null;
   lane: number;
   folder: CargoFolder;
-  /** The build is recorded under this signature, or not at all with null. */
+  /**
+   * A digest of the build's settings and environment. It is stored with the result, so that an
+   * identical later build can skip cargo. With null, the result is not stored.
+   */
   signature: string | null;
 }
 
-/** Returns null unless every file that decides the workspace's dependencies can be read. */
+/**
+ * Returns the digests of the Cargo.toml files, config files and lockfile that decide the
+ * workspace's dependencies, as one text. It returns null if one of them cannot be read.
+ */
 function workspaceStateOf({ selection }: ShaderPlan, contents: FileContents): string | null {
   const files = resolutionFiles(selection.members.selection);
   const states = files.map((path) => contents.stateOf(path, 'content'));
@@ -61,7 +68,10 @@ async function recall(
   };
 }
 
-/** With `jobs`, the run is one of several at once, so its output is held back until it ends. */
+/**
+ * Runs cargo for one package. `jobs` is given when several cargos run at once. It limits this one's
+ * parallel jobs, and the output is then held back until the end so that runs do not interleave.
+ */
 async function runCargo(
   { plan, core, folder, signature }: CargoRun,
   jobs: number | undefined,
@@ -89,7 +99,11 @@ async function runCargo(
   return compiled;
 }
 
-/** Local crates are left out, since only the first lane's record says what they were compiled from. */
+/**
+ * Copies the dependencies that the `first` run compiled into the lanes of the `others`. Crates that
+ * depend on the user's files are left out, because only the first run's lane tracks those files, so
+ * another lane could not tell when its copy is outdated.
+ */
 async function seedLanes(
   first: CargoRun,
   { units, inputs }: CompiledShader,
@@ -126,7 +140,8 @@ async function runInLanes(
     for (const run of queue)
       if (!context.signal?.aborted) results.push(await runCargo(run, share, contents, context));
   };
-  // No cargo may outlive the locks, so a failure in one lane waits for the others.
+  // The locks on the target folders are released once this function ends. So a failure in one lane
+  // is thrown only after the cargos of all other lanes have exited.
   for (const ended of await Promise.allSettled(queues.map(work)))
     if (ended.status === 'rejected') throw ended.reason;
   throwIfCancelled(context);
@@ -146,7 +161,8 @@ async function compileLocked(
   );
   const jobs = jobLimit(first.project.workspaceRoot, context);
   const lanes = Math.min(jobs, packages.length, MOST_LANES);
-  // Skipping cargo would save a single crate only a tenth of a second.
+  // A null here makes cargo run even if nothing has changed. That is chosen for a single package,
+  // where skipping cargo would save only a tenth of a second.
   const workspaceState = packages.length > 1 ? workspaceStateOf(first, contents) : null;
 
   const results: CompiledShader[] = [];
@@ -171,7 +187,11 @@ async function compileLocked(
   return results;
 }
 
-/** cargo's own lock ends before we have read the modules, which another build could then overwrite. */
+/**
+ * Runs `work` while holding a lock of our own on each target folder. cargo's lock is not enough: it
+ * ends when cargo exits, and another build could then overwrite the compiled shaders before we have
+ * read them.
+ */
 async function withTargetFolders<T>(
   [folder, ...others]: string[],
   context: Context,
@@ -188,8 +208,8 @@ async function withTargetFolders<T>(
 }
 
 /**
- * Returns one result for each plan, in any order. The plans share a backend, and `packages` lists all
- * selected packages of that backend, including those that have no plan this time.
+ * Returns one result for each plan, in any order. The plans share a backend, and `packages` lists
+ * all selected packages of that backend, including those that have no plan this time.
  */
 export async function compileShaders(
   plans: ShaderPlan[],
@@ -207,7 +227,8 @@ export async function compileShaders(
     }
   }
   const [first] = cores.keys();
-  // `--push` comes after the cores, so that the registry gets them with the backend.
+  // With `--push`, this uploads the backend to a registry. It comes after Rust's `core` library has
+  // been compiled for each package above, so that the upload includes those libraries.
   if (first) await shareBackend(first.backend.entry, first.request, context);
   const folders = [...new Set([...cores.keys()].map(({ targetFolder }) => targetFolder))].sort();
   const compiled = await withTargetFolders(folders, context, () =>

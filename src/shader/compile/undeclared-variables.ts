@@ -1,6 +1,7 @@
-// A build script or macro can read any environment variable without telling cargo. The dependency
-// cache must not carry such a value into another project, so a set with one of those is restored only
-// under the very environment that compiled it.
+// A build script or procedural macro can read any environment variable without telling cargo. Our
+// cache of compiled dependencies is shared between projects, and must not carry such a value from
+// one into another. So cached dependencies that include such a script or macro are reused only
+// under the same environment variables that they were compiled with.
 import { cargoConfigsAt } from '../../project/cargo-config';
 import { tableAt } from '../../project/toml';
 import type { Context } from '../../support/context';
@@ -17,7 +18,10 @@ const REVIEWED_PACKAGES = new Set([
   ...['libm', 'num-traits', 'proc-macro2', 'quote', 'bytemuck_derive'],
   ...['serde', 'serde_core', 'serde_derive'],
 ]);
-/** The same holds for Rust-GPU's own packages, which most projects take from git. */
+/**
+ * The scripts and macros of Rust-GPU's own packages read no undeclared variable either. They are
+ * listed apart because they are trusted from any source, since most projects take them from git.
+ */
 const RUST_GPU_PACKAGES = new Set(['spirv-std', 'spirv-std-macros']);
 
 /** A shell changes these as it moves between folders, and no build has a use for them. */
@@ -29,13 +33,16 @@ export function mayReadEnvironment({ name, target, isFromCratesIo }: CargoUnit):
   return !RUST_GPU_PACKAGES.has(name) && !(isFromCratesIo && REVIEWED_PACKAGES.has(name));
 }
 
-/** Returns a digest of the variables that cargo passes on: its own, and the `[env]` of its config. */
+/**
+ * Returns a digest of the variables that build scripts and macros inherit from cargo: the
+ * environment that we start cargo with, and the `[env]` tables of its config files.
+ */
 export function environmentDigest({ shader }: ShaderPlan, context: Context): string {
   const variables = Object.entries(cleanEnvironment(context))
     .filter(([name]) => !SET_BY_SHELL.has(name))
     .sort(([a], [b]) => (a < b ? -1 : 1));
   const configured = cargoConfigsAt(shader.dir, context).flatMap(({ dir, toml }) =>
-    // A value may be a path that is relative to the config file's folder.
+    // The config file's folder is hashed too, since a value may be a path relative to that folder.
     'env' in toml ? [[dir, tableAt(toml, 'env')]] : [],
   );
   return sha256Of(JSON.stringify([variables, configured]));

@@ -1,6 +1,7 @@
 // A unit is one thing that cargo compiled or ran: a library, a macro, a build script or its run.
-// This finds a unit's files in cargo's folder, and copies them to another. cargo still checks each
-// copy's fingerprint, and compiles again what does not fit, so a wrong guess here only costs time.
+// This file finds a unit's files in one cargo target folder, and copies them to another. cargo
+// still checks each copy's fingerprint, and recompiles what does not fit, so copying the wrong
+// files only costs time.
 import { constants, readdirSync } from 'node:fs';
 import { copyFile, utimes } from 'node:fs/promises';
 import { dirname, join, relative, sep } from 'node:path';
@@ -9,10 +10,16 @@ import { isFolder, isInside, listFolder, statOf } from '../../support/read';
 import { makeFolder, renamePatiently, sweepTemporaries, withScratch } from '../../support/write';
 import type { CargoUnit } from '../../toolchain/cargo-output';
 
-/** cargo names all of a unit's files, or their folders, with one hash. */
+/**
+ * cargo puts the same hash of 16 hex digits into the names of all of a unit's files, or of the
+ * folders that hold them.
+ */
 const UNIT_HASH = /(?:^|-)([0-9a-f]{16})(?:\.|$)/;
 
-/** Returns the unit's profile folder, such as `release`, and its hash. A final artifact has no hash. */
+/**
+ * Returns the unit's profile folder, such as `release`, and its hash. It returns null if the path
+ * of the unit's file has no hash, as for the final artifact of a build.
+ */
 function placeOf({ files: [file] }: CargoUnit, folder: string): [string, string] | null {
   if (file === undefined || !isInside(file, folder)) return null;
   const parts = relative(folder, file).split(sep);
@@ -21,7 +28,10 @@ function placeOf({ files: [file] }: CargoUnit, folder: string): [string, string]
   return below > 0 && hash ? [parts.slice(0, below).join('/'), hash] : null;
 }
 
-/** Two builds that used the same units get the same list of names. */
+/**
+ * Names each unit by its profile folder and hash. The list is sorted, so two builds that used the
+ * same units get the same list.
+ */
 export function unitNames(units: CargoUnit[], folder: string): string[] {
   return units.flatMap((unit) => placeOf(unit, folder)?.join('/') ?? []).sort();
 }
@@ -31,7 +41,10 @@ function filesAt(folder: string, item: string): string[] {
   return readdirSync(join(folder, item)).flatMap((name) => filesAt(folder, `${item}/${name}`));
 }
 
-/** Maps each hash to the files and folders that have it. Newer cargos use `build/PACKAGE/HASH`. */
+/**
+ * Maps each unit hash in a profile folder to the files and folders that are named with it. Newer
+ * cargos use `build/PACKAGE/HASH`, so `build` is searched one level deeper.
+ */
 function indexItems(folder: string, profile: string): Map<string, string[]> {
   const items = new Map<string, string[]>();
   const index = (parent: string, descends: boolean): void => {
@@ -69,7 +82,10 @@ export async function copyFiles(files: string[], from: string, to: string): Prom
 interface UnitFiles {
   folder: string;
   files: string[];
-  /** A set from the cache has digests, against which its copies are checked. Its file times mean nothing. */
+  /**
+   * The digest of each file, if the files come from our cache of compiled dependencies. The copies
+   * are then checked against these digests, and the originals' modification times are ignored.
+   */
   digests?: Record<string, Digest>;
 }
 
@@ -80,7 +96,10 @@ async function matchesOriginal(path: string, file: string, from: UnitFiles): Pro
   );
 }
 
-/** Copies the files that `folder` lacks. It copies none if `folder` has other versions of the rest. */
+/**
+ * Copies those files of `from` that `folder` lacks. If `folder` already has one of the files with
+ * different content, nothing is copied, so that the results of two compilations are not mixed.
+ */
 export async function copyUnits(
   from: UnitFiles,
   folder: string,
@@ -94,7 +113,8 @@ export async function copyUnits(
   await sweepTemporaries(folder);
   return withScratch(folder, async (stage) => {
     await copyFiles([...lacking], from.folder, stage);
-    // All cached files get the same time, since cargo compiles a crate again if its dependency is newer.
+    // All cached files get the same time, since cargo compiles a crate again if its dependency is
+    // newer.
     const now = Math.floor(Date.now() / 1000);
     for (const file of lacking) {
       if (from.digests && !(await matchesOriginal(join(stage, file), file, from))) return 'damaged';

@@ -1,4 +1,7 @@
-// `core` is built outside the project, and its dependencies may be among the project's vendored crates.
+// We compile Rust's `core` library in a folder outside the project, where cargo does not see the
+// project's config. But a project that uses `cargo vendor` may have the standard library's
+// dependencies only among its vendored crates. This file passes the project's source replacements
+// on to that cargo.
 import { join, resolve } from 'node:path';
 import type { Backend } from '../../backend/find';
 import { minorOf } from '../../model/compiler';
@@ -18,7 +21,10 @@ export interface ProjectSources {
   folder: string | null;
 }
 
-/** Collects the `[source]` tables of the project's own config files, which cargo misses in another folder. */
+/**
+ * Turns the `[source]` tables of the project's config files into `--config` arguments. Config files
+ * that cargo reads from any folder, such as the one in CARGO_HOME, are skipped.
+ */
 export function projectSources({ project, toolchain }: Backend, context: Context): ProjectSources {
   const dir = project?.packages[0]?.dir;
   const everywhere = cargoConfigsAt(resolve(context.home, '/'), context).map(({ path }) => path);
@@ -51,7 +57,8 @@ export function notVendored(folder: string, backend: Backend, context: Context):
   const { project, toolchain } = backend;
   const crate = project?.packages[0]?.dir ?? context.cwd;
   const library = join(toolchain.sysroot, 'lib', 'rustlib', 'src', 'rust', 'library', 'Cargo.toml');
-  // Only the pinned cargo reads the standard library's manifests.
+  // The standard library's Cargo.toml files use unstable features, so the suggested command goes
+  // through `rgpu-toolchain exec`, which runs the cargo of the nightly that they belong to.
   const command = runThis([
     ...['rgpu-toolchain', 'exec', shown(crate, context), '--', 'cargo', 'vendor'],
     ...['--manifest-path', shown(join(crate, 'Cargo.toml'), context)],

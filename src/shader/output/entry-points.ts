@@ -11,13 +11,17 @@ function refuseDuplicates({ stem, isMultimodule, modules, files: [module] }: Com
   if (module === undefined) return;
   // With --multimodule, the modules are in a folder `CRATE.spvs` among rustc's other files.
   const folder = isMultimodule ? dirname(dirname(module)) : dirname(module);
-  // The crate's object lacks the entry points of its dependencies, so the modules are checked too.
+  // The crate's object file is checked first. It lacks the entry points that dependencies declare,
+  // so the linked SPIR-V modules are checked too.
   const linked = modules.flatMap((it) => it.entryPoints);
   const found = duplicatesInObject(folder, stem) ?? duplicatesAmong(linked);
   if (found) throw diagnosed(found.diagnosis, found.message, found.hint);
 }
 
-/** The caller holds the lock on cargo's target folder, because this reads rustc's files there. */
+/**
+ * Throws if the crate gave no module or has duplicate entry points. The caller must hold the lock
+ * on cargo's target folder, because this reads the object files that rustc left there.
+ */
 export function checkEntryPoints(
   compilation: Compilation,
   shader: ShaderPackage,
@@ -26,7 +30,8 @@ export function checkEntryPoints(
   const { modules } = compilation;
   const { diagnosis, message, hint } = withoutEntryPoints(shader.name);
   if (modules.length === 0) throw diagnosed(diagnosis, message, hint);
-  // The backend accepts a single module without entry points only as a library for linking.
+  // Rust-GPU writes a module without entry points only when it is meant as a library for later
+  // linking. That may be intended, so it gets a warning and not an error.
   if (modules.every((it) => it.entryPoints.length === 0)) warn(context, `${message}; ${hint}`);
   refuseDuplicates(compilation);
 }

@@ -1,6 +1,6 @@
-// Reads and writes `manifest.json`. In cargo-gpu's format, it has a row for each entry point, with
-// the path of its module relative to its crate. Several crates may share a manifest, so a build
-// keeps the rows of the others.
+// Reads and writes the shader manifest, `manifest.json`, in cargo-gpu's format. It is a JSON array
+// with a row (an object) for each entry point, which gives the path of the compiled module relative
+// to its crate. Several crates may share a manifest, so a build keeps the rows of the others.
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import * as v from 'valibot';
 import {
@@ -16,7 +16,7 @@ import type { Compilation } from './modules';
 import { compareBytes } from './record';
 
 const MAX_MANIFEST_BYTES = 64e6;
-/** The search for other crates starts at most this many folders above a crate. */
+/** `isOnlyCrateWithPath` searches for other crates from at most this many folders above a crate. */
 const MAX_SEARCH_DEPTH = 2;
 
 /** Unknown fields are kept, because the row may be another tool's. */
@@ -30,7 +30,10 @@ function manifestText(path: string): string | null {
     : null;
 }
 
-/** An empty file counts as a manifest, and so does one with a merge conflict in it. */
+/**
+ * Whether the file looks like a shader manifest, and so may be overwritten. An empty file counts as
+ * one, and so does a manifest with git's conflict markers in it.
+ */
 export function isManifest(path: string): boolean {
   const text = manifestText(path);
   return text !== null && (/^(\[\s*\])?$/.test(text) || /^(\[|<{7})[^]*"source_path"/.test(text));
@@ -41,12 +44,15 @@ export function readRows(manifest: string): ManifestRow[] {
   return rows.filter((row) => v.is(ManifestRow, row));
 }
 
-/** The name of the module that a row points to. */
+/** The file name of the module that a row points to. */
 export function fileOf(row: ManifestRow): string {
   return basename(row.source_path);
 }
 
-/** The `source_path` of the module `path`. A module that is a symlink is named, not its target. */
+/**
+ * Returns the `source_path` for the module at `path`. If the module is a symlink, the result names
+ * the link and not its target.
+ */
 export function sourcePath(crateDir: string, path: string): string {
   const module = join(realPath(dirname(path)), basename(path));
   return relative(realPath(crateDir), module).replaceAll('\\', '/');
@@ -66,8 +72,9 @@ function mayBeLibrary(dir: string): boolean {
 }
 
 /**
- * Whether the relative `path` leads to its module only from `crateDir`. From `shaders/sky`, the path
- * `../../out/main.spv` fails this test if there is also a library in `shaders/sea`.
+ * Whether `crateDir` is the only library crate from which the relative `path` leads to the same
+ * module. For the crate `shaders/sky` and the path `../../out/main.spv`, the answer is false if
+ * there is also a library in `shaders/sea`.
  */
 function isOnlyCrateWithPath(crateDir: string, path: string): boolean {
   const depth = path.split('/').filter((part) => part === '..').length;
@@ -79,9 +86,9 @@ function isOnlyCrateWithPath(crateDir: string, path: string): boolean {
 }
 
 /**
- * Whether an earlier build of the crate in `crateDir` wrote `row`, one of the manifest's `rows`.
- * This is for a module that the folder's record does not name, such as one of cargo-gpu's. A row
- * does not say whose it is, so when in doubt it counts as another crate's and stays.
+ * Guesses whether an earlier build of the crate in `crateDir` wrote `row`, one of the manifest's
+ * `rows`. The output folder's `.rgpu-outputs` file normally tells, but it does not name modules
+ * that another tool such as cargo-gpu wrote. When in doubt, the row counts as another crate's.
  */
 export function looksLikeOwnRow(
   row: ManifestRow,
@@ -92,9 +99,11 @@ export function looksLikeOwnRow(
   const isCrateModule = (it: ManifestRow): boolean =>
     [`${stem}.spv`, `${stem}.wgsl`].includes(fileOf(it));
   if (isCrateModule(row)) return true;
-  // With --multimodule a file is named after its entry point. Any other is another crate's module.
+  // With --multimodule, a module is named after its entry point. A module that is named after
+  // neither this crate nor the row's entry point belongs to another crate.
   if (!fileOf(row).startsWith(`${row.entry_point.replaceAll('::', '-')}.`)) return false;
-  // The crate's last build wrote a single module, so the split modules are not from it.
+  // If a row points to a module named after this crate, the crate was last built without
+  // --multimodule. Modules named after entry points then come from another crate.
   if (rows.some(isCrateModule)) return false;
   if (row.source_path !== sourcePath(crateDir, join(folder, fileOf(row)))) return false;
   return (

@@ -1,6 +1,6 @@
-// Reads the modules that the backend left in cargo's target folder. The backend's `NAME.spv.json`
-// does not say enough: it lists only one module for entry points that share a name, and a file
-// that it calls `.spv` may hold WGSL.
+// Reads the compiled shader modules that the backend (Rust-GPU's codegen library) left in cargo's
+// target folder. The backend lists them in `NAME.spv.json`, but that file does not say enough: it
+// lists only one module for entry points that share a name, and a `.spv` file in it may hold WGSL.
 import { readFileSync } from 'node:fs';
 import { dirname, join, parse } from 'node:path';
 import * as v from 'valibot';
@@ -32,10 +32,14 @@ export interface Compilation {
   files: string[];
 }
 
-/** `NAME.spv.json`. With --multimodule, `module` maps each entry point's name to a file. */
+/**
+ * The content of `NAME.spv.json`. With --multimodule, `module` maps each entry point's name to a
+ * file.
+ */
 const BackendResult = v.union([
   v.object({ entry_points: v.array(v.string()), module: v.string() }),
-  // v.record would drop an entry point named `constructor` or `prototype`.
+  // This is a custom check because `v.record` would drop an entry point named `constructor` or
+  // `prototype`.
   v.object({ module: v.custom<Record<string, string>>(isMapOfStrings) }),
 ]);
 
@@ -43,7 +47,10 @@ function isMapOfStrings(value: unknown): boolean {
   return isRecord(value) && Object.values(value).every((it) => typeof it === 'string');
 }
 
-/** When a file name is taken, the backend adds the entry point's index in the crate to it. */
+/**
+ * When two entry points would get the same file name, the backend adds the later one's index in the
+ * crate, as in `main.3.spv`, and `.next` may follow the index. This matches that suffix, or none.
+ */
 const CLASH_SUFFIX = /^(\.\d+(\.next)*)?$/;
 
 function unreadable(path: string, problem: string): RgpuError {
@@ -59,7 +66,10 @@ function readBytes(path: string): Buffer {
   return readFileSync(path);
 }
 
-/** Rust-GPU 0.10 writes WGSL beside the SPIR-V module. Later releases write it in its place. */
+/**
+ * Reads one module. For the WGSL target (`hasWgsl`), Rust-GPU 0.10 writes a `.wgsl` file beside the
+ * SPIR-V file, while later releases write the WGSL into the file at `path` itself.
+ */
 function readCode(path: string, hasWgsl: boolean): Pick<Module, 'spirv' | 'wgsl' | 'files'> {
   const bytes = readBytes(path);
   if (!isSpirv(bytes)) {
@@ -84,7 +94,8 @@ async function readModule(
   const inSpirv = spirv && reflectSpirv(spirv);
   if (spirv && !inSpirv) throw unreadable(path, 'is damaged');
   const entryPoints = names.map((name, index) => {
-    // Each match is taken out of the list, because entry points of different stages may share a name.
+    // Each match is taken out of the list, because entry points of different stages may share a
+    // name.
     const position = inSpirv?.findIndex((it) => it.name === name) ?? -1;
     const own = position < 0 ? undefined : inSpirv?.splice(position, 1)[0];
     const translated = inWgsl?.[index];
@@ -96,7 +107,9 @@ async function readModule(
   return { stem, spirv, wgsl, entryPoints, files };
 }
 
-/** Finds out which of the entry points `names` is in `path`, a module that the backend did not list. */
+/**
+ * Finds out which of the entry points `names` is in `path`, a module that the backend did not list.
+ */
 async function nameIn(path: string, names: string[]): Promise<string> {
   const bytes = readBytes(path);
   if (isSpirv(bytes)) return reflectSpirv(bytes)?.[0]?.name ?? names[0] ?? '';
@@ -105,8 +118,8 @@ async function nameIn(path: string, names: string[]): Promise<string> {
 }
 
 /**
- * When several entry points want the file name `first`, returns the files that they got, in the
- * crate's order. `listed` are those of the files that `NAME.spv.json` names.
+ * When several entry points would all be written to `first`, such as `main.spv`, returns the files
+ * that they got instead, in the crate's order. `listed` are those that `NAME.spv.json` names.
  *
  * The backend never clears its folder, so files of earlier builds must be told apart. It writes
  * files in the order of their names, and lists the last for each entry point name. A file is
@@ -127,7 +140,11 @@ function filesClashingWith(first: string, listed: string[]): string[] {
   return [...new Set([first, ...unlisted, ...listed])].sort((a, b) => indexOf(a) - indexOf(b));
 }
 
-/** Adds the stage to the stems of modules that share one. The backend's own indexes shift with edits. */
+/**
+ * Makes the stems of `modules`, which all have the same one, unique by adding the shader stage, as
+ * in `main.vertex`. The numbers that the backend adds are not used, because they change when the
+ * source is edited.
+ */
 function nameByStage(modules: Module[]): Module[] {
   if (modules.length === 1) return modules;
   const nameOf = (it: Module): string => it.entryPoints[0]?.name ?? '';
@@ -162,7 +179,8 @@ async function readSplitModules(
   refuseSharedFiles(pathsByName);
   const owners = new Map(pathsByName.map(([name, path]) => [join(path), name]));
   const byWantedFile = groupBy(owners, ([path, name]) => {
-    // The stem has as many dots as the entry point's name. A further dot starts the backend's index.
+    // This recovers the file name that the entry point would have had without a clash: `main.spv`
+    // from `main.3.spv`. Dots that are part of the entry point's own name are kept.
     const { name: taken, ext } = parse(path);
     const stem = taken.split('.', name.split('.').length).join('.');
     return join(dirname(path), stem + ext);
@@ -182,7 +200,9 @@ async function readSplitModules(
   return all;
 }
 
-/** Reads a crate's modules. `resultPath` is the backend's `NAME.spv.json`, if cargo reported one. */
+/**
+ * Reads a crate's modules. `resultPath` is the backend's `NAME.spv.json`, if cargo reported one.
+ */
 export async function readCompilation(
   resultPath: string | null,
   crate: string,

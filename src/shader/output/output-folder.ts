@@ -1,5 +1,7 @@
-// Puts one build's files into a folder that other crates and the user may write to as well. The
-// folder's record (record.ts) tells which of its modules we may replace or remove.
+// Puts one build's files into an output folder that other crates and the user may write to as well.
+// A module is a compiled shader file, and the manifest is the JSON file that lists the entry
+// points. The folder's record (`.rgpu-outputs`, see record.ts) says which crate wrote each module,
+// and so which modules a build may replace or remove.
 import { lstatSync, readFileSync, readlinkSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { lockPath } from '../../cache/layout';
@@ -22,12 +24,18 @@ import {
   withFiles,
 } from './record';
 
-/** What follows a module's name in the name of a file that was set aside. */
+/**
+ * The suffix, such as `.bak` or `.2.bak`, of the backup that is made before a module replaces a
+ * file that no build is known to have written.
+ */
 export const SET_ASIDE_SUFFIX = /(\.\d+)?\.bak$/;
 /** Linux gives up on a chain of symlinks at this length. */
 const MAX_LINKS = 40;
 
-/** Who wrote a module. It is `unknown` if the record does not name it, and `nobody` if it is gone. */
+/**
+ * Who wrote a module. It is `unknown` if the record does not name the module, and `nobody` if the
+ * module's file does not exist.
+ */
 export type ModuleOwner = 'this crate' | 'another crate' | 'unknown' | 'nobody';
 
 export interface OutputFiles {
@@ -35,24 +43,36 @@ export interface OutputFiles {
   owner: OutputOwner;
   /** The content of each module, by file name. */
   modules: Map<string, Buffer>;
-  /** The names of further modules that came from a build, such as those in the manifest. */
+  /**
+   * Returns the names of files that are known to come from a build even if the record does not name
+   * them, such as the modules that the manifest lists.
+   */
   generatedNames: () => string[];
-  /** The content of the files that describe the modules, by path: the bindings, then the manifest. */
+  /**
+   * Returns the content, by path, of the files that describe the modules: first the generated Rust
+   * file (the bindings), then the manifest.
+   */
   listings: (ownerOf: (name: string) => ModuleOwner) => Map<string, Buffer>;
 }
 
 interface Changes {
-  /** Files that no build made and that a module is about to replace. */
+  /** Files that a module is about to replace and that no build is known to have written. */
   foreignFiles: string[];
-  /** The content of each file that differs, by path, in the order of writing. */
+  /** The path and new content of each file that is missing or outdated, in the order of writing. */
   writes: [string, Buffer][];
   /** The modules that the crate wrote earlier and no longer makes. */
   removals: string[];
-  /** The record's content while the files are being changed. */
+  /**
+   * The content of `.rgpu-outputs` while the modules are being written. It names both the old
+   * modules and the new ones.
+   */
   interimRecord: Buffer;
-  /** The record's content afterwards. */
+  /** The content of `.rgpu-outputs` once all files have been written and removed. */
   record: Buffer;
-  /** The `Cargo.toml` of another checkout whose modules are replaced. */
+  /**
+   * If this build replaces modules that another checkout of the same crate seems to have written,
+   * this is the path of that checkout's `Cargo.toml`.
+   */
   otherCheckout: string | null;
 }
 
@@ -62,7 +82,10 @@ function isLink(path: string): boolean {
     : false;
 }
 
-/** The file that a write to `path` must replace, so that a symlink stays. It need not exist yet. */
+/**
+ * Follows symlinks from `path` to the file that a write must replace, so that the links themselves
+ * are kept. That file need not exist yet.
+ */
 function linkTarget(path: string): string {
   let target = path;
   for (let count = 0; count < MAX_LINKS; count++) {
@@ -77,7 +100,10 @@ function hasContent(path: string, content: Buffer): boolean {
   return isFile(path) && readFileSync(path).equals(content);
 }
 
-/** Refuses outputs that cannot each be written as a file of their own. */
+/**
+ * Throws if one of `paths` is taken by something other than a regular file, or if two of them lead
+ * to the same file through a symlink.
+ */
 function checkTargets(paths: string[]): void {
   const pathByTarget = new Map<string, string>();
   for (const path of paths) {
@@ -133,7 +159,10 @@ function refuseClash(folder: string, build: RecordedBuild, others: RecordedBuild
   }
 }
 
-/** Whether two names lead to one file. A disk that ignores case has one file for both spellings. */
+/**
+ * Whether two names in `folder` mean the same file. Names that differ only in case do so on a file
+ * system that ignores case.
+ */
 function isSameFile(folder: string, a: string, b: string): boolean {
   if (a.toLowerCase() !== b.toLowerCase()) return false;
   return a === b || fileStamp(join(folder, a)) === fileStamp(join(folder, b));
@@ -156,7 +185,9 @@ function foreignNames(
   return unrecorded.filter((name) => !generated.some((it) => isSameFile(folder, it, name)));
 }
 
-/** Works out what must change in the folder, and throws if something is refused. It writes nothing. */
+/**
+ * Works out what must change in the folder, and throws if something is refused. It writes nothing.
+ */
 function planChanges(outputs: OutputFiles, home: string): Changes {
   const { folder, modules } = outputs;
   const realFolder = realPath(folder);
@@ -168,7 +199,9 @@ function planChanges(outputs: OutputFiles, home: string): Changes {
   const checkouts = recorded.filter((it) => mayBeOtherCheckout(it, build));
   const ofThisCrate = recorded.filter((it) => isSameCrate(it, build) || checkouts.includes(it));
   const ofOtherCrates = recorded.filter((it) => !ofThisCrate.includes(it));
-  // Another checkout's modules are not removed, since it may be another project's crate after all.
+  // Only this crate's earlier build with the same target and manifest name is replaced. What seems
+  // to be another checkout of the crate may be an unrelated crate of the same name, so its modules
+  // are never removed.
   const replaced = recorded.filter((it) => isSameCrate(it, build) && it.variant === build.variant);
   const kept = recorded.filter((it) => !replaced.includes(it));
   refuseClash(folder, build, ofOtherCrates);
@@ -195,7 +228,8 @@ function planChanges(outputs: OutputFiles, home: string): Changes {
         !isNamedBy(kept, name) &&
         // We make no symlinks, so a module that is one belongs to the user.
         !isLink(inFolder(name)) &&
-        // A new module may be a symlink to this file.
+        // The path of a module that this build writes may be a symlink to this file, which must
+        // then stay.
         !linkTargets.has(join(realFolder, name)) &&
         isUnchanged(folder, earlier, name),
     ),
@@ -223,7 +257,10 @@ async function writeThrough(path: string, content: Buffer): Promise<void> {
   await writeAtomically(linkTarget(path), content);
 }
 
-/** Copies `path` to a `.bak` file. A rename would leave a running program without the module. */
+/**
+ * Backs up `path` by copying it to a `.bak` file. It is not renamed, because a running program
+ * would then find the module missing for a moment.
+ */
 async function setAside(path: string, context: Context): Promise<void> {
   const content = readFileSync(path);
   const isUsable = (it: string): boolean => !isLink(it) && (!statOf(it) || hasContent(it, content));
@@ -234,13 +271,19 @@ async function setAside(path: string, context: Context): Promise<void> {
   warn(context, `replacing ${path}, which no shader build is known to have written; ${kept}`);
 }
 
-/** The lock is in the cache, and a build must not fail because the cache is read-only or full. */
+/**
+ * Lets a build go on without locking the output folder if the lock cannot be created. The lock
+ * lives in our cache folder, and a read-only or full cache must not fail the build.
+ */
 function unlessCacheRefuses(error: unknown): null {
   if (isDenied(error) || isDiskFull(error)) return null;
   throw error;
 }
 
-/** Writes only the files that differ, each in one step, so that a running program can reload them. */
+/**
+ * Writes only the files whose content differs. Each is replaced atomically, so that a running
+ * program that reloads it never reads half a file.
+ */
 export async function updateFolder(outputs: OutputFiles, context: Context): Promise<void> {
   const { home } = context;
   const recordPath = join(outputs.folder, RECORD_NAME);

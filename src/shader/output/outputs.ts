@@ -1,5 +1,7 @@
-// Turns compiled modules into the files that other tools read. Whatever can be refused is refused
-// before the first write, so a failed build leaves the old outputs as they were.
+// Turns compiled shader modules into the output files that other tools read: `.spv` and `.wgsl`
+// files, the manifest (a JSON list of the entry points) and the bindings (a generated Rust file).
+// All checks come before the first write, so a build that fails one leaves the old files as they
+// were.
 import { basename, dirname, join, relative, resolve, sep } from 'node:path';
 import type { EntryInterface } from '../../spirv/interface';
 import type { Context } from '../../support/context';
@@ -32,16 +34,19 @@ export interface Outputs {
   entryPoints: EntryPoint[];
   /** The path of the `manifest.json` in cargo-gpu's format. It is null with `format: 'bevy'`. */
   manifest: string | null;
-  /** The modules, the bindings and, last, the manifest. */
+  /** The paths of all output files: the modules, the bindings and, last, the manifest. */
   files: string[];
 }
 
 /** Where one crate's outputs go. All paths are absolute. */
 export interface OutputPlace {
   folder: string;
-  /** Null asks for bevy-rust-gpu's file in place of SPIR-V files and a manifest. */
+  /**
+   * The path of the manifest. With null, one `NAME.rust-gpu.json` for bevy-rust-gpu is written in
+   * place of the SPIR-V files and the manifest.
+   */
   manifest: string | null;
-  /** Where the Rust constants go, if they are wanted. */
+  /** Where the bindings go, or null if they are not wanted. */
   bindings: BindingsPlace | null;
   /** The crate's folder, to which the manifest's paths are relative. */
   crateDir: string;
@@ -109,7 +114,10 @@ function bevyFile({ modules, isMultimodule }: Compilation): string {
   });
 }
 
-/** The files in the output folder that a build made, as far as that shows without the record. */
+/**
+ * Returns the names of the files in the output folder that evidently came from a build: those that
+ * a manifest lists, and bevy-rust-gpu's JSON file. They may be replaced without a backup.
+ */
 function generatedNames({ folder, manifest }: OutputPlace, bevyPath: string | null): string[] {
   const manifests = new Set([manifest ?? [], join(folder, 'manifest.json')].flat());
   // No manifest lists bevy-rust-gpu's file, so it is recognised by its first key.

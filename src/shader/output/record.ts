@@ -1,6 +1,7 @@
-// The record in an output folder, which says which crate wrote which of its modules. It travels
-// with the folder, and may be committed or embedded in a program. So it holds no absolute path and
-// no time, and its bytes depend only on the modules and their crates.
+// Reads and writes the record: the file `.rgpu-outputs` in an output folder, which says which crate
+// wrote each module (compiled shader file) there. The record may be committed or embedded in a
+// program along with the folder. So it holds no absolute path and no time, and its bytes depend
+// only on the modules and their crates.
 import { readFileSync } from 'node:fs';
 import { dirname, isAbsolute, join, relative, resolve } from 'node:path';
 import * as v from 'valibot';
@@ -21,7 +22,10 @@ export interface OutputOwner {
   package: string;
   /** The absolute path of the crate's `Cargo.toml`. */
   manifestPath: string;
-  /** The target and the manifest's name. Builds that differ in these keep each other's modules. */
+  /**
+   * The SPIR-V target and the name of the JSON file that lists the entry points. When two builds of
+   * one crate differ in these, neither removes the other's modules.
+   */
   variant: string;
 }
 
@@ -65,7 +69,9 @@ export function withFiles(build: RecordedBuild, isKept: (name: string) => boolea
   return { ...build, files: new Map([...build.files].filter(([name]) => isKept(name))) };
 }
 
-/** Resolves symlinks and uses forward slashes, so that `owner` can be compared with recorded ones. */
+/**
+ * Resolves symlinks and uses forward slashes, so that `owner` can be compared with recorded ones.
+ */
 export function normalised(owner: OutputOwner): OutputOwner {
   return {
     package: owner.package,
@@ -74,7 +80,10 @@ export function normalised(owner: OutputOwner): OutputOwner {
   };
 }
 
-/** A record that cannot be read, as after a merge conflict, counts as none. */
+/**
+ * Returns the builds that the folder's record lists. A record that cannot be parsed, as after a
+ * merge conflict, is treated as empty.
+ */
 function buildsInRecord(folder: string): RecordedBuild[] {
   const path = join(folder, RECORD_NAME);
   const format = readJson(path, v.object({ format: v.number() }))?.format ?? RECORD_FORMAT;
@@ -93,11 +102,13 @@ function buildsInRecord(folder: string): RecordedBuild[] {
 }
 
 /**
- * The builds whose modules are in `folder`, a path without symlinks. What an earlier release noted
- * in the cache `home` is added for the modules that the folder's own record does not name.
+ * Returns the builds whose modules are in `folder`, a path without symlinks. Older releases of this
+ * tool kept the same information in the cache folder `home`, and it is taken from there for any
+ * module that the record does not name.
  */
 export function readBuilds(folder: string, home: string): RecordedBuild[] {
-  // The record may come from anyone's repository, and must not lead to files other than modules.
+  // The record may come from an untrusted repository, and builds delete files that it names. So
+  // only the names of modules directly inside the folder are accepted.
   const isModule = (name: string): boolean => MODULE_NAME.test(name) && isFile(join(folder, name));
   const builds = buildsInRecord(folder).map((build) => withFiles(build, isModule));
   const named = new Set(builds.flatMap(({ files }) => [...files.keys()]));

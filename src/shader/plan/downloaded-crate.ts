@@ -1,5 +1,6 @@
-// A build script may name a shader crate that cargo downloaded. Every project shares that folder,
-// and cargo would write a lockfile and a target folder there, so a copy is compiled instead.
+// A build script may ask us to compile a shader crate that cargo downloaded into CARGO_HOME. Every
+// project shares that crate's folder, and compiling in place would write a lockfile and a target
+// folder into it. So a copy of the crate is compiled instead.
 import { lstatSync } from 'node:fs';
 import { copyFile, readFile, readlink, symlink, utimes } from 'node:fs/promises';
 import { basename, dirname, join, relative, resolve, sep } from 'node:path';
@@ -17,7 +18,10 @@ import { ownPath } from '../target-folder';
 
 const DOWNLOAD_AREAS = [join('registry', 'src'), join('git', 'checkouts')];
 
-/** Returns the published crate or git checkout that holds `path`. cargo keeps each two folders deep. */
+/**
+ * Returns the folder of the registry crate or git checkout that holds `path`, or null. cargo keeps
+ * them in `registry/src/INDEX/CRATE` and `git/checkouts/REPOSITORY/COMMIT`.
+ */
 function downloadAround(path: string, context: Context): string | null {
   for (const name of DOWNLOAD_AREAS) {
     const area = realPath(join(cargoHome(context), name));
@@ -27,16 +31,23 @@ function downloadAround(path: string, context: Context): string | null {
   return null;
 }
 
-/** The copy goes into the caller's target folder, so that the caller's `cargo clean` removes it. */
+/**
+ * Returns the target folder of the project that runs us. The crate's copy goes there, so that
+ * `cargo clean` in that project removes it.
+ */
 function callersTargetFolder({ env, cwd }: Context): string {
   if (!env.OUT_DIR) return resolve(cwd, env.CARGO_TARGET_DIR || 'target');
-  // OUT_DIR lies a few levels below the target folder. Some programs embed every file in OUT_DIR,
-  // so the copy never goes there.
+  // A build script's OUT_DIR lies a few levels below the target folder, which cargo marks with
+  // CACHEDIR.TAG. Without that file the parent of OUT_DIR is used. OUT_DIR itself is avoided
+  // because some programs embed every file in it.
   const [, script = '', ...above] = ancestorsOf(resolve(cwd, env.OUT_DIR));
   return above.slice(0, 4).find((it) => isFile(join(it, 'CACHEDIR.TAG'))) ?? script;
 }
 
-/** Copies what differs in size or time, so that an edit made to debug the crate reaches the copy. */
+/**
+ * Copies the files that are missing from `to` or differ in size or modification time, so that an
+ * edit made to debug the downloaded crate reaches the copy.
+ */
 async function mirror(from: string, to: string, skipped: Set<string>): Promise<void> {
   const [original, copy] = [from, to].map((it) => lstatSync(it, { throwIfNoEntry: false }));
   if (!original || skipped.has(from)) return;
@@ -64,7 +75,8 @@ async function copyDownload(
   const lockfile = join(root.dir, 'Cargo.lock');
   const skipped = [root.path, lockfile, join(root.dir, 'target'), join(download, '.git')];
   await mirror(download, copy, new Set(skipped));
-  // Without a [workspace] table, cargo would take the copy for a stray member of the caller's workspace.
+  // The copy usually lies inside the calling project's workspace. Without a [workspace] table of
+  // its own, cargo would reject it as a package that is missing from that workspace's members.
   const manifest = `${readText(root.path)}${isWorkspaceRoot(root) ? '' : '\n[workspace]\n'}`;
   if (readText(inCopy(root.path)) !== manifest) await writeAtomically(inCopy(root.path), manifest);
   if (isFile(lockfile) && !isFile(inCopy(lockfile)))

@@ -1,18 +1,23 @@
-// Finds keys in a Cargo.toml that look like our settings but have no effect, and suggests the right
-// key and table. cargo itself never warns of an unused key under `metadata`.
+// Our settings live in Cargo.toml, in the tables `metadata.rust-gpu.build` and
+// `metadata.rust-gpu.install`. This file finds keys that look like such settings but are misspelt
+// or misplaced, and suggests the right key and table. cargo itself never warns of an unused key
+// under `metadata`.
 import { SETTINGS, kebabCase } from '../../model/shader-settings';
 import { type Table, readToml, tableAt } from '../../project/toml';
 import { nearest } from '../../support/errors';
 import { isRecord } from '../../support/read';
 
-/** The keys of each table under `metadata.rust-gpu`, with dashes. */
+/** The valid keys of each table under `metadata.rust-gpu`, in kebab-case. */
 export type KnownKeys = Record<'build' | 'install', string[]>;
 type Section = keyof KnownKeys;
 
 const SECTIONS: Section[] = ['build', 'install'];
 const TOOL_NAMES = ['cargo-gpu', 'cargo-rgpu', 'rgpu', 'rgpu-toolchain', 'spirv-builder'];
 
-/** What to write in Cargo.toml in place of a flag's name, as `release = false` for `debug`. */
+/**
+ * For the name of a command-line flag that was used as a key, returns the table and the setting to
+ * write instead. For example, `debug` gives `release = false` in the `build` table.
+ */
 function settingForFlag(flagName: string): [Section, string] | undefined {
   if (flagName === 'rust-gpu') return ['install', 'spirv-builder-version'];
   for (const [name, { flags }] of Object.entries(SETTINGS)) {
@@ -35,7 +40,10 @@ function settingLike(key: string, known: KnownKeys): [Section, string] | undefin
   return settingForFlag(kebabCase(key)) ?? (section && name ? [section, name] : undefined);
 }
 
-/** Both tables accept dashes or underscores. `build` also accepts camelCase, but not PascalCase. */
+/**
+ * Whether `key` is valid in the table `section`. Both `build` and `install` accept dashes or
+ * underscores between words. `build` also accepts camelCase, but not PascalCase.
+ */
 function isKnown(key: string, section: Section, known: KnownKeys): boolean {
   const isCamelCase = section === 'build' && /^[a-z]/.test(key);
   return known[section].includes(isCamelCase ? kebabCase(key) : key.replaceAll('_', '-'));
@@ -66,7 +74,10 @@ function ignoredUnder(tool: string, table: Table, known: KnownKeys): Ignored[] {
   });
 }
 
-/** The panic strategy is the only setting whose value is a table, and so can hold misspelt keys. */
+/**
+ * Returns the paths of the unknown keys in `shader-panic-strategy.DebugPrintfThenExit`. No other
+ * setting has a table as its value, so no other can have misspelt keys inside it.
+ */
 function unknownPrintfKeys(build: Table): string[][] {
   const strategy = Object.keys(build).find((key) => kebabCase(key) === 'shader-panic-strategy');
   const path = [strategy ?? '', 'DebugPrintfThenExit'];
@@ -88,7 +99,8 @@ export function ignoredSettings(
   const misplaced = Object.keys(metadata)
     .filter(isMeantForUs)
     .flatMap((tool) =>
-      // A table of a similar name may be another tool's, unless its keys look like ours.
+      // A table such as `metadata.rgpu` may belong to another tool. So outside `metadata.rust-gpu`,
+      // a key is reported only if it resembles one of our settings.
       ignoredUnder(tool, tableAt(metadata, tool), known).filter(
         ({ meant }) => meant ?? tool === 'rust-gpu',
       ),

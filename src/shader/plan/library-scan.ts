@@ -1,5 +1,5 @@
 // Reads a library's source for signs that it is a shader. It follows `mod` and `include!` from the
-// root file, as rustc does, so assets, programs and unused files in the same folder are never read.
+// root file, as rustc does, so assets, binaries and unused files in the same folder are never read.
 import { dirname, join, resolve } from 'node:path';
 import { STAGE } from '../../diagnose/sources';
 import { blanked, endOfBrackets, withoutCommentsAndLiterals } from '../../project/rust-code';
@@ -20,7 +20,10 @@ export interface LibraryScan {
   macros: (EntryPointSigns & { name: string })[];
 }
 
-/** In a macro's body, the stage may be a variable: `$stage`, or `#stage` inside `quote!`. */
+/**
+ * Matches an attribute that declares an entry point, such as `#[spirv(fragment)]`. In a macro's
+ * body, a variable may stand for the shader stage: `$stage`, or `#stage` inside `quote!`.
+ */
 const ENTRY_POINT = new RegExp(
   String.raw`#\s*\[[^\]#]*\bspirv(?:_v\w+)?\s*\(\s*(?:[$#]|${STAGE.source})`,
 );
@@ -38,7 +41,9 @@ function signsIn(code: string): EntryPointSigns {
   return { hasAttribute: ENTRY_POINT.test(code), usedMacros: [...new Set(names)] };
 }
 
-/** Adds the macros that `code` defines to `scan`, and returns the code without them and its tests. */
+/**
+ * Adds the macros that `code` defines to `scan`, and returns the code without them and its tests.
+ */
 function takeOutMacros(code: string, scan: LibraryScan): string {
   let rest = '';
   for (const { 0: opening, index, groups } of code.matchAll(NOT_COMPILED_HERE)) {
@@ -57,11 +62,17 @@ interface SourceFile {
   folder: string;
 }
 
-/** The files that `file` pulls in. `text` is its content, and `code` is that with parts blanked out. */
+/**
+ * Returns the files that `file` pulls in with `mod` or `include!`. `text` is its content. `code` is
+ * the same text with spaces in place of comments, literals, macro definitions and tests.
+ */
 function filesNamedBy(file: SourceFile, text: string, code: string): SourceFile[] {
   const found: SourceFile[] = [];
   const addPath = (path: string): number => found.push({ path, folder: dirname(path) });
-  /** The folder for submodules inside each brace that is still open. */
+  /**
+   * A stack with one entry for each open brace: the folder in which a `mod name;` inside that brace
+   * would have its file.
+   */
   const folders: string[] = [];
   for (const { 0: token, groups = {}, indices } of code.matchAll(MODULE_TOKEN)) {
     const folder = folders.at(-1) ?? file.folder;
@@ -82,7 +93,10 @@ function filesNamedBy(file: SourceFile, text: string, code: string): SourceFile[
   return found.filter(({ path }) => isFile(path));
 }
 
-/** Scans the library whose root is `rootFile`. With null, as for a program, it finds nothing. */
+/**
+ * Scans the library whose root file is `rootFile`. A package without a library passes null, and
+ * gets an empty result.
+ */
 export function scanLibrary(rootFile: string | null, isProcMacro: boolean): LibraryScan {
   const scan: LibraryScan = { code: [], macros: [] };
   const procMacros: string[] = [];
@@ -99,7 +113,8 @@ export function scanLibrary(rootFile: string | null, isProcMacro: boolean): Libr
     if (isProcMacro)
       procMacros.push(...[...code.matchAll(PROC_MACRO)].flatMap((it) => it[1] ?? []));
   }
-  // Any function of a procedural macro's crate may write its output, so all count as its body.
+  // Any function in a proc-macro crate may help to generate a macro's output. So if an entry point
+  // attribute appears anywhere in the crate, each of its macros is assumed to emit one.
   const hasAttribute = scan.code.some((it) => it.hasAttribute);
   scan.macros.push(...procMacros.map((name) => ({ name, hasAttribute, usedMacros: [] })));
   return scan;
@@ -110,7 +125,10 @@ export function isNoStd(rootFile: string): boolean {
   return /#!\s*\[[^\]]*\bno_std\b/.test(withoutCommentsAndLiterals(readText(rootFile) ?? ''));
 }
 
-/** Whether `library` gets an entry point from an attribute, or from its own or its dependencies' macros. */
+/**
+ * Whether `library` gets an entry point from an attribute, or from its own or its dependencies'
+ * macros.
+ */
 export function declaresEntryPoints(library: LibraryScan, dependencies: LibraryScan[]): boolean {
   const macros = [library, ...dependencies].flatMap((it) => it.macros);
   const reached = new Set<EntryPointSigns>(library.code);

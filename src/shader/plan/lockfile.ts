@@ -1,5 +1,6 @@
-// Brings the lockfile up to date before anything is planned. The lockfile decides which backend a
-// shader needs, so it must not change under the build.
+// Brings Cargo.lock up to date before a shader is built. The locked version of spirv-std decides
+// which backend (Rust-GPU's codegen library) the shader needs, so cargo must not change that
+// version during the build.
 import { ensureToolchain } from '../../backend/install';
 import { requireProject, resolveExactly, resolveFromFiles } from '../../backend/resolve';
 import { Checkouts } from '../../backend/source/checkouts';
@@ -25,7 +26,10 @@ import type { ShaderRequest } from '../request';
 import type { ShaderPlan } from './plan';
 import type { ShaderSelection } from './select';
 
-/** A lockfile of version 4 differs from one of version 3 only in percent-encoding git branches and tags. */
+/**
+ * Converts a lockfile to version 3, for a cargo that cannot read version 4. The only difference is
+ * that version 4 percent-encodes the names of git branches and tags.
+ */
 export function asVersion3(lockfile: string): string {
   return lockfile
     .replace(/^version = 4$/m, 'version = 3')
@@ -41,9 +45,12 @@ export function resolutionFiles({ workspace, groups, configs, lockPath }: Select
   return [...[...workspace.manifests.all(), ...configs.all()].map(({ path }) => path), lockPath];
 }
 
-/** Returns the toolchain that will compile the request's packages, after installing it if need be. */
+/**
+ * Returns the toolchain that will compile the request's packages, after installing it if need be.
+ */
 async function toolchainFor(request: Request, context: Context): Promise<Toolchain> {
-  // Resolving would warn of the very lockfile that is about to be written.
+  // Warnings are held back, because working out the toolchain would warn that the lockfile is
+  // missing or outdated, and the caller is about to fix that.
   const quiet = holdingWarnings(context).context;
   await using checkouts = new Checkouts(quiet);
   const partial = resolveFromFiles(request, quiet);
@@ -60,9 +67,11 @@ async function writeLockfile(
   const toolchain = await toolchainFor(request, context);
   step(context, `writing ${lockPath}`);
   const quiet = holdingWarnings(context).context;
-  // This cargo resolves for the compiler that it is given, unless the crate names a `rust-version`.
+  // This cargo picks dependency versions that the compiler in `RUSTC` can build. If the crate
+  // declares a `rust-version`, cargo goes by that instead.
   const cargo = Cargo.lockingFor(toolchain, quiet).with({ RUSTC: toolchain.rustc });
-  // The settings of the crate that was named may point at a shader in another workspace.
+  // The crate that the user named may point to a shader in another workspace, with `shader-crate`
+  // under `metadata.rust-gpu.install`. cargo must then run in that other workspace.
   const isInWorkspace = isInside(realPath(request.crate.dir), workspace.root.dir);
   const cwd = isInWorkspace ? request.crate.dir : workspace.root.dir;
   try {
@@ -76,7 +85,8 @@ async function writeLockfile(
     const project = readProject(request.crate, context);
     for (const shader of project.packages) {
       const subject = { request, project, shader, settings, source: project.source };
-      // A bad version that a manifest demands stays locked, and the build then says what to edit.
+      // Each remedy is a `cargo update` away from a version that is known to break the shader. It
+      // fails if a Cargo.toml demands that version, and the build then tells the user what to edit.
       for (const remedy of lockfileRemedies(subject, quiet)) await cargo.run(remedy, cwd);
     }
     if (!readsLockfile(minorOf(toolchain.compiler), 4))
@@ -88,7 +98,10 @@ async function writeLockfile(
   }
 }
 
-/** Makes the changes that cargo would make as it builds. If that fails, the build reports why. */
+/**
+ * Updates the lockfile as cargo would at the start of a build. A failure is only logged, because
+ * the build will meet the same problem and report it.
+ */
 async function updateLockfile(cwd: string, request: Request, context: Context): Promise<void> {
   const cargo = Cargo.of(await toolchainFor(request, context), context);
   const { ok, stderr } = await cargo.run(['update', '--workspace'], cwd);
@@ -121,7 +134,10 @@ export async function settleLockfile(
   return false;
 }
 
-/** Throws if cargo has locked another Rust-GPU than the one whose backend compiled the shader. */
+/**
+ * Throws if the lockfile names a different revision of Rust-GPU than the one whose backend compiled
+ * the shader. That happens when cargo rewrites the lockfile during the build.
+ */
 export function checkLockedSource({ backend, request }: ShaderPlan, context: Context): void {
   const source = backend.override === null && readProject(request.crate, context).source;
   if (!source || revisionOf(source) === revisionOf(backend.source)) return;

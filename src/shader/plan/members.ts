@@ -15,7 +15,10 @@ import type { Workspace } from '../../project/workspace';
 import { type Context, detail, step } from '../../support/context';
 import { type LibraryScan, declaresEntryPoints, isNoStd, scanLibrary } from './library-scan';
 
-/** The root file of a package's library. It is null for a program or a procedural macro. */
+/**
+ * The root file of a package's library. It is null if the package has no library, or if the library
+ * is a procedural macro.
+ */
 function libraryRoot(local: LocalPackage): string | null {
   return isProcMacro(local.toml) ? null : libraryOf(local);
 }
@@ -53,7 +56,9 @@ function entryPointTest({ manifests }: Workspace): (local: LocalPackage) => bool
   };
 }
 
-/** Returns a test of whether a member is a shader. docs/workspaces.md gives users the same rules. */
+/**
+ * Returns a test of whether a member is a shader. docs/workspaces.md gives users the same rules.
+ */
 function shaderTest(workspace: Workspace): (choice: MemberChoice) => boolean {
   const hasEntryPoints = entryPointTest(workspace);
   const noStdLibraries = [...workspace.members()].filter(isNoStdLibrary);
@@ -62,8 +67,9 @@ function shaderTest(workspace: Workspace): (choice: MemberChoice) => boolean {
     const local = workspace.manifests.packageAt(member.dir);
     if (isForHost || local === null || libraryRoot(local) === null) return false;
     if (member.ownSettings.length > 0) return true;
-    // A downloaded crate's macro can add entry points that we do not see. So a `no_std` library
-    // counts as a shader unless it serves another one, whatever its source shows.
+    // A macro from a registry or git dependency can add entry points that our scan does not see. So
+    // a `no_std` library that depends on spirv-std counts as a shader even if we find none,
+    // provided that it is a dylib or that no other `no_std` member depends on it.
     const reachesSpirvStd = Boolean(route ?? conflicting[0]);
     const isDylib = textsOf(tableAt(local.toml, 'lib')['crate-type']).includes('dylib');
     const isFinalLibrary = isDylib || !sharedLibraries.has(local.dir);
@@ -80,7 +86,10 @@ function defaultFolders({ root }: Workspace): Set<string> | null {
   );
 }
 
-/** A package that -p names, or that is the only candidate, is chosen whatever its source shows. */
+/**
+ * Returns the members to compile as shaders. A package that `-p` names, or that is the only
+ * candidate, is chosen even if its source does not look like a shader's.
+ */
 export function chooseShaders(
   { selection: { workspace }, choices }: Members,
   request: Request,
@@ -96,11 +105,15 @@ export function chooseShaders(
   const isExplicit = request.crate.workspace || request.crate.packages?.length;
   const defaults = isExplicit ? null : defaultFolders(workspace);
   const defaultShaders = shaders.filter(({ member }) => defaults?.has(member.dir) ?? true);
-  // The default members are often just the host program, and the user then means all the shaders.
+  // A workspace's default members are often just the host program. If none of them is a shader, all
+  // shaders are chosen. If no member looks like a shader, all candidates are chosen.
   return [defaultShaders, shaders].find((it) => it.length > 0) ?? choices;
 }
 
-/** Names the `members` that are not among `chosen`, so that a misjudged shader is not lost in silence. */
+/**
+ * Tells the user which `members` are not among `chosen`, so that a shader that we mistook for an
+ * ordinary crate is not skipped silently.
+ */
 export function reportLeftOut(
   members: ShaderPackage[],
   chosen: ShaderPackage[],

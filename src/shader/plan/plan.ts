@@ -1,4 +1,6 @@
-// Decides what to compile, how and where to, and refuses what cannot work before any long step.
+// Makes the plan for building one shader package: its settings, the folder to compile in, and where
+// the output files go. It also refuses what cannot work, before any slow step. The backend is
+// Rust-GPU's codegen library, and a source is the release, commit or folder that it is built from.
 import { join, relative, resolve } from 'node:path';
 import type { Backend } from '../../backend/find';
 import { SPIRV_TOOLS_ADVICE, hasSpirvTools } from '../../backend/tools';
@@ -38,17 +40,29 @@ export interface ShaderPlan extends BuildScope {
   settings: ShaderSettings;
   destination: OutputPlace;
   backend: Backend;
-  /** The target folder of the workspace itself. An outer cargo may hold its lock, so we avoid it. */
+  /**
+   * The workspace's ordinary target folder. We do not compile directly in it, because when a build
+   * script runs us, the cargo that started the script holds the lock there.
+   */
   workspaceTarget: string;
-  /** Our own target folder, whose content ../target-folder.ts lists. */
+  /**
+   * The target folder for shader builds, by default `target/rgpu`. ../target-folder.ts lists its
+   * content.
+   */
   targetFolder: string;
   /** Whether cargo compares sources by their content, and not by their times. */
   usesChecksums: boolean;
-  /** The inputs that cargo cannot know of. */
+  /**
+   * Files that the build depends on without cargo knowing, such as those given with `--watch-path`.
+   */
   extraInputs: string[];
 }
 
-/** Returns the folder that cargo compiles in. Without checksums, two checkouts must not share one. */
+/**
+ * Returns the folder to give cargo as its target directory. A cargo that compares sources by time
+ * could reuse code from another checkout of the project. So with such a cargo, each checkout gets
+ * its own subfolder of a target folder that lies outside the workspace.
+ */
 export function cargoFolderOf({ project, targetFolder, usesChecksums }: ShaderPlan): string {
   if (usesChecksums || isInside(targetFolder, project.workspaceRoot)) return targetFolder;
   return ownPath(targetFolder, 'checkouts', shortHash(project.workspaceRoot).slice(0, 8));
@@ -64,11 +78,15 @@ function settingsOf(
   if (!asked?.length || (members.choices.length <= 1 && !isPerPackage(selection)))
     return mergeSettings(request.settings, shader, context);
   const features = featuresByPackage(asked, members, selectedPackages(selection))(shader);
-  // Features that are all meant for other packages leave this package's own setting in force.
+  // If every feature that was asked for belongs to other packages, this package keeps the
+  // `features` setting from its own Cargo.toml.
   return mergeSettings(features?.length ? { ...others, features } : others, shader, context);
 }
 
-/** When several packages are built, each gets a folder of its name, unless its own settings name one. */
+/**
+ * Decides where the output files go. When several packages are built, each gets a subfolder with
+ * its name, unless its own Cargo.toml sets `output-dir`.
+ */
 function destinationOf(
   shader: ShaderPackage,
   settings: ShaderSettings,
@@ -102,7 +120,10 @@ function destinationOf(
   };
 }
 
-/** `source` is null while only git or cargo can tell which Rust-GPU the package uses. */
+/**
+ * Returns the package's settings and output paths, and throws if they cannot work. `source` is null
+ * if the project's files do not say exactly which Rust-GPU the package uses.
+ */
 function checkedSettings(
   shader: ShaderPackage,
   scope: BuildScope,
@@ -115,7 +136,9 @@ function checkedSettings(
   if (scope.request.writesOutputs) {
     checkManifestPath(destination);
     checkBindingsPlace(destination);
-    // A git revision's version number says little, so there the compiled module decides.
+    // The bevy format needs SPIR-V, but for the WGSL target some Rust-GPU releases write only WGSL.
+    // A git revision's version number does not tell which kind it is, so it is checked only after
+    // compiling.
     const isWgslAlone =
       source?.kind === CRATES_IO && writesOnlyWgsl(settings.target, source.version);
     if (destination.manifest === null && isWgslAlone) throw bevyNeedsSpirv();
@@ -154,11 +177,13 @@ export async function planShader(
 
   const workspaceTarget = workspaceTargetFolder(project.workspaceRoot, shader.dir, context);
   const targetFolder = resolve(workspaceTarget, settings.targetDirPath);
-  // With checksums, cargo takes a source for changed at every run if its path has a space.
+  // With `-Zchecksum-freshness`, cargo treats a source file as changed at every run if its path has
+  // a space. So the flag is not used with such paths.
   const usesChecksums =
     isWithin(minor, CHECKSUM_FRESHNESS) &&
     ![targetFolder, project.workspaceRoot, shader.dir].some((path) => path.includes(' '));
-  // bevy-rust-gpu's macros read a file that the running game writes.
+  // bevy-rust-gpu's macros read entry_points.json, which the running game writes, and they do not
+  // tell cargo about it.
   const fromGame = settings.format === 'bevy' ? [join(shader.dir, 'entry_points.json')] : [];
   const extraInputs = [...request.watchPaths, ...fromGame];
   const folders = { workspaceTarget, targetFolder };
@@ -174,7 +199,9 @@ export async function planShader(
   };
 }
 
-/** A shader build runs the crate's build script. If that starts the same build, it would never end. */
+/**
+ * A shader build runs the crate's build script. If that starts the same build, it would never end.
+ */
 function refuseRecursion({ name, dir }: ShaderPackage, { env }: Context): void {
   if (env.CARGO_CFG_TARGET_ARCH !== 'spirv' || !env.CARGO_MANIFEST_DIR) return;
   if (realPath(env.CARGO_MANIFEST_DIR) !== realPath(dir)) return;

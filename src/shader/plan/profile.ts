@@ -6,7 +6,10 @@ import { type Table, readToml, tableAt, textOf } from '../../project/toml';
 import type { Context } from '../../support/context';
 import { RgpuError } from '../../support/errors';
 
-/** Only these keys of a profile change `core`. The others are overruled by our flags, or concern linking. */
+/**
+ * Only these keys of a profile change the compiled `core` library. The other keys are overruled by
+ * the flags that we give rustc, or concern only linking.
+ */
 const PROFILE_KEYS = ['opt-level', 'debug'];
 const BUILT_IN_PARENTS = new Map([
   ['test', 'dev'],
@@ -14,7 +17,10 @@ const BUILT_IN_PARENTS = new Map([
 ]);
 
 export interface CoreProfile {
-  /** Whether the profile descends from `release` or from `dev`. */
+  /**
+   * True if the profile is `release` or inherits from it, and false if it is or inherits from
+   * `dev`.
+   */
   release: boolean;
   keys: Table;
 }

@@ -1,4 +1,5 @@
-// Decides which packages a command is about, and groups them by the Rust-GPU that they need.
+// Decides which packages a command is about, and groups them by their Rust-GPU source: the release,
+// git commit or folder that their spirv-std comes from. Each source needs its own compiler backend.
 // `build`, `check`, `clippy`, `watch`, `doctor`, `install` and `cache-key` all start here.
 import { type Members, isNamed, readMembers, splitBySource } from '../../backend/by-source';
 import type { Request } from '../../model/request';
@@ -16,15 +17,19 @@ export interface ShaderGroup<R extends Request = Request> {
 }
 
 export interface ShaderSelection<R extends Request = Request> {
-  /** There is always a group. If it has no packages, resolving its request gives the reason. */
+  /**
+   * There is always at least one group. If no shader was found, the group has no packages, and
+   * looking up the backend for its request throws an error that says why.
+   */
   groups: ShaderGroup<R>[];
-  /** The workspace, and those of its members that were considered. */
+  /** The workspace, and those of its members that were candidates for being shaders. */
   members: Members;
 }
 
 /**
- * Tells shaders from other members by their `sources`, or by their `manifests` alone. Installing goes
- * by the manifests, because it must also work in a container image that has no Rust files yet.
+ * What is read to tell shaders from other members: their Rust files (`sources`), or only their
+ * Cargo.toml files (`manifests`). `install` uses `manifests`, because it must also work in a
+ * container image that has no Rust files yet.
  */
 export type Evidence = 'sources' | 'manifests';
 
@@ -49,7 +54,8 @@ export function selectShaders<R extends Request>(
       : members.choices.filter((choice) => mayBeShader(choice, request));
   const packages = shaders.map(packageOf);
   const requests = splitBySource(request, shaders);
-  // The request is narrowed to a group's packages only where it would otherwise mean more than them.
+  // Each group normally gets a copy of the request that names only the group's packages. The
+  // original request is kept when there is one group and the request already means just that group.
   const isExact = requests.length <= 1 && (evidence === 'manifests' || members.choices.length <= 1);
   if (isExact) return { groups: [{ request, packages }], members };
   const groups = requests.map((narrowed) => ({
@@ -61,7 +67,7 @@ export function selectShaders<R extends Request>(
 
 /** Returns one request for each backend that `install` provides, and that `cache-key` names. */
 export function backendRequests(request: Request, context: Context): Request[] {
-  // A request that names its source needs no crate at all.
+  // A request that names its Rust-GPU source itself does not need a crate to look it up in.
   if (request.source) return [request];
   return selectShaders(request, 'manifests', context).groups.map((group) => group.request);
 }

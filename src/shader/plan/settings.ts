@@ -1,4 +1,5 @@
-// Checks and merges a shader's settings, which come from options, Cargo.toml and the defaults.
+// Checks and merges a shader's build settings. They come from the caller (as command-line flags or
+// API options), from the `metadata.rust-gpu.build` table in Cargo.toml, and from the defaults.
 import * as v from 'valibot';
 import { IGNORED_SETTINGS, ignoredSettingWarnings } from '../../interop/cargo-gpu/ignored-settings';
 import {
@@ -45,7 +46,9 @@ function likelyValue(schema: v.GenericSchema, given: unknown): unknown {
   return guesses.find((it) => it !== undefined && isValid(it));
 }
 
-/** Picks the settings out of `values` and checks them. `refuse` makes the error for an invalid one. */
+/**
+ * Picks the settings out of `values` and checks them. `refuse` makes the error for an invalid one.
+ */
 function parseSettings(
   values: object,
   refuse: (name: string, problem: string, likely: unknown) => RgpuError,
@@ -69,7 +72,7 @@ export function checkSettings(given: Partial<ShaderSettings>): Partial<ShaderSet
   );
 }
 
-/** Options override the settings in the package's Cargo.toml, and those override the defaults. */
+/** The caller's settings (`asked`) override those in Cargo.toml, which override the defaults. */
 export function mergeSettings(
   asked: Partial<ShaderSettings>,
   shader: ShaderPackage | undefined,
