@@ -15,6 +15,9 @@ inputs:
   target:
     description: The SPIR-V target whose core is cached with the backend. Empty means none.
     default: spirv-unknown-vulkan1.2
+  for:
+    description: The tool that also gets the backend (cargo-gpu, spirv-builder or none).
+    default: ''
   cache-key-suffix:
     description: Added to the cache key, to keep apart jobs that differ in other ways.
     default: ''
@@ -58,12 +61,13 @@ runs:
         fi
         key=$(rgpu-toolchain cache-key "$IN_DIR" \
           ${IN_PACKAGE:+"--package=$IN_PACKAGE"} ${IN_TOOLS:+"--tools=$IN_TOOLS"})
-        key=$key${IN_TARGET:+-$IN_TARGET}${IN_SUFFIX:+-$IN_SUFFIX}
+        key=$key${IN_TARGET:+-$IN_TARGET}${IN_FOR:+-$IN_FOR}${IN_SUFFIX:+-$IN_SUFFIX}
         # A key may hold no comma, and an output no line break.
         echo "key=${key//[,[:cntrl:]]/_}" >> "$GITHUB_OUTPUT"
       env:
         PUSHES_UNSIGNED: ${{ inputs.push != '' && inputs.signing-key == 'none' }}
         IN_SUFFIX: ${{ inputs.cache-key-suffix }}
+        IN_FOR: ${{ inputs.for }}
         IN_DIR: ${{ inputs.dir }}
         IN_PACKAGE: ${{ inputs.package }}
         IN_TOOLS: ${{ inputs.tools }}
@@ -79,7 +83,8 @@ runs:
       shell: bash
       run: |
         which=("$IN_DIR" ${IN_PACKAGE:+"--package=$IN_PACKAGE"} ${IN_TOOLS:+"--tools=$IN_TOOLS"})
-        rgpu-toolchain install "${which[@]}" --yes ${IN_TARGET:+"--target=$IN_TARGET"}
+        rgpu-toolchain install "${which[@]}" --yes ${IN_TARGET:+"--target=$IN_TARGET"} \
+          ${IN_FOR:+"--for=$IN_FOR"}
         rgpu-toolchain prune --quiet
         # A workspace on several Rust-GPUs has no one backend to name.
         backend=$(rgpu-toolchain which "${which[@]}" 2>/dev/null) || backend=
@@ -89,6 +94,7 @@ runs:
         IN_PACKAGE: ${{ inputs.package }}
         IN_TOOLS: ${{ inputs.tools }}
         IN_TARGET: ${{ inputs.target }}
+        IN_FOR: ${{ inputs.for }}
     # Now and not at the job's end, so that a later failure does not cost the build.
     - if: steps.restore.outputs.cache-hit != 'true'
       uses: actions/cache/save@v5

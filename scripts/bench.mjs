@@ -6,6 +6,7 @@ import { CURRENT, whyUnavailable } from './bench/releases.mjs';
 import { Bench } from './bench/setting.mjs';
 import { shaderRows } from './bench/shader.mjs';
 import { sourceRows } from './bench/source.mjs';
+import { spirvBuilderRows } from './bench/spirv-builder.mjs';
 import { warmRows } from './bench/warm.mjs';
 import { watchRows } from './bench/watch.mjs';
 import { growthRows, workspaceRows } from './bench/workspace.mjs';
@@ -18,6 +19,7 @@ const PARTS = {
   growth: growthRows,
   source: sourceRows,
   backend: backendSpeedRows,
+  'spirv-builder': spirvBuilderRows,
 };
 
 const { values, positionals } = parseArgs({
@@ -31,10 +33,10 @@ const { values, positionals } = parseArgs({
   },
 });
 const parts = positionals.length > 0 ? positionals : ['warm', 'shader'];
-if (values.slow) parts.push('watch', 'workspace', 'growth', 'source', 'backend');
+if (values.slow) parts.push('watch', 'workspace', 'growth', 'source', 'backend', 'spirv-builder');
 if (!parts.every((name) => name in PARTS)) {
   console.error(
-    'usage: bench.mjs [warm] [shader] [watch] [workspace] [growth] [source]\n' +
+    'usage: bench.mjs [warm] [shader] [watch] [workspace] [growth] [source] [spirv-builder]\n' +
       '  [backend [--ours DYLIB]] [--slow]\n' +
       '  [--rustup-home DIR --backend DYLIB] [--keep DIR]',
   );

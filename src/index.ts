@@ -6,6 +6,7 @@
 import { resolve as resolvePath } from 'node:path';
 import { call, checkArgument } from './api/call';
 import { installAll } from './api/install';
+import { type InstallResult, installFor } from './api/install-for';
 import type {
   BackendOptions,
   BuildOptions,
@@ -85,6 +86,7 @@ export type {
   DiagnosisCode,
   Shown,
   InstalledReport,
+  InstallResult,
   Listing,
   Packed,
   ProgressEvent,
@@ -136,12 +138,12 @@ export function resolve(options: BackendOptions = {}): Promise<Report> {
 }
 
 /** Installs the backend unless it is cached, by downloading it or by compiling it from source. */
-export function install(options: InstallOptions = {}): Promise<InstalledReport> {
+export function install(options: InstallOptions = {}): Promise<InstallResult> {
   return call(options, 'install', async (options, context) => {
     const request = toRequest(options, context);
     const targets = (options.targets ?? []).map(parseTarget);
     for (const target of targets) checkNames({ target }, context);
-    return installAll(request, targets, context);
+    return installFor(request, (decided) => installAll(decided, targets, context), context);
   });
 }
 

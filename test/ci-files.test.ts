@@ -4,6 +4,7 @@ import { spawnSync } from 'node:child_process';
 import { cpSync, existsSync, readFileSync, readdirSync, rmSync } from 'node:fs';
 import { delimiter, join, posix } from 'node:path';
 import { expect, test } from 'vitest';
+import { cargoRun, publishRustGpu, writeApp } from './spirv-builder/scene';
 import { requirePrograms } from './support/programs';
 import { CLI, type Env, ROOT, sandbox } from './support/sandbox';
 import { isWindows, markOf, writeScript } from './support/scenes';
@@ -90,6 +91,19 @@ test('the action adds its suffix to the cache key, as text', (context) => {
   expect(step('Compute the cache key', { IN_SUFFIX: 'el8,$(id)\nx=1' }).outputs).toBe(
     `${plain}-el8_$(id)_x=1\n`,
   );
+});
+
+test('the action sets a project up for spirv-builder', (context) => {
+  context.skip(isWindows, 'the program on PATH is a shell script');
+  const { box, step } = actionBox();
+  publishRustGpu(box);
+  const env = { IN_DIR: writeApp(box), IN_FOR: 'spirv-builder' };
+  expect(step('Compute the cache key', env).outputs).toMatch(/-spirv-builder\n$/);
+  expect(step('Install the backend', env).outputs).toMatch(/^backend=\S+/);
+  expect(cargoRun(box, env.IN_DIR)).toMatchObject({
+    status: 0,
+    stderr: expect.not.stringContaining('Compiling rustc_codegen_spirv v'),
+  });
 });
 
 test('the action pushes and signs, and leaves no key behind', async (context) => {

@@ -56,3 +56,28 @@ test('a backend keeps the OCI tag that format 1 gave it', () => {
     'rust-gpu-0.10.0-alpha.1-x86_64-unknown-linux-gnu-compiled-f11d51cb81fb82ac',
   );
 });
+
+test('a copy of spirv-builder of format 1 stays for as long as its project names it', async () => {
+  const box = sandbox();
+  const folder = 'cache/overrides/0123456789abcdef';
+  const name = 'if missing, run rgpu-toolchain install --for spirv-builder';
+  box.write({
+    'app/.cargo/config.toml': `paths = [${JSON.stringify(box.path(folder, name))}]`,
+    [`${folder}/${name}/Cargo.toml`]: 'x',
+    [`${folder}/receipt.json`]: JSON.stringify({
+      format: 1,
+      root: box.path('app'),
+      revisions: '0123456789abcdef',
+      source: IDENTITY.source,
+      compiler: IDENTITY.compiler,
+      sysroot: box.path('gone'),
+      tools: 'compiled',
+      files: { [`${name}/Cargo.toml`]: DIGEST },
+    }),
+  });
+  expect((await box.json(['prune'])).removed).toEqual([]);
+  box.write({ 'app/.cargo/config.toml': '' });
+  expect((await box.json(['prune'])).removed).toMatchObject([
+    { path: box.path(folder), reason: 'spirv-builder that no project uses' },
+  ]);
+});

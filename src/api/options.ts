@@ -174,11 +174,12 @@ export const INSTALL_OPTIONS = {
    */
   targets: option(strings, flag('--target <TARGET>', 'also build `core` for it; repeatable')),
   /**
-   * Whether `install` also copies the backend into cargo-gpu's cache. By default it does so if the
-   * project uses cargo-gpu.
+   * The tool that also gets the backend. `cargo-gpu` copies it into that tool's cache, which is the
+   * default if the project uses cargo-gpu. `spirv-builder` adds an entry to the project's cargo
+   * config, and `none` removes that entry.
    */
   for: option(
-    oneOf(['cargo-gpu', 'none']),
+    oneOf(['cargo-gpu', 'spirv-builder', 'none']),
     flag('--for <TOOL>', 'also give that tool the backend'),
   ),
 };

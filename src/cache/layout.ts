@@ -29,11 +29,12 @@ const NAMES = {
   cores: KEY,
   libraries: LIBRARY,
   dependencies: DEPENDENCIES,
+  overrides: '[0-9a-f]{16}',
   outputs: String.raw`[0-9a-f]{16}\.json`,
   notes: String.raw`[0-9a-f]{16}\.json`,
   build: COMPILER,
   logs: String.raw`${KEY}\.log`,
-  locks: String.raw`${KEY}(\..+-[0-9a-f]{10})?|${LIBRARY}|${DEPENDENCIES}|outputs-[0-9a-f]{16}`,
+  locks: String.raw`${KEY}(\..+-[0-9a-f]{10})?|${LIBRARY}|${DEPENDENCIES}|(outputs|overrides)-[0-9a-f]{16}`,
   leases: OWNER_ID,
   // This folder holds only temporary files, which `ownerOfTemporary` recognises in any folder.
   tmp: '',

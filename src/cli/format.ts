@@ -1,6 +1,6 @@
 // Formats the results of the JavaScript API as text for a terminal.
 import { basename, dirname, join, relative } from 'node:path';
-import type { BuildResult, EntryPoint, InstalledReport, Removal, Report } from '../index';
+import type { BuildResult, EntryPoint, InstallResult, Removal, Report } from '../index';
 
 export function jsonDocument(value: unknown): string {
   return `${JSON.stringify(value, null, 2)}\n`;
@@ -40,7 +40,8 @@ export function formatTimeLeft(milliseconds: number): string {
     : `about ${Math.round(milliseconds / 60_000)} min left`;
 }
 
-export function installedSummary({ source, toolchain, backend }: InstalledReport): string {
+export function installedSummary(result: InstallResult): string {
+  const { source, toolchain, backend, spirvBuilder } = result;
   const origin = { built: 'built here', prebuilt: 'prebuilt', file: 'from a file' }[backend.origin];
   return table([
     ['Rust-GPU:', `${formatSource(source)} (${origin}, ${backend.tools} tools)`],
@@ -49,6 +50,7 @@ export function installedSummary({ source, toolchain, backend }: InstalledReport
     ['backend:', backend.path],
     ['sysroot:', backend.sysrootPath],
     ['cargo-gpu:', backend.cargoGpuPath],
+    ['spirv-builder:', spirvBuilder?.config ?? null],
   ]);
 }
 

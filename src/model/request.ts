@@ -70,8 +70,8 @@ export interface Request {
    * installed it, or never.
    */
   sysrootCopy: 'fill' | 'fill-if-new' | 'leave';
-  /** Whether `install` also puts the backend where cargo-gpu looks for it. */
-  exportTo: 'cargo-gpu' | 'none' | 'if-used';
+  /** The tool that `install` also gives the backend to. `if-used` is cargo-gpu, if the project uses it. */
+  exportTo: 'cargo-gpu' | 'spirv-builder' | 'none' | 'if-used';
   /** Where to look for prebuilt backends, in order. */
   registries: string[];
   trustedKeys: string[];

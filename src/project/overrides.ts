@@ -25,6 +25,16 @@ export interface Overrides {
   pathsFile: string | null;
 }
 
+/**
+ * The last part of the folder that `install --for spirv-builder` adds to `paths`. If that folder is
+ * gone, cargo fails and prints only its path, so the name itself has to say what to run.
+ */
+export const BUILDER_OVERRIDE_NAME = 'if missing, run rgpu-toolchain install --for spirv-builder';
+
+export function isBuilderOverride(path: string): boolean {
+  return path.split(/[\\/]/).at(-1) === BUILDER_OVERRIDE_NAME;
+}
+
 export function hasOverrides({ toml }: ConfigFile): boolean {
   return toml.patch !== undefined || toml.paths !== undefined;
 }
@@ -47,7 +57,9 @@ export function readOverrides(root: CargoManifest, configs: ConfigFile[]): Overr
     const [, name = spec, replacedVersion = ''] = /([\w-]+)[:@#](\d[^:@#/]*)$/.exec(spec) ?? [];
     return { ...parseDependency(name, value, root), replacedVersion };
   });
-  const pathsFile = configs.find(({ toml }) => textsOf(toml.paths).length > 0)?.path ?? null;
+  // Our own entry overrides nothing but spirv-builder.
+  const pathsFile =
+    configs.find(({ toml }) => !textsOf(toml.paths).every(isBuilderOverride))?.path ?? null;
   return { patches: [...patches.values()], replacements, pathsFile };
 }
 

@@ -46,7 +46,7 @@ export const ERROR_CODES = {
   'cache-damaged': '`verify` found damage.',
   unhealthy: '`doctor` found something that stops a build.',
 
-  'supply-failed': 'cargo-gpu could not use the backend, and `--for cargo-gpu` asks for that.',
+  'supply-failed': 'The tool that `--for` names could not be given the backend.',
   'not-ours': 'A file that rgpu-toolchain did not make is in the way.',
 
   'no-prebuilt': 'No registry has the backend, and `--no-build` forbids building it.',

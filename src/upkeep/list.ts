@@ -53,7 +53,14 @@ function holdingsOf(backend: LocatedBackend, context: Context): BackendHoldings 
       const added = store.describe?.(backend, context);
       return { ...all, ...added, size: all.size + (added?.size ?? 0) };
     },
-    { size: 0, dependenciesSize: 0, targets: [], sysrootPath: null, cargoGpuPaths: [] },
+    {
+      size: 0,
+      dependenciesSize: 0,
+      targets: [],
+      sysrootPath: null,
+      cargoGpuPaths: [],
+      spirvBuilderConfigs: [],
+    },
   );
 }
 

@@ -35,6 +35,7 @@ test('list shows source, origin, size, cores and which backend is in the sysroot
       sourceIsClaimed: true,
       sysrootPath: null,
       cargoGpuPaths: [],
+      spirvBuilderConfigs: [],
       targets: ['spirv-unknown-spv1.3', 'spirv-unknown-vulkan1.1'],
     },
     {

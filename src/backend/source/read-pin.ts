@@ -36,7 +36,7 @@ const STORED_FACTS: v.GenericSchema<unknown, RevisionFacts> = v.object({
  * Reads the pin from `text`, which is a rust-toolchain file or the backend's `build.rs`. That build
  * script holds the text of a rust-toolchain file in a raw string literal.
  */
-function parsePin(text: string, from: string): Pin | null {
+export function parsePin(text: string, from: string): Pin | null {
   const channel =
     /^(?:.*r#")?\s*channel\s*=\s*["']([^"'\n]*)["']/m.exec(text)?.[1] ??
     // The oldest toolchain files hold nothing but the channel's name.

@@ -23,6 +23,7 @@ export const installCommand: CommandDefinition<InstallOptions> = {
   examples: [
     '$0 install shaders',
     '$0 install --rust-gpu 0.11.0 --yes',
+    '$0 install --for spirv-builder',
     '$0 install --registry ./prebuilts --no-build',
   ],
   async run(options, session) {

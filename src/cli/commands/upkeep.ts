@@ -47,6 +47,7 @@ function describeBackends({ entries, home }: Listing): string {
         ['core:', targets.length > 0 ? targets.join(', ') : null],
         ['dependencies:', entry.dependenciesSize > 0 ? formatBytes(entry.dependenciesSize) : null],
         ...entry.cargoGpuPaths.map((path) => ['cargo-gpu:', path]),
+        ...entry.spirvBuilderConfigs.map((path) => ['spirv-builder:', path]),
       ];
       return `${shown}  ${key}${sysrootPath ? ' (copied into the sysroot)' : ''}\n${table(rows, '    ')}`;
     })

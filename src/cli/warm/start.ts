@@ -9,6 +9,7 @@ import { type Backend, findBackend, findReady } from '../../backend/find';
 import { resolveFromFiles } from '../../backend/resolve';
 import { findExported, isExportWanted } from '../../interop/cargo-gpu/export';
 import { warnOfInstallSettings } from '../../interop/cargo-gpu/ignored-settings';
+import { involvesSpirvBuilder } from '../../interop/spirv-builder/status';
 import type { InstallOptions } from '../../index';
 import { platform } from '../../support/platform';
 import { installedSummary, jsonDocument } from '../format';
@@ -80,6 +81,8 @@ function findIfWarm(command: 'which' | 'install', options: InstallOptions): Back
     // Cargo.toml. The other selected packages may then need another backend, which main.ts handles.
     if (request.source === null && partial.override && partial.project?.packages.length !== 1)
       return null;
+    // In such a project `install` has something to say, or an override to take back.
+    if (involvesSpirvBuilder(request.crate.dir)) return null;
     warnOfInstallSettings(partial, request, context);
     const backend = findReady(partial, request, context);
     if (!backend || !isExportWanted(partial, request)) return backend;

@@ -9,6 +9,7 @@ import { type Check, type DoctorState, type Finding, type Verdict, verdictOn } f
 import { cache, node, registries, rustup, variables } from './machine';
 import { backend, components, project, slot, toolchain, tools } from './project';
 import { dependencies } from './shaders';
+import { spirvBuilder } from './spirv-builder';
 import { compile } from './trial';
 
 export interface Diagnosis {
@@ -28,6 +29,7 @@ const CHECKS = {
   tools,
   slot,
   'cargo-gpu': cargoGpu,
+  'spirv-builder': spirvBuilder,
   variables,
   registries,
   compile,

@@ -14,6 +14,7 @@ import { compilerFolders, listBackends, listLibraries } from '../inventory';
 import { cargoGpuCopies, sysrootCopies } from './copies';
 import { cores } from './cores';
 import { dependencies } from './dependencies';
+import { overrides } from './overrides';
 import { type Store, leftovers } from './store';
 
 const ABANDONED = 'left by a dead run';
@@ -107,6 +108,7 @@ const IN_CACHE: Record<Area, Store> = {
   notes,
   cores,
   dependencies,
+  overrides,
   outputs,
 };
 

@@ -19,7 +19,7 @@ export interface Store {
    * and are removed with it.
    */
   pathsOf?: (key: string, home: string) => string[];
-  /** For a store outside the cache: removes the item's copies there. */
+  /** Before an item is removed: removes its copies outside the cache, or warns of who uses it. */
   removeCopies?: (item: Item, toolchains: ProbedToolchain[], context: Context) => Promise<void>;
 
   /** What the store adds to a backend's row in `list`. */
@@ -55,6 +55,8 @@ export interface BackendHoldings {
   sysrootPath: string | null;
   /** The paths of its copies in cargo-gpu's cache. */
   cargoGpuPaths: string[];
+  /** The cargo config files of the projects whose spirv-builder is set up to use it. */
+  spirvBuilderConfigs: string[];
 }
 
 export interface Damage {
