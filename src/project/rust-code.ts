@@ -43,16 +43,26 @@ function endOfToken(text: string, opening: string, from: number): number {
   return index < 0 ? text.length : index + closing.length;
 }
 
-/** Blanks out comments, strings and character literals. */
-export function withoutCommentsAndLiterals(text: string): string {
+/** Replaces each comment, string and character literal with what `replace` returns for its text. */
+export function replaceCommentsAndLiterals(
+  text: string,
+  replace: (token: string) => string,
+): string {
   let code = '';
+  let end = 0;
   OPENING.lastIndex = 0;
   for (let match = OPENING.exec(text); match; match = OPENING.exec(text)) {
-    const end = endOfToken(text, match[0], OPENING.lastIndex);
-    code += text.slice(code.length, match.index) + blanked(text.slice(match.index, end));
+    code += text.slice(end, match.index);
+    end = endOfToken(text, match[0], OPENING.lastIndex);
+    code += replace(text.slice(match.index, end));
     OPENING.lastIndex = end;
   }
-  return code + text.slice(code.length);
+  return code + text.slice(end);
+}
+
+/** Blanks out comments, strings and character literals. */
+export function withoutCommentsAndLiterals(text: string): string {
+  return replaceCommentsAndLiterals(text, blanked);
 }
 
 /**

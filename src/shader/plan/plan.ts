@@ -5,6 +5,7 @@ import { join, relative, resolve } from 'node:path';
 import type { Backend } from '../../backend/find';
 import { SPIRV_TOOLS_ADVICE, hasSpirvTools } from '../../backend/tools';
 import { checkBeforeBuild } from '../../diagnose/before';
+import { warnOfBuilderSettings } from '../../diagnose/builder-settings';
 import { minorOf } from '../../model/compiler';
 import type { ShaderSettings } from '../../model/shader-settings';
 import { CRATES_IO, type Source } from '../../model/source';
@@ -155,7 +156,9 @@ export async function checkPackage(
 ): Promise<void> {
   refuseRecursion(shader, context);
   const { settings } = checkedSettings(shader, scope, source, context);
-  await checkBeforeBuild({ ...scope, shader, settings, source }, context);
+  const subject = { ...scope, shader, settings, source };
+  warnOfBuilderSettings(subject, context);
+  await checkBeforeBuild(subject, context);
 }
 
 export async function planShader(
