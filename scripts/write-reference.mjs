@@ -18,6 +18,7 @@ const VARIABLES_READ = {
   RGPU_REGISTRY: 'As `--registry`, separated by commas.',
   RGPU_TRUSTED_KEYS: 'As `--trusted-key`, separated by commas.',
   RGPU_PLAIN_BUILD: '`1` acts as `--plain-build`, unless `--no-build` or `--from-file` is given.',
+  RGPU_PANIC: 'As `--panic`. It overrides the setting in `Cargo.toml`, and reaches build scripts.',
   RGPU_OFFLINE: '`1` acts as `--offline`.',
   RGPU_YES: '`1` acts as `--yes`.',
   RGPU_ANY_NAME: '`1` accepts a target or capability even if it looks like a typo for a known one.',

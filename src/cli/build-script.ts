@@ -18,6 +18,7 @@ const BUILD_VARIABLES = [
   'RGPU_TOOLCHAIN',
   'RGPU_HOME',
   'RGPU_PLAIN_BUILD',
+  'RGPU_PANIC',
 ];
 
 /** Directives are written with one colon, because cargo reads `cargo::` only from Rust 1.77 on. */

@@ -19,6 +19,16 @@ export type PanicStrategy =
   | 'UNSOUND_DO_NOT_USE_UndefinedBehaviorViaUnreachable'
   | { DebugPrintfThenExit: { print_inputs: boolean; print_backtrace: boolean } };
 
+/**
+ * The panic strategies by their plain names. `print` leaves out the entry point's inputs, because
+ * wgpu refuses a module that prints a vector, and most inputs are vectors.
+ */
+export const PANIC_STRATEGIES = {
+  exit: 'SilentExit',
+  print: { DebugPrintfThenExit: { print_inputs: false, print_backtrace: true } },
+  unreachable: 'UNSOUND_DO_NOT_USE_UndefinedBehaviorViaUnreachable',
+} as const satisfies Record<string, PanicStrategy>;
+
 export const kebabCase = (name: string): string =>
   name
     .replace(/(?<=[^-_])[A-Z]/g, '-$&')
@@ -41,6 +51,7 @@ const spirvNames = listOf(
   v.pipe(text, v.regex(/^\w+$/, 'must be plain names, such as Int8 or SPV_KHR_ray_query')),
 );
 
+const PANIC_NAMES = ['exit', 'print', 'unreachable'] as const;
 const METADATA_LEVELS = ['none', 'name-variables', 'full'] as const;
 
 const panicStrategy: v.GenericSchema<unknown, PanicStrategy> = v.union(
@@ -142,6 +153,16 @@ export const CODEGEN_SETTINGS = {
     [],
     listOf(v.pipe(text, v.regex(/^[^\s\p{Cc}]+$/u, 'must contain no spaces'))),
   ),
+  /**
+   * What a panic does. `exit` ends the invocation silently, `print` first prints the message and
+   * source line through debug printf, and `unreachable` makes a panic undefined behaviour. If this
+   * is set, `shaderPanicStrategy` does not choose the strategy. Default: `RGPU_PANIC` if it is set.
+   */
+  panic: withDefault(
+    undefined,
+    v.optional(oneOf(PANIC_NAMES)),
+    flag('--panic <STRATEGY>', 'what a panic does', { choices: PANIC_NAMES }),
+  ),
   shaderPanicStrategy: withDefault('SilentExit', panicStrategy),
 };
 
@@ -199,8 +220,13 @@ export const COMPILE_SETTINGS = {
 
 export const SETTINGS = { ...CODEGEN_SETTINGS, ...COMPILE_SETTINGS };
 
+/** The settings that have no default value, because another setting decides in their absence. */
+type OptionalSetting = 'profile' | 'panic';
+
 /** How a shader crate is compiled. The names are those of cargo-gpu's `build` settings. */
 export interface ShaderSettings
-  extends ValuesOf<Omit<typeof SETTINGS, 'profile'>>, OptionsOf<Pick<typeof SETTINGS, 'profile'>> {}
+  extends
+    ValuesOf<Omit<typeof SETTINGS, OptionalSetting>>,
+    OptionsOf<Pick<typeof SETTINGS, OptionalSetting>> {}
 
 export const DEFAULT_SETTINGS: ShaderSettings = fillDefaults(SETTINGS);

@@ -22,6 +22,6 @@ test('a file with `=` in its name gets a warning in place of a variable', async 
 test('the script runs again when a variable that affects the build changes', async (context) => {
   const { box } = await shaderBox(context);
   const { stdout } = await box.run(ARGS, { env: { OUT_DIR: box.path('out') } });
-  for (const name of ['RUSTGPU_RUSTFLAGS', 'RGPU_PLAIN_BUILD'])
+  for (const name of ['RUSTGPU_RUSTFLAGS', 'RGPU_PLAIN_BUILD', 'RGPU_PANIC'])
     expect(stdout).toContain(`cargo:rerun-if-env-changed=${name}\n`);
 });

@@ -108,3 +108,22 @@ shader-panic-strategy = { DebugPrintfThenExit = { print_input = true, print-back
     'rust-gpu.build.shader-panic-strategy.DebugPrintfThenExit.print_input > `print_inputs` or `print_backtrace`?',
   ]);
 });
+
+test('the panic strategy comes from the flag, else the variable, else Cargo.toml', async (context) => {
+  const { box, crate, calls } = await shaderBox(
+    context,
+    '[package.metadata.rust-gpu.build]\npanic = "unreachable"\nshader-panic-strategy = "SilentExit"',
+  );
+  const strategy = async (RGPU_PANIC: string, ...flags: string[]) => {
+    await box.json(['build', crate, '-o', 'out', ...flags], { env: { RGPU_PANIC } });
+    const { rustflags, args } = calls('rustc').at(-1);
+    return /--abort-strategy=(\S+)/.exec([...rustflags, ...args].join(' '))?.[1];
+  };
+  expect(await strategy('')).toBe('unreachable');
+  expect(await strategy('print')).toBe('debug-printf+backtrace');
+  expect(await strategy('print', '--panic', 'exit')).toBeUndefined();
+  expect(await box.failure(['build', crate], { env: { RGPU_PANIC: '1' } })).toMatchObject({
+    code: 'usage',
+    message: 'RGPU_PANIC is "1", but must be exit, print or unreachable',
+  });
+});

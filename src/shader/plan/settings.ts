@@ -4,6 +4,7 @@ import * as v from 'valibot';
 import { IGNORED_SETTINGS, ignoredSettingWarnings } from '../../interop/cargo-gpu/ignored-settings';
 import {
   DEFAULT_SETTINGS,
+  PANIC_STRATEGIES,
   SETTINGS,
   type ShaderSettings,
   camelCase,
@@ -72,7 +73,29 @@ export function checkSettings(given: Partial<ShaderSettings>): Partial<ShaderSet
   );
 }
 
-/** The caller's settings (`asked`) override those in Cargo.toml, which override the defaults. */
+function settingsFromVariables({ env }: Context): Partial<ShaderSettings> {
+  if (!env.RGPU_PANIC) return {};
+  return parseSettings(
+    { panic: env.RGPU_PANIC },
+    (_, problem) =>
+      new RgpuError(
+        'usage',
+        `RGPU_PANIC is "${env.RGPU_PANIC}", but ${problem}`,
+        'set it to one of those, or unset it',
+      ),
+  );
+}
+
+/** Replaces the `panic` setting with the `shaderPanicStrategy` that it stands for. */
+function withPanicStrategy({ panic, ...others }: Partial<ShaderSettings>): Partial<ShaderSettings> {
+  return panic ? { ...others, shaderPanicStrategy: PANIC_STRATEGIES[panic] } : others;
+}
+
+/**
+ * The caller's settings (`asked`) override the environment variables, which override the settings
+ * in Cargo.toml, which override the defaults. The result has the panic strategy only as
+ * `shaderPanicStrategy`, however it was given.
+ */
 export function mergeSettings(
   asked: Partial<ShaderSettings>,
   shader: ShaderPackage | undefined,
@@ -86,7 +109,12 @@ export function mergeSettings(
     return new RgpuError('settings-invalid', message, `${change} there, or in the workspace`);
   });
   if (asked.release !== undefined) delete own.profile;
-  return { ...DEFAULT_SETTINGS, ...own, ...asked };
+  return {
+    ...DEFAULT_SETTINGS,
+    ...withPanicStrategy(own),
+    ...withPanicStrategy(settingsFromVariables(context)),
+    ...withPanicStrategy(asked),
+  };
 }
 
 export function profileName({ profile, release }: ShaderSettings): string {
