@@ -34,6 +34,10 @@ export interface FailedCompile {
   selection: string[];
   /** The file in cargo's target folder to which the errors are written if not all are shown. */
   log: string;
+  /**
+   * The SPIR-V before spirv-opt, with Rust's names and source lines, if the compile got that far.
+   */
+  linkedModules: Buffer[];
 }
 
 type Cause = Omit<Problem, 'failure'>;

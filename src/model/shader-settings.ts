@@ -54,6 +54,9 @@ const spirvNames = listOf(
 const PANIC_NAMES = ['exit', 'print', 'unreachable'] as const;
 const METADATA_LEVELS = ['none', 'name-variables', 'full'] as const;
 
+const VALIDATIONS = ['layout', 'wgpu', 'browser'] as const;
+export type Validation = (typeof VALIDATIONS)[number];
+
 const panicStrategy: v.GenericSchema<unknown, PanicStrategy> = v.union(
   [
     v.picklist(['SilentExit', 'UNSOUND_DO_NOT_USE_UndefinedBehaviorViaUnreachable']),
@@ -187,6 +190,15 @@ export const COMPILE_SETTINGS = {
     'spirv',
     oneOf(['spirv', 'bevy']),
     flag('--format <FORMAT>', 'what to write'),
+  ),
+  /**
+   * Further checks of the compiled shader. `layout` compares its buffer types with the same types
+   * on the host, `wgpu` loads it as wgpu does, and `browser` as Chrome does.
+   */
+  validate: withDefault(
+    [],
+    v.array(oneOf(VALIDATIONS), 'must be a list of strings'),
+    flag('--validate <CHECKS>', 'also check for: layout, wgpu, browser', { parser: 'comma-list' }),
   ),
   /** cargo's target folder for shaders. A relative path starts in the workspace's target folder. */
   targetDirPath: withDefault(

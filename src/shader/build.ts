@@ -1,7 +1,7 @@
 // The steps of a shader build, in order: select the packages, update the lockfile, check for
 // mistakes, install the backend (Rust-GPU's codegen library), plan each package's build, compile,
-// and write the output files. When one package fails, the error becomes that package's outcome, and
-// the other packages go on.
+// validate, and write the output files. When one package fails, the error becomes that package's
+// outcome, and the other packages go on.
 import { leaseBackend } from '../backend/install';
 import { requireProject, resolveFromFiles, warnOfResolution } from '../backend/resolve';
 import { type ShaderPackage, readProject } from '../project/project';
@@ -23,6 +23,7 @@ import {
   selectedPackages,
 } from './plan/select';
 import type { ShaderRequest } from './request';
+import { validateShader } from './validate/validate';
 
 /**
  * The result of building one package. `inputs` are the files and variables that the build depends
@@ -71,6 +72,7 @@ async function forEachPackage<T>(
 
 async function outputsOf({ plan, outcome }: CompiledShader, context: Context): Promise<Outputs> {
   if (outcome instanceof Error) throw outcome;
+  if (outcome) await validateShader(outcome, plan, context);
   if (!outcome || !plan.request.writesOutputs)
     return { entryPoints: [], manifest: null, files: [] };
   return writeOutputs(outcome, plan.destination, context);

@@ -13,6 +13,7 @@
 //                               and cargo compares sources by time and not by checksum
 //       laneN/                cargo's target folder for the Nth extra cargo that runs in parallel
 //       rgpu-inputs.json      what the crates here were compiled from (compile/freshness.ts)
+//       linked/                 modules before spirv-opt, while cargo runs (compile/linked-modules.ts)
 //       supplied/HASH         an empty file that says that our cache of compiled dependencies has
 //                               been searched for one lockfile
 //       …                     cargo's own files
@@ -29,6 +30,7 @@ const NAMES = {
   configs: 'configs',
   checkouts: 'checkouts',
   unitInputs: 'rgpu-inputs.json',
+  linkedModules: 'linked',
   restored: 'supplied',
 };
 

@@ -8,10 +8,14 @@ import {
   reachableFrom,
   sortBindings,
 } from './interface';
-
-const MAGIC = 0x07230203;
-const WORD = 4;
-const HEADER_WORDS = 5;
+import {
+  type Instruction,
+  Malformed,
+  instructionsOf,
+  required,
+  stringAt,
+  unlessMalformed,
+} from './instructions';
 
 const OP = {
   entryPoint: 15,
@@ -82,11 +86,6 @@ const POINTER_OPERANDS = new Map<number, [start: number, end?: number]>([
   [254, [0]], // OpReturnValue
 ]);
 
-interface Instruction {
-  opcode: number;
-  operands: Uint32Array;
-}
-
 interface FunctionUses {
   calls: Set<number>;
   variables: Set<number>;
@@ -105,32 +104,6 @@ interface Outline {
   decorations: Map<number, Map<number, number | undefined>>;
   declarations: Map<number, Instruction>;
   functions: Map<number, FunctionUses>;
-}
-
-class Malformed extends Error {}
-
-function required<T>(value: T | undefined): T {
-  if (value === undefined) throw new Malformed();
-  return value;
-}
-
-/** Checks the magic number in little-endian order only, since all Rust-GPU hosts use that order. */
-export function isSpirv(bytes: Buffer): boolean {
-  return bytes.length >= WORD && bytes.readUInt32LE(0) === MAGIC;
-}
-
-function visitInstructions(module: Buffer, visit: (it: Instruction) => void): void {
-  if (!isSpirv(module) || module.length < HEADER_WORDS * WORD || module.length % WORD !== 0)
-    throw new Malformed();
-  // The bytes are copied because a Uint32Array needs four-byte alignment, which a Buffer may lack.
-  const words = new Uint32Array(new Uint8Array(module).buffer);
-  for (let start = HEADER_WORDS; start < words.length;) {
-    const first = required(words[start]);
-    const end = start + (first >>> 16);
-    if (end === start || end > words.length) throw new Malformed();
-    visit({ opcode: first & 0xffff, operands: words.subarray(start + 1, end) });
-    start = end;
-  }
 }
 
 function noteGlobal(instruction: Instruction, outline: Outline): void {
@@ -161,7 +134,7 @@ function outlineOf(module: Buffer): Outline {
     functions: new Map(),
   };
   let current: FunctionUses | null = null;
-  visitInstructions(module, (instruction) => {
+  for (const instruction of instructionsOf(module)) {
     const { opcode, operands } = instruction;
     if (opcode === OP.function) {
       if (current) throw new Malformed();
@@ -178,7 +151,7 @@ function outlineOf(module: Buffer): Outline {
     } else {
       noteGlobal(instruction, outline);
     }
-  });
+  }
   if (current) throw new Malformed();
   return outline;
 }
@@ -257,21 +230,18 @@ function workgroupSizeOf(entry: number, outline: Outline): EntryInterface['workg
 
 function interfaceOf(operands: Uint32Array, outline: Outline): EntryInterface {
   const [model, entry] = [required(operands[0]), required(operands[1])];
-  const rest = operands.subarray(2);
-  const text = Buffer.from(rest.buffer, rest.byteOffset, rest.byteLength);
-  const nameEnd = text.indexOf(0);
-  if (nameEnd < 0) throw new Malformed();
+  const { text: name, rest: listed } = stringAt(operands, 2);
   const usesOf = (id: number): FunctionUses => required(outline.functions.get(id));
   const variables = new Set([
     // OpEntryPoint lists resources only from SPIR-V 1.4 on, so the functions are searched too.
-    ...rest.subarray(Math.floor(nameEnd / WORD) + 1),
+    ...listed,
     ...[...reachableFrom(entry, (id) => usesOf(id).calls)].flatMap((id) => [
       ...usesOf(id).variables,
     ]),
   ]);
   const stage = STAGES[model] ?? `model${model}`;
   return {
-    name: text.toString('utf8', 0, nameEnd),
+    name,
     stage,
     workgroupSize: WORKGROUP_STAGES.test(stage) ? workgroupSizeOf(entry, outline) : null,
     bindings: sortBindings([...variables].flatMap((id) => bindingOf(id, outline))),
@@ -280,11 +250,8 @@ function interfaceOf(operands: Uint32Array, outline: Outline): EntryInterface {
 
 /** Returns the entry points in module order, or null if the module is truncated or malformed. */
 export function reflectSpirv(module: Buffer): EntryInterface[] | null {
-  try {
+  return unlessMalformed(() => {
     const outline = outlineOf(module);
     return outline.entryPoints.map((operands) => interfaceOf(operands, outline));
-  } catch (error) {
-    if (error instanceof Malformed) return null;
-    throw error;
-  }
+  });
 }

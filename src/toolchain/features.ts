@@ -41,6 +41,11 @@ export const HTTP_REGISTRY_FEATURE: RustVersions = { before: 64 };
 export const UNSTABLE_CONFIG_FLAG: RustVersions = { before: 63 };
 /** These cargos have `cargo rustc --crate-type`. With older ones the crate must declare `dylib`. */
 export const CARGO_CRATE_TYPE: RustVersions = { since: 64 };
+/**
+ * With these cargos, the flags after `cargo rustc --` do not change the names of a crate's symbols.
+ * With older ones they do, and so they could change the order of the functions in a shader.
+ */
+export const LAST_CRATE_FLAGS_KEEP_SYMBOLS: RustVersions = { since: 85 };
 /** These cargos have `-Zchecksum-freshness`, which compares sources by content and not by time. */
 export const CHECKSUM_FRESHNESS: RustVersions = { since: 85, before: NEWEST_TESTED + 1 };
 /** These compilers take a JSON file as `--target`. Older ones take the target's bare name. */
@@ -56,15 +61,6 @@ export const SEPARATE_METADATA: (RustVersions & { variables: Record<string, stri
   { since: 96, before: 99, variables: { CARGO_UNSTABLE_NO_EMBED_METADATA: 'true' } },
   { since: 99, before: NEWEST_TESTED + 1, variables: { CARGO_UNSTABLE_EMBED_METADATA: 'false' } },
 ];
-
-/**
- * Whether, with this Rust version, `core` and a shader's dependencies can be compiled once and
- * reused for any SPIR-V capabilities, extensions and linker arguments. A version is listed only
- * after tests with its real Rust-GPU backend have given the same SPIR-V with and without the reuse.
- */
-export function sharesLibraries(minor: number): boolean {
-  return [96, 99].includes(minor);
-}
 
 /** The flags that rustc needs to compile any crate to SPIR-V. */
 export const RUSTC_FLAGS: (RustVersions & { flags: string[] })[] = [

@@ -12,7 +12,7 @@ import type { Context, Environment } from '../../support/context';
 import { digestOfFile } from '../../support/file-contents';
 import { shortHash } from '../../support/hash';
 import { Cargo } from '../../toolchain/cargo';
-import { CARGO_CRATE_TYPE, isWithin, sharesLibraries } from '../../toolchain/features';
+import { CARGO_CRATE_TYPE, isWithin } from '../../toolchain/features';
 import { cargoHome } from '../../toolchain/locate';
 import { cargoTargetArguments, targetArgument, writeTargetSpec } from '../../toolchain/target';
 import { spirvToolPrograms } from '../inputs';
@@ -23,10 +23,12 @@ import {
   BUILD_STD,
   allRustflags,
   cargoVariables,
+  sharesLibraries,
   splitRustflags,
   targetFeatures,
   words,
 } from './flags';
+import { flagsToSaveLinked } from './linked-modules';
 import { withoutBuildStd } from './project-config';
 
 export interface ShaderCommand {
@@ -44,6 +46,8 @@ export interface ShaderCommand {
   selection: string[];
   /** A text that differs whenever two builds must not share their compiled dependencies. */
   scope: string;
+  /** Whether the backend also saves the modules as they are before spirv-opt. */
+  savesLinked: boolean;
 }
 
 /**
@@ -134,7 +138,7 @@ async function rustcFlagsFor(
   context: Context,
 ): Promise<RustcFlags> {
   const minor = minorOf(backend.toolchain.compiler);
-  if (!core || !sharesLibraries(minor))
+  if (!core || !sharesLibraries(backend.source))
     return { everyCrate: rustflagsOf(backend, settings, core, context), lastCrate: [] };
 
   const { libraries, features, linking } = splitRustflags(minor, settings, context.env);
@@ -206,7 +210,8 @@ export async function shaderCommand(
     context,
   );
   const crateType = isWithin(minor, CARGO_CRATE_TYPE) ? ['--crate-type', 'dylib'] : [];
-  const trailing = trailingArguments(plan, flags.lastCrate, context);
+  const saveLinked = flagsToSaveLinked(plan, folder, context);
+  const trailing = trailingArguments(plan, [...flags.lastCrate, ...saveLinked], context);
 
   return {
     cargo: cargoWith(flags),
@@ -220,5 +225,6 @@ export async function shaderCommand(
     cleanArgs: ['clean', ...common],
     selection: [...ofPackage, ...featureArguments(plan)],
     scope: JSON.stringify([mode, profile, flags.everyCrate, usesChecksums, cargoHome(context)]),
+    savesLinked: saveLinked.length > 0,
   };
 }

@@ -16,6 +16,7 @@ import { errorLog } from '../target-folder';
 import { shaderCommand } from './command';
 import { restoreDependencies, storeCompiledDependencies } from './dependency-cache';
 import type { CargoFolder } from './freshness';
+import { discardLinked, keepLinked, readLinked } from './linked-modules';
 
 export interface CompiledShader {
   plan: ShaderPlan;
@@ -84,10 +85,11 @@ export async function compileShader(
 ): Promise<CompiledShader> {
   const { backend, request, shader, targetFolder } = plan;
   const command = await shaderCommand(plan, core, folder.path, context);
-  const { cargo, cwd, args, selection, scope } = command;
+  const { cargo, cwd, args, selection, scope, savesLinked } = command;
   const cleanFailure = await folder.beforeCargo(plan, command, context);
   const cached = core && request.dependencyCacheSize > 0 ? { folder: folder.path, scope } : null;
   if (cached) await restoreDependencies(plan, cached, context);
+  await discardLinked(folder.path);
 
   const transcript = new Transcript(request.display.onMessage, context);
   const limited = jobs === undefined ? cargo : cargo.limitedTo(jobs);
@@ -102,7 +104,8 @@ export async function compileShader(
   if (!ok) {
     if (!doubt) folder.afterCargo(plan, inputs, []);
     const log = errorLog(targetFolder, shader.name);
-    const failed = { backend, transcript, cargo, selection, log };
+    const linkedModules = readLinked(folder.path);
+    const failed = { backend, transcript, cargo, selection, log, linkedModules };
     const outcome = await explainFailure({ ...plan, source: backend.source }, failed, context);
     const projectFiles = [...inputs.projectFiles, ...placesOfFix(plan, units, transcript)];
     return { ...compiled, inputs: { ...inputs, projectFiles }, outcome };
@@ -116,6 +119,7 @@ export async function compileShader(
   }
   const resultFile =
     artifacts.flatMap(({ files }) => files).findLast((file) => file.endsWith('.spv.json')) ?? null;
+  if (resultFile) await keepLinked(folder.path, resultFile, savesLinked);
   const outcome = await readModules(plan, resultFile, context);
   const modules = outcome instanceof Error || !resultFile ? null : [resultFile, ...outcome.files];
   folder.afterCargo(plan, inputs, modules);

@@ -18,8 +18,7 @@ import { makeFolder } from '../../support/write';
 import { Cargo } from '../../toolchain/cargo';
 import { ensureComponents } from '../../toolchain/rustup';
 import { explainCoreFailure } from '../../diagnose/after';
-import { sharesLibraries } from '../../toolchain/features';
-import { BUILD_STD, allRustflags, cargoVariables, splitRustflags } from './flags';
+import { BUILD_STD, allRustflags, cargoVariables, sharesLibraries, splitRustflags } from './flags';
 import { type CoreProfile, coreProfile } from '../plan/profile';
 import type { ShaderSettings } from '../../model/shader-settings';
 import { mergeSettings, profileName } from '../plan/settings';
@@ -49,11 +48,11 @@ interface Recipe {
 
 /**
  * Returns the recipes whose core can serve the `wanted` settings. A missing core is built from the
- * first. Where the compiler allows it, the first leaves out the flags that only the shader crate
+ * first. Where the Rust-GPU release allows it, the first leaves out the flags that only the shader crate
  * needs. A second then has all flags, to find cores that older releases of this tool cached.
  */
 function recipesFor(
-  { entry, toolchain, project }: Backend,
+  { entry, toolchain, project, source }: Backend,
   wanted: ShaderSettings,
   context: Context,
 ): [Recipe, ...Recipe[]] {
@@ -82,7 +81,7 @@ function recipesFor(
     };
   };
   const exact = recipeWith(allRustflags(minor, settings, context.env));
-  if (!sharesLibraries(minor)) return [exact];
+  if (!sharesLibraries(source)) return [exact];
   return [recipeWith(splitRustflags(minor, settings, context.env).libraries), exact];
 }
 

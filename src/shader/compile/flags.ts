@@ -3,6 +3,7 @@
 import type { Environment } from '../../support/context';
 import { RUSTC_FLAGS, SEPARATE_METADATA, isWithin } from '../../toolchain/features';
 import type { PanicStrategy, ShaderSettings } from '../../model/shader-settings';
+import { CRATES_IO, type Source } from '../../model/source';
 
 export const RUSTFLAGS_SEPARATOR = '\x1f';
 export const BUILD_STD = ['-Zbuild-std=core', '-Zbuild-std-features=compiler-builtins-mem'];
@@ -19,17 +20,39 @@ const BACKEND_SWITCHES: [keyof ShaderSettings, string][] = [
 
 /**
  * The backend reads these arguments only when it links, optimises and validates the shader crate,
- * so the crate's dependencies do not need them.
+ * so the crate's dependencies do not need them. One that ends in `=` is followed by its value.
  */
 const LINKING_ARGUMENTS = new Set([
   ...BACKEND_SWITCHES.map(([, argument]) => argument),
   ...['--module-output=multiple', '--no-spirv-opt', '--no-spirv-val'],
+  ...['--spirv-metadata=', '--abort-strategy='],
+  ...['--disassemble', '--disassemble-globals', '--disassemble-fn=', '--disassemble-entry='],
+  ...['--dump-post-merge=', '--dump-pre-inline=', '--dump-post-inline=', '--dump-post-split='],
+  ...['--dump-spirt=', '--dump-spirt-passes=', '--dump-post-link='],
 ]);
+/**
+ * With these releases of Rust-GPU, tests have given the same SPIR-V whether the target features and
+ * `LINKING_ARGUMENTS` go to every crate or to the shader crate alone.
+ */
+const SHARING_RELEASES = ['0.10.0-alpha.1', '0.11.0'];
 /** On a large shader, the backend overflows rustc's default stack of 8 MiB. */
 const STACK_BYTES = 32 * 2 ** 20;
 
 export function words(text: string | undefined): string[] {
   return text?.split(/\s+/).filter(Boolean) ?? [];
+}
+
+/**
+ * Whether `core` and a shader's dependencies can be compiled once and reused for any SPIR-V
+ * capabilities, extensions and linker arguments. A git revision's code may differ from the release
+ * whose number it has, so only crates.io releases qualify.
+ */
+export function sharesLibraries(source: Source): boolean {
+  return source.kind === CRATES_IO && SHARING_RELEASES.includes(source.version);
+}
+
+function isForLinking(argument: string): boolean {
+  return LINKING_ARGUMENTS.has(argument.replace(/=.*/, '=')) || LINKING_ARGUMENTS.has(argument);
 }
 
 function abortStrategy(strategy: PanicStrategy): string | null {
@@ -106,11 +129,11 @@ export function splitRustflags(
   env: Environment,
 ): Record<'libraries' | 'features' | 'linking', string[]> {
   const args = backendArguments(settings, env);
-  const forAll = argumentFlags(args.filter((it) => !LINKING_ARGUMENTS.has(it)));
+  const forAll = argumentFlags(args.filter((it) => !isForLinking(it)));
   return {
     libraries: flagsAround(forAll, minor, settings, env),
     features: featureFlags(settings),
-    linking: argumentFlags(args.filter((it) => LINKING_ARGUMENTS.has(it))),
+    linking: argumentFlags(args.filter(isForLinking)),
   };
 }
 

@@ -8,7 +8,8 @@ import { RgpuError } from '../../support/errors';
 import { groupBy } from '../../support/group';
 import { isFile, isRecord, listFolder, readJson, readText, statOf } from '../../support/read';
 import type { EntryInterface } from '../../spirv/interface';
-import { isSpirv, reflectSpirv } from '../../spirv/reflect';
+import { isSpirv } from '../../spirv/instructions';
+import { reflectSpirv } from '../../spirv/reflect';
 import { reflectWgsl } from '../../spirv/wgsl';
 import { isWgslNameOf, pairWithWgsl } from '../../spirv/wgsl-names';
 
@@ -18,6 +19,11 @@ export interface Module {
   /** At least one of `spirv` and `wgsl` is set. */
   spirv: Buffer | null;
   wgsl: string | null;
+  /**
+   * The SPIR-V before spirv-opt, which still has Rust's names and source lines. It is null where
+   * ../compile/linked-modules.ts cannot ask the backend for it.
+   */
+  linked: Buffer | null;
   entryPoints: (EntryInterface & { wgslName: string | null })[];
   /** The files in cargo's target folder that the module was read from. */
   files: string[];
@@ -59,6 +65,17 @@ function unreadable(path: string, problem: string): RgpuError {
     `${path} ${problem}`,
     'run this again, which compiles the crate anew',
   );
+}
+
+/** Returns where the module at `path` is kept as it was before spirv-opt. */
+export function linkedPathOf(path: string): string {
+  return `${path}.linked`;
+}
+
+/** Returns the paths of the modules that the backend's `NAME.spv.json` names. */
+export function listedModules(resultPath: string): string[] {
+  const module = readJson(resultPath, BackendResult)?.module ?? {};
+  return typeof module === 'string' ? [module] : Object.values(module);
 }
 
 function readBytes(path: string): Buffer {
@@ -104,7 +121,10 @@ async function readModule(
       throw unreadable(path, `is damaged, or lacks the entry point ${name}`);
     return { ...found, name, wgslName: translated?.name ?? null };
   });
-  return { stem, spirv, wgsl, entryPoints, files };
+  const linkedPath = linkedPathOf(path);
+  if (!isFile(linkedPath)) return { stem, spirv, wgsl, linked: null, entryPoints, files };
+  const linked = readFileSync(linkedPath);
+  return { stem, spirv, wgsl, linked, entryPoints, files: [...files, linkedPath] };
 }
 
 /**
