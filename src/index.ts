@@ -45,6 +45,7 @@ import {
   toUnwanted,
 } from './api/request';
 import { type Shown, lookUp } from './api/show';
+import { type StaleOutputs, staleOutputs } from './api/stale-outputs';
 import { type Backend, findBackend } from './backend/find';
 import { leaseBackend } from './backend/install';
 import { resolveFromFiles, resolveWithPin } from './backend/resolve';
@@ -58,6 +59,7 @@ import type { Published } from './prebuilt/publish';
 import { buildShaders } from './shader/build';
 import { checkNames } from './diagnose/before';
 import { handOver } from './shader/environment';
+import type { OutputChange } from './shader/output/output-folder';
 import type { EntryPoint } from './shader/output/outputs';
 import type { ShaderRequest } from './shader/request';
 import type { Binding, BindingKind } from './spirv/interface';
@@ -96,6 +98,7 @@ export type {
 };
 export type { Binding, BindingKind, Report, ShaderSettings, Verified, WatchOptions };
 export type { BuildFailure, FailedPackage, NewOptions, NewProject, Shim, ShimOptions };
+export type { OutputChange, StaleOutputs };
 export type { Upgraded, UpgradeNote, UpgradeOptions };
 export { RgpuError, toRgpuError };
 
@@ -107,7 +110,9 @@ function findInstalled(options: BackendOptions, context: Context): Backend {
 function compile(mode: ShaderRequest['mode'], given: WatchOptions): Promise<BuildResult> {
   return call(given, mode === 'clippy' ? 'clippy' : 'build', async (options, context) => {
     await using run = await buildShaders(toShaderRequest({ ...options, mode }, context), context);
-    return reportRun(run);
+    const result = reportRun(run);
+    if (result.changes?.length) throw staleOutputs(result.changes, context);
+    return result;
   });
 }
 
@@ -195,6 +200,7 @@ export function clippy(
 /** Builds the shaders at once, and again after each change. Resolves when `signal` aborts. */
 export function watch(options: WatchOptions = {}): Promise<void> {
   return call(options, 'watch', async (options, context) => {
+    if (options.check) throw new RgpuError('usage', 'watch has no check', 'call `build` with it');
     for await (const build of watchShaders(toShaderRequest(options, context), () =>
       createContext(options),
     )) {

@@ -188,9 +188,7 @@ export interface InstallOptions
   extends BackendOptions, OptionsOf<typeof ACQUIRE_OPTIONS>, OptionsOf<typeof INSTALL_OPTIONS> {}
 
 export const BUILD_OPTIONS = {
-  /** A Rust file to generate, whose constants hold the SPIR-V and describe its entry points. */
-  bindings: option(string, flag('--bindings <FILE>', 'also write the entry points as Rust')),
-  /** In place of `bindings`, a folder that gets a file `CRATE.bindings.rs` for each crate. */
+  /** In place of the option `bindings`, a folder that gets a `CRATE.bindings.rs` for each crate. */
   bindingsDir: option(string),
   /** Makes `build` compile only to get the diagnostics, and write nothing to `outputDir`. */
   noOutputs: option(boolean),
@@ -220,6 +218,19 @@ export const BUILD_OPTIONS = {
   onMessage: option(callback<(line: string) => void>()),
 };
 
+export const CHECK_OPTIONS = {
+  /**
+   * Makes `build` write nothing into the project, and fail with `outputs-stale` if an output file
+   * would be added, changed or removed.
+   */
+  check: option(
+    boolean,
+    flag('--check', 'write nothing; fail if an output would change', {
+      conflicts: ['watch', 'buildScript'],
+    }),
+  ),
+};
+
 /**
  * An option from `ShaderSettings` that is left out is read from the `metadata.rust-gpu.build` table
  * in Cargo.toml. If it is not there either, its default applies.
@@ -229,6 +240,7 @@ export interface BuildOptions
     InstallOptions,
     Partial<ShaderSettings>,
     OptionsOf<typeof RUN_OPTIONS>,
+    OptionsOf<typeof CHECK_OPTIONS>,
     OptionsOf<typeof BUILD_OPTIONS> {}
 
 const WATCH_OPTIONS = {
@@ -348,7 +360,7 @@ export interface VerifyOptions extends UpkeepOptions, OptionsOf<typeof VERIFY_OP
 
 const backend = { ...COMMON_OPTIONS, ...BACKEND_OPTIONS, ...FEATURE_OPTIONS };
 const install = { ...backend, ...ACQUIRE_OPTIONS, ...INSTALL_OPTIONS };
-const build = { ...install, ...SETTINGS, ...RUN_OPTIONS, ...BUILD_OPTIONS };
+const build = { ...install, ...SETTINGS, ...RUN_OPTIONS, ...CHECK_OPTIONS, ...BUILD_OPTIONS };
 const upkeep = { ...COMMON_OPTIONS, ...UPKEEP_OPTIONS };
 
 /** All the options of each command. Commands that take the same options share a schema. */

@@ -8,6 +8,7 @@ import { whyTooNew } from '../project/too-new';
 import type { ShaderBuild, ShaderRun } from '../shader/build';
 import type { Handover } from '../shader/environment';
 import { existingInputs, inputVariables } from '../shader/inputs';
+import type { OutputChange } from '../shader/output/output-folder';
 import type { Outputs } from '../shader/output/outputs';
 import { isPerPackage } from '../shader/plan/select';
 import { type Context, warn } from '../support/context';
@@ -174,6 +175,12 @@ function reportFailures(
   return Object.assign(error, { packages });
 }
 
+/** Packages that share an output folder may each report its manifest, which is listed once. */
+function distinctChanges(results: BuildResult[]): OutputChange[] {
+  const all = results.flatMap(({ changes = [] }) => changes);
+  return [...new Map(all.map((it) => [it.path, it])).values()];
+}
+
 /** Throws unless every package was built. */
 export function reportRun({ builds, selection }: ShaderRun): BuildResult {
   const results = builds.map(reportBuild);
@@ -202,6 +209,7 @@ export function reportRun({ builds, selection }: ShaderRun): BuildResult {
     files: [...new Set(packages.flatMap((it) => it.files))],
     inputs: [...new Set(packages.flatMap((it) => it.inputs))].sort(),
     inputVariables: [...new Set(packages.flatMap((it) => it.inputVariables))].sort(),
+    ...(first.changes && { changes: distinctChanges(packages) }),
     packages,
   };
 }

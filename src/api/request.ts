@@ -159,15 +159,6 @@ export function toRequest(options: InstallOptions, context: Context): Request {
   };
 }
 
-function bindingsOf(
-  { bindings, bindingsDir }: WatchOptions,
-  { cwd }: Context,
-): ShaderRequest['bindings'] {
-  refuseTogether({ bindings, bindingsDir });
-  if (bindings !== undefined) return { file: resolve(cwd, bindings) };
-  return bindingsDir === undefined ? null : { folder: resolve(cwd, bindingsDir) };
-}
-
 function dependencyCacheSizeOf({ dependencyCache }: WatchOptions, { env }: Context): number {
   const text = env.RGPU_DEPENDENCY_CACHE || '2GB';
   const size = dependencyCache === false || text === 'off' ? 0 : parseSize(text);
@@ -190,9 +181,14 @@ export function toShaderRequest(options: WatchOptions, context: Context): Shader
   } = options;
   const settings = checkSettings(options);
   checkNames(settings, context);
+  const { bindings, bindingsDir } = options;
+  refuseTogether({ bindings, bindingsDir });
+  refuseTogether({ check: options.check, noOutputs: options.noOutputs });
+  const onlyCompares = mode === 'build' && options.check === true;
   return {
     ...toRequest(options, context),
     ...fillDefaults(RUN_OPTIONS, options),
+    ...(onlyCompares && { locked: true }),
     // A shader build loads the backend from our cache, and needs no copy in the toolchain's
     // sysroot. It writes that copy only if it has just installed the backend. If every build wrote
     // it, projects that share a nightly would keep replacing each other's copy.
@@ -200,7 +196,8 @@ export function toShaderRequest(options: WatchOptions, context: Context): Shader
     mode,
     settings,
     writesOutputs: mode === 'build' && !options.noOutputs,
-    bindings: bindingsOf(options, context),
+    onlyCompares,
+    bindingsDir: bindingsDir === undefined ? null : resolve(context.cwd, bindingsDir),
     clippyArgs,
     watchPaths: watchPaths.map((path) => resolve(context.cwd, path)),
     dependencyCacheSize: dependencyCacheSizeOf(options, context),

@@ -40,11 +40,12 @@ export function isVariableName(name: string): boolean {
  * `PACKAGE/FILE`. RGPU_MANIFEST is the JSON file that lists the entry points.
  */
 function fileVariables({ files, manifest, packages = [] }: BuildResult): [string, string][] {
-  const named = files
-    .filter((path) => path !== manifest)
-    .map((path): [string, string] => [basename(path), path]);
+  // One package may have two copies of its bindings under one name. The later is in OUT_DIR.
+  const named = (packages.length > 0 ? packages : [{ files }]).flatMap((it) => [
+    ...new Map(it.files.filter((path) => path !== manifest).map((path) => [basename(path), path])),
+  ]);
   return [
-    ...named.filter(([name]) => named.filter(([other]) => other === name).length === 1),
+    ...named.filter(([name, path]) => named.every((it) => it[0] !== name || it[1] === path)),
     ...packages.flatMap((it) =>
       it.files.map((path): [string, string] => [`${it.package}/${basename(path)}`, path]),
     ),

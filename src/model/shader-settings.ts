@@ -186,6 +186,12 @@ export const COMPILE_SETTINGS = {
     text,
     flag('-m, --manifest-file <NAME>', 'default: manifest.json'),
   ),
+  /** A Rust file to generate, whose constants hold the SPIR-V and describe its entry points. */
+  bindings: withDefault(
+    undefined,
+    v.optional(text),
+    flag('--bindings <FILE>', 'also write the entry points as Rust'),
+  ),
   format: withDefault(
     'spirv',
     oneOf(['spirv', 'bevy']),
@@ -232,8 +238,8 @@ export const COMPILE_SETTINGS = {
 
 export const SETTINGS = { ...CODEGEN_SETTINGS, ...COMPILE_SETTINGS };
 
-/** The settings that have no default value, because another setting decides in their absence. */
-type OptionalSetting = 'profile' | 'panic';
+/** The settings that have no default value. */
+type OptionalSetting = 'profile' | 'panic' | 'bindings';
 
 /** How a shader crate is compiled. The names are those of cargo-gpu's `build` settings. */
 export interface ShaderSettings

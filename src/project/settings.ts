@@ -45,8 +45,15 @@ function readSection(path: string, scope: unknown, section: string): Table {
   );
 }
 
-function sharedSection({ path, toml }: CargoManifest, section: string): Table {
-  return readSection(path, toml.workspace, section);
+/** Makes the path in the setting `bindings` absolute. It starts in the folder of its manifest. */
+function withBindingsFrom(dir: string, table: Table): Table {
+  const { bindings } = table;
+  const isPath = typeof bindings === 'string' && bindings !== '';
+  return isPath ? { ...table, bindings: resolve(dir, bindings) } : table;
+}
+
+function sharedSection({ path, dir, toml }: CargoManifest, section: string): Table {
+  return withBindingsFrom(dir, readSection(path, toml.workspace, section));
 }
 
 function ownSection(manifest: CargoManifest, section: string): Table {
@@ -55,7 +62,7 @@ function ownSection(manifest: CargoManifest, section: string): Table {
   // relative to the working folder, so `sharedSection` leaves it as it is.
   const outputDir = table['output-dir'];
   if (typeof outputDir === 'string') table['output-dir'] = resolve(manifest.dir, outputDir);
-  return table;
+  return withBindingsFrom(manifest.dir, table);
 }
 
 function textSetting(path: string, table: Table, key: string): string | undefined {

@@ -11,7 +11,7 @@ import { fileStamp } from '../support/read';
 import type { CompiledShader } from './compile/compile';
 import { compileShaders } from './compile/schedule';
 import type { Inputs } from './inputs';
-import { type Outputs, writeOutputs } from './output/outputs';
+import { type Outputs, compareOutputs, writeOutputs } from './output/outputs';
 import { outsideCargoHome } from './plan/downloaded-crate';
 import { reportLeftOut } from './plan/members';
 import { checkLockedSource, settleLockfile } from './plan/lockfile';
@@ -22,6 +22,7 @@ import {
   selectShaders,
   selectedPackages,
 } from './plan/select';
+import { withTemporaryTarget } from './plan/temporary-target';
 import type { ShaderRequest } from './request';
 import { validateShader } from './validate/validate';
 
@@ -75,6 +76,7 @@ async function outputsOf({ plan, outcome }: CompiledShader, context: Context): P
   if (outcome) await validateShader(outcome, plan, context);
   if (!outcome || !plan.request.writesOutputs)
     return { entryPoints: [], manifest: null, files: [] };
+  if (plan.request.onlyCompares) return compareOutputs(outcome, plan.destination, context);
   return writeOutputs(outcome, plan.destination, context);
 }
 
@@ -159,7 +161,8 @@ export async function buildShaders(
   context: Context,
   isWanted?: (name: string) => boolean,
 ): Promise<ShaderRun> {
-  const request = await outsideCargoHome(asked, context);
+  await using temporary = await withTemporaryTarget(asked);
+  const request = await outsideCargoHome(temporary.request, context);
   const selection = await selectWithLockfile(request, context);
   const packages = selectedPackages(selection);
   // If no member depends on spirv-std, reading the project throws the error that explains it.

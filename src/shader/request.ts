@@ -1,7 +1,6 @@
 import type { Request } from '../model/request';
 import type { RunOptions } from '../model/run-options';
 import type { ShaderSettings } from '../model/shader-settings';
-import type { BindingsPlace } from './output/bindings';
 
 /** What was asked of `build`, `check`, `clippy` or `watch`. */
 export interface ShaderRequest extends Request, RunOptions {
@@ -11,7 +10,10 @@ export interface ShaderRequest extends Request, RunOptions {
    */
   settings: Partial<ShaderSettings>;
   writesOutputs: boolean;
-  bindings: BindingsPlace | null;
+  /** With `--check`, the output files are compared with those on disk instead of being written. */
+  onlyCompares: boolean;
+  /** The absolute path of a folder that gets each crate's bindings, a generated Rust file. */
+  bindingsDir: string | null;
   clippyArgs: string[];
   /**
    * The cache keeps at most this many bytes of compiled dependencies. With 0, builds neither read

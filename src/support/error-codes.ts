@@ -63,7 +63,8 @@ export const ERROR_CODES = {
   'publish-failed': 'The backend could not be packed or pushed.',
 
   'target-invalid': 'The target is not a SPIR-V target.',
-  'output-clash': 'Two crates would write modules with the same name into the same folder.',
+  'output-clash': 'Two crates would write the same module or bindings file.',
+  'outputs-stale': '`build --check` found an output file that a build would add, change or remove.',
   'compile-failed': 'The shader crate does not compile.',
 } as const;
 

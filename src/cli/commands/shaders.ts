@@ -1,5 +1,6 @@
 // The commands that compile shaders.
-import { type BuildFailure, build, check, clippy } from '../../index';
+import { CHECK_OPTIONS } from '../../api/options';
+import { type BuildFailure, type StaleOutputs, build, check, clippy } from '../../index';
 import { boolean, flag, option } from '../../model/option';
 import { runAsBuildScript } from '../build-script';
 import type { CommandDefinition } from '../command';
@@ -11,11 +12,12 @@ import { runWatch } from '../watch';
 import { keepLastBuildForEditor } from './editor';
 
 /**
- * Rethrows a build's error. If several packages were built, it first saves their results for
+ * Rethrows a build's error. It first saves the error's list of packages or of changes for
  * `--json`, and uses `describe`, if given, to print the packages that did compile.
  */
 function showPackages(error: unknown, session: Session, describe?: typeof builtSummary): never {
-  const { packages } = error as Partial<BuildFailure>;
+  const { packages, changes } = error as Partial<BuildFailure & StaleOutputs>;
+  if (changes) session.failureDetails = { changes };
   if (packages) session.failureDetails = { packages };
   const built = packages?.filter((it) => 'files' in it) ?? [];
   if (describe && built[0] && !session.flags.json && !session.flags.quiet)
@@ -29,6 +31,7 @@ export const buildCommand: CommandDefinition<CompileFlags & { buildScript?: bool
   flags: [
     ...COMPILE_FLAGS,
     ...flagsOf({
+      ...CHECK_OPTIONS,
       buildScript: option(
         boolean,
         flag('--build-script', "print cargo's directives; write to OUT_DIR", {
@@ -41,6 +44,7 @@ export const buildCommand: CommandDefinition<CompileFlags & { buildScript?: bool
     '$0 build shaders --output-dir assets/shaders',
     '$0 build --workspace --exclude sea',
     '$0 build -p sky --multimodule --capabilities Int8',
+    '$0 build --check',
     '$0 build --target spirv-unknown-naga-wgsl',
   ],
   async run({ buildScript, ...flags }, session) {
@@ -48,10 +52,10 @@ export const buildCommand: CommandDefinition<CompileFlags & { buildScript?: bool
     if (flags.watch) return runWatch(options, session);
     if (buildScript && !session.flags.json)
       return runAsBuildScript(options, session).catch(keepLastBuildForEditor);
-    const result = await build(options).catch((error) =>
-      showPackages(error, session, options.onMessage ? undefined : builtSummary),
-    );
-    if (!options.onMessage) session.summarise(result, builtSummary(result));
+    const describe = options.onMessage || options.check ? undefined : builtSummary;
+    const result = await build(options).catch((error) => showPackages(error, session, describe));
+    if (options.onMessage) return;
+    session.summarise(result, describe?.(result) ?? 'the outputs are up to date\n');
   },
 };
 

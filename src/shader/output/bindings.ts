@@ -28,8 +28,8 @@ const RESERVED = new Set(
   Aligned Binding BindingKind Stage core rustfmt clippy std`.split(/\s+/),
 );
 
-/** When several packages are built, each one's bindings go into a folder with its name. */
-export function bindingsOfPackage(place: BindingsPlace, name: string): BindingsPlace {
+/** With several packages or targets, each one's bindings go into a folder with its name. */
+export function bindingsInSubfolder(place: BindingsPlace, name: string): BindingsPlace {
   return 'file' in place
     ? { file: join(dirname(place.file), name, basename(place.file)) }
     : { folder: join(place.folder, name) };
@@ -58,12 +58,12 @@ function refuseForeignFile(path: string): void {
  * generate. This check needs no compiled code, so it can run before compiling.
  */
 export function checkBindingsPlace(outputs: {
-  bindings: BindingsPlace | null;
+  bindings: BindingsPlace;
   folder: string;
   manifest: string | null;
 }): void {
   const { bindings, folder, manifest } = outputs;
-  if (!bindings || !('file' in bindings)) return;
+  if (!('file' in bindings)) return;
   const { file } = bindings;
   const isWithin = (inner: string, outer: string): boolean =>
     join(inner, sep).startsWith(join(outer, sep));

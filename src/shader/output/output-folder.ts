@@ -55,6 +55,11 @@ export interface OutputFiles {
   listings: (ownerOf: (name: string) => ModuleOwner) => Map<string, Buffer>;
 }
 
+export interface OutputChange {
+  path: string;
+  change: 'added' | 'changed' | 'removed';
+}
+
 interface Changes {
   /** Files that a module is about to replace and that no build is known to have written. */
   foreignFiles: string[];
@@ -250,6 +255,18 @@ function planChanges(outputs: OutputFiles, home: string): Changes {
     ]),
     otherCheckout: checkouts.find(losesModule)?.manifestPath ?? null,
   };
+}
+
+/**
+ * Returns what `updateFolder` would do to the output files. The record is not one of them, since no
+ * program but ours reads it.
+ */
+export function pendingChanges(outputs: OutputFiles, { home }: Context): OutputChange[] {
+  const { writes, removals } = planChanges(outputs, home);
+  return [
+    ...writes.map(([path]): OutputChange => ({ path, change: isFile(path) ? 'changed' : 'added' })),
+    ...removals.map((path): OutputChange => ({ path, change: 'removed' })),
+  ];
 }
 
 /** Replaces the file at `path`, or the one behind it if `path` is a symlink, in one step. */

@@ -18,7 +18,14 @@ import {
   sourcePath,
 } from './manifest';
 import type { Compilation, Module } from './modules';
-import { type ModuleOwner, SET_ASIDE_SUFFIX, updateFolder } from './output-folder';
+import {
+  type ModuleOwner,
+  type OutputChange,
+  type OutputFiles,
+  SET_ASIDE_SUFFIX,
+  pendingChanges,
+  updateFolder,
+} from './output-folder';
 import { MODULE_NAME, type OutputOwner, RECORD_NAME, compareBytes } from './record';
 
 export interface EntryPoint extends EntryInterface {
@@ -36,6 +43,8 @@ export interface Outputs {
   manifest: string | null;
   /** The paths of all output files: the modules, the bindings and, last, the manifest. */
   files: string[];
+  /** Only with the option `check`: the output files that a build would add, change or remove. */
+  changes?: OutputChange[];
 }
 
 /** Where one crate's outputs go. All paths are absolute. */
@@ -46,8 +55,8 @@ export interface OutputPlace {
    * place of the SPIR-V files and the manifest.
    */
   manifest: string | null;
-  /** Where the bindings go, or null if they are not wanted. */
-  bindings: BindingsPlace | null;
+  /** Each place that gets a copy of the bindings. */
+  bindings: BindingsPlace[];
   /** The crate's folder, to which the manifest's paths are relative. */
   crateDir: string;
   owner: OutputOwner;
@@ -57,7 +66,7 @@ const MODULE_EXTENSION = /\.(spv|wgsl)$/i;
 
 /** Whether a build may write this file, which therefore must not count as one of its inputs. */
 export function isOutputFile(path: string, { folder, manifest, bindings }: OutputPlace): boolean {
-  if (path === manifest || (bindings && isBindingsPath(path, bindings))) return true;
+  if (path === manifest || bindings.some((it) => isBindingsPath(path, it))) return true;
   const name = basename(path);
   return (
     dirname(path) === folder &&
@@ -128,11 +137,11 @@ function generatedNames({ folder, manifest }: OutputPlace, bevyPath: string | nu
   ];
 }
 
-export async function writeOutputs(
+/** Works out the content of every output file, and writes none. */
+function prepareOutputs(
   compilation: Compilation,
   destination: OutputPlace,
-  context: Context,
-): Promise<Outputs> {
+): { outputs: Outputs; contents: OutputFiles } {
   const { folder, manifest, crateDir, owner } = destination;
   checkManifestPath(destination);
   const modules = new Map<string, Buffer>();
@@ -168,8 +177,8 @@ export async function writeOutputs(
     .sort((a, b) => compareBytes(a.name, b.name) || compareBytes(a.path, b.path));
 
   const bindings = new Map<string, Buffer>();
-  if (destination.bindings) {
-    const path = bindingsPath(destination.bindings, compilation.stem);
+  for (const place of destination.bindings) {
+    const path = bindingsPath(place, compilation.stem);
     bindings.set(path, Buffer.from(bindingsFile(compilation)));
   }
   const listings = (ownerOf: (name: string) => ModuleOwner): Map<string, Buffer> => {
@@ -186,17 +195,36 @@ export async function writeOutputs(
     }));
     return new Map([...bindings, [manifest, manifestContent([...ofOtherCrates, ...own])]]);
   };
-  await updateFolder(
-    {
+  const modulePaths = [...modules.keys()].map((name) => resolve(folder, name));
+  const files = [...modulePaths, ...bindings.keys(), ...(manifest === null ? [] : [manifest])];
+  return {
+    outputs: { entryPoints, manifest, files },
+    contents: {
       folder,
       owner,
       modules,
       listings,
       generatedNames: () => generatedNames(destination, bevyPath),
     },
-    context,
-  );
-  const modulePaths = [...modules.keys()].map((name) => resolve(folder, name));
-  const files = [...modulePaths, ...bindings.keys(), ...(manifest === null ? [] : [manifest])];
-  return { entryPoints, manifest, files };
+  };
+}
+
+export async function writeOutputs(
+  compilation: Compilation,
+  destination: OutputPlace,
+  context: Context,
+): Promise<Outputs> {
+  const { outputs, contents } = prepareOutputs(compilation, destination);
+  await updateFolder(contents, context);
+  return outputs;
+}
+
+/** Returns what `writeOutputs` would, with the changes that it would make. It writes nothing. */
+export function compareOutputs(
+  compilation: Compilation,
+  destination: OutputPlace,
+  context: Context,
+): Outputs {
+  const { outputs, contents } = prepareOutputs(compilation, destination);
+  return { ...outputs, changes: pendingChanges(contents, context) };
 }

@@ -108,6 +108,19 @@ async function updateLockfile(cwd: string, request: Request, context: Context): 
   if (!ok) detail(context, `cargo could not update the lockfile\n${excerpt(stderr)}`);
 }
 
+/** Asks cargo whether it would change the lockfile, which our own reading may only suspect. */
+async function needsUpdate(cwd: string, request: Request, context: Context): Promise<boolean> {
+  const cargo = Cargo.of(await toolchainFor(request, context), context);
+  const { ok, stderr } = await cargo.run(['update', '--workspace', '--locked'], cwd);
+  return !ok && /lock file .*--locked/.test(stderr);
+}
+
+function lockedError(problem: string, { onlyCompares }: ShaderRequest): RgpuError {
+  const flag = onlyCompares ? '--check' : '--locked';
+  const hint = `run this once without ${flag}, and commit that file`;
+  return new RgpuError('unresolved', `${problem}, and ${flag} forbids writing it`, hint);
+}
+
 /** Writes a missing lockfile, or updates an outdated one. Returns whether it may have changed. */
 export async function settleLockfile(
   { groups: [first], members: { selection } }: ShaderSelection<ShaderRequest>,
@@ -116,17 +129,19 @@ export async function settleLockfile(
   if (!first) return false;
   const { request } = first;
   const lock = readLockfile(selection.lockPath);
-  if (!lock && request.locked) {
-    const message = `there is no ${selection.lockPath}, and --locked forbids writing it`;
-    const hint = 'run this once without --locked, and commit that file';
-    throw new RgpuError('unresolved', message, hint);
-  }
+  if (!lock && request.locked) throw lockedError(`there is no ${selection.lockPath}`, request);
   if (!lock) return writeLockfile(selection, request, context).then(() => true);
-  if (request.locked) return false;
+  // With `--locked`, cargo refuses an outdated lockfile when it compiles. Its message names that
+  // flag, which would puzzle a user who gave only `--check`.
+  if (request.locked && !request.onlyCompares) return false;
 
   for (const { cwd, overrides } of selection.groups) {
     const reason = new LockMatcher(lock, selection.workspace, overrides).staleness();
     if (reason === null) continue;
+    if (request.locked) {
+      if (!(await needsUpdate(cwd, request, context))) continue;
+      throw lockedError(`${lock.path} is out of date, since ${reason}`, request);
+    }
     step(context, `updating ${lock.path}, since ${reason}`);
     await updateLockfile(cwd, request, context);
     return true;

@@ -1,7 +1,7 @@
 // Makes the plan for building one shader package: its settings, the folder to compile in, and where
 // the output files go. It also refuses what cannot work, before any slow step. The backend is
 // Rust-GPU's codegen library, and a source is the release, commit or folder that it is built from.
-import { join, relative, resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import type { Backend } from '../../backend/find';
 import { SPIRV_TOOLS_ADVICE, hasSpirvTools } from '../../backend/tools';
 import { checkBeforeBuild } from '../../diagnose/before';
@@ -10,7 +10,6 @@ import { minorOf } from '../../model/compiler';
 import type { ShaderSettings } from '../../model/shader-settings';
 import { CRATES_IO, type Source } from '../../model/source';
 import type { Project, ShaderPackage } from '../../project/project';
-import { textOf } from '../../project/toml';
 import { refuseTooNew } from '../../project/too-new';
 import type { Context } from '../../support/context';
 import { RgpuError } from '../../support/errors';
@@ -19,10 +18,11 @@ import { isInside, realPath } from '../../support/read';
 import { CHECKSUM_FRESHNESS, isWithin } from '../../toolchain/features';
 import { ensureComponents } from '../../toolchain/rustup';
 import { writesOnlyWgsl } from '../../toolchain/target';
-import { bindingsOfPackage, checkBindingsPlace } from '../output/bindings';
+import { checkBindingsPlace } from '../output/bindings';
 import { type OutputPlace, bevyNeedsSpirv, checkManifestPath } from '../output/outputs';
 import type { ShaderRequest } from '../request';
 import { ownPath, workspaceTargetFolder } from '../target-folder';
+import { destinationOf } from './destination';
 import { featuresByPackage } from './members';
 import { coreProfile } from './profile';
 import { type ShaderSelection, isPerPackage, selectedPackages } from './select';
@@ -85,43 +85,6 @@ function settingsOf(
 }
 
 /**
- * Decides where the output files go. When several packages are built, each gets a subfolder with
- * its name, unless its own Cargo.toml sets `output-dir`.
- */
-function destinationOf(
-  shader: ShaderPackage,
-  settings: ShaderSettings,
-  { request, selection }: BuildScope,
-  { cwd }: Context,
-): OutputPlace {
-  const { bindings } = request;
-  const perPackage = isPerPackage(selection);
-  const ownFolder =
-    shader.ownSettings.includes('output-dir') && textOf(shader.settings.build['output-dir']);
-  const folder = perPackage
-    ? ownFolder || resolve(cwd, settings.outputDir, shader.name)
-    : resolve(cwd, settings.outputDir);
-  const manifest = settings.format === 'bevy' ? null : resolve(folder, settings.manifestFile);
-  const crateDir = request.originalOf?.(shader.dir) ?? shader.dir;
-  if (perPackage && manifest && !ownFolder && !isInside(manifest, folder)) {
-    const message = `several packages would write the manifest ${manifest}`;
-    const hint = 'give --manifest-file a plain name, such as shaders.json';
-    throw new RgpuError('usage', message, hint);
-  }
-  return {
-    folder,
-    manifest,
-    bindings: perPackage && bindings ? bindingsOfPackage(bindings, shader.name) : bindings,
-    crateDir,
-    owner: {
-      package: shader.name,
-      manifestPath: join(crateDir, 'Cargo.toml'),
-      variant: `${settings.target} ${manifest && relative(folder, manifest)}`,
-    },
-  };
-}
-
-/**
  * Returns the package's settings and output paths, and throws if they cannot work. `source` is null
  * if the project's files do not say exactly which Rust-GPU the package uses.
  */
@@ -136,7 +99,7 @@ function checkedSettings(
   if (settings.profile !== undefined) coreProfile(scope.project, settings.profile, context);
   if (scope.request.writesOutputs) {
     checkManifestPath(destination);
-    checkBindingsPlace(destination);
+    for (const bindings of destination.bindings) checkBindingsPlace({ ...destination, bindings });
     // The bevy format needs SPIR-V, but for the WGSL target some Rust-GPU releases write only WGSL.
     // A git revision's version number does not tell which kind it is, so it is checked only after
     // compiling.

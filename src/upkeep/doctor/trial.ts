@@ -21,7 +21,7 @@ function intoScratch(plan: ShaderPlan, scratch: string): ShaderPlan {
   const manifest = plan.destination.manifest && join(folder, 'manifest.json');
   return {
     ...plan,
-    destination: { ...plan.destination, folder, manifest, bindings: null },
+    destination: { ...plan.destination, folder, manifest, bindings: [] },
     targetFolder: isFolder(plan.targetFolder) ? plan.targetFolder : join(scratch, 'target'),
   };
 }
