@@ -17,7 +17,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 
 import { indexCrates } from '../support/local-registry';
 import { CURRENT, describeEachRelease } from '../support/real';
 import { machineRust, programOf } from '../support/rust';
-import { CLI, type Env, type Sandbox } from '../support/sandbox';
+import type { Env, Sandbox } from '../support/sandbox';
 import { eventually, gate } from '../support/scenes';
 import { type Files, emptyCrate, under } from '../support/stand-in';
 import {

@@ -84,9 +84,10 @@ export function recallBuild(
 ): LastBuild | null {
   const last = readJson(recordPath(plan), lastBuildRecord);
   if (last?.signature !== signature) return null;
-  const packages = Object.entries(last.packages).map(
-    ([name, it]): [string, PackageInputs] => [name, { ...it, scriptInputs: [], isKnown: true }],
-  );
+  const packages = Object.entries(last.packages).map(([name, it]): [string, PackageInputs] => [
+    name,
+    { ...it, scriptInputs: [], isKnown: true },
+  ]);
   const inputs = { projectFiles: last.projectFiles, packages: new Map(packages), isComplete: true };
   const isUnchanged =
     pathsToCompare(inputs, plan).every((path) =>
