@@ -61,8 +61,13 @@ const bundle = (entry, outfile, options = {}) =>
     platform: 'node',
     target: 'node20.18',
     format: 'cjs',
-    // `import()` becomes `require`, which saves the time of starting Node's ES module loader.
-    supported: { 'dynamic-import': false },
+    supported: {
+      // `import()` becomes `require`, which saves the time of starting Node's ES module loader.
+      'dynamic-import': false,
+      // esbuild would turn a pattern with `\p{…}` into a call of `RegExp`, and then keep that call
+      // even if nothing uses it. valibot's pattern for emoji would be compiled at every start.
+      'regexp-unicode-property-escapes': true,
+    },
     metafile: true,
     logLevel: 'warning',
     ...options,
