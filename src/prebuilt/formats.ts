@@ -1,6 +1,7 @@
-// The schemas of two JSON files. A registry's manifest.json lists the archives of prebuilt backends
-// that the registry holds. Each archive contains a backend.json, called its label, which describes
-// the backend. scripts/write-schema.mjs generates manifest.schema.json from `ManifestSchema`.
+// The schemas of two JSON files. A registry here is a store of prebuilt Rust-GPU backends, and its
+// manifest.json lists their archives. Each archive contains a backend.json, called its label, which
+// describes the backend.
+// scripts/write-schema.mjs generates manifest.schema.json from `ManifestSchema`.
 // Objects may have unknown fields, so that a later release can add some.
 import * as v from 'valibot';
 import { CRATES_IO } from '../model/source';

@@ -160,7 +160,10 @@ function configEdits(
   });
 }
 
-/** `glam` is the minor version of glam that the workspace's shaders are to use, if they care. */
+/**
+ * Works out the edits that move a workspace to `release`. `glam` is the N of the glam 0.N that its
+ * shaders are to use, or undefined for the release's default.
+ */
 export function manifestEdits(
   moved: MovedWorkspace,
   { top, glam }: { top: string; glam: number | undefined },

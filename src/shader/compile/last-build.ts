@@ -37,7 +37,7 @@ export interface LastBuild {
   inputs: Inputs;
   /** The path of `NAME.spv.json`, in which the backend lists the compiled shader modules. */
   resultFile: string;
-  /** The compiler's warnings, line by line, which cargo would repeat for a fresh crate. */
+  /** The compiler's warnings, line by line. cargo would repeat them for an up-to-date crate. */
   warnings: string[];
 }
 
