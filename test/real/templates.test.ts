@@ -1,9 +1,18 @@
 // Runs the projects that `new` writes on Mesa's software Vulkan device, and opens one in rust-analyzer.
-import { spawn } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
+import { appendFileSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
+import {
+  type TestContext,
+  afterAll,
+  beforeAll,
+  describe,
+  expect,
+  onTestFinished,
+  test,
+  vi,
+} from 'vitest';
 import { TEMPLATES, TEMPLATE_RELEASES } from '../../src/template/choices';
 import { requirePrograms, requireThat } from '../support/programs';
 import {
@@ -19,6 +28,8 @@ import { findRustAnalyzer, fromVsCode, startRustAnalyzer } from '../support/rust
 import { type Env, ROOT, type Sandbox } from '../support/sandbox';
 import { WGPU_TARGET, prepareForWgpu } from './host-programs';
 import { fractionOfRightPixels } from './julia';
+
+const VALIDATION_LAYER = '/usr/share/vulkan/explicit_layer.d/VkLayer_khronos_validation.json';
 
 const read = (path: string) => readFileSync(path, 'utf8');
 const until = (check: () => unknown) => vi.waitFor(check, { timeout: 600_000, interval: 100 });
@@ -124,6 +135,58 @@ describeRelease(CURRENT, () => {
     await expect(cargo('collatz', 'build')).rejects.toThrow(
       'unresolved import `bindings::main_cs`',
     );
+  });
+
+  describe('with RGPU_PANIC=print', () => {
+    function replaceInShader(project: string, from: string, to: string) {
+      const file = box.path(project, 'shader/src/lib.rs');
+      const original = read(file);
+      onTestFinished(() => writeFileSync(file, original));
+      writeFileSync(file, original.replace(from, to));
+      return original.split('\n').findIndex((line) => line.includes(from)) + 1;
+    }
+
+    /** Runs the project, and returns its stderr whether or not it succeeds. */
+    const stderrOf = (project: string, more: Env, ...args: string[]) =>
+      spawnSync(programOf(machineRust.sysroot, 'cargo'), ['run', '--quiet', '--', ...args], {
+        cwd: box.path(project),
+        env: { ...box.env, ...env, ...more },
+        encoding: 'utf8',
+      }).stderr;
+
+    const needLayers = (context: TestContext) =>
+      requireThat(context, existsSync(VALIDATION_LAYER), 'needs vulkan-validationlayers');
+    const PRINT = { RGPU_PANIC: 'print' };
+
+    test('compute prints the line of an index out of bounds, or what to install', (context) => {
+      needLayers(context);
+      const line = replaceInShader('collatz', '(numbers[index])', '(numbers[index + 1])');
+      const silent = stderrOf('collatz', {});
+      expect(silent).toContain('the GPU gives');
+      expect(silent).not.toMatch(/panicked|validation layers/);
+
+      expect(stderrOf('collatz', PRINT)).toMatch(
+        new RegExp(
+          `^\\[Rust panicked at shader/src/lib.rs:${line}:\\d+\\]\\n` +
+            ' index out of bounds: the len is 100000 but the index is 100000$',
+          'm',
+        ),
+      );
+      const withoutLayers = stderrOf('collatz', { ...PRINT, VK_LAYER_PATH: box.path('none') });
+      expect(withoutLayers).toMatch(/hint: install .* vulkan-validationlayers/);
+      expect(withoutLayers).not.toContain('panicked');
+    });
+
+    test("graphics prints a failed assertion's message and line", (context) => {
+      needLayers(context);
+      const start = 'let mut glow = 0.0;';
+      const check =
+        'assert!(pixel.x + pixel.y > 1.5, "a corner of {} columns", frame.width as u32);';
+      const line = replaceInShader('julia', start, check + start);
+      expect(stderrOf('julia', PRINT, '--png', 'out.png')).toMatch(
+        new RegExp(`panicked at shader/src/lib.rs:${line}:\\d+\\]\\n a corner of 640 columns`),
+      );
+    });
   });
 
   test("rust-analyzer shows an error of the SPIR-V target beside the host's, until they are fixed", async (context) => {

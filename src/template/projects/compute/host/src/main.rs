@@ -1,5 +1,7 @@
 //! Runs the kernel on the GPU, and checks it against the same function on the CPU.
 
+mod printing;
+
 /// The compiled shader and its entry points, which build.rs has written.
 mod bindings {
     include!(concat!(env!("OUT_DIR"), "/shader.bindings.rs"));
@@ -25,7 +27,7 @@ fn main() -> ExitCode {
 
 fn compare() -> Result<()> {
     let instance =
-        wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
+        printing::instance(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
     let adapter = pollster::block_on(instance.request_adapter(&Default::default()))
         .map_err(|error| format!("{error}\nInstall a driver for Vulkan, Metal or DX12."))?;
     let numbers: Vec<u32> = (1..=COUNT).collect();
@@ -50,7 +52,10 @@ fn compare() -> Result<()> {
 }
 
 fn run_kernel(adapter: &wgpu::Adapter, numbers: &[u32]) -> Result<Vec<u32>> {
-    let (device, queue) = pollster::block_on(adapter.request_device(&Default::default()))?;
+    let (device, queue) = pollster::block_on(adapter.request_device(&wgpu::DeviceDescriptor {
+        required_features: printing::features(),
+        ..Default::default()
+    }))?;
     let module = device.create_shader_module(wgpu::ShaderModuleDescriptor {
         label: Some("shader"),
         source: wgpu::util::make_spirv(main_cs::SPIRV),

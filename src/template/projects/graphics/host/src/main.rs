@@ -1,6 +1,7 @@
 //! Draws the shader in a window, or with `--png FILE` into that file.
 
 mod picture;
+mod printing;
 mod renderer;
 mod window;
 

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use crate::Result;
+use crate::printing;
 use crate::renderer::{Renderer, find_adapter};
 
 const WIDTH: u32 = 640;
@@ -11,7 +12,7 @@ const FORMAT: wgpu::TextureFormat = wgpu::TextureFormat::Rgba8UnormSrgb;
 
 pub fn save(path: &Path) -> Result<()> {
     let instance =
-        wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
+        printing::instance(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
     let adapter = find_adapter(&instance, None)?;
     let renderer = Renderer::new(&adapter, FORMAT)?;
     let texture = renderer.device.create_texture(&wgpu::TextureDescriptor {

@@ -4,6 +4,7 @@ use shader::Frame;
 
 use crate::Result;
 use crate::bindings::{self, main_fs, main_vs};
+use crate::printing;
 
 pub fn find_adapter(
     instance: &wgpu::Instance,
@@ -27,7 +28,11 @@ pub struct Renderer {
 
 impl Renderer {
     pub fn new(adapter: &wgpu::Adapter, format: wgpu::TextureFormat) -> Result<Self> {
-        let (device, queue) = pollster::block_on(adapter.request_device(&Default::default()))?;
+        let (device, queue) =
+            pollster::block_on(adapter.request_device(&wgpu::DeviceDescriptor {
+                required_features: printing::features(),
+                ..Default::default()
+            }))?;
         let module = device.create_shader_module(wgpu::ShaderModuleDescriptor {
             label: Some("shader"),
             source: wgpu::util::make_spirv(bindings::SPIRV),

@@ -10,6 +10,7 @@ use winit::event_loop::{ActiveEventLoop, EventLoop};
 use winit::window::{Window, WindowId};
 
 use crate::Result;
+use crate::printing;
 use crate::renderer::{Renderer, find_adapter};
 
 pub fn show() -> Result<()> {
@@ -73,7 +74,7 @@ impl View {
         let attributes = Window::default_attributes().with_title(env!("CARGO_PKG_NAME"));
         let window = Arc::new(events.create_window(attributes)?);
         let display = Box::new(events.owned_display_handle());
-        let instance = wgpu::Instance::new(
+        let instance = printing::instance(
             wgpu::InstanceDescriptor::new_with_display_handle_from_env(display),
         );
         let surface = instance.create_surface(window.clone())?;
