@@ -58,7 +58,7 @@ import type { Packed } from './prebuilt/pack';
 import type { Published } from './prebuilt/publish';
 import { buildShaders } from './shader/build';
 import { checkNames } from './diagnose/before';
-import { handOver } from './shader/environment';
+import { handOver, refuseSeveralTargets } from './shader/environment';
 import type { OutputChange } from './shader/output/output-folder';
 import type { EntryPoint } from './shader/output/outputs';
 import type { ShaderRequest } from './shader/request';
@@ -147,7 +147,7 @@ export function install(options: InstallOptions = {}): Promise<InstallResult> {
   return call(options, 'install', async (options, context) => {
     const request = toRequest(options, context);
     const targets = (options.targets ?? []).map(parseTarget);
-    for (const target of targets) checkNames({ target }, context);
+    checkNames({ target: targets }, context);
     return installFor(request, (decided) => installAll(decided, targets, context), context);
   });
 }
@@ -222,6 +222,7 @@ export function withEnvironment<T>(
   return call(options, 'build', async (options, context, callbacks) => {
     checkArgument('the second argument', use, callback());
     const request = toShaderRequest(options, context);
+    refuseSeveralTargets(request.settings);
     await using backend = await leaseBackend(
       resolveFromFiles(request, context),
       request,

@@ -238,10 +238,16 @@ export const CHECK_OPTIONS = {
 export interface BuildOptions
   extends
     InstallOptions,
-    Partial<ShaderSettings>,
+    Partial<Omit<ShaderSettings, 'target'>>,
     OptionsOf<typeof RUN_OPTIONS>,
     OptionsOf<typeof CHECK_OPTIONS>,
-    OptionsOf<typeof BUILD_OPTIONS> {}
+    OptionsOf<typeof BUILD_OPTIONS> {
+  /**
+   * With a list of several, the outputs of each go into a folder with its name. Default:
+   * `spirv-unknown-vulkan1.2`.
+   */
+  target?: string | string[];
+}
 
 const WATCH_OPTIONS = {
   /** Default: `build`. */

@@ -64,18 +64,21 @@ export interface BuildResult extends InstalledReport, Outputs {
   /** The names of the environment variables whose change calls for another build. */
   inputVariables: string[];
   /**
-   * Each package's own result, if a workspace or several packages were built. The other fields then
-   * name the first package's backend and target, and list the files and inputs of all packages.
+   * One result for each package and target, if a workspace, several packages or several targets were
+   * built. The other fields then name the first one's backend and target, and list the files and
+   * inputs of all.
    */
   packages?: BuildResult[];
 }
 
 export interface FailedPackage {
   package: string;
+  /** The target that failed, if the package has several. */
+  target?: string;
   error: Pick<RgpuError, 'code' | 'message' | 'hint' | 'diagnosis'>;
 }
 
-/** The error from building several packages. `packages` holds each package's result or error. */
+/** The error from building several packages or targets. `packages` holds each result or error. */
 export interface BuildFailure extends RgpuError {
   packages: (BuildResult | FailedPackage)[];
 }
@@ -157,9 +160,10 @@ function reportFailures(
   packages: BuildFailure['packages'],
   first: RgpuError,
 ): BuildFailure {
-  const failures = builds.flatMap(({ shader: { name }, outcome }) =>
-    outcome instanceof Error ? { name, outcome } : [],
-  );
+  const failures = builds.flatMap(({ shader, plan, outcome }) => {
+    const name = plan?.isPerTarget ? `${shader.name} for ${plan.settings.target}` : shader.name;
+    return outcome instanceof Error ? { name, outcome } : [];
+  });
   const isOneHint = failures.every(({ outcome }) => outcome.hint === first.hint);
   const lines = [...groupBy(failures, (it) => it.outcome)].flatMap(
     ([{ message, hint }, failed]) => [
@@ -167,7 +171,8 @@ function reportFailures(
       ...(isOneHint ? [] : [`  hint: ${hint}`]),
     ],
   );
-  const count = `${failures.length} of ${builds.length} packages failed`;
+  const noun = builds.some(({ plan }) => plan?.isPerTarget) ? 'builds' : 'packages';
+  const count = `${failures.length} of ${builds.length} ${noun} failed`;
   const hint = isOneHint ? first.hint : 'follow the hints above';
   const error = new RgpuError(first.code, [count, ...lines].join('\n  '), hint, {
     diagnosis: first.diagnosis,
@@ -186,13 +191,16 @@ export function reportRun({ builds, selection }: ShaderRun): BuildResult {
   const results = builds.map(reportBuild);
   const failure = results.find((it) => it instanceof RgpuError);
   const packages = results.filter((it): it is BuildResult => !(it instanceof RgpuError));
-  if (failure && !isPerPackage(selection)) throw failure;
+  const isList = isPerPackage(selection) || builds.length > 1;
+  if (failure && !isList) throw failure;
   if (failure) {
     const all = results.map((it, index): BuildResult | FailedPackage => {
       if (!(it instanceof RgpuError)) return it;
       const { code, message, hint, diagnosis } = it;
+      const { shader, plan } = builds[index] ?? {};
       return {
-        package: builds[index]?.shader.name ?? '',
+        package: shader?.name ?? '',
+        ...(plan?.isPerTarget && { target: plan.settings.target }),
         error: { code, message, hint, diagnosis },
       };
     });
@@ -200,10 +208,10 @@ export function reportRun({ builds, selection }: ShaderRun): BuildResult {
   }
   const [first] = packages;
   if (!first) throw new Error('no package was built');
-  if (!isPerPackage(selection)) return first;
+  if (!isList) return first;
   return {
     ...first,
-    package: packages.map((it) => it.package).join(', '),
+    package: [...new Set(packages.map((it) => it.package))].join(', '),
     entryPoints: packages.flatMap((it) => it.entryPoints),
     manifest: null,
     files: [...new Set(packages.flatMap((it) => it.files))],

@@ -8,6 +8,8 @@ import {
   RgpuError,
   build,
 } from '../index';
+import { groupBy } from '../support/group';
+import { hasOtherTargets } from './format';
 import type { Session } from './session';
 
 /** The environment variables whose value can affect the build of any shader. */
@@ -35,19 +37,28 @@ export function isVariableName(name: string): boolean {
 
 /**
  * Returns the environment variables through which the crate's code finds the files that the build
- * wrote, as pairs of name and path. A variable has its file's name, and is left out if two files
- * share that name. If several packages were built, each file also gets a variable named
- * `PACKAGE/FILE`. RGPU_MANIFEST is the JSON file that lists the entry points.
+ * wrote, as pairs of name and path. A variable has its file's name. If several packages or targets
+ * were built, there are also `PACKAGE/FILE`, `TARGET/FILE` and `PACKAGE/TARGET/FILE`. A name that
+ * would fit two files is left out. RGPU_MANIFEST is the JSON file that lists the entry points.
  */
-function fileVariables({ files, manifest, packages = [] }: BuildResult): [string, string][] {
-  // One package may have two copies of its bindings under one name. The later is in OUT_DIR.
-  const named = (packages.length > 0 ? packages : [{ files }]).flatMap((it) => [
-    ...new Map(it.files.filter((path) => path !== manifest).map((path) => [basename(path), path])),
-  ]);
+function fileVariables(result: BuildResult): [string, string][] {
+  const { manifest, packages } = result;
+  const variablesOf = (built: BuildResult): [string, string][] => {
+    const ofPackage = packages ? ['', `${built.package}/`] : [''];
+    const ofTarget = hasOtherTargets(built, packages ?? []) ? ['', `${built.target}/`] : [''];
+    const prefixes = ofPackage.flatMap((first) => ofTarget.map((second) => first + second));
+    // One build may write two copies of its bindings under one name. The later is in OUT_DIR.
+    const files = new Map(
+      built.files.filter((it) => it !== manifest).map((it) => [basename(it), it]),
+    );
+    return prefixes.flatMap((prefix) =>
+      [...files].map(([name, path]): [string, string] => [prefix + name, path]),
+    );
+  };
+  const byName = groupBy((packages ?? [result]).flatMap(variablesOf), ([name]) => name);
   return [
-    ...named.filter(([name, path]) => named.every((it) => it[0] !== name || it[1] === path)),
-    ...packages.flatMap((it) =>
-      it.files.map((path): [string, string] => [`${it.package}/${basename(path)}`, path]),
+    ...[...byName.values()].flatMap((all) =>
+      new Set(all.map(([, path]) => path)).size === 1 ? all.slice(0, 1) : [],
     ),
     ...(manifest ? [['RGPU_MANIFEST', manifest] as [string, string]] : []),
   ];

@@ -68,8 +68,18 @@ function entryPointRows(entry: EntryPoint): string[][] {
   return [[name, sized, first, formatPath(wgslPath ?? path)], ...others.map((it) => ['', '', it])];
 }
 
+/** Whether `results` has another result of the same package, which is then for another target. */
+export function hasOtherTargets(result: BuildResult, results: BuildResult[]): boolean {
+  return results.some((it) => it !== result && it.package === result.package);
+}
+
+function headingOf(result: BuildResult, results: BuildResult[]): string {
+  return result.package + (hasOtherTargets(result, results) ? ` for ${result.target}` : '');
+}
+
 export function builtSummary({ entryPoints, manifest, packages }: BuildResult): string {
-  if (packages) return packages.map((it) => `${it.package}\n${builtSummary(it)}`).join('\n');
+  if (packages)
+    return packages.map((it) => `${headingOf(it, packages)}\n${builtSummary(it)}`).join('\n');
   return table([
     ['entry point', 'stage', 'bindings', 'file'],
     ...entryPoints.flatMap(entryPointRows),

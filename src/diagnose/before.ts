@@ -2,7 +2,7 @@
 // anything is compiled, so that a mistake is reported in seconds.
 import type { Context } from '../support/context';
 import { diagnosed } from '../support/errors';
-import type { ShaderSettings } from '../model/shader-settings';
+import type { GivenSettings } from '../model/shader-settings';
 import {
   noLibrary,
   oldResolver,
@@ -53,7 +53,7 @@ export async function checkBeforeBuild(subject: Subject, context: Context): Prom
 }
 
 /** Checks the spelling of the target, capabilities and extensions, without reading any crate. */
-export function checkNames(settings: Partial<ShaderSettings>, context: Context): void {
+export function checkNames(settings: GivenSettings, context: Context): void {
   refuseOrWarn(unknownNames(settings, context), context);
 }
 

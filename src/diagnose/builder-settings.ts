@@ -110,14 +110,17 @@ function settingsToWrite(
   return changes;
 }
 
-export function warnOfBuilderSettings(subject: Subject, context: Context): void {
+/** `subjects` are one package's builds, of which there is one for each target. */
+export function warnOfBuilderSettings(subjects: Subject[], context: Context): void {
+  const [subject] = subjects;
+  if (!subject) return;
   const { project, shader, settings, request } = subject;
   if ((request.mode ?? 'build') !== 'build') return;
   const all = CALLS.get(project) ?? findCalls(project, context);
   CALLS.set(project, all);
   const differences = all
     .filter((call) => isAbout(call, shader))
-    .map((call) => ({ call, changes: settingsToWrite(call, subject) }));
+    .flatMap((call) => subjects.map((it) => ({ call, changes: settingsToWrite(call, it) })));
   // A project may compile one crate in several ways, and then this build need match only one.
   if (differences.some(({ changes }) => Object.keys(changes).length === 0)) return;
   const nearest = differences.find(({ changes }) => !changes.target) ?? differences[0];
@@ -126,11 +129,16 @@ export function warnOfBuilderSettings(subject: Subject, context: Context): void 
   const lacked = (['capabilities', 'extensions'] as const).flatMap(
     (key) => changes[key]?.filter((it) => !settings[key].includes(it)) ?? [],
   );
+  const targets = subjects.map((it) => it.settings.target);
   const problems = [
-    ...(changes.target ? [`for ${changes.target}, but this build is for ${settings.target}`] : []),
+    ...(changes.target
+      ? [`for ${changes.target}, but this build is for ${targets.join(' and ')}`]
+      : []),
     ...(lacked.length > 0 ? [`with ${lacked.join(', ')}, which this build lacks`] : []),
   ];
   const message = `${shown(call.file, context)}:${call.line} compiles ${shader.name} ${problems.join(', and ')}`;
-  const hint = setThis(shader.manifestPath, BUILD_SETTINGS, changes, context);
+  const isAdded = changes.target !== undefined && targets.length > 1;
+  const toWrite = isAdded ? { ...changes, target: [...targets, changes.target] } : changes;
+  const hint = setThis(shader.manifestPath, BUILD_SETTINGS, toWrite, context);
   warn(context, `${message}; ${hint}`);
 }

@@ -5,7 +5,7 @@ import names from '../../registry/spirv-names.json';
 import type { Context } from '../support/context';
 import { isSwitchedOn } from '../support/environment';
 import { nearest } from '../support/errors';
-import type { ShaderSettings } from '../model/shader-settings';
+import type { GivenSettings, ShaderSettings } from '../model/shader-settings';
 import { nearestTarget } from '../toolchain/target';
 import type { Problem } from './shader-under-check';
 
@@ -56,12 +56,12 @@ function unknownAmong(list: keyof typeof SPIRV_NAMES, given: string[]): Problem[
 }
 
 export function unknownNames(
-  { target, capabilities = [], extensions = [] }: Partial<ShaderSettings>,
+  { target = [], capabilities = [], extensions = [] }: GivenSettings | ShaderSettings,
   { env }: Context,
 ): Problem[] {
   if (isSwitchedOn(env.RGPU_ANY_NAME)) return [];
   return [
-    ...unknownAmong('targets', target === undefined ? [] : [target]),
+    ...unknownAmong('targets', [target].flat()),
     ...unknownAmong('capabilities', capabilities),
     ...unknownAmong('extensions', extensions),
   ];

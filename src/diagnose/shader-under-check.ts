@@ -13,7 +13,7 @@ import { Workspace } from '../project/workspace';
 import type { Context } from '../support/context';
 import type { DiagnosisCode } from '../support/diagnoses';
 import { cargoHome } from '../toolchain/locate';
-import type { ShaderSettings } from '../model/shader-settings';
+import type { GivenSettings, ShaderSettings } from '../model/shader-settings';
 
 /** The shader package that is about to be compiled, and how it will be compiled. */
 export interface Subject {
@@ -21,7 +21,7 @@ export interface Subject {
    * `request.settings` holds only the build settings that came from flags or API options. Those
    * override the ones in the `metadata.rust-gpu.build` table of Cargo.toml.
    */
-  request: Request & { settings?: Partial<ShaderSettings>; mode?: string };
+  request: Request & { settings?: GivenSettings; mode?: string };
   project: Project;
   shader: ShaderPackage;
   settings: ShaderSettings;

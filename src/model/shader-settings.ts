@@ -51,6 +51,15 @@ const spirvNames = listOf(
   v.pipe(text, v.regex(/^\w+$/, 'must be plain names, such as Int8 or SPV_KHR_ray_query')),
 );
 
+const DEFAULT_TARGET = 'spirv-unknown-vulkan1.2';
+
+/** Checks one target or a list of them, and gives a list. */
+const targets = v.pipe(
+  v.union([text, listOf(text)], 'must be a string or a list of strings'),
+  v.transform((it) => [it].flat()),
+  v.nonEmpty('must not be empty'),
+);
+
 const PANIC_NAMES = ['exit', 'print', 'unreachable'] as const;
 const METADATA_LEVELS = ['none', 'name-variables', 'full'] as const;
 
@@ -75,11 +84,10 @@ const panicStrategy: v.GenericSchema<unknown, PanicStrategy> = v.union(
 
 /** The settings that become rustc's flags. The commands `env` and `exec` take these too. */
 export const CODEGEN_SETTINGS = {
-  /** Default: `spirv-unknown-vulkan1.2`. */
   target: withDefault(
-    'spirv-unknown-vulkan1.2',
-    text,
-    flag('--target <TARGET>', 'default: spirv-unknown-vulkan1.2'),
+    [DEFAULT_TARGET],
+    targets,
+    flag('--target <TARGET>', 'default: vulkan1.2; repeatable', { parser: 'list' }),
   ),
   /** Whether cargo's `release` profile is used, or its `dev` profile. Default: true. */
   release: withDefault(
@@ -244,7 +252,16 @@ type OptionalSetting = 'profile' | 'panic' | 'bindings';
 /** How a shader crate is compiled. The names are those of cargo-gpu's `build` settings. */
 export interface ShaderSettings
   extends
-    ValuesOf<Omit<typeof SETTINGS, OptionalSetting>>,
-    OptionsOf<Pick<typeof SETTINGS, OptionalSetting>> {}
+    ValuesOf<Omit<typeof SETTINGS, OptionalSetting | 'target'>>,
+    OptionsOf<Pick<typeof SETTINGS, OptionalSetting>> {
+  /** Default: `spirv-unknown-vulkan1.2`. */
+  target: string;
+}
 
-export const DEFAULT_SETTINGS: ShaderSettings = fillDefaults(SETTINGS);
+/** The settings from one place, such as the command line. They may name several targets. */
+export type GivenSettings = OptionsOf<typeof SETTINGS>;
+
+export const DEFAULT_SETTINGS: ShaderSettings = {
+  ...fillDefaults(SETTINGS),
+  target: DEFAULT_TARGET,
+};

@@ -12,6 +12,7 @@ import type { CompiledShader } from './compile/compile';
 import { compileShaders } from './compile/schedule';
 import type { Inputs } from './inputs';
 import { type Outputs, compareOutputs, writeOutputs } from './output/outputs';
+import { compareBytes } from './output/record';
 import { outsideCargoHome } from './plan/downloaded-crate';
 import { reportLeftOut } from './plan/members';
 import { checkLockedSource, settleLockfile } from './plan/lockfile';
@@ -27,8 +28,9 @@ import type { ShaderRequest } from './request';
 import { validateShader } from './validate/validate';
 
 /**
- * The result of building one package. `inputs` are the files and variables that the build depends
- * on. They are unknown for a package that failed before its build was planned.
+ * The result of building one package for one target. `inputs` are the files and variables that the
+ * build depends on. A package that failed before its targets were planned has one result, without a
+ * plan or inputs.
  */
 export type ShaderBuild = { shader: ShaderPackage } & (
   | { plan: ShaderPlan; inputs: Inputs; outcome: Outputs | RgpuError }
@@ -41,7 +43,7 @@ export type ShaderBuild = { shader: ShaderPackage } & (
  */
 export interface ShaderRun extends AsyncDisposable {
   selection: ShaderSelection;
-  /** One result for each package that was to be built, in the order of their names. */
+  /** The results in the order of the packages' names, and then as the targets were given. */
   builds: ShaderBuild[];
 }
 
@@ -95,7 +97,7 @@ export async function buildPlans(
   const results = await compileShaders(plans, packages, context);
   if (fileStamp(first.project.lockfile.path) !== lockfileBefore) checkLockedSource(first, context);
   const builds: ShaderBuild[] = [];
-  for (const compiled of results) {
+  for (const compiled of results.sort((a, b) => plans.indexOf(a.plan) - plans.indexOf(b.plan))) {
     const { plan, inputs } = compiled;
     const outcome = await outputsOf(compiled, context).catch(toRgpuError);
     builds.push({ shader: plan.shader, plan, inputs, outcome });
@@ -133,7 +135,7 @@ async function buildGroup(
     const plans = await forEachPackage(checked, failed, (shader) =>
       planShader(shader, scope, backend, context),
     );
-    return [...failed, ...(await buildPlans(plans, packages, context))];
+    return [...failed, ...(await buildPlans(plans.flat(), packages, context))];
   } catch (thrown) {
     const error = toRgpuError(thrown);
     const remaining = wanted.filter((shader) => !failed.some((it) => it.shader === shader));
@@ -181,7 +183,7 @@ export async function buildShaders(
       if (wanted.length > 0)
         builds.push(...(await buildGroup(group, wanted, selection, leases, context)));
     }
-    builds.sort((a, b) => (a.shader.name < b.shader.name ? -1 : 1));
+    builds.sort((a, b) => compareBytes(a.shader.name, b.shader.name));
     return { selection, builds, [Symbol.asyncDispose]: release };
   } catch (error) {
     await release();

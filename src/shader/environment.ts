@@ -5,14 +5,18 @@ import type { Backend } from '../backend/find';
 import type { Core } from '../cache/core';
 import { minorOf } from '../model/compiler';
 import { type Context, warn } from '../support/context';
-import { toRgpuError } from '../support/errors';
+import { RgpuError, toRgpuError } from '../support/errors';
 import { selectToolchain } from '../toolchain/environment';
 import { hasComponent } from '../toolchain/rustup';
 import { UNSTABLE_TARGET_SPECS, isWithin } from '../toolchain/features';
 import { rustflagsOf } from './compile/command';
 import { ensureCore, findCoreFor } from './compile/core';
 import { RUSTFLAGS_SEPARATOR } from './compile/flags';
-import type { ShaderSettings } from '../model/shader-settings';
+import {
+  DEFAULT_SETTINGS,
+  type GivenSettings,
+  type ShaderSettings,
+} from '../model/shader-settings';
 import { mergeSettings } from './plan/settings';
 import { targetArgument } from '../toolchain/target';
 
@@ -46,13 +50,20 @@ async function coreIfPossible(
   });
 }
 
+export function refuseSeveralTargets({ target = [] }: GivenSettings): void {
+  if (target.length < 2) return;
+  throw new RgpuError('usage', 'an environment holds only one target', 'give --target once');
+}
+
+/** If the crate's settings list several targets, the result is for the first. */
 export async function handOver(
   backend: Backend,
-  asked: Partial<ShaderSettings>,
+  asked: GivenSettings,
   context: Context,
 ): Promise<Handover> {
   const packages = backend.project?.packages ?? [];
-  const settings = mergeSettings(asked, packages.length === 1 ? packages[0] : undefined, context);
+  const shader = packages.length === 1 ? packages[0] : undefined;
+  const [settings = DEFAULT_SETTINGS] = mergeSettings(asked, shader, context);
   const isTargetAsked = asked.target !== undefined;
   const core = await coreIfPossible(backend, settings, isTargetAsked, context);
   const variables = {

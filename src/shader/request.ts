@@ -1,6 +1,6 @@
 import type { Request } from '../model/request';
 import type { RunOptions } from '../model/run-options';
-import type { ShaderSettings } from '../model/shader-settings';
+import type { GivenSettings } from '../model/shader-settings';
 
 /** What was asked of `build`, `check`, `clippy` or `watch`. */
 export interface ShaderRequest extends Request, RunOptions {
@@ -8,7 +8,7 @@ export interface ShaderRequest extends Request, RunOptions {
   /**
    * The settings from command-line flags or API options. They override those in each Cargo.toml.
    */
-  settings: Partial<ShaderSettings>;
+  settings: GivenSettings;
   writesOutputs: boolean;
   /** With `--check`, the output files are compared with those on disk instead of being written. */
   onlyCompares: boolean;

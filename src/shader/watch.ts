@@ -6,6 +6,7 @@ import { type Context, step } from '../support/context';
 import { type RgpuError, hasCode, toRgpuError } from '../support/errors';
 import { mayHaveChangedSince } from '../support/file-contents';
 import { type Snapshot, changedPaths, waitForChange } from '../support/file-watcher';
+import { groupBy } from '../support/group';
 import { fileStamp, filesUnder, realPath } from '../support/read';
 import { type ShaderBuild, type ShaderRun, buildShaders } from './build';
 import { configPaths, inputPaths, isWrittenByBuild } from './inputs';
@@ -36,10 +37,10 @@ const WHOLE_PROJECT = '';
 interface Watched {
   paths: Set<string>;
   /**
-   * The plan of the package's latest build. It tells which files the build itself writes, so that
-   * changes to those are ignored.
+   * The plans of the package's latest build, one for each target. They tell which files the build
+   * itself writes, so that changes to those are ignored.
    */
-  plan: ShaderPlan | null;
+  plans: ShaderPlan[];
   /** The state of each file at or under `paths`, as the last build saw it. */
   seen: Snapshot;
 }
@@ -53,9 +54,11 @@ function filesAt(path: string): string[] {
   }
 }
 
-function takeSnapshot({ paths, plan }: Omit<Watched, 'seen'>): Snapshot {
+function takeSnapshot({ paths, plans }: Omit<Watched, 'seen'>): Snapshot {
   const files = [...paths].flatMap((path) =>
-    filesAt(path).filter((file) => file === path || !plan || !isWrittenByBuild(file, path, plan)),
+    filesAt(path).filter(
+      (file) => file === path || !plans.some((it) => isWrittenByBuild(file, path, it)),
+    ),
   );
   return new Map(files.map((file) => [file, fileStamp(file)]));
 }
@@ -98,13 +101,13 @@ interface Round {
  * Takes the snapshot that later states of `paths` are compared with. A file that was saved during
  * the round is made to differ from the snapshot, because the build may have missed that change.
  */
-function startWatching(paths: string[], plan: ShaderPlan | null, round: Round): Watched {
-  const watched = { paths: new Set(paths), plan };
+function startWatching(paths: string[], plans: ShaderPlan[], round: Round): Watched {
+  const watched = { paths: new Set(paths), plans };
   const seen = takeSnapshot(watched);
   // A first build may itself install the compiler backend and write the lockfile. Neither change
   // should start another round.
   const isOwn = (path: string): boolean =>
-    path === plan?.backend.entry.path || path.endsWith('Cargo.lock');
+    path === plans[0]?.backend.entry.path || path.endsWith('Cargo.lock');
   for (const path of seen.keys()) {
     const earlier = round.before.get(path);
     if (earlier !== undefined) seen.set(path, earlier);
@@ -128,14 +131,15 @@ function updateWatches(
       ...earlier.flatMap((it) => [...it.paths]),
     ];
     watches.clear();
-    watches.set(WHOLE_PROJECT, startWatching(paths, earlier[0]?.plan ?? null, round));
+    watches.set(WHOLE_PROJECT, startWatching(paths, earlier[0]?.plans ?? [], round));
     return;
   }
-  for (const build of run.builds) {
-    const earlier = watches.get(build.shader.name) ?? watches.get(WHOLE_PROJECT);
-    const paths = pathsAfter(build, earlier?.paths ?? [], context);
-    const plan = build.plan ?? earlier?.plan ?? null;
-    watches.set(build.shader.name, startWatching(paths, plan, round));
+  for (const [name, builds] of groupBy(run.builds, ({ shader }) => shader.name)) {
+    const earlier = watches.get(name) ?? watches.get(WHOLE_PROJECT);
+    const paths = builds.flatMap((it) => pathsAfter(it, earlier?.paths ?? [], context));
+    const planned = builds.flatMap(({ plan }) => plan ?? []);
+    const plans = planned.length > 0 ? planned : (earlier?.plans ?? []);
+    watches.set(name, startWatching(paths, plans, round));
   }
   const names = new Set(selectedPackages(run.selection).map(({ name }) => name));
   for (const name of watches.keys()) if (!names.has(name)) watches.delete(name);
@@ -198,7 +202,7 @@ export async function* watchShaders(
       updateWatches(watches, run, request, round, context);
       yield* run instanceof Error ? [run] : run.builds;
       const all = [...watches.values()];
-      const root = all[0]?.plan?.project.workspaceRoot ?? request.crate.dir;
+      const root = all[0]?.plans[0]?.project.workspaceRoot ?? request.crate.dir;
       await waitForChange(snapshotOfAll, merged(all.map(({ seen }) => seen)), root, context.signal);
     }
   } finally {

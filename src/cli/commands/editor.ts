@@ -47,6 +47,13 @@ async function diagnoseShaders(options: BuildOptions, session: Session): Promise
   }
 }
 
+/** Returns each name that a variable for `path` may have: FILE, PACKAGE/FILE, TARGET/FILE or all. */
+function variableNamesOf(path: string): string[] {
+  const file = basename(path);
+  const folders = path.split('/').slice(0, -1);
+  return [...new Set([path, file, ...folders.map((it) => `${it}/${file}`)])];
+}
+
 /**
  * Handles a failure of `build --build-script`, which the host program's build.rs runs. cargo does
  * not check a crate whose build script has failed, so a broken shader would hide the host program's
@@ -56,13 +63,15 @@ async function diagnoseShaders(options: BuildOptions, session: Session): Promise
 export function keepLastBuildForEditor(error: unknown): void {
   const { OUT_DIR: folder = '', RGPU_EDITOR_CHECK: isForEditor } = process.env;
   if (isForEditor !== '1' || folder === '' || toRgpuError(error).code === 'cancelled') throw error;
-  // When several shader packages are built, each has its files in a subfolder of OUT_DIR.
+  // Each of several shader packages has its files in a subfolder of OUT_DIR, and each of several
+  // targets in a subfolder of that.
+  const expand = (name: string): string[] =>
+    isFolder(join(folder, name))
+      ? listFolder(join(folder, name)).map((it) => `${name}/${it}`)
+      : [name];
   const outputs = listFolder(folder)
-    .flatMap((name) =>
-      isFolder(join(folder, name))
-        ? listFolder(join(folder, name)).map((it) => `${name}/${it}`)
-        : name,
-    )
+    .flatMap(expand)
+    .flatMap(expand)
     .filter((name) => /\.(spv|wgsl|json|bindings\.rs)$/.test(name));
   if (!outputs.some((name) => /\.(spv|wgsl|rust-gpu\.json)$/.test(name))) throw error;
   const directives = [
@@ -70,7 +79,7 @@ export function keepLastBuildForEditor(error: unknown): void {
     // real build therefore never includes the outdated shader.
     `rerun-if-changed=${join(folder, 'the shader did not compile')}`,
     ...outputs.flatMap((name) =>
-      [...new Set([name, basename(name)])]
+      variableNamesOf(name)
         .filter(isVariableName)
         .map((it) => `rustc-env=${it}=${join(folder, name)}`),
     ),

@@ -45,7 +45,7 @@ export const buildCommand: CommandDefinition<CompileFlags & { buildScript?: bool
     '$0 build --workspace --exclude sea',
     '$0 build -p sky --multimodule --capabilities Int8',
     '$0 build --check',
-    '$0 build --target spirv-unknown-naga-wgsl',
+    '$0 build --target vulkan1.2 --target naga-wgsl',
   ],
   async run({ buildScript, ...flags }, session) {
     const options = toBuildOptions(flags, session);

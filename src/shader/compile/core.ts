@@ -108,7 +108,7 @@ export function missingCores(
 ): ShaderSettings[] {
   const packages = backend.project?.packages ?? [undefined];
   return targets
-    .flatMap((target) => packages.map((shader) => mergeSettings({ target }, shader, context)))
+    .flatMap((target) => packages.flatMap((it) => mergeSettings({ target: [target] }, it, context)))
     .filter((settings) => !findCoreFor(backend, settings, context));
 }
 

@@ -41,8 +41,9 @@ export interface LastBuild {
   warnings: string[];
 }
 
-function recordPath({ targetFolder, shader }: ShaderPlan): string {
-  return ownPath(targetFolder, 'lastBuilds', `${shortHash(shader.manifestPath)}.json`);
+function recordPath({ targetFolder, shader, settings }: ShaderPlan): string {
+  const name = `${shortHash(shader.manifestPath, settings.target)}.json`;
+  return ownPath(targetFolder, 'lastBuilds', name);
 }
 
 /**

@@ -15,6 +15,8 @@ import { type ShaderSelection, isPerPackage, selectedPackages } from './select';
 interface Asked {
   request: ShaderRequest;
   selection: ShaderSelection;
+  /** Whether the package is built for several targets. */
+  isPerTarget: boolean;
 }
 
 /** Returns the path that the package's own Cargo.toml gives for `key`, and not its workspace's. */
@@ -58,7 +60,7 @@ function bindingsOf(
 
 /**
  * When several packages are built, each gets a subfolder with its name, unless its own Cargo.toml
- * names a place.
+ * names a place. When a package has several targets, each gets a subfolder within that.
  */
 export function destinationOf(
   shader: ShaderPackage,
@@ -68,20 +70,24 @@ export function destinationOf(
 ): OutputPlace {
   const perPackage = isPerPackage(asked.selection);
   const ownFolder = ownPathSetting(shader, 'output-dir');
-  const folder = perPackage
+  const ofPackage = perPackage
     ? ownFolder || resolve(cwd, settings.outputDir, shader.name)
     : resolve(cwd, settings.outputDir);
+  const folder = asked.isPerTarget ? join(ofPackage, settings.target) : ofPackage;
   const manifest = settings.format === 'bevy' ? null : resolve(folder, settings.manifestFile);
   const crateDir = asked.request.originalOf?.(shader.dir) ?? shader.dir;
-  if (perPackage && manifest && !ownFolder && !isInside(manifest, folder)) {
-    const message = `several packages would write the manifest ${manifest}`;
+  const sharers = perPackage && !ownFolder ? 'packages' : asked.isPerTarget && 'targets';
+  if (sharers && manifest && !isInside(manifest, folder)) {
+    const message = `several ${sharers} would write the manifest ${manifest}`;
     const hint = 'give --manifest-file a plain name, such as shaders.json';
     throw new RgpuError('usage', message, hint);
   }
   return {
     folder,
     manifest,
-    bindings: bindingsOf(shader, settings, asked, cwd),
+    bindings: bindingsOf(shader, settings, asked, cwd).map((it) =>
+      asked.isPerTarget ? bindingsInSubfolder(it, settings.target) : it,
+    ),
     crateDir,
     owner: {
       package: shader.name,

@@ -1,6 +1,7 @@
-// Makes the plan for building one shader package: its settings, the folder to compile in, and where
-// the output files go. It also refuses what cannot work, before any slow step. The backend is
-// Rust-GPU's codegen library, and a source is the release, commit or folder that it is built from.
+// Makes the plans for building one shader package, one for each of its targets. A plan has the
+// settings, the folder to compile in, and where the output files go. This file also refuses what
+// cannot work, before any slow step. The backend is Rust-GPU's codegen library, and a source is the
+// release, commit or folder that it is built from.
 import { join, resolve } from 'node:path';
 import type { Backend } from '../../backend/find';
 import { SPIRV_TOOLS_ADVICE, hasSpirvTools } from '../../backend/tools';
@@ -35,10 +36,12 @@ export interface BuildScope {
   project: Project;
 }
 
-/** All that was decided about one package before it is compiled. */
+/** All that was decided about one package and one target before it is compiled. */
 export interface ShaderPlan extends BuildScope {
   shader: ShaderPackage;
   settings: ShaderSettings;
+  /** Whether the package has several targets, each of which gets an output folder of its own. */
+  isPerTarget: boolean;
   destination: OutputPlace;
   backend: Backend;
   /**
@@ -73,7 +76,7 @@ function settingsOf(
   shader: ShaderPackage,
   { request, selection }: BuildScope,
   context: Context,
-): ShaderSettings {
+): ShaderSettings[] {
   const { members } = selection;
   const { features: asked, ...others } = request.settings;
   if (!asked?.length || (members.choices.length <= 1 && !isPerPackage(selection)))
@@ -84,18 +87,14 @@ function settingsOf(
   return mergeSettings(features?.length ? { ...others, features } : others, shader, context);
 }
 
-/**
- * Returns the package's settings and output paths, and throws if they cannot work. `source` is null
- * if the project's files do not say exactly which Rust-GPU the package uses.
- */
-function checkedSettings(
-  shader: ShaderPackage,
+type TargetPlan = Pick<ShaderPlan, 'settings' | 'isPerTarget' | 'destination'>;
+
+function checkTargetPlan(
+  { settings, destination }: TargetPlan,
   scope: BuildScope,
   source: Source | null,
   context: Context,
-): Pick<ShaderPlan, 'settings' | 'destination'> {
-  const settings = settingsOf(shader, scope, context);
-  const destination = destinationOf(shader, settings, scope, context);
+): void {
   if (settings.profile !== undefined) coreProfile(scope.project, settings.profile, context);
   if (scope.request.writesOutputs) {
     checkManifestPath(destination);
@@ -107,7 +106,26 @@ function checkedSettings(
       source?.kind === CRATES_IO && writesOnlyWgsl(settings.target, source.version);
     if (destination.manifest === null && isWgslAlone) throw bevyNeedsSpirv();
   }
-  return { settings, destination };
+}
+
+/**
+ * Returns the package's settings and output paths for each target, and throws if they cannot work.
+ * `source` is null if the project's files do not say exactly which Rust-GPU the package uses.
+ */
+function planTargets(
+  shader: ShaderPackage,
+  scope: BuildScope,
+  source: Source | null,
+  context: Context,
+): TargetPlan[] {
+  const perTarget = settingsOf(shader, scope, context);
+  const isPerTarget = perTarget.length > 1;
+  return perTarget.map((settings) => {
+    const destination = destinationOf(shader, settings, { ...scope, isPerTarget }, context);
+    const plan = { settings, isPerTarget, destination };
+    checkTargetPlan(plan, scope, source, context);
+    return plan;
+  });
 }
 
 /** Finds the mistakes that show without a backend, since installing one may take many minutes. */
@@ -118,20 +136,21 @@ export async function checkPackage(
   context: Context,
 ): Promise<void> {
   refuseRecursion(shader, context);
-  const { settings } = checkedSettings(shader, scope, source, context);
-  const subject = { ...scope, shader, settings, source };
-  warnOfBuilderSettings(subject, context);
-  await checkBeforeBuild(subject, context);
+  const targets = planTargets(shader, scope, source, context);
+  const subjects = targets.map(({ settings }) => ({ ...scope, shader, settings, source }));
+  warnOfBuilderSettings(subjects, context);
+  for (const subject of subjects) await checkBeforeBuild(subject, context);
 }
 
+/** Returns one plan for each of the package's targets. */
 export async function planShader(
   shader: ShaderPackage,
   scope: BuildScope,
   backend: Backend,
   context: Context,
-): Promise<ShaderPlan> {
+): Promise<ShaderPlan[]> {
   const { request, project } = scope;
-  const { settings, destination } = checkedSettings(shader, scope, backend.source, context);
+  const targets = planTargets(shader, scope, backend.source, context);
   const { toolchain, entry } = backend;
   const minor = minorOf(toolchain.compiler);
   refuseTooNew(project, minor, toolchain.name ?? toolchain.sysroot);
@@ -140,29 +159,26 @@ export async function planShader(
     const message = 'this backend runs spirv-opt and spirv-val, which are not on PATH';
     throw new RgpuError('spirv-tools-missing', message, SPIRV_TOOLS_ADVICE);
   }
+  return targets.map((it) => completePlan({ ...scope, ...it, shader, backend }, context));
+}
 
+function completePlan(
+  partial: BuildScope & TargetPlan & Pick<ShaderPlan, 'shader' | 'backend'>,
+  context: Context,
+): ShaderPlan {
+  const { request, project, shader, settings, backend } = partial;
   const workspaceTarget = workspaceTargetFolder(project.workspaceRoot, shader.dir, context);
   const targetFolder = resolve(workspaceTarget, settings.targetDirPath);
   // With `-Zchecksum-freshness`, cargo treats a source file as changed at every run if its path has
   // a space. So the flag is not used with such paths.
   const usesChecksums =
-    isWithin(minor, CHECKSUM_FRESHNESS) &&
+    isWithin(minorOf(backend.toolchain.compiler), CHECKSUM_FRESHNESS) &&
     ![targetFolder, project.workspaceRoot, shader.dir].some((path) => path.includes(' '));
   // bevy-rust-gpu's macros read entry_points.json, which the running game writes, and they do not
   // tell cargo about it.
   const fromGame = settings.format === 'bevy' ? [join(shader.dir, 'entry_points.json')] : [];
   const extraInputs = [...request.watchPaths, ...fromGame];
-  const folders = { workspaceTarget, targetFolder };
-  return {
-    ...scope,
-    shader,
-    settings,
-    destination,
-    backend,
-    ...folders,
-    usesChecksums,
-    extraInputs,
-  };
+  return { ...partial, workspaceTarget, targetFolder, usesChecksums, extraInputs };
 }
 
 /**

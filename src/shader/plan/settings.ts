@@ -5,6 +5,7 @@ import { IGNORED_SETTINGS, ignoredSettingWarnings } from '../../interop/cargo-gp
 import {
   DEFAULT_SETTINGS,
   PANIC_STRATEGIES,
+  type GivenSettings,
   SETTINGS,
   type ShaderSettings,
   camelCase,
@@ -47,25 +48,35 @@ function likelyValue(schema: v.GenericSchema, given: unknown): unknown {
   return guesses.find((it) => it !== undefined && isValid(it));
 }
 
+/** Returns the full names. A target that is named twice, in any spelling, is listed once. */
+function parseTargets(names: string[]): string[] {
+  return [...new Set(names.map(parseTarget))];
+}
+
 /**
  * Picks the settings out of `values` and checks them. `refuse` makes the error for an invalid one.
  */
 function parseSettings(
   values: object,
   refuse: (name: string, problem: string, likely: unknown) => RgpuError,
-): Partial<ShaderSettings> {
+): GivenSettings {
   const parsed = Object.entries(values).flatMap(([name, value]) => {
     const key = camelCase(name) as keyof ShaderSettings;
     if (!Object.hasOwn(SETTINGS, key) || value === undefined) return [];
     const schema: v.GenericSchema = SETTINGS[key].schema;
     const { issues, output } = v.safeParse(schema, value);
-    if (issues) throw refuse(name, issues[0].message, likelyValue(schema, value));
-    return [[key, key === 'target' ? parseTarget(output as string) : output] as const];
+    if (issues)
+      throw refuse(
+        name,
+        issues[0].message,
+        key === 'target' ? undefined : likelyValue(schema, value),
+      );
+    return [[key, key === 'target' ? parseTargets(output as string[]) : output] as const];
   });
   return Object.fromEntries(parsed);
 }
 
-export function checkSettings(given: Partial<ShaderSettings>): Partial<ShaderSettings> {
+export function checkSettings(given: object): GivenSettings {
   return parseSettings(
     given,
     (name, problem) =>
@@ -73,7 +84,7 @@ export function checkSettings(given: Partial<ShaderSettings>): Partial<ShaderSet
   );
 }
 
-function settingsFromVariables({ env }: Context): Partial<ShaderSettings> {
+function settingsFromVariables({ env }: Context): GivenSettings {
   if (!env.RGPU_PANIC) return {};
   return parseSettings(
     { panic: env.RGPU_PANIC },
@@ -87,20 +98,20 @@ function settingsFromVariables({ env }: Context): Partial<ShaderSettings> {
 }
 
 /** Replaces the `panic` setting with the `shaderPanicStrategy` that it stands for. */
-function withPanicStrategy({ panic, ...others }: Partial<ShaderSettings>): Partial<ShaderSettings> {
+function withPanicStrategy({ panic, ...others }: GivenSettings): GivenSettings {
   return panic ? { ...others, shaderPanicStrategy: PANIC_STRATEGIES[panic] } : others;
 }
 
 /**
- * The caller's settings (`asked`) override the environment variables, which override the settings
- * in Cargo.toml, which override the defaults. The result has the panic strategy only as
- * `shaderPanicStrategy`, however it was given.
+ * Returns the settings for each target. The caller's settings (`asked`) override the environment
+ * variables, which override the settings in Cargo.toml, which override the defaults. The result has
+ * the panic strategy only as `shaderPanicStrategy`, however it was given.
  */
 export function mergeSettings(
-  asked: Partial<ShaderSettings>,
+  asked: GivenSettings,
   shader: ShaderPackage | undefined,
   context: Context,
-): ShaderSettings {
+): ShaderSettings[] {
   if (shader) warnOfIgnoredSettings(shader, context);
   const own = parseSettings(shader?.settings.build ?? {}, (name, problem, likely) => {
     const message = `metadata.rust-gpu.build.${name} for ${shader?.manifestPath} ${problem}`;
@@ -109,12 +120,12 @@ export function mergeSettings(
     return new RgpuError('settings-invalid', message, `${change} there, or in the workspace`);
   });
   if (asked.release !== undefined) delete own.profile;
-  return {
-    ...DEFAULT_SETTINGS,
+  const { target: targets = [DEFAULT_SETTINGS.target], ...others } = {
     ...withPanicStrategy(own),
     ...withPanicStrategy(settingsFromVariables(context)),
     ...withPanicStrategy(asked),
   };
+  return targets.map((target) => ({ ...DEFAULT_SETTINGS, ...others, target }));
 }
 
 export function profileName({ profile, release }: ShaderSettings): string {

@@ -54,10 +54,13 @@ export const dependencies: Check = async (known) => {
   }
   for (const shader of project.packages) {
     try {
-      const settings = mergeSettings(request.settings, shader, context);
-      const unfetched = await fetchDependencies(shader, project, known);
-      const problems = await findProblems({ request, project, shader, settings, source }, context);
-      verdicts.push(...[...unfetched, ...problems].map(asVerdict));
+      const perTarget = mergeSettings(request.settings, shader, context);
+      const problems = await fetchDependencies(shader, project, known);
+      for (const settings of perTarget) {
+        const subject = { request, project, shader, settings, source };
+        problems.push(...(await findProblems(subject, context)));
+      }
+      verdicts.push(...problems.map(asVerdict));
     } catch (cause) {
       verdicts.push(verdictOn(cause));
     }

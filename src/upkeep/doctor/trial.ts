@@ -17,7 +17,7 @@ import { type Check, ok, verdictOn } from './check';
  * goes into `scratch` too.
  */
 function intoScratch(plan: ShaderPlan, scratch: string): ShaderPlan {
-  const folder = join(scratch, 'out', plan.shader.name);
+  const folder = join(scratch, 'out', plan.shader.name, plan.settings.target);
   const manifest = plan.destination.manifest && join(folder, 'manifest.json');
   return {
     ...plan,
@@ -40,7 +40,7 @@ export const compile: Check = async (state) => {
   const backend = findBackend({ ...resolution, source }, request, silent);
   const plans: ShaderPlan[] = [];
   for (const shader of project.packages)
-    plans.push(await planShader(shader, { request, selection, project }, backend, silent));
+    plans.push(...(await planShader(shader, { request, selection, project }, backend, silent)));
   if (plans.some(({ settings }) => settings.buildStd || !findCoreFor(backend, settings, silent)))
     return [ok('not tried, since `core` is not compiled yet')];
 
@@ -52,8 +52,9 @@ export const compile: Check = async (state) => {
       project.packages,
       silent,
     );
-    return builds.map(({ shader, outcome }) => {
-      if (!(outcome instanceof Error)) return ok(`${shader.name} compiles`);
+    return builds.map(({ shader, plan, outcome }) => {
+      const forTarget = plan?.isPerTarget ? ` for ${plan.settings.target}` : '';
+      if (!(outcome instanceof Error)) return ok(`${shader.name} compiles${forTarget}`);
       const verdict = verdictOn(outcome);
       return outcome.diagnosis || outcome.code !== 'compile-failed'
         ? verdict
