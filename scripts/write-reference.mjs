@@ -68,6 +68,7 @@ const MAIN_FLAGS = {
   check: [...COMPILING, '--message-format'],
   clippy: [...COMPILING, '--deny-warnings'],
   watch: [...WRITING, ...COMPILING, '--watch-path', '--format'],
+  disassemble: [...COMPILING, '--debug'],
   install: [...CHOOSING, '--git', '--rev', '--tools', '--registry', '--trusted-key', '--no-build'],
   which: CHOOSING,
   resolve: ['--package', '--rust-gpu', '--git', '--rev'],

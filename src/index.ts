@@ -11,6 +11,7 @@ import type {
   BackendOptions,
   BuildOptions,
   CommonOptions,
+  DisassembleOptions,
   InstallOptions,
   NewOptions,
   PackOptions,
@@ -58,6 +59,10 @@ import type { Packed } from './prebuilt/pack';
 import type { Published } from './prebuilt/publish';
 import { buildShaders } from './shader/build';
 import { checkNames } from './diagnose/before';
+import type { Timings } from './shader/compile/timings';
+import type { DisassembledModule, Disassembly } from './shader/disassemble';
+import { isModuleFile } from './shader/is-module-file';
+import { type ModuleInfo, readModuleFile } from './shader/module-file';
 import { handOver, refuseSeveralTargets } from './shader/environment';
 import type { OutputChange } from './shader/output/output-folder';
 import type { EntryPoint } from './shader/output/outputs';
@@ -100,6 +105,7 @@ export type { Binding, BindingKind, Report, ShaderSettings, Verified, WatchOptio
 export type { BuildFailure, FailedPackage, NewOptions, NewProject, Shim, ShimOptions };
 export type { OutputChange, StaleOutputs };
 export type { Upgraded, UpgradeNote, UpgradeOptions };
+export type { DisassembledModule, DisassembleOptions, Disassembly, ModuleInfo, Timings };
 export { RgpuError, toRgpuError };
 
 function findInstalled(options: BackendOptions, context: Context): Backend {
@@ -177,6 +183,36 @@ export function inspect(file: string, options: CommonOptions = {}): Promise<Dyli
   return call(options, 'common', (_, context) => {
     checkArgument('the file', file, string);
     return readDylib(resolvePath(context.cwd, file), file);
+  });
+}
+
+/** Reads the entry points of a SPIR-V or WGSL module. */
+export function inspectModule(file: string, options: CommonOptions = {}): Promise<ModuleInfo> {
+  return call(options, 'common', async (_, context) => {
+    checkArgument('the file', file, string);
+    const { format, size, entryPoints } = await readModuleFile(
+      resolvePath(context.cwd, file),
+      file,
+    );
+    return { format, size, entryPoints };
+  });
+}
+
+/** Compiles shader crates, and returns their final SPIR-V as text. It writes no output files. */
+export function disassemble(options: DisassembleOptions = {}): Promise<Disassembly> {
+  return call(options, 'disassemble', async ({ entry = null, ...options }, context) => {
+    const { disassembleBuilds, disassembleFile, forDisassembly } =
+      await import('./shader/disassemble');
+    const { dir = '.' } = options;
+    const path = resolvePath(context.cwd, dir);
+    if (isModuleFile(path)) return disassembleFile(path, dir, entry);
+    await using run = await buildShaders(
+      forDisassembly(toShaderRequest(options, context)),
+      context,
+    );
+    // This throws the error of any package that failed.
+    reportRun(run);
+    return disassembleBuilds(run.builds, entry, context);
   });
 }
 

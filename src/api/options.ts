@@ -231,6 +231,17 @@ export const CHECK_OPTIONS = {
   ),
 };
 
+/** `check` and `clippy` have no flag for this option, since they do not run the backend's passes. */
+export const TIMING_OPTIONS = {
+  /** Compiles the shader crate even if it is fresh, and adds `timings` to the result. */
+  timings: option(
+    boolean,
+    flag('--timings', "show where the compile's time went", {
+      conflicts: ['buildScript', 'messageFormat'],
+    }),
+  ),
+};
+
 /**
  * An option from `ShaderSettings` that is left out is read from the `metadata.rust-gpu.build` table
  * in Cargo.toml. If it is not there either, its default applies.
@@ -241,6 +252,7 @@ export interface BuildOptions
     Partial<Omit<ShaderSettings, 'target'>>,
     OptionsOf<typeof RUN_OPTIONS>,
     OptionsOf<typeof CHECK_OPTIONS>,
+    OptionsOf<typeof TIMING_OPTIONS>,
     OptionsOf<typeof BUILD_OPTIONS> {
   /**
    * With a list of several, the outputs of each go into a folder with its name. Default:
@@ -248,6 +260,14 @@ export interface BuildOptions
    */
   target?: string | string[];
 }
+
+export const DISASSEMBLE_OPTIONS = {
+  /** An entry point's full name, such as `sky::main_fs`. Default: all of them. */
+  entry: option(string, flag('--entry <NAME>', 'only this entry point, and what it uses')),
+};
+
+/** `dir` may also be the path of a SPIR-V module, which is then read and not compiled. */
+export interface DisassembleOptions extends BuildOptions, OptionsOf<typeof DISASSEMBLE_OPTIONS> {}
 
 const WATCH_OPTIONS = {
   /** Default: `build`. */
@@ -366,7 +386,14 @@ export interface VerifyOptions extends UpkeepOptions, OptionsOf<typeof VERIFY_OP
 
 const backend = { ...COMMON_OPTIONS, ...BACKEND_OPTIONS, ...FEATURE_OPTIONS };
 const install = { ...backend, ...ACQUIRE_OPTIONS, ...INSTALL_OPTIONS };
-const build = { ...install, ...SETTINGS, ...RUN_OPTIONS, ...CHECK_OPTIONS, ...BUILD_OPTIONS };
+const build = {
+  ...install,
+  ...SETTINGS,
+  ...RUN_OPTIONS,
+  ...CHECK_OPTIONS,
+  ...TIMING_OPTIONS,
+  ...BUILD_OPTIONS,
+};
 const upkeep = { ...COMMON_OPTIONS, ...UPKEEP_OPTIONS };
 
 /** All the options of each command. Commands that take the same options share a schema. */
@@ -376,6 +403,7 @@ export const SCHEMAS = {
   install,
   build,
   clippy: { ...build, clippyArgs: WATCH_OPTIONS.clippyArgs },
+  disassemble: { ...build, ...DISASSEMBLE_OPTIONS },
   watch: { ...build, ...WATCH_OPTIONS },
   new: { ...COMMON_OPTIONS, ...NEW_OPTIONS },
   upgrade: { ...COMMON_OPTIONS, ...UPGRADE_OPTIONS },

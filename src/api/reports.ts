@@ -6,6 +6,7 @@ import { type Pin, minorOfChannel } from '../model/compiler';
 import { type Source, type SourceReport, reportSource, withVersion } from '../model/source';
 import { whyTooNew } from '../project/too-new';
 import type { ShaderBuild, ShaderRun } from '../shader/build';
+import type { Timings } from '../shader/compile/timings';
 import type { Handover } from '../shader/environment';
 import { existingInputs, inputVariables } from '../shader/inputs';
 import type { OutputChange } from '../shader/output/output-folder';
@@ -63,6 +64,8 @@ export interface BuildResult extends InstalledReport, Outputs {
   inputs: string[];
   /** The names of the environment variables whose change calls for another build. */
   inputVariables: string[];
+  /** With the option `timings`, where the time went. Each of `packages` has its own. */
+  timings?: Timings;
   /**
    * One result for each package and target, if a workspace, several packages or several targets were
    * built. The other fields then name the first one's backend and target, and list the files and
@@ -142,7 +145,12 @@ export function reportBackend({
   };
 }
 
-export function reportBuild({ plan, inputs, outcome }: ShaderBuild): BuildResult | RgpuError {
+export function reportBuild({
+  plan,
+  inputs,
+  outcome,
+  timings,
+}: ShaderBuild): BuildResult | RgpuError {
   if (plan === null || outcome instanceof Error) return outcome as RgpuError;
   return {
     ...reportBackend(plan.backend),
@@ -152,6 +160,7 @@ export function reportBuild({ plan, inputs, outcome }: ShaderBuild): BuildResult
     ...outcome,
     inputs: existingInputs(inputs, plan),
     inputVariables: inputVariables(inputs),
+    ...(timings && { timings }),
   };
 }
 
@@ -213,6 +222,8 @@ export function reportRun({ builds, selection }: ShaderRun): BuildResult {
     ...first,
     package: [...new Set(packages.map((it) => it.package))].join(', '),
     entryPoints: packages.flatMap((it) => it.entryPoints),
+    modules: packages.flatMap((it) => it.modules),
+    timings: undefined,
     manifest: null,
     files: [...new Set(packages.flatMap((it) => it.files))],
     inputs: [...new Set(packages.flatMap((it) => it.inputs))].sort(),

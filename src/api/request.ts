@@ -199,6 +199,7 @@ export function toShaderRequest(options: WatchOptions, context: Context): Shader
     onlyCompares,
     bindingsDir: bindingsDir === undefined ? null : resolve(context.cwd, bindingsDir),
     clippyArgs,
+    timings: mode === 'build' && (options.timings ?? false),
     watchPaths: watchPaths.map((path) => resolve(context.cwd, path)),
     dependencyCacheSize: dependencyCacheSizeOf(options, context),
     display: { colour, quiet, isShort: options.shortMessages ?? false, onMessage },

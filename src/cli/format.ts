@@ -1,6 +1,6 @@
 // Formats the results of the JavaScript API as text for a terminal.
 import { basename, dirname, join, relative } from 'node:path';
-import type { BuildResult, EntryPoint, InstallResult, Removal, Report } from '../index';
+import type { BuildResult, InstallResult, ModuleInfo, Removal, Report } from '../index';
 
 export function jsonDocument(value: unknown): string {
   return `${JSON.stringify(value, null, 2)}\n`;
@@ -60,12 +60,10 @@ export function formatPath(path: string): string {
   return relativePath.length < path.length ? relativePath : path;
 }
 
-/** Returns an entry point's table rows. Each descriptor binding gets a row, to keep them narrow. */
-function entryPointRows(entry: EntryPoint): string[][] {
-  const { name, stage, workgroupSize, bindings, path, wgslPath } = entry;
-  const [first = '-', ...others] = bindings.map((it) => `${it.set}:${it.binding} ${it.kind}`);
-  const sized = workgroupSize ? `${stage} ${workgroupSize.join('x')}` : stage;
-  return [[name, sized, first, formatPath(wgslPath ?? path)], ...others.map((it) => ['', '', it])];
+/** Formats a module's size, with more digits than `formatBytes` gives a small file. */
+function formatModuleSize(bytes: number): string {
+  if (bytes < 1e3) return `${bytes} B`;
+  return bytes < 1e5 ? `${(bytes / 1e3).toFixed(1)} kB` : formatBytes(bytes);
 }
 
 /** Whether `results` has another result of the same package, which is then for another target. */
@@ -73,18 +71,43 @@ export function hasOtherTargets(result: BuildResult, results: BuildResult[]): bo
   return results.some((it) => it !== result && it.package === result.package);
 }
 
-function headingOf(result: BuildResult, results: BuildResult[]): string {
+export function headingOf(result: BuildResult, results: BuildResult[]): string {
   return result.package + (hasOtherTargets(result, results) ? ` for ${result.target}` : '');
 }
 
-export function builtSummary({ entryPoints, manifest, packages }: BuildResult): string {
+/**
+ * Returns the rows of the table of entry points. Each descriptor binding gets a row, to keep them
+ * narrow. A module's size is given once, so that it is not taken for an entry point's own.
+ */
+function entryPointRows(
+  entryPoints: (ModuleInfo['entryPoints'][number] & { file: string })[],
+  modules: BuildResult['modules'],
+): string[][] {
+  const sizes = new Map(modules.map(({ path, size }) => [path, formatModuleSize(size)]));
+  const rows = entryPoints.flatMap(({ name, stage, workgroupSize, bindings, file }) => {
+    const [first = '-', ...others] = bindings.map((it) => `${it.set}:${it.binding} ${it.kind}`);
+    const sized = workgroupSize ? `${stage} ${workgroupSize.join('x')}` : stage;
+    const row = [name, sized, first, formatPath(file), sizes.get(file) ?? ''];
+    sizes.delete(file);
+    return [row, ...others.map((it) => ['', '', it])];
+  });
+  return [['entry point', 'stage', 'bindings', 'file', 'size'], ...rows];
+}
+
+export function builtSummary({ entryPoints, modules, manifest, packages }: BuildResult): string {
   if (packages)
     return packages.map((it) => `${headingOf(it, packages)}\n${builtSummary(it)}`).join('\n');
+  const inFiles = entryPoints.map((it) => ({ ...it, file: it.wgslPath ?? it.path }));
   return table([
-    ['entry point', 'stage', 'bindings', 'file'],
-    ...entryPoints.flatMap(entryPointRows),
+    ...entryPointRows(inFiles, modules),
     ['(manifest)', '', '', manifest && formatPath(manifest)],
   ]);
+}
+
+export function moduleSummary({ entryPoints, size }: ModuleInfo, file: string): string {
+  if (entryPoints.length === 0) return `${file} has no entry points\n`;
+  const inFile = entryPoints.map((it) => ({ ...it, file }));
+  return table(entryPointRows(inFile, [{ path: file, size }]));
 }
 
 export function removalSummary(removed: Removal[], verb: string): string {

@@ -3,10 +3,11 @@ import { Command } from 'commander';
 import { version } from '../../package.json';
 import { COMMON_OPTIONS } from '../api/options';
 import { type CommandDefinition, addCommand, addExamples } from './command';
-import { inspectCommand, installCommand, resolveCommand, whichCommand } from './commands/backends';
+import { installCommand, resolveCommand, whichCommand } from './commands/backends';
 import { completionsCommand } from './commands/completions';
 import { doctorCommand } from './commands/doctor';
 import { editorCheckCommand } from './commands/editor';
+import { disassembleCommand, inspectCommand } from './commands/inside';
 import { newCommand } from './commands/new';
 import { envCommand, execCommand } from './commands/other-tools';
 import { packCommand, publishCommand } from './commands/prebuilts';
@@ -27,7 +28,8 @@ import { OUTPUT_OPTIONS, type Session } from './session';
 /** The commands, by their headings in the help. */
 const COMMANDS: Record<string, CommandDefinition[]> = {
   'Shaders:': [newCommand, buildCommand, checkCommand, clippyCommand, watchCommand, upgradeCommand],
-  'Backends:': [installCommand, whichCommand, resolveCommand, inspectCommand],
+  'Looking inside:': [disassembleCommand, inspectCommand],
+  'Backends:': [installCommand, whichCommand, resolveCommand],
   'Other tools:': [
     envCommand,
     execCommand,

@@ -37,6 +37,10 @@ export class Terminal {
     else if (event.type === 'step' || this.verbosity === 'verbose') this.line(event.message);
   };
 
+  hint(message: string): void {
+    this.labelled('hint', message);
+  }
+
   error(error: RgpuError): void {
     this.endProgress();
     this.labelled('error', error.message);

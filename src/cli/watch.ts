@@ -1,13 +1,15 @@
 // Rebuilds shaders whenever their files change, and prints the result of each build.
-import { type WatchOptions, watch } from '../index';
+import { type BuildResult, type WatchOptions, watch } from '../index';
 import { builtSummary } from './format';
 import type { Session } from './session';
+import { printTimings } from './timings';
 
 /** With `--json`, each build's result is printed as one line of JSON. */
 export async function runWatch(options: WatchOptions, session: Session): Promise<void> {
-  const finish = (value: unknown, text: string): void => {
+  const finish = (value: BuildResult | { error: object }, text: string): void => {
     if (session.flags.json) process.stdout.write(`${JSON.stringify(value)}\n`);
     else if (!session.flags.quiet && !options.onMessage) process.stdout.write(text);
+    if ('entryPoints' in value) printTimings(value, session);
     session.terminal.report({ type: 'step', message: 'watching for changes; Ctrl-C ends' });
   };
   await watch({

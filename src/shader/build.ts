@@ -10,7 +10,9 @@ import { type RgpuError, hasCode, toRgpuError } from '../support/errors';
 import { fileStamp } from '../support/read';
 import type { CompiledShader } from './compile/compile';
 import { compileShaders } from './compile/schedule';
+import type { Timings } from './compile/timings';
 import type { Inputs } from './inputs';
+import type { Compilation } from './output/modules';
 import { type Outputs, compareOutputs, writeOutputs } from './output/outputs';
 import { compareBytes } from './output/record';
 import { outsideCargoHome } from './plan/downloaded-crate';
@@ -32,7 +34,12 @@ import { validateShader } from './validate/validate';
  * build depends on. A package that failed before its targets were planned has one result, without a
  * plan or inputs.
  */
-export type ShaderBuild = { shader: ShaderPackage } & (
+export type ShaderBuild = {
+  shader: ShaderPackage;
+  /** The modules, if the package was compiled to any. */
+  compilation?: Compilation;
+  timings?: Timings;
+} & (
   | { plan: ShaderPlan; inputs: Inputs; outcome: Outputs | RgpuError }
   | { plan: null; inputs: null; outcome: RgpuError }
 );
@@ -77,7 +84,7 @@ async function outputsOf({ plan, outcome }: CompiledShader, context: Context): P
   if (outcome instanceof Error) throw outcome;
   if (outcome) await validateShader(outcome, plan, context);
   if (!outcome || !plan.request.writesOutputs)
-    return { entryPoints: [], manifest: null, files: [] };
+    return { entryPoints: [], modules: [], manifest: null, files: [] };
   if (plan.request.onlyCompares) return compareOutputs(outcome, plan.destination, context);
   return writeOutputs(outcome, plan.destination, context);
 }
@@ -98,9 +105,11 @@ export async function buildPlans(
   if (fileStamp(first.project.lockfile.path) !== lockfileBefore) checkLockedSource(first, context);
   const builds: ShaderBuild[] = [];
   for (const compiled of results.sort((a, b) => plans.indexOf(a.plan) - plans.indexOf(b.plan))) {
-    const { plan, inputs } = compiled;
+    const { plan, inputs, timings } = compiled;
+    const compilation =
+      compiled.outcome instanceof Error ? undefined : (compiled.outcome ?? undefined);
     const outcome = await outputsOf(compiled, context).catch(toRgpuError);
-    builds.push({ shader: plan.shader, plan, inputs, outcome });
+    builds.push({ shader: plan.shader, plan, inputs, outcome, compilation, timings });
   }
   throwIfCancelled(context);
   return builds;

@@ -15,6 +15,8 @@ export interface ShaderRequest extends Request, RunOptions {
   /** The absolute path of a folder that gets each crate's bindings, a generated Rust file. */
   bindingsDir: string | null;
   clippyArgs: string[];
+  /** Whether the shader crate is compiled even if it is fresh, and its passes are timed. */
+  timings: boolean;
   /**
    * The cache keeps at most this many bytes of compiled dependencies. With 0, builds neither read
    * nor store such dependencies.

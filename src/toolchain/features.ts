@@ -46,6 +46,8 @@ export const CARGO_CRATE_TYPE: RustVersions = { since: 64 };
  * With older ones they do, and so they could change the order of the functions in a shader.
  */
 export const LAST_CRATE_FLAGS_KEEP_SYMBOLS: RustVersions = { since: 85 };
+/** These compilers have `-Ztime-passes-format=json`. */
+export const JSON_PASS_TIMES: RustVersions = { since: 71, before: NEWEST_TESTED + 1 };
 /** These cargos have `-Zchecksum-freshness`, which compares sources by content and not by time. */
 export const CHECKSUM_FRESHNESS: RustVersions = { since: 85, before: NEWEST_TESTED + 1 };
 /** These compilers take a JSON file as `--target`. Older ones take the target's bare name. */

@@ -77,9 +77,10 @@ describeRelease(CURRENT, () => {
   test('the table, the Rust constants and WGSL say what spirv-cross says', async () => {
     const ours = reflected(await build(RESOURCES, '--bindings', 'shader.rs'));
     expect(ours).toEqual(bySpirvCross());
+    const kilobytes = (readFileSync(box.path('out/hello.spv')).length / 1000).toFixed(1);
     expect((await box.run(args)).stdout).toBe(`\
-entry point  stage          bindings             file
-blur3x3      compute 8x4x1  1:0 storage_image    out/hello.spv
+entry point  stage          bindings             file               size
+blur3x3      compute 8x4x1  1:0 storage_image    out/hello.spv      ${kilobytes} kB
                             2:9 storage_buffer
                             2:10 storage_buffer
 paint        fragment       0:0 sampled_image    out/hello.spv

@@ -17,8 +17,8 @@ test("writes the module and cargo-gpu's manifest, ends with a table, and rewrite
   const { box, crate, backend, calls } = await shaderBox(context);
   const { stdout } = await box.run(['build', crate, '-o', 'out']);
   expect(stdout).toBe(
-    `entry point   stage     bindings  file
-main_fs       fragment  -         out/shader.spv
+    `entry point   stage     bindings  file               size
+main_fs       fragment  -         out/shader.spv     ${readFileSync(box.path('out/shader.spv')).length} B
 sky::main_vs  fragment  -         out/shader.spv
 (manifest)                        out/manifest.json
 `,

@@ -144,6 +144,9 @@ function buildShader() {
     console.error("  process didn't exit successfully: `rustc` (signal: 11, SIGSEGV)");
     process.exit(101);
   }
+  const times = args.includes('-Ztime-passes') ? text.matchAll(/PASS (\S+) TAKES (\S+)/g) : [];
+  for (const [, pass, time] of times)
+    console.error(`time: ${JSON.stringify({ pass, time: Number(time), rss_start: 1 })}`);
   const failure = /FAIL WITH (.*)/.exec(text)?.[1];
   if (failure) {
     console.error(failure);

@@ -2,15 +2,12 @@
 import { INSTALL_OPTIONS } from '../../api/options';
 import {
   type BackendOptions,
-  type CommonOptions,
   type InstallOptions,
   type Report,
-  inspect,
   install,
   resolve,
   which,
 } from '../../index';
-import { flag, option, string } from '../../model/option';
 import type { CommandDefinition } from '../command';
 import { flagsOf } from '../flags';
 import { formatSource, installedSummary, table } from '../format';
@@ -64,16 +61,5 @@ export const resolveCommand: CommandDefinition<BackendOptions> = {
   async run(options, session) {
     const report = await resolve(options);
     session.answer(report, describeResolution(report));
-  },
-};
-
-export const inspectCommand: CommandDefinition<CommonOptions & { file: string }> = {
-  name: 'inspect',
-  description: 'Print the rustc version embedded in a Rust dylib',
-  flags: flagsOf({ file: option(string, flag('<FILE>', 'an ELF, Mach-O or PE dylib')) }),
-  examples: ['$0 inspect librustc_codegen_spirv.so'],
-  async run({ file, ...options }, session) {
-    const info = await inspect(file, options);
-    session.answer(info, `${info.rustcVersion}\n`);
   },
 };

@@ -1,5 +1,5 @@
 // The commands that compile shaders.
-import { CHECK_OPTIONS } from '../../api/options';
+import { CHECK_OPTIONS, TIMING_OPTIONS } from '../../api/options';
 import { type BuildFailure, type StaleOutputs, build, check, clippy } from '../../index';
 import { boolean, flag, option } from '../../model/option';
 import { runAsBuildScript } from '../build-script';
@@ -8,6 +8,7 @@ import { flagsOf } from '../flags';
 import { builtSummary } from '../format';
 import type { Session } from '../session';
 import { COMPILE_FLAGS, type CompileFlags, toBuildOptions } from '../shared-flags';
+import { printTimings } from '../timings';
 import { runWatch } from '../watch';
 import { keepLastBuildForEditor } from './editor';
 
@@ -32,6 +33,7 @@ export const buildCommand: CommandDefinition<CompileFlags & { buildScript?: bool
     ...COMPILE_FLAGS,
     ...flagsOf({
       ...CHECK_OPTIONS,
+      ...TIMING_OPTIONS,
       buildScript: option(
         boolean,
         flag('--build-script', "print cargo's directives; write to OUT_DIR", {
@@ -56,6 +58,7 @@ export const buildCommand: CommandDefinition<CompileFlags & { buildScript?: bool
     const result = await build(options).catch((error) => showPackages(error, session, describe));
     if (options.onMessage) return;
     session.summarise(result, describe?.(result) ?? 'the outputs are up to date\n');
+    printTimings(result, session);
   },
 };
 

@@ -18,6 +18,7 @@ import { cargoTargetArguments, targetArgument, writeTargetSpec } from '../../too
 import { spirvToolPrograms } from '../inputs';
 import type { ShaderPlan } from '../plan/plan';
 import { profileName } from '../plan/settings';
+import { buildOverrideArguments } from './build-override';
 import { flagsConcernDependencies } from './feature-usage';
 import {
   BUILD_STD,
@@ -30,6 +31,7 @@ import {
 } from './flags';
 import { flagsToSaveLinked } from './linked-modules';
 import { withoutBuildStd } from './project-config';
+import { timingFlags } from './timings';
 
 export interface ShaderCommand {
   cargo: Cargo;
@@ -186,7 +188,8 @@ export async function shaderCommand(
   const config = core ? await withoutBuildStd(plan, context) : { cwd: shader.dir, args: [] };
   const ofPackage = await packageArguments(plan, core);
   const profile = profileName(settings);
-  const common = [...ofPackage, ...config.args, ...profileArguments(profile)];
+  const forMacros = buildOverrideArguments(profile, minor);
+  const common = [...ofPackage, ...config.args, ...profileArguments(profile), ...forMacros];
   const subject = [
     ...['--lib', ...common, ...featureArguments(plan)],
     ...(core ? [] : BUILD_STD),
@@ -211,7 +214,9 @@ export async function shaderCommand(
   );
   const crateType = isWithin(minor, CARGO_CRATE_TYPE) ? ['--crate-type', 'dylib'] : [];
   const saveLinked = flagsToSaveLinked(plan, folder, context);
-  const trailing = trailingArguments(plan, [...flags.lastCrate, ...saveLinked], context);
+  const lastCrate = [...flags.lastCrate, ...saveLinked, ...timingFlags(plan)];
+  const trailing = trailingArguments(plan, lastCrate, context);
+  const shared = [mode, profile, forMacros, flags.everyCrate, usesChecksums, cargoHome(context)];
 
   return {
     cargo: cargoWith(flags),
@@ -224,7 +229,7 @@ export async function shaderCommand(
     ],
     cleanArgs: ['clean', ...common],
     selection: [...ofPackage, ...featureArguments(plan)],
-    scope: JSON.stringify([mode, profile, flags.everyCrate, usesChecksums, cargoHome(context)]),
+    scope: JSON.stringify(shared),
     savesLinked: saveLinked.length > 0,
   };
 }

@@ -17,6 +17,7 @@ import { shaderCommand } from './command';
 import { restoreDependencies, storeCompiledDependencies } from './dependency-cache';
 import type { CargoFolder } from './freshness';
 import { discardLinked, keepLinked, readLinked } from './linked-modules';
+import { Stopwatch, type Timings } from './timings';
 
 export interface CompiledShader {
   plan: ShaderPlan;
@@ -29,6 +30,8 @@ export interface CompiledShader {
    * The path of `NAME.spv.json`, in which the backend lists the modules, or null if there is none.
    */
   resultFile: string | null;
+  /** This is set if timings were asked for and the crate compiled. */
+  timings?: Timings;
 }
 
 /** The result for a package whose compile failed before cargo could report anything. */
@@ -84,6 +87,7 @@ export async function compileShader(
   context: Context,
 ): Promise<CompiledShader> {
   const { backend, request, shader, targetFolder } = plan;
+  const stopwatch = request.timings ? new Stopwatch() : null;
   const command = await shaderCommand(plan, core, folder.path, context);
   const { cargo, cwd, args, selection, scope, savesLinked } = command;
   const cleanFailure = await folder.beforeCargo(plan, command, context);
@@ -93,7 +97,8 @@ export async function compileShader(
 
   const transcript = new Transcript(request.display.onMessage, context);
   const limited = jobs === undefined ? cargo : cargo.limitedTo(jobs);
-  const { ok, artifacts } = await limited.compile(args, cwd, transcript);
+  const listeners = stopwatch?.before(transcript) ?? transcript;
+  const { ok, artifacts } = await limited.compile(args, cwd, listeners);
   const units = parseUnits(transcript.messages);
   const inputs = collectInputs(plan, units, ok, context);
   const compiled = { plan, inputs, units, resultFile: null };
@@ -123,5 +128,6 @@ export async function compileShader(
   const outcome = await readModules(plan, resultFile, context);
   const modules = outcome instanceof Error || !resultFile ? null : [resultFile, ...outcome.files];
   folder.afterCargo(plan, inputs, modules);
-  return { ...compiled, outcome, resultFile };
+  const timings = outcome instanceof Error ? undefined : stopwatch?.timings(outcome, plan, context);
+  return { ...compiled, outcome, resultFile, timings };
 }

@@ -62,6 +62,11 @@ function abortStrategy(strategy: PanicStrategy): string | null {
   return `debug-printf${print_inputs ? '+inputs' : ''}${print_backtrace ? '+backtrace' : ''}`;
 }
 
+/** Returns the user's own arguments for the backend. The variable replaces the setting. */
+export function extraArguments({ extraArgs }: ShaderSettings, env: Environment): string[] {
+  return env.RUSTGPU_CODEGEN_ARGS === undefined ? extraArgs : words(env.RUSTGPU_CODEGEN_ARGS);
+}
+
 function backendArguments(settings: ShaderSettings, env: Environment): string[] {
   const strategy = abortStrategy(settings.shaderPanicStrategy);
   return [
@@ -69,9 +74,7 @@ function backendArguments(settings: ShaderSettings, env: Environment): string[] 
     ...(settings.spirvMetadata === 'none' ? [] : [`--spirv-metadata=${settings.spirvMetadata}`]),
     ...BACKEND_SWITCHES.filter(([key]) => settings[key]).map(([, argument]) => argument),
     ...(strategy ? [`--abort-strategy=${strategy}`] : []),
-    ...(env.RUSTGPU_CODEGEN_ARGS === undefined
-      ? settings.extraArgs
-      : words(env.RUSTGPU_CODEGEN_ARGS)),
+    ...extraArguments(settings, env),
   ];
 }
 

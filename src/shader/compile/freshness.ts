@@ -218,6 +218,8 @@ export class CargoFolder {
   }
 
   private isTrusted(name: string, plan: ShaderPlan, local: Set<string>): boolean {
+    // For a fresh crate, cargo would repeat the times that rustc printed in an earlier build.
+    if (plan.request.timings && name === plan.shader.name) return false;
     const record = this.packages.get(name);
     const modules = record?.trustedIn[variantOf(plan)];
     if (!record || !modules || (local.has(name) && this.lacksExtraInputs(record))) return false;

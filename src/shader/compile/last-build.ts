@@ -58,8 +58,8 @@ export function buildSignature(
   context: Context,
 ): string | null {
   const { request, backend, settings, extraInputs } = plan;
-  if (request.mode !== 'build' || request.display.onMessage || !core || !workspaceState)
-    return null;
+  const needsCargo = request.mode !== 'build' || request.display.onMessage || request.timings;
+  if (needsCargo || !core || !workspaceState) return null;
   const asked = [settings, request.crate.allFeatures, request.display, extraInputs, context.env];
   const tools = [backend.toolchain.sysroot, backend.entry.digest, core.folder, core.receipt];
   const places = [plan.shader.manifestPath, plan.targetFolder, spirvToolPrograms(plan, context)];

@@ -218,9 +218,12 @@ export async function compileShaders(
 ): Promise<CompiledShader[]> {
   const withoutCore: CompiledShader[] = [];
   const cores = new Map<ShaderPlan, Core | null>();
+  const secondsForCore = new Map<ShaderPlan, number>();
   for (const plan of plans) {
     try {
+      const start = performance.now();
       cores.set(plan, await coreForBuild(plan.backend, plan.settings, context));
+      secondsForCore.set(plan, (performance.now() - start) / 1000);
     } catch (error) {
       throwIfCancelled(context);
       withoutCore.push(notCompiled(plan, error, context));
@@ -234,5 +237,7 @@ export async function compileShaders(
   const compiled = await withTargetFolders(folders, context, () =>
     compileLocked(cores, packages, context),
   );
+  for (const { plan, timings } of compiled)
+    if (timings) timings.dependencies += secondsForCore.get(plan) ?? 0;
   return [...withoutCore, ...compiled];
 }

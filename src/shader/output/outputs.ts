@@ -39,6 +39,8 @@ export interface EntryPoint extends EntryInterface {
 
 export interface Outputs {
   entryPoints: EntryPoint[];
+  /** Each module's file, with its size in bytes. */
+  modules: { path: string; size: number }[];
   /** The path of the `manifest.json` in cargo-gpu's format. It is null with `format: 'bevy'`. */
   manifest: string | null;
   /** The paths of all output files: the modules, the bindings and, last, the manifest. */
@@ -195,10 +197,14 @@ function prepareOutputs(
     }));
     return new Map([...bindings, [manifest, manifestContent([...ofOtherCrates, ...own])]]);
   };
-  const modulePaths = [...modules.keys()].map((name) => resolve(folder, name));
+  const sized = [...modules].map(([name, it]) => ({
+    path: resolve(folder, name),
+    size: it.length,
+  }));
+  const modulePaths = sized.map(({ path }) => path);
   const files = [...modulePaths, ...bindings.keys(), ...(manifest === null ? [] : [manifest])];
   return {
-    outputs: { entryPoints, manifest, files },
+    outputs: { entryPoints, modules: sized, manifest, files },
     contents: {
       folder,
       owner,
