@@ -160,13 +160,13 @@ test.for(['storing', 'restoring'])(
       expect(readdirSync(join(crate, 'out'))).toEqual(
         expect.arrayContaining(['manifest.json', 'shader.spv']),
       );
+      await prune(options);
       // The kill may have come after cargo ran the build script, so only a new target folder is
       // sure to store the set.
       if (sets(box).length === 0) {
         rmSync(join(crate, 'target'), { recursive: true });
         await compiled(box, crate);
       }
-      await prune(options);
       expect(sets(box), `step ${step}`).toHaveLength(1);
       expect(filesIn(box.home).filter((it) => /\.tmp-|(locks|leases)\/./.test(it))).toEqual([]);
     }
