@@ -85,11 +85,13 @@ runs:
         which=("$IN_DIR" ${IN_PACKAGE:+"--package=$IN_PACKAGE"} ${IN_TOOLS:+"--tools=$IN_TOOLS"})
         rgpu-toolchain install "${which[@]}" --yes ${IN_TARGET:+"--target=$IN_TARGET"} \
           ${IN_FOR:+"--for=$IN_FOR"}
-        rgpu-toolchain prune --quiet
+        # A restored cache is not saved again, and its `core` may be old enough to count as unused.
+        [[ ${IS_RESTORED:-} == true ]] || rgpu-toolchain prune --quiet
         # A workspace on several Rust-GPUs has no one backend to name.
         backend=$(rgpu-toolchain which "${which[@]}" 2>/dev/null) || backend=
         echo "backend=$backend" >> "$GITHUB_OUTPUT"
       env:
+        IS_RESTORED: ${{ steps.restore.outputs.cache-hit }}
         IN_DIR: ${{ inputs.dir }}
         IN_PACKAGE: ${{ inputs.package }}
         IN_TOOLS: ${{ inputs.tools }}

@@ -10,6 +10,7 @@ import { type InstallResult, installFor } from './api/install-for';
 import type {
   BackendOptions,
   BuildOptions,
+  CleanOptions,
   CommonOptions,
   DisassembleOptions,
   InstallOptions,
@@ -79,6 +80,7 @@ import type { NewProject } from './template/create';
 import type { UpgradeNote } from './upgrade/note';
 import type { Upgraded } from './upgrade/upgrade';
 import { computeCacheKey } from './upkeep/cache-key';
+import type { Cleaned } from './upkeep/clean/clean';
 import type { Diagnosis } from './upkeep/doctor/diagnose';
 import type { Removal } from './upkeep/remove';
 import { type Listing, listEntries } from './upkeep/list';
@@ -87,6 +89,7 @@ import { uninstallEntries } from './upkeep/uninstall';
 import { type Verified, verifyCache } from './upkeep/verify';
 
 export type { BackendOptions, BuildOptions, CommonOptions, InstallOptions, PackOptions };
+export type { Cleaned, CleanOptions };
 export type { PruneOptions, PublishOptions, UninstallOptions, UpkeepOptions, VerifyOptions };
 export type { BuildResult, Diagnosis, DylibInfo, EntryPoint, EnvironmentReport, ErrorCode };
 export type {
@@ -331,12 +334,25 @@ export function uninstall(options: UninstallOptions = {}): Promise<{ removed: Re
 
 /**
  * Removes from the cache what interrupted runs left behind, the folders in which backends were
- * compiled, and backends that cannot be used any more. Anything in use is kept.
+ * compiled, backends that cannot be used any more, and the builds of `core` and of dependencies
+ * that have long gone unused. Anything in use is kept.
  */
 export function prune(options: PruneOptions = {}): Promise<Pruned> {
   return call(options, 'prune', (options, context) =>
     pruneCache(toPruneLimits(options), toRequest(options, context), context),
   );
+}
+
+/**
+ * Removes what shader builds have put into a project's target folder, after waiting for any build
+ * that is compiling there. Needs no toolchain.
+ */
+export function clean(options: CleanOptions = {}): Promise<Cleaned> {
+  return call(options, 'clean', async ({ dir = '.', targetDirPath, dryRun = false }, context) => {
+    const { cleanProject } = await import('./upkeep/clean/clean');
+    const request = { dir: resolvePath(context.cwd, dir), targetDirPath: targetDirPath || null };
+    return cleanProject({ ...request, dryRun }, context);
+  });
 }
 
 /**

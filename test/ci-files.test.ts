@@ -93,6 +93,16 @@ test('the action adds its suffix to the cache key, as text', (context) => {
   );
 });
 
+test('the action prunes a cache that it will save, and not one that it restored', (context) => {
+  context.skip(isWindows, 'the program on PATH is a shell script');
+  const { box, step } = actionBox();
+  const buildFolders = (IS_RESTORED: string) => {
+    expect(step('Install the backend', { IS_RESTORED }).status).toBe(0);
+    return readdirSync(join(box.home, 'build')).length;
+  };
+  expect([buildFolders('true'), buildFolders('')]).toEqual([1, 0]);
+});
+
 test('the action sets a project up for spirv-builder', (context) => {
   context.skip(isWindows, 'the program on PATH is a shell script');
   const { box, step } = actionBox();

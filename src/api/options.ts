@@ -362,7 +362,10 @@ export interface UninstallOptions extends BackendOptions, OptionsOf<typeof UNINS
 
 export const PRUNE_OPTIONS = {
   dryRun: option(boolean, flag('-n, --dry-run', 'only say what would be removed')),
-  /** Also removes the backends that were installed before this time. */
+  /**
+   * Also removes the backends that were installed before this time. Compiled `core`s and
+   * dependencies are removed if their last use was before it, or by default over 30 days ago.
+   */
   installedBefore: option(
     date,
     flag('--older-than <AGE>', 'also backends older than: 30d, 2026-01-31', { parser: 'age' }),
@@ -375,6 +378,23 @@ export const PRUNE_OPTIONS = {
 };
 
 export interface PruneOptions extends UpkeepOptions, OptionsOf<typeof PRUNE_OPTIONS> {}
+
+export const CLEAN_OPTIONS = {
+  /** Any folder of the workspace, all of whose packages are cleaned. Default: `cwd`. */
+  dir: option(
+    string,
+    flag('[DIR]', 'a folder of the workspace (default: here)'),
+    flag('--manifest-path <FILE>', 'in place of DIR, as in cargo', { parser: 'manifest-folder' }),
+  ),
+  /** Cleans only this folder, which builds were given as their `targetDirPath`. */
+  targetDirPath: option(
+    string,
+    flag('--target-dir <DIR>', 'the folder that builds were given', { parser: 'absolute-path' }),
+  ),
+  dryRun: PRUNE_OPTIONS.dryRun,
+};
+
+export interface CleanOptions extends CommonOptions, OptionsOf<typeof CLEAN_OPTIONS> {}
 
 export const VERIFY_OPTIONS = {
   ...REGISTRY_OPTIONS,
@@ -413,5 +433,6 @@ export const SCHEMAS = {
   upkeep,
   uninstall: { ...backend, ...UNINSTALL_OPTIONS },
   prune: { ...upkeep, ...PRUNE_OPTIONS },
+  clean: { ...COMMON_OPTIONS, ...CLEAN_OPTIONS },
   verify: { ...upkeep, ...VERIFY_OPTIONS },
 };

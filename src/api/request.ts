@@ -238,7 +238,7 @@ export function toPruneLimits({
   installedBefore,
   maxSize = Infinity,
 }: PruneOptions): PruneLimits {
-  const cutoff = installedBefore?.getTime() ?? -Infinity;
+  const cutoff = installedBefore?.getTime() ?? null;
   if (!Number.isNaN(cutoff) && maxSize >= 0) return { dryRun, cutoff, maxSize };
   throw new RgpuError(
     'usage',

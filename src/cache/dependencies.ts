@@ -3,12 +3,11 @@
 // link crates that come from different builds. A set's key, which names its folder, is the cache
 // key of the backend that compiled it, a dot and a hash. Its receipt is a JSON file in that folder,
 // which records how the set was compiled, and the digests of its files.
-import { utimes } from 'node:fs/promises';
 import * as v from 'valibot';
 import type { Context } from '../support/context';
 import { withLockIfFree } from '../support/lock';
-import { statOf } from '../support/read';
 import { commitFolder, discardFolder } from './commit';
+import { lastUsed } from './last-use';
 import { area, listArea, lockPath, prepareCache } from './layout';
 import { RECEIPT_FIELDS, isComplete, readReceipt, sizeOf } from './receipt';
 
@@ -54,23 +53,11 @@ export function backendKeyOf(key: string): string {
   return key.slice(0, key.lastIndexOf('.'));
 }
 
-/**
- * When the set was last used, which `markUsed` records as the modification time of its folder. The
- * time only decides which sets are removed to meet a limit on age or size.
- */
-export function lastUsed(home: string, key: string): number {
-  return statOf(dependencyFolder(home, key))?.mtimeMs ?? 0;
-}
-
-export async function markUsed({ folder }: DependencySet): Promise<void> {
-  await utimes(folder, new Date(), new Date()).catch(() => undefined);
-}
-
 /** The keys that start with `prefix`, even of damaged sets. The most recently used comes first. */
 export function dependencyKeys(home: string, prefix = ''): string[] {
   return listArea(home, 'dependencies')
     .filter((key) => key.startsWith(prefix))
-    .map((key) => ({ key, usedAt: lastUsed(home, key) }))
+    .map((key) => ({ key, usedAt: lastUsed(dependencyFolder(home, key)) }))
     .sort((a, b) => b.usedAt - a.usedAt)
     .map(({ key }) => key);
 }

@@ -4,6 +4,7 @@ import { version } from '../../package.json';
 import { COMMON_OPTIONS } from '../api/options';
 import { type CommandDefinition, addCommand, addExamples } from './command';
 import { installCommand, resolveCommand, whichCommand } from './commands/backends';
+import { cleanCommand } from './commands/clean';
 import { completionsCommand } from './commands/completions';
 import { doctorCommand } from './commands/doctor';
 import { editorCheckCommand } from './commands/editor';
@@ -43,6 +44,7 @@ const COMMANDS: Record<string, CommandDefinition[]> = {
     listCommand,
     uninstallCommand,
     pruneCommand,
+    cleanCommand,
     verifyCommand,
     doctorCommand,
     cacheKeyCommand,

@@ -40,8 +40,8 @@ async function coreIfPossible(
   context: Context,
 ): Promise<Core | null> {
   if (isTargetAsked) return ensureCore(backend, settings, context);
-  if (!hasComponent(backend.toolchain.sysroot, 'rust-src'))
-    return findCoreFor(backend, settings, context);
+  const canCompile = hasComponent(backend.toolchain.sysroot, 'rust-src');
+  if (!canCompile && !findCoreFor(backend, settings, context)) return null;
   return ensureCore(backend, settings, context).catch((cause) => {
     const error = toRgpuError(cause);
     if (error.code === 'cancelled') throw error;

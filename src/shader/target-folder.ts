@@ -1,4 +1,5 @@
-// Lists everything that we keep in a project's target folder. All of it can be deleted at any time.
+// Lists everything that we keep in a project's target folder. All of it can be deleted at any time,
+// which the command `clean` does by the rules in ../upkeep/clean/sort-files.ts.
 //
 //   target/
 //     rgpu-crates/HASH/       a copy of a shader crate that cargo downloaded
@@ -13,7 +14,7 @@
 //                               and cargo compares sources by time and not by checksum
 //       laneN/                cargo's target folder for the Nth extra cargo that runs in parallel
 //       rgpu-inputs.json      what the crates here were compiled from (compile/freshness.ts)
-//       linked/                 modules before spirv-opt, while cargo runs (compile/linked-modules.ts)
+//       rgpu-linked/          modules before spirv-opt, during a build (compile/linked-modules.ts)
 //       supplied/HASH         an empty file that says that our cache of compiled dependencies has
 //                               been searched for one lockfile
 //       …                     cargo's own files
@@ -30,12 +31,23 @@ const NAMES = {
   configs: 'configs',
   checkouts: 'checkouts',
   unitInputs: 'rgpu-inputs.json',
-  linkedModules: 'linked',
+  linkedModules: 'rgpu-linked',
   restored: 'supplied',
 };
 
+export type OwnName = keyof typeof NAMES;
+
+/** Returns which of the things listed above has this file name, if any. */
+export function ownNameOf(name: string): OwnName | undefined {
+  return (Object.keys(NAMES) as OwnName[]).find((key) => NAMES[key] === name);
+}
+
+export function isLaneName(name: string): boolean {
+  return /^lane\d+$/.test(name);
+}
+
 /** Returns the path of one of the things listed above, inside `folder`. */
-export function ownPath(folder: string, what: keyof typeof NAMES, ...rest: string[]): string {
+export function ownPath(folder: string, what: OwnName, ...rest: string[]): string {
   return join(folder, NAMES[what], ...rest);
 }
 
@@ -44,7 +56,7 @@ export function ownPath(folder: string, what: keyof typeof NAMES, ...rest: strin
  * was not made by cargo.
  */
 export function isOwnName(name: string): boolean {
-  return Object.values(NAMES).includes(name) || /^lane\d+$/.test(name);
+  return ownNameOf(name) !== undefined || isLaneName(name);
 }
 
 /**
@@ -57,6 +69,11 @@ export function isBuildName(name: string): boolean {
 
 export function laneFolder(folder: string, lane: number): string {
   return lane === 0 ? folder : join(folder, `lane${lane}`);
+}
+
+/** The lock that is held while a downloaded crate is copied into `folder`, an `rgpu-crates/HASH`. */
+export function crateCopyLock(folder: string): string {
+  return join(folder, '.lock');
 }
 
 export function errorLog(folder: string, packageName: string): string {

@@ -32,6 +32,11 @@ export function nearestTarget(text: string): string | undefined {
   return short(text) === 'wgsl' ? 'naga-wgsl' : nearest(short(text), targets.map(short).reverse());
 }
 
+/** Whether `name` is a SPIR-V target in its long form. */
+export function isTargetName(name: string): boolean {
+  return name.startsWith(PREFIX) && ENVIRONMENT.test(name.slice(PREFIX.length));
+}
+
 export function writesWgsl(target: string): boolean {
   return target === `${PREFIX}naga-wgsl`;
 }

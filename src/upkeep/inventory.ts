@@ -62,10 +62,19 @@ export function listBackends(home: string): Item[] {
   );
 }
 
-export function diskUsage(path: string): number {
-  const stats = lstatSync(path, { throwIfNoEntry: false });
-  if (!stats?.isDirectory()) return stats?.size ?? 0;
-  return listFolder(path).reduce((total, name) => total + diskUsage(join(path, name)), 0);
+/**
+ * The bytes of the files at or under `path`. cargo gives some files a second name with a hard link,
+ * so `counted` collects the files that have several names, and each is counted once.
+ */
+export function diskUsage(path: string, counted = new Set<string>()): number {
+  const stats = lstatSync(path, { throwIfNoEntry: false, bigint: true });
+  if (!stats) return 0;
+  if (stats.isDirectory())
+    return listFolder(path).reduce((sum, name) => sum + diskUsage(join(path, name), counted), 0);
+  const identity = `${stats.dev} ${stats.ino}`;
+  if (counted.has(identity)) return 0;
+  if (stats.nlink > 1) counted.add(identity);
+  return Number(stats.size);
 }
 
 /**

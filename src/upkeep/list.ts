@@ -1,11 +1,15 @@
-// The command `list`, which describes the backends and SPIRV-Tools libraries in the cache.
+// The command `list`, which describes the backends and SPIRV-Tools libraries in the cache, and
+// says what takes the space.
+import { AREAS, type Area, area, listArea } from '../cache/layout';
 import { sizeOf } from '../cache/receipt';
 import type { Origin, Tools } from '../model/backend-id';
 import type { Request } from '../model/request';
 import { type SourceReport, reportSource } from '../model/source';
 import { type Context, warn } from '../support/context';
-import { listBackends, listLibraries, toolchainFinder } from './inventory';
-import { STORES } from './stores';
+import { listFolder } from '../support/read';
+import { ownerOfTemporary } from '../support/write';
+import { diskUsage, listBackends, listLibraries, toolchainFinder } from './inventory';
+import { IN_CACHE, STORES } from './stores';
 import type { BackendHoldings, LocatedBackend } from './stores/store';
 
 /** A cached backend. */
@@ -45,6 +49,28 @@ export interface Listing {
   home: string;
   entries: ListedEntry[];
   libraries: ListedLibrary[];
+  /** What takes the space in the cache, the largest kind first. Sizes are in bytes. */
+  usage: { kind: string; size: number }[];
+  /** The sum of `usage`. Copies in toolchains and in cargo-gpu's cache are not part of it. */
+  totalSize: number;
+}
+
+/** The bytes of our files in one of the cache's folders, including those of unfinished work. */
+function sizeOfArea(home: string, name: Area): number {
+  const temporaries = listFolder(area(home, name)).filter((it) => ownerOfTemporary(it) !== null);
+  return [...listArea(home, name), ...temporaries].reduce(
+    (total, it) => total + diskUsage(area(home, name, it)),
+    0,
+  );
+}
+
+function usageOf(home: string): Listing['usage'] {
+  const sizes = new Map<string, number>();
+  for (const name of AREAS) {
+    const kind = IN_CACHE[name].label ?? 'other';
+    sizes.set(kind, (sizes.get(kind) ?? 0) + sizeOfArea(home, name));
+  }
+  return [...sizes].map(([kind, size]) => ({ kind, size })).sort((a, b) => b.size - a.size);
 }
 
 function holdingsOf(backend: LocatedBackend, context: Context): BackendHoldings {
@@ -100,5 +126,7 @@ export function listEntries(request: Request, context: Context): Listing {
     const { version, installedAt } = library.receipt;
     return { key, path: folder, version, size: sizeOf(library.receipt), installedAt };
   });
-  return { home: context.home, entries, libraries };
+  const usage = usageOf(context.home);
+  const totalSize = usage.reduce((total, { size }) => total + size, 0);
+  return { home: context.home, entries, libraries, usage, totalSize };
 }

@@ -1,9 +1,11 @@
-// The command `prune`: removes what the cache cannot use, and then what exceeds the user's limits
-// on age and size. An item is a cached backend or a cached build of SPIRV-Tools. `STORES` describes
-// each kind of thing that the cache holds.
+// The command `prune`: removes what the cache cannot use, what has long gone unused, and then what
+// exceeds the user's limits on age and size. An item is a cached backend or a cached build of
+// SPIRV-Tools. `STORES` describes each kind of thing that the cache holds.
+import { relative } from 'node:path';
 import { knownFacts } from '../backend/source/read-pin';
 import { discardFolder } from '../cache/commit';
 import type { CachedBackend } from '../cache/entry';
+import { lastUsed } from '../cache/last-use';
 import { lockPath } from '../cache/layout';
 import { leaseHolder } from '../cache/lease';
 import { isFixedChannel, satisfiesPin } from '../model/compiler';
@@ -11,17 +13,21 @@ import type { Request } from '../model/request';
 import { type Context, step } from '../support/context';
 import { hasCode } from '../support/errors';
 import { isHeld, withLockIfFree } from '../support/lock';
-import { statOf } from '../support/read';
+import { isInside, statOf } from '../support/read';
 import { findRustupToolchain } from '../toolchain/locate';
 import { type Item, diskUsage, installedAt, readItem, toolchainFinder } from './inventory';
 import { type Removal, itemSize, removeItem } from './remove';
 import { STORES } from './stores';
-import type { CacheState } from './stores/store';
+import type { CacheState, Evictable } from './stores/store';
+
+/** Unless the user gives an age, what a build can make again goes after this long without use. */
+const MOST_UNUSED_DAYS = 30;
+const DAY_MS = 86_400_000;
 
 export interface PruneLimits {
   dryRun: boolean;
   /** Whatever is older than this time, in milliseconds since 1970, is removed even if usable. */
-  cutoff: number;
+  cutoff: number | null;
   /** The oldest things are removed until the rest take at most this many bytes. */
   maxSize: number;
 }
@@ -75,35 +81,82 @@ async function removeLeftovers(items: Item[], run: Pruning, context: Context): P
   }
 }
 
+/**
+ * Runs `attempt` under the lock of the item with this key, so that no command can start to use the
+ * item meanwhile. Returns false, and runs nothing, if a command is using it already.
+ */
+async function unlessInUse(
+  key: string,
+  { dryRun }: Pruning,
+  context: Context,
+  attempt: () => Promise<boolean>,
+): Promise<boolean> {
+  const path = lockPath(context.home, key);
+  const unlessLeased = async (): Promise<boolean> =>
+    leaseHolder(context.home, key) === null && (await attempt());
+  if (dryRun) return !isHeld(path, context) && unlessLeased();
+  const lock = { path, purpose: `pruning ${key}`, exclusive: true, freesSpace: true };
+  return (await withLockIfFree(lock, context, unlessLeased)) === true;
+}
+
 /** Returns false, and removes nothing, if the item is in use or has changed since it was listed. */
 async function tryRemove(
   item: Item,
   reason: string,
-  { dryRun, toolchainsOf, removed }: Pruning,
+  run: Pruning,
   context: Context,
 ): Promise<boolean> {
+  const { dryRun, toolchainsOf, removed } = run;
   const { key, folder, backend } = item;
   const size = itemSize(item, context, removed);
-  const lock = {
-    path: lockPath(context.home, key),
-    purpose: `pruning ${key}`,
-    exclusive: true,
-    freesSpace: true,
-  };
-  const attempt = async (): Promise<boolean> => {
+  const isRemoved = await unlessInUse(key, run, context, async () => {
     const now = readItem(context.home, folder, key);
     const isUnchanged =
       statOf(folder) && now.isUsable === item.isUsable && installedAt(now) === installedAt(item);
-    if (!isUnchanged || leaseHolder(context.home, key) !== null) return false;
+    if (!isUnchanged) return false;
     if (!dryRun) await removeItem(item, backend ? toolchainsOf(backend) : [], context);
     return true;
-  };
-  const isRemoved = dryRun
-    ? !isHeld(lock.path, context) && (await attempt())
-    : await withLockIfFree(lock, context, attempt);
+  });
   if (isRemoved) removed.push({ path: folder, key, size, reason });
   else if (statOf(folder)) step(context, `keeping ${key}, which is in use`);
-  return isRemoved === true;
+  return isRemoved;
+}
+
+/** A folder that a build can make again, with its size and its last use when it was listed. */
+interface Candidate extends Evictable {
+  size: number;
+  usedAt: number;
+}
+
+/** Returns false, and removes nothing, if the folder may be in use or was used after its listing. */
+async function tryEvict(
+  { path, key, size, usedAt }: Candidate,
+  reason: string,
+  run: Pruning,
+  context: Context,
+): Promise<boolean> {
+  const isRemoved = await unlessInUse(key, run, context, async () => {
+    if (lastUsed(path) !== usedAt) return false;
+    if (!run.dryRun) await discardFolder(path);
+    return true;
+  });
+  if (isRemoved) run.removed.push({ path, key: null, size, reason });
+  else if (statOf(path))
+    step(context, `keeping ${relative(context.home, path)}, which may be in use`);
+  return isRemoved;
+}
+
+/** What a build can make again, store by store, and in each store the longest unused first. */
+function candidatesBeside(items: Item[], { removed }: Pruning, { home }: Context): Candidate[] {
+  // In a dry run, what was already reported as removed is still on the disk.
+  const isLeft = ({ path, key }: Evictable): boolean =>
+    items.some((item) => item.key === key) && !removed.some((it) => isInside(path, it.path));
+  return STORES.flatMap((store) =>
+    (store.evictable?.(home) ?? [])
+      .filter(isLeft)
+      .map((it) => ({ ...it, size: diskUsage(it.path), usedAt: lastUsed(it.path) }))
+      .sort((a, b) => a.usedAt - b.usedAt),
+  );
 }
 
 /** Why the item should go, whatever the cache's size. Null when it may stay. */
@@ -112,7 +165,7 @@ function whyUnwanted(item: Item, run: Pruning, context: Context): string | null 
   if (!item.isUsable) return 'damaged';
   if (backend && run.toolchainsOf(backend).length === 0 && !canFetchToolchain(backend, context))
     return 'its toolchain is gone';
-  return installedAt(item) < run.cutoff ? 'too old' : null;
+  return run.cutoff !== null && installedAt(item) < run.cutoff ? 'too old' : null;
 }
 
 /**
@@ -120,23 +173,23 @@ function whyUnwanted(item: Item, run: Pruning, context: Context): string | null 
  * dependencies, is removed first. Whole items are removed only if the cache is still too big.
  */
 async function applyLimits(items: Item[], run: Pruning, context: Context): Promise<void> {
-  const sizes = new Map(items.map((item) => [item.key, itemSize(item, context, run.removed)]));
-  const isTooBig = (): boolean => [...sizes.values()].reduce((a, b) => a + b, 0) > run.maxSize;
-  const evictable = STORES.flatMap((store) => store.evictable?.(context.home) ?? []);
-  for (const { path, key, lastUsed } of evictable.sort((a, b) => a.lastUsed - b.lastUsed)) {
-    const reason = lastUsed < run.cutoff ? 'too old' : isTooBig() ? 'over the size limit' : null;
-    const ownerSize = sizes.get(key);
-    // In a dry run, what was already reported as removed is still on the disk.
-    const isReported = ownerSize === undefined || run.removed.some((it) => it.path === path);
-    if (reason === null || isReported) continue;
-    const size = diskUsage(path);
-    if (!run.dryRun) await discardFolder(path);
-    run.removed.push({ path, key: null, size, reason });
-    sizes.set(key, ownerSize - size);
+  const candidates = candidatesBeside(items, run, context);
+  // An item's size includes the candidates that belong to it.
+  let total = items.reduce((sum, item) => sum + itemSize(item, context, run.removed), 0);
+
+  const unusedSince = run.cutoff ?? Date.now() - MOST_UNUSED_DAYS * DAY_MS;
+  const whyOld = run.cutoff === null ? `unused for over ${MOST_UNUSED_DAYS} days` : 'too old';
+  for (const candidate of candidates.filter(({ usedAt }) => usedAt < unusedSince))
+    if (await tryEvict(candidate, whyOld, run, context)) total -= candidate.size;
+
+  const whyBig = 'over the size limit';
+  for (const candidate of candidates.filter(({ usedAt }) => usedAt >= unusedSince)) {
+    if (total > run.maxSize && (await tryEvict(candidate, whyBig, run, context)))
+      total -= candidate.size;
   }
-  for (const item of items) {
-    if (isTooBig() && (await tryRemove(item, 'over the size limit', run, context)))
-      sizes.delete(item.key);
+  for (const item of items.filter(({ folder }) => !run.removed.some((it) => it.path === folder))) {
+    const size = itemSize(item, context, run.removed);
+    if (total > run.maxSize && (await tryRemove(item, whyBig, run, context))) total -= size;
   }
 }
 

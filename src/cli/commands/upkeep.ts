@@ -54,14 +54,22 @@ function describeBackends({ entries, home }: Listing): string {
     .join('');
 }
 
+function describeUsage({ home, usage, totalSize }: Listing): string {
+  if (totalSize === 0) return '';
+  const shown = [...usage.filter(({ size }) => size > 0), { kind: 'total', size: totalSize }];
+  const rows = shown.map(({ kind, size }) => [kind, formatBytes(size).padStart('999.9 MB'.length)]);
+  return `\nSpace in ${home}\n${table(rows, '  ')}`;
+}
+
 export const listCommand: CommandDefinition<UpkeepOptions> = {
   name: 'list',
-  description: 'List the cached backends by toolchain',
+  description: 'List the cached backends, and what takes the space',
   flags: flagsOf(UPKEEP_OPTIONS),
   examples: ['$0 list', '$0 list --json'],
   async run(options, session) {
     const listing = await list(options);
-    session.answer(listing, describeBackends(listing) + describeLibraries(listing));
+    const sections = [describeBackends, describeLibraries, describeUsage];
+    session.answer(listing, sections.map((describe) => describe(listing)).join(''));
   },
 };
 
@@ -79,7 +87,7 @@ export const uninstallCommand: CommandDefinition<UninstallOptions> = {
 
 export const pruneCommand: CommandDefinition<PruneOptions> = {
   name: 'prune',
-  description: 'Remove leftovers, build folders and unusable backends',
+  description: 'Remove leftovers, and what is unusable or long unused',
   flags: flagsOf({ ...UPKEEP_OPTIONS, ...PRUNE_OPTIONS }),
   examples: ['$0 prune --dry-run', '$0 prune --older-than 90d --max-size 2GB'],
   async run(options, session) {

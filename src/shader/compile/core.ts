@@ -8,6 +8,7 @@ import { basename, join } from 'node:path';
 import { stringify } from 'smol-toml';
 import type { Backend } from '../../backend/find';
 import { type Core, findCore, storeCore } from '../../cache/core';
+import { markUsed } from '../../cache/last-use';
 import { lockPath, withCacheScratch } from '../../cache/layout';
 import { minorOf } from '../../model/compiler';
 import { type Context, step, warn } from '../../support/context';
@@ -112,6 +113,7 @@ export function missingCores(
     .filter((settings) => !findCoreFor(backend, settings, context));
 }
 
+/** Returns the core, after compiling it if need be. A cached core is marked as used. */
 export async function ensureCore(
   backend: Backend,
   settings: ShaderSettings,
@@ -120,7 +122,10 @@ export async function ensureCore(
   const { entry, toolchain } = backend;
   const cached = (): Core | null => findCoreFor(backend, settings, context);
   const hit = cached();
-  if (hit) return hit;
+  if (hit) {
+    await markUsed(hit.folder);
+    return hit;
+  }
 
   await ensureComponents(toolchain, ['rust-src'], context);
   const [recipe] = recipesFor(backend, settings, context);

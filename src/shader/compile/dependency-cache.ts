@@ -10,11 +10,11 @@ import {
   type DependencySet,
   dependencyFolder,
   dependencyKeys,
-  markUsed,
   readDependencies,
   storeDependencies,
   trimDependencies,
 } from '../../cache/dependencies';
+import { markUsed } from '../../cache/last-use';
 import { systemVersions } from '../../dylib/system-libraries';
 import { type Lockfile, readLockfile } from '../../project/lockfile';
 import { type Context, detail } from '../../support/context';
@@ -119,7 +119,7 @@ export function restoreDependencies(
       const files = Object.keys(digests);
       const outcome = await copyUnits({ folder: set.folder, files, digests }, folder);
       detail(context, `the cached dependencies ${set.key} are ${outcome}`);
-      if (outcome === 'copied') await markUsed(set);
+      if (outcome === 'copied') await markUsed(set.folder);
       if (outcome === 'damaged') await discardFolder(set.folder);
     }
     await writeAtomically(marker, '');
@@ -182,13 +182,17 @@ export function storeCompiledDependencies(
 ): Promise<void> {
   return ifPossible(context, async () => {
     const units = used.filter(({ isLocal }) => !isLocal);
+    if (units.length === 0) return;
     const readers = units.filter(mayReadEnvironment);
+    const environment = readers.length > 0 ? environmentDigest(plan, context) : undefined;
+    const key = keyPrefix(plan, scope) + shortHash(...unitNames(units, folder), environment ?? '');
+    // The set counts as used although the target folder had its files already, because the next
+    // checkout of this project will need it.
+    await markUsed(dependencyFolder(context.home, key));
     // A set is labelled with the present environment variables if a macro or build script may have
     // read them. If cargo reused such a unit from an earlier run, that label could be wrong, so
     // nothing is stored.
-    if (units.length === 0 || readers.some(({ isFresh }) => isFresh)) return;
-    const environment = readers.length > 0 ? environmentDigest(plan, context) : undefined;
-    const key = keyPrefix(plan, scope) + shortHash(...unitNames(units, folder), environment ?? '');
+    if (readers.some(({ isFresh }) => isFresh)) return;
     const isStored = isFolder(dependencyFolder(context.home, key));
     if (isStored && units.every(({ isFresh }) => isFresh)) return;
 

@@ -56,6 +56,12 @@ const folderRecord = v.object({
 
 type PackageRecord = v.InferOutput<typeof packageRecord>;
 
+/** Whether the folder has a record of any format, which shows that we have compiled there. */
+export function hasInputsRecord(folder: string): boolean {
+  const anyFormat = v.object({ format: v.number(), origin: v.string() });
+  return readJson(ownPath(folder, 'unitInputs'), anyFormat) !== null;
+}
+
 const COMPARISONS = ['content', 'link'] as const;
 
 const untrusted = (): PackageRecord => ({ content: {}, link: {}, trustedIn: {} });

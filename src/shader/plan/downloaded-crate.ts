@@ -14,7 +14,7 @@ import { isFile, isInside, listFolder, readText, realPath } from '../../support/
 import { makeFolder, replaceFile, writeAtomically } from '../../support/write';
 import { cargoHome } from '../../toolchain/locate';
 import type { ShaderRequest } from '../request';
-import { ownPath } from '../target-folder';
+import { crateCopyLock, ownPath } from '../target-folder';
 
 const DOWNLOAD_AREAS = [join('registry', 'src'), join('git', 'checkouts')];
 
@@ -102,7 +102,7 @@ export async function outsideCargoHome(
   const copies = ownPath(target, 'crateCopies', shortHash(download).slice(0, 8));
   makeFolder(copies);
   const copy = join(realPath(copies), basename(download));
-  const lock = { path: join(dirname(copy), '.lock'), purpose: `copying ${download}` };
+  const lock = { path: crateCopyLock(dirname(copy)), purpose: `copying ${download}` };
   await withLock(lock, context, () => copyDownload(download, copy, dir, context));
   return {
     ...request,

@@ -1,6 +1,7 @@
 // Tells the commands `list`, `verify`, `prune` and `uninstall` how to treat the cached builds of
 // Rust's `core` library, called cores. The cache has a folder of cores for each backend, with a
 // subfolder for each target and set of flags.
+import { join } from 'node:path';
 import { discardFolder } from '../../cache/commit';
 import { coreFolder, coreNames, findCore, listCores } from '../../cache/core';
 import { coresFolder } from '../../cache/entry';
@@ -9,6 +10,7 @@ import { damagedFiles, sizeOf } from '../../cache/receipt';
 import { type Damage, type Store, leftovers } from './store';
 
 export const cores: Store = {
+  label: 'core',
   subfolders: (home) => listArea(home, 'cores').map((key) => coresFolder(home, key)),
   pathsOf: (key, home) => [coresFolder(home, key)],
 
@@ -51,4 +53,9 @@ export const cores: Store = {
       });
     return leftovers(unusable, 'core without its backend', discardFolder);
   },
+
+  evictable: (home) =>
+    listArea(home, 'cores').flatMap((key) =>
+      coreNames(home, key).map((name) => ({ path: join(coresFolder(home, key), name), key })),
+    ),
 };

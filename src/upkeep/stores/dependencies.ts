@@ -6,7 +6,6 @@ import {
   backendKeyOf,
   dependencyFolder,
   dependencyKeys,
-  lastUsed,
   readDependencies,
 } from '../../cache/dependencies';
 import { damagedFiles } from '../../cache/receipt';
@@ -23,6 +22,7 @@ function foldersOf(backendKey: string, home: string): string[] {
 }
 
 export const dependencies: Store = {
+  label: 'dependencies',
   pathsOf: foldersOf,
 
   describe: ({ key }, { home }) => ({
@@ -60,6 +60,5 @@ export const dependencies: Store = {
     dependencyKeys(home).map((key) => ({
       path: dependencyFolder(home, key),
       key: backendKeyOf(key),
-      lastUsed: lastUsed(home, key),
     })),
 };

@@ -24,12 +24,13 @@ function pathsIn(home: string, name: Area): string[] {
 }
 
 const backends: Store = {
+  label: 'backends',
   items: listBackends,
   subfolders: compilerFolders,
   describe: ({ receipt }) => ({ size: sizeOf(receipt) }),
 };
 
-const libraries: Store = { items: listLibraries };
+const libraries: Store = { label: 'SPIRV-Tools', items: listLibraries };
 
 /**
  * The temporary files that killed runs have left. A temporary file is made beside its destination,
@@ -71,6 +72,7 @@ const locks: Store = {
  * which `pathsIn` does not list, so every listed folder is idle and can be removed.
  */
 const build: Store = {
+  label: 'build folders',
   findLeftovers: (_, { home }) => leftovers(pathsIn(home, 'build'), 'build folder', discardFolder),
 };
 
@@ -94,7 +96,7 @@ const outputs: Store = {
     leftovers(ownersOfLostFolders(home), 'record of a deleted output folder', remove),
 };
 
-const IN_CACHE: Record<Area, Store> = {
+export const IN_CACHE: Record<Area, Store> = {
   // The order of the first two matters. When the cache exceeds its size limit, `prune` removes
   // backends before `libraries`, the compiled SPIRV-Tools. Those are kept longest, because they are
   // small and save every later build of a backend from compiling C++.
@@ -106,8 +108,9 @@ const IN_CACHE: Record<Area, Store> = {
   build,
   logs,
   notes,
-  cores,
+  // Dependencies are removed for the size limit before the cores that they were compiled against.
   dependencies,
+  cores,
   overrides,
   outputs,
 };

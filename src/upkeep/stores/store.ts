@@ -9,6 +9,8 @@ import type { Item } from '../inventory';
 
 /** A store defines only the members that apply to it. */
 export interface Store {
+  /** What `list` calls the store in its table of sizes. A store without a label counts as other. */
+  label?: string;
   /** Lists the store's items. Only the stores of backends and of SPIRV-Tools libraries have any. */
   items?: (home: string) => Item[];
   /** The folders below the store's own in which a killed run may have left temporary files. */
@@ -32,8 +34,9 @@ export interface Store {
    */
   findLeftovers?: (cache: CacheState, context: Context) => Leftover[];
   /**
-   * Those of the paths from `pathsOf` that are quick to make again. To meet a limit on age or size,
-   * `prune` removes these before any item.
+   * Lists the store's folders that a build makes again when it needs them. `prune` removes those
+   * that have long gone unused, and to meet a limit on size it removes them before any item. A
+   * command that uses such a folder calls `markUsed` of cache/last-use.ts.
    */
   evictable?: (home: string) => Evictable[];
 }
@@ -83,10 +86,8 @@ export interface Leftover {
 
 export interface Evictable {
   path: string;
-  /** The key of the item that it belongs to. */
+  /** The key of the item that it is or belongs to. It stays while a command uses that item. */
   key: string;
-  /** In milliseconds since 1970. */
-  lastUsed: number;
 }
 
 export function leftovers(
