@@ -23,7 +23,7 @@ const NO_CACHES = ['--build-std', '--no-dependency-cache', '--target-dir', 'unca
 const LIBRARY = `#![no_std]
 pub fn pick(table: &[u32; 4], index: usize) -> u32 {
     assert!(index != 7, "seven is unlucky");
-    table[index].checked_add(5).unwrap().pow(3) / table[0]
+    table[index].checked_add(5).unwrap().rotate_left(3) / table[0]
 }`;
 const USER = `#[spirv(fragment)]
 pub fn paint(#[spirv(flat)] n: u32, out: &mut u32) {
@@ -63,10 +63,15 @@ describeEachRelease((release) => {
       };
 
       const { module: ordinary } = await build();
-      for (const flags of [['--timings'], ['--panic', 'print'], ['--spirv-metadata', 'full']]) {
+      // differential.test.ts shows that an ordinary build has the bytes of an uncached one.
+      expect(await build('--timings')).toEqual({ compiled: [name], module: ordinary });
+      for (const flags of [
+        ['--panic', 'print'],
+        ['--spirv-metadata', 'full'],
+      ]) {
         const { compiled, module } = await build(...flags);
         expect(compiled, flags[0]).toEqual([name]);
-        expect(module.equals(ordinary), flags[0]).toBe(flags[0] === '--timings');
+        expect(module.equals(ordinary), flags[0]).toBe(false);
         const uncached = await build(...flags, ...NO_CACHES);
         expect(uncached.compiled).toContain('core');
         expect(module.equals(uncached.module), flags[0]).toBe(true);
