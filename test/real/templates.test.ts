@@ -76,6 +76,15 @@ describeRelease(CURRENT, () => {
     }
   });
 
+  test('git ignores what a build without flags writes', async () => {
+    const dir = box.path('ignoring');
+    await box.json(['new', dir, '--template', 'compute']);
+    box.git(dir, 'init', '--quiet');
+    box.git(dir, 'add', '--all');
+    for (const cwd of [dir, join(dir, 'shader')]) await box.json(['build'], { cwd });
+    expect(box.git(dir, 'ls-files', '--others', '--exclude-standard')).toBe('');
+  });
+
   test.for(['julia', 'collatz'])('%s is as rustfmt would have it', async (project) => {
     expect(await cargo(project, 'fmt', '--check')).toBe('');
   });

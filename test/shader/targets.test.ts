@@ -113,3 +113,19 @@ test('in a workspace, each package has its own targets, and a build script names
   box.write({ 'ws/sky/src/lib.rs': '#![no_std]\n// BROKEN\n' });
   expect(await variables()).toMatchObject(built);
 });
+
+test("a new project's .gitignore covers a build's default outputs, and no others", async (context) => {
+  const { box, crate } = await shaderBox(context);
+  await box.json(['new', 'project']);
+  const dir = box.path('project');
+  box.git(dir, 'init', '--quiet');
+  box.git(dir, 'add', '--all');
+  const untracked = () => box.git(dir, 'ls-files', '--others', '--exclude-standard');
+  for (const outputDir of [dir, box.path('project', 'shader')]) {
+    for (const target of [VULKAN, WGSL, [VULKAN, WGSL]])
+      await build({ dir: crate, env: box.env, outputDir, target });
+  }
+  expect(untracked()).toBe('');
+  await build({ dir: crate, env: box.env, outputDir: box.path('project', 'assets') });
+  expect(untracked()).toBe('assets/.rgpu-outputs\nassets/manifest.json\nassets/shader.spv');
+});
