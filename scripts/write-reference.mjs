@@ -45,6 +45,7 @@ const VARIABLES_READ = {
   CARGO_TERM_COLOR: "`always` keeps rustc's colours in a pipe.",
   CARGO_TARGET_DIR: "The workspace's target folder. Shaders are compiled in `rgpu` inside it.",
   CARGO_CFG_TARGET_ARCH: 'If `spirv`, `build --build-script` builds nothing.',
+  CLIPPY_ARGS: "Under `cargo clippy`, what `build --build-script` passes to the shader's clippy.",
   OUT_DIR: 'Where `build --build-script` writes, without `--output-dir`.',
 };
 

@@ -1,6 +1,6 @@
 // Implements `build --build-script`, which builds from a crate's build.rs and prints the directives
 // that tell cargo about the shader's inputs, outputs and warnings.
-import { basename } from 'node:path';
+import { basename, join } from 'node:path';
 import {
   type BuildOptions,
   type BuildResult,
@@ -9,6 +9,7 @@ import {
   build,
 } from '../index';
 import { groupBy } from '../support/group';
+import { lintShader, shouldLint } from './build-script-lint';
 import { hasOtherTargets } from './format';
 import type { Session } from './session';
 
@@ -79,6 +80,19 @@ function directivesFor(result: BuildResult): string {
   ].join('');
 }
 
+/** Returns what else makes cargo run the script again when the shader was to be linted too. */
+function lintDirectives(built: BuildResult, linted: BuildResult | null): string {
+  // While clippy is missing, a file that does not exist makes cargo run the script every time, so
+  // that the shader is linted as soon as clippy has been installed.
+  const inputs = linted?.inputs ?? [join(built.toolchain.sysroot, 'clippy is missing')];
+  return [
+    ...inputs
+      .filter((it) => !built.inputs.includes(it))
+      .map((it) => directive('rerun-if-changed', it)),
+    directive('rerun-if-env-changed', 'CLIPPY_ARGS'),
+  ].join('');
+}
+
 /**
  * Turns our warnings and the compiler's output into `cargo:warning` directives, since cargo hides
  * everything else that a successful build script prints.
@@ -101,16 +115,28 @@ export async function runAsBuildScript(options: BuildOptions, session: Session):
     process.stdout.write(directive('rerun-if-env-changed', 'CARGO_CFG_TARGET_ARCH'));
     return;
   }
-  let warnings = '';
-  const result = await build({
+  let events: ProgressEvent[] = [];
+  const scriptOptions: BuildOptions = {
     ...options,
     outputDir: options.outputDir ?? process.env.OUT_DIR,
     bindingsDir: options.bindings ? undefined : process.env.OUT_DIR,
     quiet: true,
     onProgress(event) {
-      warnings += warningsFor(event);
+      events.push(event);
       session.terminal.report(event);
     },
-  });
-  process.stdout.write(warnings + directivesFor(result));
+  };
+  const built = await build(scriptOptions);
+  let directives = directivesFor(built);
+  if (shouldLint(options)) {
+    const ofBuild = events.splice(0);
+    const linted = await lintShader(scriptOptions);
+    // clippy repeats the compiler's warnings, so only the build's other warnings are kept.
+    const repeated = new Set(events.map(warningsFor));
+    const isNew = (it: ProgressEvent): boolean =>
+      !linted || (it.type === 'warning' && !repeated.has(warningsFor(it)));
+    events = [...ofBuild.filter(isNew), ...events];
+    directives += lintDirectives(built, linted);
+  }
+  process.stdout.write(events.map(warningsFor).join('') + directives);
 }

@@ -2,7 +2,7 @@
 import { appendFileSync, cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { requirePrograms } from '../support/programs';
+import { requirePrograms, requireThat } from '../support/programs';
 import {
   CURRENT,
   ENTRY_POINTS,
@@ -65,7 +65,7 @@ describeRelease(CURRENT, () => {
     const filter = (path: string) => !path.endsWith('target');
     if (!existsSync(cwd)) cpSync(join(ROOT, 'examples', example), cwd, { recursive: true, filter });
     writeScript(box.path('bin/rgpu-toolchain'), `exec '${process.execPath}' '${CLI}' "$@"`);
-    return box.program(programOf(machineRust.sysroot, 'cargo'), [...args, '--locked'], {
+    return box.program(programOf(machineRust.sysroot, 'cargo'), ['--locked', ...args], {
       cwd,
       env: {
         PATH: `${box.path('bin')}:${box.env.PATH}`,
@@ -96,6 +96,28 @@ describeRelease(CURRENT, () => {
     const after = scriptOutput();
     await run();
     expect(scriptOutput()).toEqual(after);
+  });
+
+  test("`cargo clippy` on the build-script example lints the shader's SPIR-V code", async (context) => {
+    for (const sysroot of [box.toolchain, machineRust.sysroot])
+      requireThat(context, existsSync(programOf(sysroot, 'cargo-clippy')), 'needs clippy');
+    const source = box.path('hello/src/lib.rs');
+    const original = readFileSync(source);
+    context.onTestFinished(() => writeFileSync(source, original));
+    appendFileSync(source, '#[cfg(target_arch = "spirv")]\npub fn one() -> u32 { return 1; }\n');
+    const PATH = [box.path('bin'), join(machineRust.sysroot, 'bin'), box.env.PATH].join(':');
+    const clippy = (...args: string[]) =>
+      stableCargo('build-script', ['clippy', '--message-format=json', '--', ...args], { PATH });
+
+    const messages = (await clippy())
+      .trim()
+      .split('\n')
+      .map((line) => JSON.parse(line));
+    expect(messages.at(-1)).toEqual({ reason: 'build-finished', success: true });
+    const { out_dir: outDir } = messages.find((it) => it.reason === 'build-script-executed');
+    const printed = readFileSync(join(outDir, '..', 'output'), 'utf8');
+    expect(printed.match(/^cargo:warning=.*unneeded `return`/gm)).toHaveLength(1);
+    await expect(clippy('-D', 'warnings')).rejects.toThrow('error: unneeded `return`');
   });
 
   test('the spirv-builder example compiles with the backend from `which`', async (context) => {

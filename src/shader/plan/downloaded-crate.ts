@@ -22,13 +22,17 @@ const DOWNLOAD_AREAS = [join('registry', 'src'), join('git', 'checkouts')];
  * Returns the folder of the registry crate or git checkout that holds `path`, or null. cargo keeps
  * them in `registry/src/INDEX/CRATE` and `git/checkouts/REPOSITORY/COMMIT`.
  */
-function downloadAround(path: string, context: Context): string | null {
+function downloadAround(path: string, context: Pick<Context, 'env' | 'cwd'>): string | null {
   for (const name of DOWNLOAD_AREAS) {
     const area = realPath(join(cargoHome(context), name));
     const parts = isInside(path, area) ? relative(area, path).split(sep) : [];
     if (parts.length >= 2) return join(area, ...parts.slice(0, 2));
   }
   return null;
+}
+
+export function isDownloaded(dir: string, context: Pick<Context, 'env' | 'cwd'>): boolean {
+  return downloadAround(realPath(dir), context) !== null;
 }
 
 /**
