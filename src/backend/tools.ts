@@ -17,7 +17,8 @@ export function hasSpirvTools(context: Context): boolean {
  * it is there, and on Windows, where MSVC is not found through PATH.
  */
 export function missingCxxCompiler(host: string | null, { env }: Context): string | null {
-  const variables = [`CXX_${host}`, `CXX_${host?.replaceAll('-', '_')}`, 'HOST_CXX', 'CXX'];
+  const ofHost = host === null ? [] : [`CXX_${host}`, `CXX_${host.replaceAll('-', '_')}`];
+  const variables = [...ofHost, 'HOST_CXX', 'CXX'];
   const named = variables.map((name) => env[name]?.trim()).find(Boolean);
   if (named !== undefined && isFile(named)) return null;
   // The variable may hold several words, as in `ccache g++ -m64`. The first is the program.

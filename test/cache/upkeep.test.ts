@@ -12,7 +12,7 @@ import { describe, expect, test } from 'vitest';
 import { requirePrograms } from '../support/programs';
 import { cloneToolchain, machineRust } from '../support/rust';
 import { sandbox, snapshot } from '../support/sandbox';
-import { RELEASE_FLAGS, adopt, eventually, markOf, sysrootCopyIn } from '../support/scenes';
+import { RELEASE_FLAGS, adopt, eventually, isWindows, markOf, sysrootCopyIn } from '../support/scenes';
 import { shaderBox } from '../support/shader-box';
 
 const versionsIn = async (box) =>
@@ -238,6 +238,14 @@ describe('doctor', () => {
     expect(found.dependencies.remedy).toBe(
       'run `cargo update -p glam --precise 0.33.5 --manifest-path shader/Cargo.toml`',
     );
+  });
+
+  test("looks for the C++ compiler that the host's own variable names", async (context) => {
+    context.skip(isWindows, 'MSVC is not looked for');
+    const box = sandbox().publish();
+    const env = { [`CXX_${machineRust.host.replaceAll('-', '_')}`]: 'absent++' };
+    const { stdout } = await box.run(['doctor', box.shaderCrate(), '--json'], { env });
+    expect(flagged(JSON.parse(stdout)).tools.message).toContain('absent++ is missing');
   });
 
   test("names somebody else's backend in the sysroot, and goes on past a broken manifest", async (context) => {

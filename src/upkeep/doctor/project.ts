@@ -85,7 +85,7 @@ export const components: Check = ({ toolchain, entry }) => {
   return verdicts.length > 0 ? verdicts : [ok('all that is needed')];
 };
 
-export const tools: Check = ({ request, context, entry }) => {
+export const tools: Check = ({ request, context, entry, toolchain }) => {
   if ((entry?.receipt.tools ?? request.tools[0]) === 'installed') {
     return [
       hasSpirvTools(context)
@@ -94,7 +94,7 @@ export const tools: Check = ({ request, context, entry }) => {
     ];
   }
   if (entry) return [ok('SPIRV-Tools are in the backend, so no C++ compiler is needed')];
-  const missing = missingCxxCompiler(null, context);
+  const missing = missingCxxCompiler(toolchain?.host ?? null, context);
   return [
     missing === null
       ? ok('a C++ compiler for SPIRV-Tools')
