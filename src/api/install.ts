@@ -5,7 +5,7 @@ import { installBackend } from '../backend/install';
 import { resolveFromFiles } from '../backend/resolve';
 import { shareBackend } from '../backend/share';
 import { checkExport, exportToCargoGpu } from '../interop/cargo-gpu/export';
-import { takeLease } from '../cache/lease';
+import { isStillCached, takeLease } from '../cache/lease';
 import { warnOfInstallSettings } from '../interop/cargo-gpu/ignored-settings';
 import type { Request } from '../model/request';
 import { ensureCore, missingCores } from '../shader/compile/core';
@@ -28,6 +28,7 @@ async function installOne(
       ...installed,
       cargoGpuPath: await exportToCargoGpu(installed, request, context),
     };
+    if (backend.cargoGpuPath !== null && !isStillCached(backend.entry, context.home)) continue;
     const missing = missingCores(backend, targets, context);
     if (missing.length === 0 && !request.push) return reportBackend(backend);
     await using lease = await takeLease(backend.entry, 'install', context);

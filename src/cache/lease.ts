@@ -26,7 +26,8 @@ export interface Lease {
   isLive: boolean;
 }
 
-function isUnchanged(leased: CachedBackend | SpirvToolsLib, home: string): boolean {
+/** False if another command has removed or replaced `leased` since the caller found it. */
+export function isStillCached(leased: CachedBackend | SpirvToolsLib, home: string): boolean {
   if (!('digest' in leased)) return findLibrary(home, leased.receipt) !== null;
   return findEntry(home, leased.receipt)?.digest.sha256 === leased.digest.sha256;
 }
@@ -48,7 +49,7 @@ export async function takeLease(
       { path: lockPath(context.home, leased.key), purpose },
       context,
     );
-    if (!isUnchanged(leased, context.home)) return null;
+    if (!isStillCached(leased, context.home)) return null;
     await writeAtomically(path, JSON.stringify({ format: LEASE_FORMAT, key: leased.key, holder }));
     const stop = keepFresh(path);
     return {

@@ -12,6 +12,8 @@ import {
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
+import { createContext } from '../../src/api/request';
+import { withLock } from '../../src/support/lock';
 import { codegenFolder } from '../../src/backend/cargo-gpu-cache';
 import { platformNamed } from '../../src/support/platform';
 import { requirePrograms, requireThat } from '../support/programs';
@@ -186,6 +188,21 @@ test("it waits for the cargo of a build that took no lock of cargo-gpu's", async
   expect(existsSync(copy)).toBe(false);
   holder.stdin.end();
   expect([(await done).status, markOf(copy)]).toEqual([0, 'ours']);
+});
+
+test('an install starts over if its backend is removed before the copy is made', async () => {
+  const { box, folder } = project(null);
+  const { key, path } = (await box.json(install())).backend;
+  const args = ['install', 'game', ...FOR, '--no-build', '--json'];
+  const lock = { path: box.path('cache/locks', key), purpose: 'uninstalling' };
+  const { done } = await withLock(lock, createContext({ env: box.env }), async () => {
+    const started = box.start(args);
+    await eventually(() => started.output.stderr.includes('waiting for'));
+    rmSync(dirname(path), { recursive: true });
+    return started;
+  });
+  expect((await done).stdout).toBe((await box.run(args)).stdout);
+  expect(existsSync(folder)).toBe(false);
 });
 
 test("the marker has format 1, and a newer release's copy is left alone", async () => {

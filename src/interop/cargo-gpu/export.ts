@@ -168,7 +168,10 @@ async function exportToFolder(
   let foreign = await fileInTheWay(folder, entry);
   if (foreign === null) {
     step(context, `copying the backend for cargo-gpu to ${folder}`);
-    await using _lease = await takeLease(entry, 'install', context);
+    await using lease = await takeLease(entry, 'install', context);
+    // There is no lease if the backend has just been removed or replaced. The caller of
+    // `exportToCargoGpu` checks for that, and installs again.
+    if (!lease) return;
     foreign = await placeCopy(folder, entry, pin.channel, context);
   }
   // A file that is in the way is no error if it is the right backend: cargo-gpu may have finished
