@@ -205,6 +205,17 @@ test('an install starts over if its backend is removed before the copy is made',
   expect(existsSync(folder)).toBe(false);
 });
 
+test("uninstall removes cargo-gpu's lock file only while it holds that lock", async (context) => {
+  requirePrograms(context, 'strace', 'flock');
+  const { box, folder } = project();
+  await box.json(install());
+  const trace = box.path('trace');
+  const under = ['strace', '-f', '-y', '-e', 'trace=close', '-o', trace];
+  await box.json(['uninstall', RELEASE], { under });
+  const closes = readFileSync(trace, 'utf8').match(/\/lockfile\W.*/g);
+  expect([closes?.at(-1), existsSync(folder)]).toEqual([expect.stringContaining('deleted'), false]);
+});
+
 test("the marker has format 1, and a newer release's copy is left alone", async () => {
   const { box, folder, copy } = project();
   const { key } = (await box.json(install())).backend;

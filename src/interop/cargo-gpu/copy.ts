@@ -4,7 +4,7 @@
 // name from that package's build.rs. So our copy comes with a Cargo.toml, and with a tiny package
 // of that name in a subfolder. That subfolder also holds the marker: a JSON file that records which
 // backend we copied, and the digest by which we recognise the copy.
-import { rmdir } from 'node:fs/promises';
+import { rmdir, unlink } from 'node:fs/promises';
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { OUR_FOLDER, backendFolders, dylibIn, unlessDenied } from '../../backend/cargo-gpu-cache';
@@ -263,15 +263,21 @@ export async function removeCopy(
   original: CachedBackend | null,
   context: Context,
 ): Promise<void> {
-  await withCargoGpuLock(folder, context, async () => {
+  const removeLockFile = (): Promise<void> => unlink(join(folder, LOCK_FILE));
+  const isLockLeft = await withCargoGpuLock(folder, context, async () => {
     if (readCopy(folder)?.key === key) await removeOurFiles(folder, original);
+    if (listFolder(folder).join() !== LOCK_FILE) return false;
+    // Only the lock file is left. It is removed while we hold it, because afterwards another process
+    // may hold it, and a third could then lock a new file of that name.
+    return removeLockFile().then(
+      () => false,
+      () => true,
+    );
   });
-  if (listFolder(folder).join() !== LOCK_FILE) return;
-  // Only the lock file is left, so the folder is removed too. If another process has put a file
-  // there meanwhile, `rmdir` fails and the folder rightly stays.
-  await remove(join(folder, LOCK_FILE))
-    .then(() => rmdir(folder))
-    .catch(() => undefined);
+  // Windows refuses to remove the file while anyone holds it, so there it is safe to do so now.
+  if (isLockLeft) await removeLockFile().catch(() => undefined);
+  // If the folder has anything else in it, `rmdir` fails and the folder rightly stays.
+  await rmdir(folder).catch(() => undefined);
 }
 
 /** Removes every copy of the backend with this key. One that cannot be removed gives a warning. */
