@@ -20,7 +20,7 @@ import { requirePrograms, requireThat } from '../support/programs';
 import { onlyInLongRun } from '../support/real';
 import { cloneToolchain, otherRust } from '../support/rust';
 import { snapshot } from '../support/sandbox';
-import { FAULTS, eventually, markOf } from '../support/scenes';
+import { FAULTS, eventually, markOf, writeScript } from '../support/scenes';
 import { emptyCrate, standInCheckout } from '../support/stand-in';
 import { CHANNEL, FOLDER, RELEASE, ownBuild, project, useDylibs } from './scene';
 
@@ -214,6 +214,22 @@ test("uninstall removes cargo-gpu's lock file only while it holds that lock", as
   await box.json(['uninstall', RELEASE], { under });
   const closes = readFileSync(trace, 'utf8').match(/\/lockfile\W.*/g);
   expect([closes?.at(-1), existsSync(folder)]).toEqual([expect.stringContaining('deleted'), false]);
+});
+
+test('a flock that fails stops the copy, unless the file system has no locks', async (context) => {
+  context.skip(process.platform !== 'linux', 'only Linux needs the program');
+  const { box, copy } = project(null);
+  await box.json(install());
+  const args = ['install', 'game', ...FOR];
+  const saying = (text: string, status: number) => {
+    writeScript(box.path('bin/flock'), `echo '${text}' >&2; exit ${status}`);
+    return { env: { PATH: `${box.path('bin')}:${box.env.PATH}`, RGPU_LOCK_TIMEOUT: '0' } };
+  };
+  expect((await box.failure(args, saying('ld.so: a warning', 1))).code).toBe('lock-timeout');
+  expect((await box.failure(args, saying('flock: 3: I/O error', 65))).hint).toContain('PATH');
+  expect(existsSync(copy)).toBe(false);
+  await box.json(args, saying('flock: 3: No locks available', 71));
+  expect(markOf(copy)).toBe('ours');
 });
 
 test("the marker has format 1, and a newer release's copy is left alone", async () => {
