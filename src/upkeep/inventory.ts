@@ -80,12 +80,14 @@ export function diskUsage(path: string, counted = new Set<string>()): number {
 /**
  * Returns a function that lists the toolchains which can load a backend. The candidates are the
  * toolchain that the backend was installed with, the one that `--toolchain` or RGPU_TOOLCHAIN
- * names, rustup's toolchains, and those on PATH.
+ * names, rustup's toolchains, and those on PATH. The function takes null for a backend whose receipt
+ * is unreadable. Its compiler and host are then unknown, so each candidate is listed with each host
+ * that its sysroot has a folder for.
  */
 export function toolchainFinder(
   request: Request,
   context: Context,
-): (backend: CachedBackend) => ProbedToolchain[] {
+): (backend: CachedBackend | null) => ProbedToolchain[] {
   const usual = [...rustupToolchains(context), ...pathToolchains(context)];
   try {
     const named = namedToolchain(request, context);
@@ -96,6 +98,11 @@ export function toolchainFinder(
   }
   const recorded = new Map<string, Toolchain | null>();
   return (backend) => {
+    if (!backend) {
+      return usual.flatMap((toolchain) =>
+        listFolder(join(toolchain.sysroot, 'lib', 'rustlib')).map((host) => ({ ...toolchain, host, commit: null })),
+      );
+    }
     const { sysroot, name } = backend.receipt.toolchain;
     if (!recorded.has(sysroot)) recorded.set(sysroot, identifyToolchain(sysroot, name));
     const matching = [recorded.get(sysroot) ?? [], ...usual]

@@ -114,7 +114,7 @@ async function tryRemove(
     const isUnchanged =
       statOf(folder) && now.isUsable === item.isUsable && installedAt(now) === installedAt(item);
     if (!isUnchanged) return false;
-    if (!dryRun) await removeItem(item, backend ? toolchainsOf(backend) : [], context);
+    if (!dryRun) await removeItem(item, toolchainsOf(backend), context);
     return true;
   });
   if (isRemoved) removed.push({ path: folder, key, size, reason });

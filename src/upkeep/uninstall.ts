@@ -88,7 +88,7 @@ export async function uninstallEntries(
     if (holder !== null || !statOf(folder)) continue;
     const item = readItem(context.home, folder, key);
     removed.push({ path: folder, key, size: itemSize(item, context), reason: 'uninstalled' });
-    await removeItem(item, item.backend ? toolchainsOf(item.backend) : [], context);
+    await removeItem(item, toolchainsOf(item.backend), context);
   }
   if (busy.length === 0) return { removed };
   const others = removed.length > 0 ? `\n${removed.length} more were removed` : '';

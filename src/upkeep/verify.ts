@@ -112,7 +112,7 @@ async function reinstall(
 
 async function verifyCachedBackend(
   listed: Item,
-  toolchainsOf: (backend: CachedBackend) => ProbedToolchain[],
+  toolchainsOf: ReturnType<typeof toolchainFinder>,
   shouldRepair: boolean,
   request: Request,
   context: Context,
@@ -120,7 +120,7 @@ async function verifyCachedBackend(
   const { key, folder } = listed;
   const read = (): Item => readItem(context.home, folder, key);
   const item = read();
-  const toolchains = item.backend ? toolchainsOf(item.backend) : [];
+  const toolchains = toolchainsOf(item.backend);
   const isUnchanged = (): boolean =>
     statOf(folder) !== null &&
     read().backend?.receipt.installedAt === item.backend?.receipt.installedAt;

@@ -79,6 +79,17 @@ test("uninstall takes a crate, a version or a key, and only that backend's sysro
   expect(existsSync(join(box.home, 'theirs.txt'))).toBe(true);
 });
 
+test.for(['uninstall --all', 'prune'])(
+  '%s takes the sysroot copy of a backend whose receipt is unreadable',
+  async (command) => {
+    const box = sandbox();
+    const { backend } = await adopt(box);
+    writeFileSync(join(dirname(backend.path), 'receipt.json'), '{');
+    await box.json(command.split(' '));
+    expect([box.entries(), readdirSync(dirname(backend.sysrootPath))]).toEqual([[], []]);
+  },
+);
+
 describe('prune', () => {
   test('removes build folders, and on --dry-run only says so', async () => {
     const box = sandbox().publish();

@@ -1,13 +1,14 @@
 // Tells the commands `list`, `verify`, `prune` and `uninstall` how to treat the copies of backends
 // that we put outside our cache: in toolchains' sysroots, and in cargo-gpu's cache. Each copy has a
 // marker, a small JSON file nearby, whose field `holds` is the digest that the copy should have.
+import { join } from 'node:path';
 import {
   removeSysrootCopy,
   sysrootCopyHolds,
   sysrootCopyOf,
   writeSysrootCopy,
 } from '../../backend/sysroot-copy';
-import type { CachedBackend } from '../../cache/entry';
+import { BACKEND_FILE, type CachedBackend } from '../../cache/entry';
 import {
   type CargoGpuCopy,
   copiesOf,
@@ -24,10 +25,12 @@ import { isFile } from '../../support/read';
 import type { Damage, Store } from './store';
 
 export const sysrootCopies: Store = {
-  async removeCopies({ backend }, toolchains, context) {
-    if (!backend) return;
-    for (const copy of toolchains.map(sysrootCopyOf))
-      await removeSysrootCopy(copy, backend.digest, context);
+  async removeCopies({ backend, folder }, toolchains, context) {
+    // Without a readable receipt, the digest that identifies the copy comes from the dylib itself.
+    const dylib = join(folder, BACKEND_FILE);
+    const digest = backend?.digest ?? (isFile(dylib) ? await digestFile(dylib) : null);
+    if (!digest) return;
+    for (const copy of toolchains.map(sysrootCopyOf)) await removeSysrootCopy(copy, digest, context);
   },
 
   describe(backend) {
