@@ -4,7 +4,7 @@ import type { Request } from '../model/request';
 import type { Source } from '../model/source';
 import type { Dependency } from '../project/dependency';
 import { type LockedPackage, type Lockfile, readLockfile } from '../project/lockfile';
-import { type LocalPackage, Manifests } from '../project/manifests';
+import { type LocalPackage, Manifests, isProcMacro } from '../project/manifests';
 import type { Project, ShaderPackage } from '../project/project';
 import { matchesRequirement } from '../project/requirement';
 import { appliesToSpirv } from '../project/target-cfg';
@@ -56,11 +56,6 @@ export function mayBeCompiled({ kind, target }: Dependency): boolean {
 /** Whether a dependency is compiled for SPIR-V whatever the features and the exact target are. */
 export function isSurelyCompiled({ kind, target, optional }: Dependency): boolean {
   return kind === 'normal' && !optional && appliesToSpirv(target) === true;
-}
-
-export function isProcMacro(manifest: unknown): boolean {
-  const lib = tableAt(manifest, 'lib');
-  return (lib['proc-macro'] ?? lib.proc_macro) === true;
 }
 
 export class ShaderUnderCheck {

@@ -1,6 +1,7 @@
 // Diagnoses a dependency that uses `std`, which SPIR-V lacks. It finds the crate that turns on the
 // responsible feature, and the manifest change that turns it off.
 import { dirname, join } from 'node:path';
+import { isProcMacro } from '../project/manifests';
 import { type WrittenEntry, entryOf } from '../project/edit/manifest-edit';
 import { SPIRV_STD } from '../project/graph';
 import { type Table, readToml, tableAt, textsOf } from '../project/toml';
@@ -13,7 +14,6 @@ import {
   type ShaderUnderCheck,
   type Problem,
   type Use,
-  isProcMacro,
   isSurelyCompiled,
   mayBeCompiled,
 } from './shader-under-check';

@@ -19,7 +19,7 @@ import {
 } from './graph';
 import { LockMatcher, allowsVersion, describeMismatch } from './lock-matcher';
 import type { LockedPackage, Lockfile } from './lockfile';
-import type { LocalPackage } from './manifests';
+import { type LocalPackage, isProcMacro } from './manifests';
 import { commitOfSourceId, namedCommit } from './origin';
 import { type Overrides, patchesFor } from './overrides';
 import { exactVersion } from './requirement';
@@ -55,12 +55,9 @@ export class FileGraph implements Graph {
   crateOf(local: LocalPackage): Crate {
     const known = this.crates.get(local);
     if (known) return known;
-    const lib = tableAt(local.toml, 'lib');
     const crate = makeCrate(local.name, local.version, {
       features: tableAt(local.toml, 'features'),
-      isProcMacro:
-        (lib['proc-macro'] ?? lib.proc_macro) === true ||
-        textsOf(lib['crate-type']).includes('proc-macro'),
+      isProcMacro: isProcMacro(local.toml),
       candidate: local.name === SPIRV_STD ? localCandidate(local.dir, local.version) : null,
       edges: once(() => this.edgesOf(local, local.dependencies)),
     });

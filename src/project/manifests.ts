@@ -51,6 +51,15 @@ export function packageTable({ toml }: CargoManifest): Table | null {
   return isRecord(table) ? table : null;
 }
 
+/** Whether the parsed Cargo.toml declares a procedural macro, in any of cargo's spellings. */
+export function isProcMacro(toml: unknown): boolean {
+  const lib = tableAt(toml, 'lib');
+  return (
+    (lib['proc-macro'] ?? lib.proc_macro) === true ||
+    textsOf(lib['crate-type'] ?? lib.crate_type).includes('proc-macro')
+  );
+}
+
 export function isWorkspaceRoot(manifest: CargoManifest): boolean {
   return isRecord(manifest.toml.workspace);
 }

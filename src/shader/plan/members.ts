@@ -3,11 +3,10 @@
 import { resolve } from 'node:path';
 import { type Members, isNamed } from '../../backend/by-source';
 import { libraryOf } from '../../diagnose/manifests';
-import { isProcMacro } from '../../diagnose/shader-under-check';
 import type { Request } from '../../model/request';
 import { expandFolders } from '../../project/glob';
 import { SPIRV_STD } from '../../project/graph';
-import type { LocalPackage } from '../../project/manifests';
+import { type LocalPackage, isProcMacro } from '../../project/manifests';
 import type { ShaderPackage } from '../../project/project';
 import type { MemberChoice } from '../../project/selection';
 import { tableAt, textsOf } from '../../project/toml';
