@@ -26,7 +26,7 @@ test("runs the host's check whether or not the shader compiles, and leaves no ou
 test('a build script outlives a broken shader only for an editor, and only with earlier outputs', async (context) => {
   const { box } = await shaderBox(context);
   const script = (folder: string, RGPU_EDITOR_CHECK?: string) =>
-    box.run(['build', 'shader', '--build-script'], {
+    box.run(['build', 'shader', '--build-script', '--manifest-file', 'list.json'], {
       env: { OUT_DIR: box.path(folder), RGPU_EDITOR_CHECK },
     });
   await script('built');
@@ -37,5 +37,6 @@ test('a build script outlives a broken shader only for an editor, and only with 
     0,
     expect.stringContaining(`shader.spv=${box.path('built/shader.spv')}\n`),
   ]);
+  expect(stdout).toContain(`RGPU_MANIFEST=${box.path('built/list.json')}\n`);
   expect(existsSync(/rerun-if-changed=(.*)/.exec(stdout)[1])).toBe(false);
 });

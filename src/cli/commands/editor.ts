@@ -4,6 +4,7 @@
 import { basename, join, resolve } from 'node:path';
 import { type BuildOptions, RgpuError, build, toRgpuError } from '../../index';
 import { COMPILE_SETTINGS } from '../../model/shader-settings';
+import { readRows } from '../../shader/output/manifest';
 import { isFile, isFolder, listFolder } from '../../support/read';
 import { isVariableName } from '../build-script';
 import type { CommandDefinition } from '../command';
@@ -74,6 +75,10 @@ export function keepLastBuildForEditor(error: unknown): void {
     .flatMap(expand)
     .filter((name) => /\.(spv|wgsl|json|bindings\.rs)$/.test(name));
   if (!outputs.some((name) => /\.(spv|wgsl|rust-gpu\.json)$/.test(name))) throw error;
+  // A flag or a setting may have given the manifest any name, so it is recognised by its content.
+  const manifest = listFolder(folder)
+    .map((name) => join(folder, name))
+    .find((path) => readRows(path).length > 0);
   const directives = [
     // The file named here does not exist, which makes cargo rerun the build script next time. A
     // real build therefore never includes the outdated shader.
@@ -83,7 +88,7 @@ export function keepLastBuildForEditor(error: unknown): void {
         .filter(isVariableName)
         .map((it) => `rustc-env=${it}=${join(folder, name)}`),
     ),
-    `rustc-env=RGPU_MANIFEST=${join(folder, 'manifest.json')}`,
+    ...(manifest ? [`rustc-env=RGPU_MANIFEST=${manifest}`] : []),
   ];
   if (directives.some((it) => /[\r\n]/.test(it))) throw error;
   process.stdout.write(directives.map((it) => `cargo:${it}\n`).join(''));
