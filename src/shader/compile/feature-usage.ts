@@ -75,7 +75,11 @@ function testsFeatures(folder: string, features: string[], isLocal: boolean): bo
 }
 
 function signatureOf({ project, shader }: ShaderPlan, local: string[], context: Context): string {
-  const manifests = [shader.dir, ...local].flatMap(ancestorsOf).map((it) => join(it, 'Cargo.toml'));
+  const folders = [shader.dir, ...local].flatMap(ancestorsOf);
+  const manifests = folders.map((it) => join(it, 'Cargo.toml'));
+  // cargo runs a new build.rs although no manifest has changed. A script with another name is
+  // declared in the manifest, with `package.build`.
+  const scripts = folders.map((it) => join(it, 'build.rs')).filter(isFile);
   const configs = cargoConfigsAt(shader.dir, context).map(({ path }) => path);
   const files = new Set([
     project.lockfile.path,
@@ -83,7 +87,7 @@ function signatureOf({ project, shader }: ShaderPlan, local: string[], context: 
     ...manifests,
     ...configs,
   ]);
-  return sha256Of(...[...files].flatMap((path) => [path, digestOfFile(path)]));
+  return sha256Of(...scripts, ...[...files].flatMap((path) => [path, digestOfFile(path)]));
 }
 
 function scan(
@@ -123,8 +127,7 @@ export async function flagsConcernDependencies(
   askCargo: () => Promise<string>,
   context: Context,
 ): Promise<boolean> {
-  const hasBuildScript = isFile(join(plan.shader.dir, 'build.rs'));
-  const name = shortHash(plan.request.mode, String(hasBuildScript), ...features, ...selection);
+  const name = shortHash(plan.request.mode, ...features, ...selection);
   const path = ownPath(plan.targetFolder, 'featureUsage', `${name}.json`);
   let usage = readJson(path, featureUsageScan);
   if (!usage || usage.signature !== signatureOf(plan, usage.local, context)) {
