@@ -4,13 +4,12 @@ import { join } from 'node:path';
 import type { Context } from '../support/context';
 import { RgpuError, hasCode } from '../support/errors';
 import { withLock } from '../support/lock';
-import { isAbandoned } from '../support/owner';
-import { isFile, listFolder } from '../support/read';
+import { isFile } from '../support/read';
 import {
   makeFolder,
-  ownerOfTemporary,
   remove,
   renamePatiently,
+  sweepTemporaries,
   writeAtomically,
 } from '../support/write';
 import { archiveSuffix } from './archive/layout';
@@ -42,15 +41,7 @@ export async function prepareFolder(folder: string): Promise<void> {
     throw new RgpuError('publish-failed', `${folder} is not a folder`, hint, { cause });
   }
   await readFolderManifest(folder);
-  for (const name of listFolder(folder)) {
-    const owner = ownerOfTemporary(name);
-    // The user may keep other files in this folder, so a file is removed only if its name has
-    // exactly the form that rgpu-toolchain gives to its temporary files.
-    const isOurs = owner !== null && /^[0-9a-f]{6}-\d+-[^-]+-[0-9a-z]+$/.test(owner);
-    if (isOurs && isAbandoned(join(folder, name), owner)) {
-      await remove(join(folder, name)).catch(() => undefined);
-    }
-  }
+  await sweepTemporaries(folder);
 }
 
 /**

@@ -26,6 +26,9 @@ const MACHINE_HINTS = {
   network: "check your network, and the registry in cargo's config",
 };
 
+/** A compile that failed for lack of disk space, memory or network access. */
+class MachineFailure extends RgpuError {}
+
 /**
  * Whether the disk that holds `folder` is almost full. The compiler's output does not always say
  * so, because a linker that maps its output file into memory crashes on a full disk with no
@@ -50,7 +53,7 @@ export function machineFailure(
 ): RgpuError | null {
   if (DISK_FULL.test(output) || isOutOfRoom(folder)) {
     const orElse = folder === home ? ', or set RGPU_HOME to a larger disk' : ` for ${folder}`;
-    return new RgpuError('disk-full', message, `the disk is full: free about 2 GB${orElse}`);
+    return new MachineFailure('disk-full', message, `the disk is full: free about 2 GB${orElse}`);
   }
   const hint = OUT_OF_MEMORY.test(output)
     ? MACHINE_HINTS.memory
@@ -59,7 +62,7 @@ export function machineFailure(
       : UNREACHABLE.test(output)
         ? MACHINE_HINTS.network
         : null;
-  return hint === null ? null : new RgpuError('build-failed', message, hint);
+  return hint === null ? null : new MachineFailure('build-failed', message, hint);
 }
 
 /**
@@ -67,7 +70,7 @@ export function machineFailure(
  * other options would then fail too.
  */
 export function isMachineFailure(error: RgpuError): boolean {
-  return hasCode(error, 'disk-full') || Object.values(MACHINE_HINTS).includes(error.hint);
+  return hasCode(error, 'disk-full') || error instanceof MachineFailure;
 }
 
 /**

@@ -15,7 +15,7 @@ import { cargoHome, rustupHome } from './locate';
  * Miri, editor or git hook that started rgpu-toolchain. The last pattern covers rgpu-toolchain's
  * own secrets, such as its registry token and signing password.
  */
-const INHERITED = [
+const WITHHELD = [
   /^_*CARGO(_|$)/,
   /^RUST(C|DOC|FLAGS|UP_TOOLCHAIN|_TARGET_PATH|_RECURSION_COUNT)/,
   /^(CLIPPY|MIRI|RA_RUSTC|DEP)_|^MIRI(FLAGS)?$/,
@@ -25,7 +25,7 @@ const INHERITED = [
 ];
 
 /**
- * These variables are passed on although they match `INHERITED`. They hold the user's own choices
+ * These variables are passed on although they match `WITHHELD`. They hold the user's own choices
  * for cargo: its home, job limit, linker, registries, credentials, network and cache settings.
  */
 const KEPT = [
@@ -34,16 +34,16 @@ const KEPT = [
 ];
 
 /** Whether the variable is withheld from child processes. */
-export function isInherited(name: string): boolean {
+export function isWithheld(name: string): boolean {
   const matches = (pattern: RegExp): boolean => pattern.test(name);
-  return INHERITED.some(matches) && !KEPT.some(matches);
+  return WITHHELD.some(matches) && !KEPT.some(matches);
 }
 
 /**
  * The user's environment, without the variables that could choose a compiler or change its output.
  */
 export function cleanEnvironment(context: Context): Environment {
-  const env = Object.fromEntries(Object.entries(context.env).filter(([it]) => !isInherited(it)));
+  const env = Object.fromEntries(Object.entries(context.env).filter(([it]) => !isWithheld(it)));
   // Child processes run in other folders, so these two paths are made absolute.
   if (env.CARGO_HOME) env.CARGO_HOME = cargoHome(context);
   if (env.RUSTUP_HOME) env.RUSTUP_HOME = rustupHome(context);

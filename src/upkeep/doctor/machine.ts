@@ -9,7 +9,7 @@ import { EMPTY_KEYS } from '../../prebuilt/signature';
 import { scopeToken } from '../../prebuilt/token';
 import { toRgpuError } from '../../support/errors';
 import { statOf } from '../../support/read';
-import { isInherited } from '../../toolchain/environment';
+import { isWithheld } from '../../toolchain/environment';
 import { findRustup } from '../../toolchain/rustup';
 import { listBackends } from '../inventory';
 import { type DoctorState, type Check, type Verdict, error, ok, warning } from './check';
@@ -51,7 +51,7 @@ export const variables: Check = ({ context: { env } }) => {
   const obeyed = set.filter((name) => name.startsWith('RUSTGPU_'));
   const ignored = set.filter(
     (name) =>
-      isInherited(name) && /^(RUST|CLIPPY|MIRI|CARGO_(BUILD|PROFILE|ENCODED|UNSTABLE))/.test(name),
+      isWithheld(name) && /^(RUST|CLIPPY|MIRI|CARGO_(BUILD|PROFILE|ENCODED|UNSTABLE))/.test(name),
   );
   const verdicts = [
     ...(ignored.length > 0
