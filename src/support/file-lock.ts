@@ -28,7 +28,12 @@ async function lockOpenFile({ fd }: FileHandle, path: string, context: Context):
     detail(context, "there is no flock program, so cargo-gpu's lock is not taken");
     return true;
   }
-  const command = { program, args: ['-n', '3'], env: { ...context.env, LC_ALL: 'C' }, descriptor: fd };
+  const command = {
+    program,
+    args: ['-n', '3'],
+    env: { ...context.env, LC_ALL: 'C' },
+    descriptor: fd,
+  };
   const { status, stderr } = await run(command, context);
   if (status === 0) return true;
   // `flock` exits with status 1 and no message of its own if the lock is held. The system's loader
@@ -52,7 +57,8 @@ async function tryLock(path: string, context: Context): Promise<FileHandle | nul
   if (file === null) return null;
   let isHeld = false;
   try {
-    const isLocked = platform.lockingOpenFlags !== null || (await lockOpenFile(file, path, context));
+    const isLocked =
+      platform.lockingOpenFlags !== null || (await lockOpenFile(file, path, context));
     // The file may have been removed or replaced since we opened it. A lock on the removed file
     // would keep nobody out, so we check that `path` still names the file that we locked.
     isHeld = isLocked && (await file.stat()).ino === statOf(path)?.ino;

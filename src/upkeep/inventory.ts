@@ -100,7 +100,11 @@ export function toolchainFinder(
   return (backend) => {
     if (!backend) {
       return usual.flatMap((toolchain) =>
-        listFolder(join(toolchain.sysroot, 'lib', 'rustlib')).map((host) => ({ ...toolchain, host, commit: null })),
+        listFolder(join(toolchain.sysroot, 'lib', 'rustlib')).map((host) => ({
+          ...toolchain,
+          host,
+          commit: null,
+        })),
       );
     }
     const { sysroot, name } = backend.receipt.toolchain;

@@ -9,7 +9,7 @@ import { programOf } from '../support/rust';
 import { type Sandbox, sandbox, snapshot } from '../support/sandbox';
 import { FAULTS, eventually, isWindows, writeScript } from '../support/scenes';
 import { shaderBox } from '../support/shader-box';
-import { emptyCrate } from '../support/stand-in';
+import { emptyCrate, under } from '../support/stand-in';
 
 const HASH = '0123456789abcdef';
 const SPIRV = 'spirv-unknown-vulkan1.2';
@@ -30,8 +30,6 @@ const CARGO_FOLDER = {
   [`${SPIRV}/release/deps/shader.spv`]: 'module',
   [`${SPIRV}/release/.fingerprint/shader-${HASH}/lib-shader.json`]: `"--cfg=rgpu_backend_${HASH}"`,
 };
-const under = (folder: string, files: Record<string, string>) =>
-  Object.fromEntries(Object.entries(files).map(([name, text]) => [`${folder}/${name}`, text]));
 const OURS = {
   ...CARGO_FOLDER,
   ...under('lane1', CARGO_FOLDER),

@@ -12,7 +12,14 @@ import { describe, expect, test } from 'vitest';
 import { requirePrograms } from '../support/programs';
 import { cloneToolchain, machineRust } from '../support/rust';
 import { sandbox, snapshot } from '../support/sandbox';
-import { RELEASE_FLAGS, adopt, eventually, isWindows, markOf, sysrootCopyIn } from '../support/scenes';
+import {
+  RELEASE_FLAGS,
+  adopt,
+  eventually,
+  isWindows,
+  markOf,
+  sysrootCopyIn,
+} from '../support/scenes';
 import { shaderBox } from '../support/shader-box';
 
 const versionsIn = async (box) =>

@@ -109,13 +109,16 @@ describe('a library that a shader depends on', () => {
     expect([using('common::paint! {}'), using('common::other! {}')]).toEqual([true, false]);
   });
 
-  test.for(['proc-macro = true', 'crate-type = ["proc-macro"]'])('is a shader if it uses a macro with %s for an entry point', (declaration) => {
-    const code = `#[proc_macro_attribute] pub fn kernel() { expand() }
+  test.for(['proc-macro = true', 'crate-type = ["proc-macro"]'])(
+    'is a shader if it uses a macro with %s for an entry point',
+    (declaration) => {
+      const code = `#[proc_macro_attribute] pub fn kernel() { expand() }
       fn expand() { quote! { #[spirv(compute(threads(1)))] #item } }`;
-    const macros = { macros: { ...library(code), manifest: `[lib]\n${declaration}` } };
-    const inner = library(`${NO_STD}#[macros::kernel] pub fn add() {}`, 'macros');
-    expect(isChosenAsDependency(inner, macros)).toBe(true);
-  });
+      const macros = { macros: { ...library(code), manifest: `[lib]\n${declaration}` } };
+      const inner = library(`${NO_STD}#[macros::kernel] pub fn add() {}`, 'macros');
+      expect(isChosenAsDependency(inner, macros)).toBe(true);
+    },
+  );
 
   test("is no shader for using spirv-std's own macros", () => {
     const members = { inner: library(`${NO_STD}entry!();`), outer: library(NO_STD, 'inner') };

@@ -30,7 +30,8 @@ export const sysrootCopies: Store = {
     const dylib = join(folder, BACKEND_FILE);
     const digest = backend?.digest ?? (isFile(dylib) ? await digestFile(dylib) : null);
     if (!digest) return;
-    for (const copy of toolchains.map(sysrootCopyOf)) await removeSysrootCopy(copy, digest, context);
+    for (const copy of toolchains.map(sysrootCopyOf))
+      await removeSysrootCopy(copy, digest, context);
   },
 
   describe(backend) {
