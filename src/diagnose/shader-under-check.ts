@@ -8,7 +8,6 @@ import { type LocalPackage, Manifests, isProcMacro } from '../project/manifests'
 import type { Project, ShaderPackage } from '../project/project';
 import { matchesRequirement } from '../project/requirement';
 import { appliesToSpirv } from '../project/target-cfg';
-import { tableAt } from '../project/toml';
 import { Workspace } from '../project/workspace';
 import type { Context } from '../support/context';
 import type { DiagnosisCode } from '../support/diagnoses';

@@ -5,13 +5,7 @@ import type { Context } from '../support/context';
 import { RgpuError, hasCode } from '../support/errors';
 import { withLock } from '../support/lock';
 import { isFile } from '../support/read';
-import {
-  makeFolder,
-  remove,
-  renamePatiently,
-  sweepTemporaries,
-  writeAtomically,
-} from '../support/write';
+import { makeFolder, renamePatiently, sweepTemporaries, writeAtomically } from '../support/write';
 import { archiveSuffix } from './archive/layout';
 import { type Artifact, FORMAT_VERSION, toJson } from './formats';
 import { type PrebuiltId, nameOf } from './identity';

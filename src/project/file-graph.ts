@@ -23,7 +23,7 @@ import { type LocalPackage, isProcMacro } from './manifests';
 import { commitOfSourceId, namedCommit } from './origin';
 import { type Overrides, patchesFor } from './overrides';
 import { exactVersion } from './requirement';
-import { tableAt, textsOf } from './toml';
+import { tableAt } from './toml';
 import type { Workspace } from './workspace';
 
 export const NO_LOCKFILE = 'there is no Cargo.lock';

@@ -3,7 +3,6 @@
 // digests of its files.
 import { installBackend } from '../backend/install';
 import { discardFolder } from '../cache/commit';
-import type { CachedBackend } from '../cache/entry';
 import { lockPath } from '../cache/layout';
 import { readLibrary } from '../cache/library';
 import { damagedFiles } from '../cache/receipt';
