@@ -12,6 +12,7 @@ import { ensureCore, missingCores } from '../shader/compile/core';
 import { backendRequests } from '../shader/plan/select';
 import { type Context, throwIfCancelled } from '../support/context';
 import { RgpuError, toRgpuError } from '../support/errors';
+import { groupBy } from '../support/group';
 import { type InstalledReport, reportBackend } from './reports';
 
 async function installOne(
@@ -41,6 +42,18 @@ async function installOne(
   }
 }
 
+/**
+ * Lists each backend once. Packages are installed for one by one where the project's files leave
+ * their Rust-GPU uncertain, and may then turn out to use the same.
+ */
+function reportOfAll(reports: InstalledReport[]): InstalledReport {
+  const backends = [...groupBy(reports, ({ backend }) => backend.path).values()].flatMap(
+    (same) => same.find(({ backend }) => backend.cargoGpuPath) ?? same.slice(0, 1),
+  );
+  const first = backends[0] as InstalledReport;
+  return backends.length > 1 ? { ...first, backends } : first;
+}
+
 export async function installAll(
   request: Request,
   targets: string[],
@@ -60,7 +73,7 @@ export async function installAll(
     }
   }
   const [failure] = failures;
-  if (!failure) return { ...(backends[0] as InstalledReport), backends };
+  if (!failure) return reportOfAll(backends);
   const count = `${failures.length} of ${requests.length} backends could not be installed`;
   throw new RgpuError(
     failure.code,

@@ -97,7 +97,10 @@ function entryPointRows(
 export function builtSummary({ entryPoints, modules, manifest, packages }: BuildResult): string {
   if (packages)
     return packages.map((it) => `${headingOf(it, packages)}\n${builtSummary(it)}`).join('\n');
-  const inFiles = entryPoints.map((it) => ({ ...it, file: it.wgslPath ?? it.path }));
+  // A host asks a WGSL file for the name that it declares, which may differ from the Rust name.
+  const inFiles = entryPoints.map((it) =>
+    it.wgslPath ? { ...it, name: it.wgslName, file: it.wgslPath } : { ...it, file: it.path },
+  );
   return table([
     ...entryPointRows(inFiles, modules),
     ['(manifest)', '', '', manifest && formatPath(manifest)],

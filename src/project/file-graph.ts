@@ -193,7 +193,7 @@ export class FileGraph implements Graph {
   }
 
   private overriddenDifferently(name: string): Crate {
-    const reason = `Cargo.lock does not match the [patch] or [replace] of ${name}`;
+    const reason = `Cargo.lock does not match the [patch] or [replace] of \`${name}\``;
     this.mismatch ??= reason;
     return unknownCrate(name, reason);
   }

@@ -86,7 +86,7 @@ export class LockMatcher {
       const local = origin.kind === 'path' ? manifests.packageAt(origin.dir) : undefined;
       if (local === null || this.lock.named(name).length === 0) continue;
       if (this.recordsOf(override).length === 0)
-        return `Cargo.lock predates the override of ${name}`;
+        return `Cargo.lock predates the override of \`${name}\``;
       if (local && this.entryOf(local)) owners.add(local);
     }
     for (const owner of owners) {
@@ -149,5 +149,5 @@ export class LockMatcher {
 }
 
 export function describeMismatch(owner: LocalPackage, { name }: Dependency): string {
-  return `Cargo.lock does not match the ${name} that ${owner.name} asks for`;
+  return `Cargo.lock does not match the dependency \`${name}\` of \`${owner.name}\``;
 }

@@ -53,7 +53,7 @@ export function readProject(query: ProjectQuery, context: Surroundings): Project
 
   const lockProblem = lock ? groups.find(({ mismatch }) => mismatch)?.mismatch : NO_LOCKFILE;
   if (lockProblem) {
-    const remedy = `run \`cargo update --workspace\` in ${workspace.root.dir} to record the choice`;
+    const remedy = `the next build without --locked will ${lock ? 'update it' : 'write one'}`;
     conclusion.warnings.unshift(`${lockProblem}; ${remedy}`);
   }
   // If the files leave the spirv-std uncertain, the caller asks cargo, and caches cargo's answer

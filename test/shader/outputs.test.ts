@@ -124,6 +124,13 @@ describe.for([
     expect(files()).toEqual(named('shader'));
   });
 
+  test('gives the table those names too', async (context) => {
+    const { box, declare, args } = await scene(context, version);
+    declare('filter');
+    expect((await box.run(args(...WGSL))).stdout).toMatch(/^filter_ +fragment/m);
+    expect((await box.run(args())).stdout).toMatch(/^filter +fragment/m);
+  });
+
   test('goes into one .wgsl file per entry point', async (context) => {
     const { box, declare, rows, files } = await scene(context, version);
     declare('main vertex', 'blur3x3', 'main');

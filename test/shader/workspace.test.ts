@@ -41,6 +41,29 @@ async function workspace(context: TestContext, members: Record<string, string>, 
 
 const THREE = { sky: SPIRV_STD, sea: SPIRV_STD, land: SPIRV_STD };
 
+describe('with a dependency that the lockfile lacks', () => {
+  async function outdated(context: TestContext) {
+    const { box } = await workspace(context, { sky: SPIRV_STD, sea: SPIRV_STD, common: '' });
+    await box.json(['build', 'ws', '-o', 'out']);
+    appendFileSync(box.path('ws/sea/Cargo.toml'), '\ncommon = { path = "../common" }\n');
+    return box;
+  }
+
+  test('install reports the one backend once, and leaves the lockfile to the build', async (context) => {
+    const box = await outdated(context);
+    const { stdout, stderr } = await box.run(['install', 'ws']);
+    expect(stdout.match(/^backend:/gm)).toHaveLength(1);
+    expect(stderr).toContain(
+      'warning: Cargo.lock does not match the dependency `common` of `sea`; the next build without --locked will update it',
+    );
+    expect(await box.json(['install', 'ws'])).not.toHaveProperty('backends');
+
+    const built = await box.run(['build', 'ws', '-o', 'out']);
+    expect([built.status, built.stderr]).toEqual([0, expect.not.stringContaining('warning')]);
+    expect((await box.run(['install', 'ws'])).stderr).not.toContain('warning');
+  });
+});
+
 describe('which packages are built', () => {
   test('all shaders at the root, or those that -p, --workspace and --exclude select', async (context) => {
     const { box } = await workspace(context, THREE);

@@ -25,7 +25,7 @@ export const project: Check = async (known) => {
   const { source, project } = known.resolution;
   for (const shader of project?.packages ?? []) warnOfIgnoredSettings(shader, context);
   const concerns = [...new Set(warnings)].map((text) => {
-    const [problem = '', remedy] = text.split(/; (?=run |did you mean )/);
+    const [problem = '', remedy] = text.split(/; (?=run |did you mean |the next build )/);
     return warning(problem, remedy ?? 'see `rgpu-toolchain resolve`');
   });
   return [...(source ? [ok(describeSource(source))] : []), ...concerns];
