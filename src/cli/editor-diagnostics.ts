@@ -1,11 +1,14 @@
 // Gives the errors from Rust-GPU's backend a location in the user's code. An editor shows only
 // diagnostics that have such a location, and the backend's errors often lack one.
 import { isAbsolute } from 'node:path';
+import { parseCallChain } from '../diagnose/call-chain';
+import { insteadOf } from '../diagnose/constructs';
 
 /** The part of rustc's diagnostics that we read. */
 export interface RustcDiagnostic {
   level: string;
   message: string;
+  rendered?: string | null;
   spans: Span[];
   children: RustcDiagnostic[];
 }
@@ -43,6 +46,15 @@ function moveToUse(diagnostic: RustcDiagnostic): RustcDiagnostic {
   return { ...diagnostic, spans: [use, ...others] };
 }
 
+/** Adds a `help:` that says what to write instead, if the error comes from a known construct. */
+function withRemedy(diagnostic: RustcDiagnostic): RustcDiagnostic {
+  const chain = parseCallChain(diagnostic.rendered ?? '');
+  const message = chain && insteadOf([chain]);
+  if (!message) return diagnostic;
+  const help = { level: 'help', message, spans: [], children: [] };
+  return { ...diagnostic, children: [help, ...diagnostic.children] };
+}
+
 /**
  * Takes one line of cargo's JSON output. If it is a compiler error, returns the line with its spans
  * corrected, and the parsed error. Any other line is returned unchanged.
@@ -51,7 +63,7 @@ export function placeMessage(line: string): { line: string; error: RustcDiagnost
   try {
     const parsed = JSON.parse(line) as { message?: RustcDiagnostic };
     if (parsed.message?.level !== 'error') return { line, error: null };
-    const error = moveToUse(normaliseSpans(parsed.message));
+    const error = withRemedy(moveToUse(normaliseSpans(parsed.message)));
     return { line: JSON.stringify({ ...parsed, message: error }), error };
   } catch {
     return { line, error: null };

@@ -11,14 +11,17 @@ import { buildFailure, machineFailure } from '../toolchain/build-failure';
 import { verifyBackend } from '../toolchain/rustc';
 import { unavailableDependency } from '../toolchain/unavailable';
 import { runThis, shown } from './advice';
-import { missingCapabilities } from './capabilities';
+import { type BackendArguments, REFUSED_ARGUMENT, refusedArguments } from './backend-arguments';
+import { type FeatureTrial, missingCapabilities } from './capabilities';
 import { duplicatesInFailedCompile } from './duplicate-entry-points';
+import { refusedFlag } from './flag-variables';
 import { firstResolver } from './manifests';
 import { nearestName } from './names';
 import { ShaderUnderCheck, type Problem, type Subject } from './shader-under-check';
 import { lacksNoStd, privateModules } from './sources';
 import { explainStd } from './std-feature';
 import { MISSING_STD, type Transcript } from './transcript';
+import { unsupportedRust } from './unsupported-rust';
 import { lockedVersions } from './versions';
 
 /** Once the cause of a dependency's errors is known, only this many lines of them are shown. */
@@ -38,6 +41,9 @@ export interface FailedCompile {
    * The SPIR-V before spirv-opt, with Rust's names and source lines, if the compile got that far.
    */
   linkedModules: Buffer[];
+  backendArguments: BackendArguments;
+  /** Null where a second compile would not be quick. */
+  tryFeatures: FeatureTrial | null;
 }
 
 type Cause = Omit<Problem, 'failure'>;
@@ -131,6 +137,17 @@ export function withoutEntryPoints(crate: string): Cause {
   return { diagnosis: 'no-entry-points', message: `${crate} has no entry points`, hint };
 }
 
+const printsInWgsl: Recogniser = (failed, { own, subject }) => {
+  if (!outputOf(failed).includes('UnsupportedExtSet("NonSemantic.DebugPrintf")')) return null;
+  const printsPanics = typeof subject.settings.shaderPanicStrategy === 'object';
+  const remedy = printsPanics ? 'pass `--panic exit`' : 'remove the calls of `debug_printf!`';
+  return {
+    diagnosis: 'printing-in-wgsl',
+    message: `${own.name} prints${printsPanics ? ' its panics' : ''}, which WGSL cannot do`,
+    hint: `${remedy}, or debug with \`--target vulkan1.2\``,
+  };
+};
+
 const CRASH = /SIG(SEGV|ILL|BUS|ABRT)|STATUS_[A-Z_]+\)|the compiler unexpectedly panicked/;
 /**
  * Matches stack overflows and panics in naga. They do not depend on how the backend was compiled,
@@ -153,12 +170,19 @@ const crashedBackend: Recogniser = (failed, { own, context }) => {
 const RECOGNISERS: Recogniser[] = [
   (failed, { context }) => unavailableDependency(outputOf(failed), context),
   (failed) => refusedName(outputOf(failed)),
+  (failed, { subject, context }) =>
+    REFUSED_ARGUMENT.test(outputOf(failed))
+      ? refusedArguments(failed.backendArguments, subject.settings.target, failed.backend, context)
+      : null,
+  (failed, { context }) => refusedFlag(outputOf(failed), context),
   wantsStd,
   badVersion,
   newerRust,
   noEntryPoints,
   (failed) => duplicatesInFailedCompile(outputOf(failed)),
-  (failed, checked) => missingCapabilities(outputOf(failed), checked),
+  printsInWgsl,
+  (failed, checked) => missingCapabilities(failed.transcript, failed.tryFeatures, checked),
+  ({ transcript }, checked) => unsupportedRust(transcript, checked),
   // If an error points at a source line, with `-->`, then rustc has loaded the backend. Only
   // otherwise is it worth testing whether the backend can be loaded.
   ({ backend, transcript }, { context }) =>
@@ -209,21 +233,19 @@ export async function explainFailure(
   const lack = machineFailure(summary, output, dirname(log), context);
   const isDiskFull = hasCode(lack, 'disk-full');
   const cause = isDiskFull ? null : await recognise(subject, failed, context);
-  if (!cause) {
-    transcript.release();
-    const hint = lack?.hint ?? 'fix the errors above';
-    return new RgpuError(isDiskFull ? 'disk-full' : 'compile-failed', summary, hint);
-  }
-
-  let { message } = cause;
-  if (transcript.release(LINES_SHOWN) < transcript.heldErrors.length) {
-    await writeAtomically(
-      log,
-      stripVTControlCharacters(`${transcript.heldErrors.flat().join('\n')}\n`),
-    );
+  const isExplained = cause !== null && cause.diagnosis !== 'backend-crashed';
+  const shownCount = transcript.release(cause ? LINES_SHOWN : Infinity, isExplained);
+  const { heldErrors, shortenedErrors, crashReport } = transcript;
+  const omitted = [...shortenedErrors.flat(), ...(isExplained ? crashReport : [])];
+  let message = cause?.message ?? summary;
+  if (!isDiskFull && (shownCount < heldErrors.length || omitted.length > 0)) {
+    const all = [...omitted, ...heldErrors.flat()];
+    await writeAtomically(log, stripVTControlCharacters(`${all.join('\n')}\n`));
     message += `\n  all errors are in ${shown(log, context)}`;
   }
-  return new RgpuError('compile-failed', message, cause.hint, { diagnosis: cause.diagnosis });
+  const hint = cause?.hint ?? lack?.hint ?? 'fix the errors above';
+  const code = isDiskFull ? 'disk-full' : 'compile-failed';
+  return new RgpuError(code, message, hint, { diagnosis: cause?.diagnosis });
 }
 
 /** Returns the error for a failed compile of Rust's `core` crate. `lines` is cargo's output. */
@@ -233,7 +255,11 @@ export async function explainCoreFailure(
   backend: Backend,
   context: Context,
 ): Promise<RgpuError> {
-  const cause = refusedName(lines.join('\n')) ?? (await unloadableBackend(backend, context));
+  const output = lines.join('\n');
+  const cause =
+    refusedName(output) ??
+    refusedFlag(output, context) ??
+    (await unloadableBackend(backend, context));
   if (cause)
     return new RgpuError('build-failed', cause.message, cause.hint, { diagnosis: cause.diagnosis });
   const advice = 'check that this Rust-GPU knows the target, capabilities and extensions';

@@ -21,7 +21,7 @@ const SINGULAR = { targets: 'target', capabilities: 'capability', extensions: 'e
  * An unknown name counts as a typo if it is at most this many character edits from a known one. Any
  * other unknown name may be a real one that is newer than our lists.
  */
-const MAX_TYPO_DISTANCE = 2;
+export const MAX_TYPO_DISTANCE = 2;
 
 const short = (name: string): string => name.replace(PREFIX, '');
 

@@ -95,6 +95,16 @@ export const DIAGNOSES = {
     cause: 'The shader needs a SPIR-V capability or extension that is not turned on.',
     remedy: 'Add it with the given flag or setting.',
   },
+  'unsupported-rust': {
+    fails: 'compile-failed',
+    cause: 'The shader uses Rust that SPIR-V cannot express, such as an iterator over a slice.',
+    remedy: 'Write the named lines as the hint shows.',
+  },
+  'printing-in-wgsl': {
+    fails: 'compile-failed',
+    cause: 'A shader that prints, or prints its panics, is compiled to WGSL.',
+    remedy: 'Pass `--panic exit`, or build for Vulkan.',
+  },
   'backend-unloadable': {
     fails: 'compile-failed',
     cause: 'rustc cannot load the installed backend.',
@@ -110,6 +120,16 @@ export const DIAGNOSES = {
     fails: 'build-failed',
     cause: 'A target, capability or extension is misspelt, or unknown to this Rust-GPU.',
     remedy: 'Use the suggested name. `show` lists them all.',
+  },
+  'unknown-argument': {
+    fails: 'build-failed',
+    cause: 'The backend refuses an argument in `extra-args` or `RUSTGPU_CODEGEN_ARGS`.',
+    remedy: 'Use the given list of arguments instead.',
+  },
+  'unknown-flag': {
+    fails: 'build-failed',
+    cause: 'rustc or cargo refuses a flag in `RUSTGPU_RUSTFLAGS` or `RUSTGPU_CARGOFLAGS`.',
+    remedy: 'Correct or remove the named flag.',
   },
   'core-not-vendored': {
     fails: 'build-failed',

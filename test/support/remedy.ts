@@ -61,6 +61,11 @@ export async function follow(box: Sandbox, hint: string, { cwd = box.root, env }
       /add this as the first line of (.+):\n {2}(.+)/g,
       (file, first) => editLines(at(file), (lines) => lines.unshift(first)),
     ],
+    [
+      /add this above (.+):(\d+):((?:\n {2}.+)+)/g,
+      (file, line, added) =>
+        editLines(at(file), (lines) => lines.splice(Number(line) - 1, 0, added.trim())),
+    ],
     [/rename (.+) to (.+)/g, (from, to) => renameSync(at(from), at(to))],
   ];
   const steps = kinds

@@ -15,6 +15,8 @@ import type { ShaderPlan } from '../plan/plan';
 import { errorLog } from '../target-folder';
 import { shaderCommand } from './command';
 import { restoreDependencies, storeCompiledDependencies } from './dependency-cache';
+import { featureTrial } from './feature-trial';
+import { argumentsByOrigin } from './flags';
 import type { CargoFolder } from './freshness';
 import { discardLinked, keepLinked, readLinked } from './linked-modules';
 import { Stopwatch, type Timings } from './timings';
@@ -110,7 +112,18 @@ export async function compileShader(
     if (!doubt) folder.afterCargo(plan, inputs, []);
     const log = errorLog(targetFolder, shader.name);
     const linkedModules = readLinked(folder.path);
-    const failed = { backend, transcript, cargo, selection, log, linkedModules };
+    const backendArguments = argumentsByOrigin(plan.settings, context.env);
+    const tryFeatures = featureTrial(plan, { ...command, cargo: limited }, context);
+    const failed = {
+      backend,
+      transcript,
+      cargo,
+      selection,
+      log,
+      linkedModules,
+      backendArguments,
+      tryFeatures,
+    };
     const outcome = await explainFailure({ ...plan, source: backend.source }, failed, context);
     const projectFiles = [...inputs.projectFiles, ...placesOfFix(plan, units, transcript)];
     return { ...compiled, inputs: { ...inputs, projectFiles }, outcome };

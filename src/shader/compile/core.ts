@@ -12,14 +12,22 @@ import { markUsed } from '../../cache/last-use';
 import { lockPath, withCacheScratch } from '../../cache/layout';
 import { minorOf } from '../../model/compiler';
 import { type Context, step, warn } from '../../support/context';
-import { isDenied } from '../../support/errors';
+import { diagnosed, isDenied } from '../../support/errors';
 import { shortHash } from '../../support/hash';
 import { withLock } from '../../support/lock';
 import { makeFolder } from '../../support/write';
 import { Cargo } from '../../toolchain/cargo';
 import { ensureComponents } from '../../toolchain/rustup';
 import { explainCoreFailure } from '../../diagnose/after';
-import { BUILD_STD, allRustflags, cargoVariables, sharesLibraries, splitRustflags } from './flags';
+import { refusedArguments } from '../../diagnose/backend-arguments';
+import {
+  BUILD_STD,
+  allRustflags,
+  argumentsByOrigin,
+  cargoVariables,
+  sharesLibraries,
+  splitRustflags,
+} from './flags';
 import { type CoreProfile, coreProfile } from '../plan/profile';
 import type { ShaderSettings } from '../../model/shader-settings';
 import { mergeSettings, profileName } from '../plan/settings';
@@ -113,6 +121,17 @@ export function missingCores(
     .filter((settings) => !findCoreFor(backend, settings, context));
 }
 
+/** Throws if the backend refuses an argument, which it would say only late in compiling `core`. */
+async function checkArguments(
+  backend: Backend,
+  settings: ShaderSettings,
+  context: Context,
+): Promise<void> {
+  const args = argumentsByOrigin(settings, context.env);
+  const problem = await refusedArguments(args, settings.target, backend, context);
+  if (problem) throw diagnosed(problem.diagnosis, problem.message, problem.hint);
+}
+
 /** Returns the core, after compiling it if need be. A cached core is marked as used. */
 export async function ensureCore(
   backend: Backend,
@@ -127,6 +146,7 @@ export async function ensureCore(
     return hit;
   }
 
+  await checkArguments(backend, settings, context);
   await ensureComponents(toolchain, ['rust-src'], context);
   const [recipe] = recipesFor(backend, settings, context);
   const { target } = settings;
@@ -162,6 +182,7 @@ export async function coreForBuild(
     const problem = 'the cache is read-only, so core is built with the crate';
     warn(context, `${problem}; \`install --target\` caches it`);
   }
+  await checkArguments(backend, settings, context);
   await ensureComponents(backend.toolchain, ['rust-src'], context);
   return null;
 }

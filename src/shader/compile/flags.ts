@@ -1,5 +1,6 @@
 // Turns a shader's build settings into rustc's flags and cargo's environment variables. The backend
 // is Rust-GPU's codegen library, which takes its own arguments through `-Cllvm-args`.
+import type { BackendArguments } from '../../diagnose/backend-arguments';
 import type { Environment } from '../../support/context';
 import { RUSTC_FLAGS, SEPARATE_METADATA, isWithin } from '../../toolchain/features';
 import type { PanicStrategy, ShaderSettings } from '../../model/shader-settings';
@@ -67,15 +68,20 @@ export function extraArguments({ extraArgs }: ShaderSettings, env: Environment):
   return env.RUSTGPU_CODEGEN_ARGS === undefined ? extraArgs : words(env.RUSTGPU_CODEGEN_ARGS);
 }
 
-function backendArguments(settings: ShaderSettings, env: Environment): string[] {
+export function argumentsByOrigin(settings: ShaderSettings, env: Environment): BackendArguments {
   const strategy = abortStrategy(settings.shaderPanicStrategy);
-  return [
+  const fromSettings = [
     ...(settings.multimodule ? ['--module-output=multiple'] : []),
     ...(settings.spirvMetadata === 'none' ? [] : [`--spirv-metadata=${settings.spirvMetadata}`]),
     ...BACKEND_SWITCHES.filter(([key]) => settings[key]).map(([, argument]) => argument),
     ...(strategy ? [`--abort-strategy=${strategy}`] : []),
-    ...extraArguments(settings, env),
   ];
+  return { fromSettings, extra: extraArguments(settings, env) };
+}
+
+function backendArguments(settings: ShaderSettings, env: Environment): string[] {
+  const { fromSettings, extra } = argumentsByOrigin(settings, env);
+  return [...fromSettings, ...extra];
 }
 
 /** Returns the enabled SPIR-V capabilities and extensions, named as in `cfg(target_feature)`. */
