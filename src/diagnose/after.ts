@@ -181,8 +181,9 @@ const RECOGNISERS: Recogniser[] = [
   noEntryPoints,
   (failed) => duplicatesInFailedCompile(outputOf(failed)),
   printsInWgsl,
-  (failed, checked) => missingCapabilities(failed.transcript, failed.tryFeatures, checked),
+  // Older backends also ask for VariablePointers when they meet an iterator, which does not cure it.
   ({ transcript }, checked) => unsupportedRust(transcript, checked),
+  (failed, checked) => missingCapabilities(failed.transcript, failed.tryFeatures, checked),
   // If an error points at a source line, with `-->`, then rustc has loaded the backend. Only
   // otherwise is it worth testing whether the backend can be loaded.
   ({ backend, transcript }, { context }) =>

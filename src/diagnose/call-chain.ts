@@ -77,7 +77,7 @@ export function parseCallChain(
 
 /** Whether an error is one of those that SPIR-V's restrictions on pointers cause. */
 export function isAboutPointers(message: string): boolean {
-  return /pointer|memcpy|indirect call|const_bitcast/.test(message);
+  return /pointer|memcpy|indirect call|const_bitcast/i.test(message);
 }
 
 /** Returns the lines of an error that shows only the user's line, and the function called there. */
