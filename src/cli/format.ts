@@ -82,29 +82,43 @@ export function headingOf(result: BuildResult, results: BuildResult[]): string {
 function entryPointRows(
   entryPoints: (ModuleInfo['entryPoints'][number] & { file: string })[],
   modules: BuildResult['modules'],
+  show = formatPath,
 ): string[][] {
   const sizes = new Map(modules.map(({ path, size }) => [path, formatModuleSize(size)]));
   const rows = entryPoints.flatMap(({ name, stage, workgroupSize, bindings, file }) => {
     const [first = '-', ...others] = bindings.map((it) => `${it.set}:${it.binding} ${it.kind}`);
     const sized = workgroupSize ? `${stage} ${workgroupSize.join('x')}` : stage;
-    const row = [name, sized, first, formatPath(file), sizes.get(file) ?? ''];
+    const row = [name, sized, first, show(file), sizes.get(file) ?? ''];
     sizes.delete(file);
     return [row, ...others.map((it) => ['', '', it])];
   });
   return [['entry point', 'stage', 'bindings', 'file', 'size'], ...rows];
 }
 
-export function builtSummary({ entryPoints, modules, manifest, packages }: BuildResult): string {
-  if (packages)
-    return packages.map((it) => `${headingOf(it, packages)}\n${builtSummary(it)}`).join('\n');
+function builtTable({ entryPoints, modules, manifest }: BuildResult, show = formatPath): string {
   // A host asks a WGSL file for the name that it declares, which may differ from the Rust name.
   const inFiles = entryPoints.map((it) =>
     it.wgslPath ? { ...it, name: it.wgslName, file: it.wgslPath } : { ...it, file: it.path },
   );
   return table([
-    ...entryPointRows(inFiles, modules),
-    ['(manifest)', '', '', manifest && formatPath(manifest)],
+    ...entryPointRows(inFiles, modules, show),
+    ['(manifest)', '', '', manifest && show(manifest)],
   ]);
+}
+
+/** A target's folder has a long name, so the heading gives it once, to keep the table narrow. */
+function builtSection(result: BuildResult, results: BuildResult[]): string {
+  const [module] = result.modules;
+  if (!module || !hasOtherTargets(result, results))
+    return `${headingOf(result, results)}\n${builtTable(result)}`;
+  const folder = dirname(module.path);
+  const rows = builtTable(result, (path) => relative(folder, path));
+  return `${result.package} in ${formatPath(folder)}\n${rows}`;
+}
+
+export function builtSummary(result: BuildResult): string {
+  const { packages } = result;
+  return packages?.map((it) => builtSection(it, packages)).join('\n') ?? builtTable(result);
 }
 
 export function moduleSummary({ entryPoints, size }: ModuleInfo, file: string): string {

@@ -25,7 +25,9 @@ test('each target gets a folder, and a single one gets none', async (context) =>
     package: 'shader',
     packages: [{ target: VULKAN }, { target: WGSL }],
   });
-  expect((await box.run([...args, ...BOTH])).stdout).toContain(`\nshader for ${WGSL}\n`);
+  const { stdout } = await box.run([...args, ...BOTH]);
+  expect(stdout).toContain(`\nshader in out/${WGSL}\n`);
+  expect(stdout).toMatch(/^main_fs +fragment +- +shader.wgsl /m);
 
   const options = { dir: crate, env: box.env, outputDir: box.path('one') };
   const single = await build({ ...options, target: ['vulkan1.2', VULKAN] });
