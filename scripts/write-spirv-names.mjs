@@ -36,6 +36,9 @@ if (!semver.valid(version)) {
 const codeOf = fetchCrates(version);
 const blockOf = (start) => codeOf('spirv').split(start)[1].split('\n}')[0];
 const capabilities = blockOf('pub enum Capability {').match(/\w+(?= = )/g);
+const numbers = blockOf('pub enum Capability {')
+  .match(/(?<= = )\d+/g)
+  .map(Number);
 const parsed = blockOf('FromStr for Capability {').match(/(?<=")\w+(?=")/g);
 const extensions = [...new Set(codeOf('rspirv').match(/(?<=")SPV_\w+(?=")/g))];
 const matchArms = codeOf('rspirv')
@@ -52,6 +55,8 @@ const list = JSON.parse(readFileSync(LIST, 'utf8'));
 const others = new Set([...list.otherSpellings, ...list.capabilities, ...parsed]);
 Object.assign(list, {
   capabilities,
+  // A module declares a capability by its number. These are in the order of `capabilities`.
+  capabilityNumbers: numbers,
   // Each extension is listed with the capabilities that it adds.
   extensions: Object.fromEntries(
     [...Object.keys(list.extensions), ...extensions].sort().map((it) => [it, capabilitiesOf(it)]),

@@ -104,6 +104,7 @@ export type {
   Published,
   Removal,
 };
+export type { Field, ImageType, Layout, SpecConstant, VertexInput } from './spirv/interface';
 export type { Binding, BindingKind, Report, ShaderSettings, Verified, WatchOptions };
 export type { BuildFailure, FailedPackage, NewOptions, NewProject, Shim, ShimOptions };
 export type { OutputChange, StaleOutputs };

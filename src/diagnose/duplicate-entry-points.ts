@@ -36,7 +36,7 @@ export function duplicatesAmong<T extends { name: string; stage: string }>(
  * Returns the object file from rustc's last run on `crate`. The file's name varies with features
  * and flags, and the backend removes none, so `folder` may also hold older ones.
  */
-function latestObject(folder: string, crate: string): string | undefined {
+export function latestObject(folder: string, crate: string): string | undefined {
   const timeOf = (path: string): number => statOf(path)?.mtimeMs ?? 0;
   return listFolder(folder)
     .filter((name) => name.startsWith(`${crate}.`) && name.endsWith('.rcgu.o'))

@@ -76,7 +76,10 @@ function declarationOf(item: Item): string {
   return /^(@ id \( \w+ \) )?(const|override) \S+ (: [iu]32 )?= \d\w* ;$/.test(text) ? text : '';
 }
 
-/** Returns the entry points in source order, or null if the WGSL is truncated or malformed. */
+/**
+ * Returns the entry points in source order, or null if the WGSL is truncated or malformed. Only
+ * their stages, workgroup sizes and resources are read. ./complete.ts adds the rest from SPIR-V.
+ */
 export async function reflectWgsl(text: string): Promise<EntryInterface[] | null> {
   const items = itemsOf(text);
   if (!items) return null;
@@ -89,7 +92,11 @@ export async function reflectWgsl(text: string): Promise<EntryInterface[] | null
   }
 
   const bind = (variables: VariableInfo[], kind: BindingKind): [string, Binding][] =>
-    variables.map(({ name, group, binding }) => [name, { set: group, binding, kind }]);
+    variables.map(({ name, group, binding, access }) => {
+      const readOnly = !kind.startsWith('storage') || !access.includes('write');
+      const unknown = { name: null, count: 1, layout: null, image: null };
+      return [name, { set: group, binding, kind, readOnly, ...unknown }];
+    });
   const isImage = (it: VariableInfo): boolean => it.resourceType === ResourceType.StorageTexture;
   const resources = new Map([
     ...bind(declared.uniforms, 'uniform_buffer'),
@@ -115,6 +122,11 @@ export async function reflectWgsl(text: string): Promise<EntryInterface[] | null
       stage,
       workgroupSize: declared.getFunctionInfo(name)?.workgroupSize ?? null,
       bindings: sortBindings(used.flatMap((it) => resources.get(it) ?? [])),
+      capabilities: [],
+      extensions: [],
+      pushConstants: null,
+      specConstants: [],
+      vertexInputs: [],
     };
   });
 }

@@ -11,7 +11,7 @@ import {
 } from '../support/real';
 import { machineRust, programOf } from '../support/rust';
 import { type Sandbox, snapshot } from '../support/sandbox';
-import { reflectWithSpirvCross } from '../support/spirv-cross';
+import { outlineOfEntry, reflectWithSpirvCross } from '../support/spirv-cross';
 
 /** This shader uses only what WGSL can express. */
 const RESOURCES = `#![no_std]
@@ -43,13 +43,7 @@ pub fn paint(
 #[spirv(vertex)]
 pub fn place(at: Vec4, #[spirv(position)] out: &mut Vec4) { *out = at; }`;
 
-const reflected = ({ entryPoints }) =>
-  entryPoints.map(({ name, stage, workgroupSize, bindings }) => ({
-    name,
-    stage,
-    workgroupSize,
-    bindings,
-  }));
+const reflected = ({ entryPoints }) => entryPoints.map(outlineOfEntry);
 
 describeRelease(CURRENT, () => {
   let box: Sandbox;

@@ -78,6 +78,30 @@ test('give every name an identifier of its own, and keep the name as text', asyn
   );
 });
 
+test.for(['2015', '2024'])(
+  'leave a Rust %s program its own names, its literals and its patterns',
+  async (edition, context) => {
+    const { box, declare, build } = await scene(context);
+    declare('paint', 'Layout', 'rgpu_types', 'assert_layout', 'Option');
+    await build();
+    const modules = `#![deny(unused_extern_crates, unused_qualifications, unreachable_pub)]
+      macro_rules! assert_layout { () => { 7 }; }
+      mod first { include!("shader.rs"); }
+      mod second { include!("shader.rs"); pub(crate) struct Field(pub(crate) u8); }
+      mod other { pub(crate) struct Resource(pub(crate) u8); }
+      use first::*;
+      use other::*;`;
+    const body = `let made = Binding { set: 1, binding: 2, kind: BindingKind::Sampler };
+      let Binding { set, binding, kind: _ } = made;
+      print!("{} {} {} ", set + binding, Resource(4).0 + second::Field(1).0, seven());
+      print!("{} {} {}", Layout::NAME, rgpu_types::NAME, second::assert_layout::NAME);`;
+    const own = 'fn seven() -> u8 { assert_layout!() }';
+    expect(await runHost(box, body, modules + own, edition)).toBe(
+      '3 5 7 Layout rgpu_types assert_layout',
+    );
+  },
+);
+
 test('give each entry point its own module, and WGSL with the names that it has there', async (context) => {
   const { box, declare, build } = await scene(context);
   declare('blur3x3', 'place vertex');

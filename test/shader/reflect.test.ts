@@ -8,7 +8,7 @@ import { reflectSpirv } from '../../src/spirv/reflect';
 import { reflectWgsl } from '../../src/spirv/wgsl';
 import { pairWithWgsl } from '../../src/spirv/wgsl-names';
 import { requirePrograms } from '../support/programs';
-import { reflectWithSpirvCross } from '../support/spirv-cross';
+import { outlineOfEntry, reflectWithSpirvCross } from '../support/spirv-cross';
 
 const SEED = 1;
 const RESOURCES = readFileSync(join(import.meta.dirname, 'resources.spvasm'), 'utf8');
@@ -23,7 +23,7 @@ describe('SPIR-V', () => {
     requirePrograms(context, 'spirv-cross');
     const module = assemble(context);
     execFileSync('spirv-val', ['-'], { input: module });
-    const [count, paint] = reflectSpirv(module);
+    const [count, paint] = reflectSpirv(module).map(outlineOfEntry);
     expect([count, paint]).toEqual(reflectWithSpirvCross(module));
     expect(count).toEqual({
       name: 'count',
@@ -35,6 +35,18 @@ describe('SPIR-V', () => {
       ],
     });
     expect(new Set(paint.bindings.map(({ kind }) => kind)).size).toBe(8);
+  });
+
+  test('an image has its dimension and format, and an array of resources its length', (context) => {
+    const [, { bindings, capabilities }] = reflectSpirv(assemble(context));
+    expect(capabilities).toEqual(['ImageBuffer', 'InputAttachment', 'SampledBuffer', 'Shader']);
+    const described = bindings.map(({ count, readOnly, image }) =>
+      [count, readOnly ? 'read' : 'write', image?.dimension, image?.format].join(' ').trim(),
+    );
+    expect(described).toEqual([
+      ...['1 read', '1 read', '8 read 2d', '1 write 2d rgba8', '1 read 2d', '1 read buffer'],
+      ...['1 write buffer rgba8', '1 read subpass'],
+    ]);
   });
 
   test('a workgroup size may be given by constants, or by the built-in', (context) => {
@@ -63,6 +75,7 @@ describe('SPIR-V', () => {
 
   test.for([
     ['an array of itself', '%Images = OpTypeArray %Image', '%Images = OpTypeArray %Images'],
+    ['a struct of itself', '%Numbers = OpTypeStruct %f32', '%Numbers = OpTypeStruct %Numbers'],
     ['a variable of no pointer type', 'OpVariable %toCanvas', 'OpVariable %f32'],
     ['a call to nothing', '%void %helper', '%void %zero'],
     ['a function inside another', 'OpFunctionEnd', ''],
@@ -108,7 +121,7 @@ describe('WGSL', () => {
 
   test('is read past comments, helpers and other attributes', async () => {
     const bindings = (...rows) => rows.map(([set, binding, kind]) => ({ set, binding, kind }));
-    expect(await reflectWgsl(TEXT)).toEqual([
+    expect((await reflectWgsl(TEXT)).map(outlineOfEntry)).toEqual([
       {
         name: 'größe',
         stage: 'compute',

@@ -37,6 +37,9 @@ const KINDS = {
 const pipe = (program: string, args: string[], input: Buffer | string) =>
   execFileSync(program, [...args, '-'], { input, maxBuffer: 1 << 26 });
 
+const ask = (bytes: Buffer) =>
+  JSON.parse(execFileSync('spirv-cross', ['-', '--reflect'], { input: bytes, encoding: 'utf8' }));
+
 /**
  * spirv-cross lists the resources of a whole module, so this first removes the other entry points.
  */
@@ -71,8 +74,6 @@ function fromListing(module: Buffer) {
  * name.
  */
 export function reflectWithSpirvCross(module: Buffer) {
-  const ask = (bytes: Buffer) =>
-    JSON.parse(execFileSync('spirv-cross', ['-', '--reflect'], { input: bytes, encoding: 'utf8' }));
   return ask(module)
     .entryPoints.map(({ name, mode, workgroup_size }) => {
       const alone = onlyEntryPoint(module, name);
@@ -93,4 +94,60 @@ export function reflectWithSpirvCross(module: Buffer) {
       };
     })
     .sort((a, b) => (a.name < b.name ? -1 : 1));
+}
+
+/** Keeps those parts of one of our entry points that `reflectWithSpirvCross` also returns. */
+export function outlineOfEntry({ name, stage, workgroupSize, bindings }) {
+  const places = bindings.map(({ set, binding, kind }) => ({ set, binding, kind }));
+  return { name, stage, workgroupSize, bindings: places };
+}
+
+const SCALARS = { '': 'f32', float: 'f32', i: 'i32', int: 'i32', u: 'u32', uint: 'u32' };
+const FORMATS = { f32: 'float32', i32: 'sint32', u32: 'uint32' };
+
+/** Splits a GLSL type such as `uvec2` into our name of its scalar, and their number. */
+function partsOf(glsl: string): [scalar: string, count?: string] {
+  const [, prefix = glsl, count] = /^([iu]?)vec(\d)$/.exec(glsl) ?? [];
+  return [SCALARS[prefix], count];
+}
+
+/** Describes a type as nested lists, with the offsets, strides and lengths but without names. */
+export function skeletonOf(layout) {
+  if (layout.element) return [layout.length ?? 0, layout.stride, skeletonOf(layout.element)];
+  if (layout.fields.length === 0) return layout.type ?? layout.name;
+  return layout.fields.map((field) => [field.offset, skeletonOf(field)]);
+}
+
+function skeletonOfMember({ type, array, array_stride }, types) {
+  if (array) return [array[0], array_stride, skeletonOfMember({ type } as never, types)];
+  if (types[type]) return types[type].members.map((it) => [it.offset, skeletonOfMember(it, types)]);
+  const [scalar, count] = partsOf(type);
+  return count ? `vec${count}<${scalar}>` : scalar;
+}
+
+/**
+ * Returns what `spirv-cross --reflect` finds of the data that the entry point `name` shares with
+ * its host. Each layout is as `skeletonOf` gives it.
+ */
+export function dataBySpirvCross(module: Buffer, name: string) {
+  const found = ask(onlyEntryPoint(module, name));
+  const { types, ubos = [], ssbos = [], push_constants = [], inputs = [] } = found;
+  // Rust-GPU wraps each buffer's type in a struct of one member.
+  const contentOf = ({ type }) => skeletonOfMember(types[type].members[0], types);
+  const buffers = [...ubos, ...ssbos].map((it) => ({
+    set: it.set,
+    binding: it.binding,
+    readOnly: ubos.includes(it) || it.readonly === true,
+    layout: contentOf(it),
+  }));
+  const attributes = inputs.map(({ type, location }) => {
+    const [scalar, count] = partsOf(type);
+    return { location, format: FORMATS[scalar] + (count ? `x${count}` : '') };
+  });
+  return {
+    buffers: buffers.sort((a, b) => a.set - b.set || a.binding - b.binding),
+    pushConstants: push_constants.map(contentOf)[0] ?? null,
+    vertexInputs: found.entryPoints[0].mode === 'vert' ? attributes : [],
+    specConstants: (found.specialization_constants ?? []).map((it) => [it.id, it.default_value]),
+  };
 }

@@ -11,6 +11,7 @@ import { writesWgsl } from '../../toolchain/target';
 import { type Inputs, collectInputs } from '../inputs';
 import { checkEntryPoints } from '../output/entry-points';
 import { type Compilation, readCompilation } from '../output/modules';
+import { withRustNames } from '../output/rust-names';
 import type { ShaderPlan } from '../plan/plan';
 import { errorLog } from '../target-folder';
 import { shaderCommand } from './command';
@@ -53,7 +54,7 @@ export async function readModules(
   try {
     const compilation = await readCompilation(resultFile, shader.name, writesWgsl(settings.target));
     if (request.writesOutputs) checkEntryPoints(compilation, shader, context);
-    return compilation;
+    return withRustNames(compilation);
   } catch (error) {
     return toRgpuError(error);
   }

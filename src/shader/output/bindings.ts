@@ -3,7 +3,10 @@
 import { basename, dirname, join, sep } from 'node:path';
 import { RgpuError } from '../../support/errors';
 import { readText, statOf } from '../../support/read';
+import { assertLayoutItems } from './assert-layout';
 import type { Compilation, Module } from './modules';
+import { PipelineConstants } from './pipeline-constants';
+import { DERIVE, enumItem, identifierOf, indented, stringLiteral, variantOf } from './rust-text';
 import { BINDING_KINDS, STAGES } from '../../spirv/interface';
 
 /** An absolute path for the bindings. Given a folder, the file is named after the crate. */
@@ -20,13 +23,8 @@ const ATTRIBUTES = `#[rustfmt::skip]
 #[allow(dead_code, missing_docs, non_snake_case, unreachable_pub, clippy::all, clippy::pedantic)]`;
 const BYTES_PER_LINE = 24;
 
-/** Rust's keywords in every edition, and the names that the generated file itself needs. */
-const RESERVED = new Set(
-  `_ abstract as async await become box break const continue crate do dyn else enum extern false
-  final fn for gen if impl in let loop macro match mod move mut override priv pub ref return self
-  Self static struct super trait true try type typeof unsafe unsized use virtual where while yield
-  Aligned Binding BindingKind Stage core rustfmt clippy std`.split(/\s+/),
-);
+/** The names that the generated file itself needs. */
+const RESERVED = new Set('Aligned Binding BindingKind Stage core rustfmt clippy std'.split(' '));
 
 /** With several packages or targets, each one's bindings go into a folder with its name. */
 export function bindingsInSubfolder(place: BindingsPlace, name: string): BindingsPlace {
@@ -85,15 +83,6 @@ export function bindingsPath(place: BindingsPlace, crate: string): string {
   return path;
 }
 
-/**
- * Escapes all but printable ASCII and newlines, so that no text can end the literal or trip a lint.
- */
-function stringLiteral(text: string): string {
-  const escape = (sign: string): string =>
-    /["\\]/.test(sign) ? `\\${sign}` : `\\u{${sign.codePointAt(0)?.toString(16)}}`;
-  return `"${text.replace(/["\\]|[^\n -~]/gu, escape)}"`;
-}
-
 function bytesLiteral(bytes: Buffer): string {
   const lines: string[] = [];
   for (let start = 0; start < bytes.length; start += BYTES_PER_LINE)
@@ -101,12 +90,8 @@ function bytesLiteral(bytes: Buffer): string {
   return `b"\\\n${lines.join('\\\n')}"`;
 }
 
-const variantOf = (name: string): string =>
-  name.replace(/(?:^|_)(.)/g, (_, letter: string) => letter.toUpperCase());
-
-function identifierOf(name: string): string {
-  const word = name.normalize('NFC').replace(/\P{XID_Continue}+/gu, '_');
-  if (!/^[\p{XID_Start}_]/u.test(word)) return `_${word || '_'}`;
+function moduleName(entryPoint: string): string {
+  const word = identifierOf(entryPoint);
   return RESERVED.has(word) ? `${word}_` : word;
 }
 
@@ -115,12 +100,12 @@ function identifierOf(name: string): string {
  * their shader stage appended, as in `main_vertex`, and if need be a number too.
  */
 function identifiersOf(entries: Entry[]): Map<Entry, string> {
-  const wanted = entries.map(({ name }) => identifierOf(name));
+  const wanted = entries.map(({ name }) => moduleName(name));
   const isAlone = (word: string): boolean => wanted.indexOf(word) === wanted.lastIndexOf(word);
   const taken = new Set(wanted.filter(isAlone));
   return new Map(
     entries.map((entry) => {
-      const word = identifierOf(entry.name);
+      const word = moduleName(entry.name);
       if (isAlone(word)) return [entry, word];
       let unique = `${word}_${entry.stage}`;
       for (let count = 2; taken.has(unique); count++) unique = `${word}_${entry.stage}_${count}`;
@@ -131,13 +116,11 @@ function identifiersOf(entries: Entry[]): Map<Entry, string> {
 }
 
 function typeItems(entries: Entry[]): string[] {
-  const derive = '#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]';
-  const enumOf = (name: string, variants: Iterable<string>): string =>
-    `${derive}\npub enum ${name} {\n${[...variants].map((it) => `    ${variantOf(it)},\n`).join('')}}`;
+  const stages = new Set([...Object.values(STAGES), ...entries.map(({ stage }) => stage)]);
   return [
-    enumOf('Stage', new Set([...Object.values(STAGES), ...entries.map(({ stage }) => stage)])),
-    enumOf('BindingKind', BINDING_KINDS),
-    `${derive}\npub struct Binding {\n    pub set: u32,\n    pub binding: u32,\n    pub kind: BindingKind,\n}`,
+    enumItem('Stage', [...stages].map(variantOf)),
+    enumItem('BindingKind', BINDING_KINDS.map(variantOf)),
+    `${DERIVE}\npub struct Binding {\n    pub set: u32,\n    pub binding: u32,\n    pub kind: BindingKind,\n}`,
     // `Bytes` has no trait bound such as `?Sized`. Each entry point becomes a `mod` of its name, so
     // an entry point named `Sized` would shadow that trait.
     '#[repr(C, align(4))]\nstruct Aligned<Bytes>(Bytes);',
@@ -181,6 +164,9 @@ function entryItems({ name, wgslName, stage, workgroupSize, bindings }: Entry): 
 export function bindingsFile({ modules, isMultimodule }: Compilation): string {
   const entries = modules.flatMap((it) => it.entryPoints);
   const identifiers = identifiersOf(entries);
+  let typesModule = 'rgpu_types';
+  while ([...identifiers.values()].includes(typesModule)) typesModule += '_';
+  const pipeline = new PipelineConstants(typesModule);
   const itemsOf = (module: Module): string[] => {
     const shared = [
       ...(module.spirv ? ['pub const SPIRV: &[u8] = super::SPIRV;'] : []),
@@ -188,11 +174,18 @@ export function bindingsFile({ modules, isMultimodule }: Compilation): string {
     ];
     const code = isMultimodule ? codeItems(module, 'super::') : shared;
     const mods = module.entryPoints.map((entry) => {
-      const body = [...entryItems(entry), ...code].map((item) => `    ${item}\n`).join('');
+      const ofPipeline = pipeline.itemsOf(entry).map((item) => indented(item).trimStart());
+      const items = [...entryItems(entry), ...ofPipeline, ...code];
+      const body = items.map((item) => `    ${item}\n`).join('');
       return `pub mod ${identifiers.get(entry)} {\n${body}}`;
     });
     return isMultimodule ? mods : [...mods, ...codeItems(module, '')];
   };
-  const items = [...typeItems(entries), ...modules.flatMap(itemsOf)];
+  const items = [
+    ...typeItems(entries),
+    ...modules.flatMap(itemsOf),
+    pipeline.sharedModule(),
+    ...assertLayoutItems(entries),
+  ];
   return `${[HEADER, ...items.map((item) => `${ATTRIBUTES}\n${item}`)].join('\n\n')}\n`;
 }

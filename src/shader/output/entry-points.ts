@@ -1,16 +1,16 @@
 // Checks the entry points of a compiled crate before any output is written.
-import { dirname } from 'node:path';
 import { withoutEntryPoints } from '../../diagnose/after';
 import { duplicatesAmong, duplicatesInObject } from '../../diagnose/duplicate-entry-points';
 import type { ShaderPackage } from '../../project/project';
 import { type Context, warn } from '../../support/context';
 import { diagnosed } from '../../support/errors';
 import type { Compilation } from './modules';
+import { objectFolder } from './rust-names';
 
-function refuseDuplicates({ stem, isMultimodule, modules, files: [module] }: Compilation): void {
-  if (module === undefined) return;
-  // With --multimodule, the modules are in a folder `CRATE.spvs` among rustc's other files.
-  const folder = isMultimodule ? dirname(dirname(module)) : dirname(module);
+function refuseDuplicates(compilation: Compilation): void {
+  const { stem, modules } = compilation;
+  const folder = objectFolder(compilation);
+  if (folder === null) return;
   // The crate's object file is checked first. It lacks the entry points that dependencies declare,
   // so the linked SPIR-V modules are checked too.
   const linked = modules.flatMap((it) => it.entryPoints);
