@@ -57,7 +57,8 @@ export function withNames<T extends EntryInterface>(entry: T, named: EntryInterf
 export function withSpirvFacts<T extends EntryInterface>(entry: T, spirv: EntryInterface): T {
   return {
     ...entry,
-    ...spirv,
+    extensions: spirv.extensions,
+    pushConstants: spirv.pushConstants,
     // Only a module that is still to be linked declares the capability `Linkage`.
     capabilities: spirv.capabilities.filter((it) => it !== 'Linkage'),
     bindings: entry.bindings.map((binding) => counterpart(binding, spirv) ?? binding),

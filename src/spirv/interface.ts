@@ -114,6 +114,12 @@ export interface VertexInput {
   format: string;
 }
 
+/** Returns the format of `count` numbers of a type such as `f32`, or of a single one. */
+export function vertexFormat(scalar: string, count: string | undefined): string {
+  const kind = { f: 'float', i: 'sint' }[scalar.charAt(0)] ?? 'uint';
+  return `${kind}${scalar.slice(1)}${count ? `x${count}` : ''}`;
+}
+
 export interface EntryInterface {
   name: string;
   /** The shader stage: `vertex`, `fragment`, `compute` and so on. */

@@ -1,6 +1,6 @@
 // Describes how the types of a SPIR-V module lie in memory, and how they fill vertex attributes.
 import { Malformed, required } from './instructions';
-import type { Field, Layout, VertexInput } from './interface';
+import { type Field, type Layout, type VertexInput, vertexFormat } from './interface';
 import { DECORATION, OP, type Outline, constantValue, declared, decorationOf } from './outline';
 
 /** This limit serves only to end the recursion on a malformed type that contains itself. */
@@ -43,10 +43,9 @@ export class TypeReader {
     let location = firstLocation;
     const visit = ({ fields, element, length }: Layout | Field, of: string, path: string): void => {
       if (location > MAX_LOCATION) return;
-      const [, count, kind, bits] = /^(?:vec(\d)<)?([fiu])(\d+)>?$/.exec(of) ?? [];
-      if (kind !== undefined) {
-        const scalar = { f: 'float', i: 'sint', u: 'uint' }[kind];
-        const format = `${scalar}${bits}${count ? `x${count}` : ''}`;
+      const [, count, scalar] = /^(?:vec(\d)<)?([fiu]\d+)>?$/.exec(of) ?? [];
+      if (scalar !== undefined) {
+        const format = vertexFormat(scalar, count);
         inputs.push({ name: name && name + path, location: location++, format });
       }
       for (const field of fields) visit(field, field.type, `${path}.${field.name}`);

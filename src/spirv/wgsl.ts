@@ -10,8 +10,11 @@ import {
   type BindingKind,
   type EntryInterface,
   STAGES,
+  type SpecConstant,
+  type VertexInput,
   reachableFrom,
   sortBindings,
+  vertexFormat,
 } from './interface';
 
 /** A top-level WGSL declaration. `head` holds its tokens outside braces. */
@@ -76,9 +79,29 @@ function declarationOf(item: Item): string {
   return /^(@ id \( \w+ \) )?(const|override) \S+ (: [iu]32 )?= \d\w* ;$/.test(text) ? text : '';
 }
 
+/** Returns the WGSL name and the description of a specialisation constant, if the item is one. */
+function overrideOf({ head }: Item): [string, SpecConstant][] {
+  const [, id, name, value] =
+    /^@ id \( (\d+) \) override (\S+) .*= (\d+)/.exec(head.join(' ')) ?? [];
+  return name === undefined ? [] : [[name, { id: Number(id), default: Number(value), name: null }]];
+}
+
+/** naga gives a vertex shader one parameter for each attribute. */
+function vertexInputsOf({ head }: Item): VertexInput[] {
+  const [parameters = ''] = head.join(' ').split(' ) - > ', 1);
+  const attribute = /@ location \( (\d+) \) [^:]*: (?:vec(\d) < )?([fiu]\d+)/g;
+  return [...parameters.matchAll(attribute)]
+    .map(([, location, count, scalar = '']) => ({
+      name: null,
+      location: Number(location),
+      format: vertexFormat(scalar, count),
+    }))
+    .sort((a, b) => a.location - b.location);
+}
+
 /**
- * Returns the entry points in source order, or null if the WGSL is truncated or malformed. Only
- * their stages, workgroup sizes and resources are read. ./complete.ts adds the rest from SPIR-V.
+ * Returns the entry points in source order, or null if the WGSL is truncated or malformed. They have
+ * no layouts, capabilities or Rust names, which ./complete.ts adds from SPIR-V.
  */
 export async function reflectWgsl(text: string): Promise<EntryInterface[] | null> {
   const items = itemsOf(text);
@@ -111,6 +134,7 @@ export async function reflectWgsl(text: string): Promise<EntryInterface[] | null
   if (resources.size !== items.filter((it) => attributesOf(it).includes('group')).length)
     return null;
 
+  const overrides = new Map(items.flatMap(overrideOf));
   const mentions = new Map(items.map((it) => [functionName(it), it.mentions]));
   return items.flatMap((item) => {
     const name = functionName(item);
@@ -125,8 +149,8 @@ export async function reflectWgsl(text: string): Promise<EntryInterface[] | null
       capabilities: [],
       extensions: [],
       pushConstants: null,
-      specConstants: [],
-      vertexInputs: [],
+      specConstants: used.flatMap((it) => overrides.get(it) ?? []).sort((a, b) => a.id - b.id),
+      vertexInputs: stage === 'vertex' ? vertexInputsOf(item) : [],
     };
   });
 }

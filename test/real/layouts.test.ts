@@ -113,6 +113,26 @@ describeRelease(CURRENT, () => {
     expect(ofWgsl).toEqual(expected.map((it) => ({ ...it, ...needs })));
   });
 
+  test('a layout for WGSL lacks the padding that naga leaves out', async () => {
+    box.write({
+      'hello/src/lib.rs': `#![no_std]
+        use spirv_std::{glam::Vec3A, spirv};
+        #[repr(C)] pub struct Ray { pub length: f32, pub origin: Vec3A }
+        #[spirv(compute(threads(1)))]
+        pub fn cast(#[spirv(storage_buffer, descriptor_set = 0, binding = 0)] rays: &mut [Ray]) {
+          rays[0].length = rays[1].origin.y;
+        }`,
+    });
+    const [{ bindings, wgslPath }] = (await build('-o', 'web', '--target', 'naga-wgsl'))
+      .entryPoints;
+    const { stride, element } = bindings[0].layout;
+    const { WgslReflect } = await import('wgsl_reflect/wgsl_reflect.module.js');
+    const [{ members }] = new WgslReflect(readFileSync(wgslPath, 'utf8')).storage;
+    const offsetsOf = (fields) => fields.map(({ offset }) => offset);
+    expect([stride, offsetsOf(element.fields)]).toEqual([20, [0, 4]]);
+    expect([members[0].stride, offsetsOf(members[0].format.members)]).toEqual([20, [0, 4]]);
+  });
+
   test('the bindings hold what the report says', async () => {
     await compile(`mod bindings; use bindings::{count, paint, place};
       fn main() {
@@ -139,6 +159,11 @@ D2
 `);
   });
 
+  test('rustfmt leaves the bindings as they are', async () => {
+    const rustfmt = programOf(machineRust.sysroot, 'rustfmt');
+    expect(await box.program(rustfmt, ['--check', '--edition=2024', 'bindings.rs'])).toBe('');
+  });
+
   describe('assert_layout!', () => {
     const check = (types: string, start: string, macro: string, edition = '2024') =>
       compile(
@@ -151,6 +176,7 @@ D2
       ['mod a { include!("bindings.rs"); } mod bindings;', 'a::assert_layout', '2024'],
       ['include!("bindings.rs");', 'assert_layout', '2021'],
       ['mod core {} mod bindings; use bindings::*;', 'assert_layout', '2018'],
+      ['#[macro_use] mod b { include!("bindings.rs"); }', 'assert_layout', '2021'],
       ['#[macro_use] mod bindings;', 'assert_layout', '2015'],
     ])('accepts types of the same layout after `%s`', async ([start, macro, edition]) => {
       await expect(check(HOST_TYPES, start, macro, edition)).resolves.toBe('');

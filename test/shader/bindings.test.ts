@@ -87,6 +87,7 @@ test.for(['2015', '2024'])(
     const modules = `#![deny(unused_extern_crates, unused_qualifications, unreachable_pub)]
       macro_rules! assert_layout { () => { 7 }; }
       mod first { include!("shader.rs"); }
+      mod outer { include!("shader.rs"); mod inner { include!("shader.rs"); } }
       mod second { include!("shader.rs"); pub(crate) struct Field(pub(crate) u8); }
       mod other { pub(crate) struct Resource(pub(crate) u8); }
       use first::*;

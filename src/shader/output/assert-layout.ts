@@ -12,6 +12,13 @@ const PLAIN_TYPE = /^(?:[\p{XID_Start}_]\p{XID_Continue}*|\d+|::|[<>, ])+$/u;
 /** By convention a field whose name starts with `_` is padding, which the host need not have. */
 const COMPARED_FIELD = /^(\p{XID_Start}\p{XID_Continue}*|\d+)$/u;
 
+/**
+ * rustc takes a plain `#[rustfmt::skip]` for a macro expansion, and would then find our macro
+ * ambiguous with any other of its name in the program. rustfmt also obeys this spelling.
+ */
+const ATTRIBUTES = `#[cfg_attr(any(), rustfmt::skip)]
+#[allow(unknown_lints, unused_macros, unused_macro_rules)]`;
+
 const PREAMBLE = [
   // The caller may have a module named `core`, and in Rust 2015 `::core` would be that.
   'extern crate core as rgpu_core;',
@@ -20,14 +27,21 @@ const PREAMBLE = [
 ];
 
 /**
- * Lets the macro be named by a path, as `bindings::assert_layout!`. Rust 2015 cannot import a macro
- * like that and would refuse the `use`. There `await` is no keyword, and so passes for a type.
+ * Returns what lets the macro be named by a path, as `bindings::assert_layout!`. It goes through a
+ * module of its own, because a `use` beside the macro would also import an entry point of that name.
+ * Rust 2015 cannot import a macro like this. There `await` is no keyword, and passes for a type.
  */
-const IMPORT = `macro_rules! rgpu_import_macro {
+function importThrough(module: string): string {
+  return `macro_rules! rgpu_import_macro {
     ($in_2015:ty) => {};
-    ($keyword:tt) => { #[allow(unused_imports)] pub(crate) use assert_layout; };
+    ($keyword:tt) => {
+        mod ${module} { pub(crate) use assert_layout; }
+        #[allow(unused_imports)]
+        pub(crate) use self::${module}::assert_layout;
+    };
 }
 rgpu_import_macro!(await);`;
+}
 
 /** A part of the host's type, by the names of the fields that lead to it. */
 class Place {
@@ -122,8 +136,8 @@ function ruleFor({ layout, isSizeExact }: SharedStruct, all: SharedStruct[]): st
   ])};`;
 }
 
-/** Returns the items that define the macro for the structs of `entries`. */
-export function assertLayoutItems(entries: EntryInterface[]): string[] {
+/** Returns the items that define the macro for the structs of `entries`, and a module `module`. */
+export function assertLayoutItems(entries: EntryInterface[], module: string): string[] {
   const structs = sharedStructs(entries).filter(
     ({ layout }) => PLAIN_TYPE.test(layout.name) && hasOwnFields(layout.name, layout),
   );
@@ -131,7 +145,8 @@ export function assertLayoutItems(entries: EntryInterface[]): string[] {
   const usage = `assert_layout! takes a struct of the shader and then a type of the host. The structs in the buffers and push constants that the shader uses are: ${names}`;
   const rules = structs.map((it) => ruleFor(it, structs));
   const other = `($($other:tt)*) => { compile_error!(${stringLiteral(usage)}); };`;
-  return [block('macro_rules! assert_layout', [...rules, other]), IMPORT].map(
-    (item) => `#[allow(unused_macros, unknown_lints, unused_macro_rules)]\n${item}`,
-  );
+  return [
+    `${ATTRIBUTES}\n${block('macro_rules! assert_layout', [...rules, other])}`,
+    `${ATTRIBUTES}\n${importThrough(module)}`,
+  ];
 }

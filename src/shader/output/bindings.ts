@@ -164,9 +164,9 @@ function entryItems({ name, wgslName, stage, workgroupSize, bindings }: Entry): 
 export function bindingsFile({ modules, isMultimodule }: Compilation): string {
   const entries = modules.flatMap((it) => it.entryPoints);
   const identifiers = identifiersOf(entries);
-  let typesModule = 'rgpu_types';
-  while ([...identifiers.values()].includes(typesModule)) typesModule += '_';
-  const pipeline = new PipelineConstants(typesModule);
+  const freeName = (name: string): string =>
+    [...identifiers.values()].includes(name) ? freeName(`${name}_`) : name;
+  const pipeline = new PipelineConstants(freeName('rgpu_types'));
   const itemsOf = (module: Module): string[] => {
     const shared = [
       ...(module.spirv ? ['pub const SPIRV: &[u8] = super::SPIRV;'] : []),
@@ -181,11 +181,8 @@ export function bindingsFile({ modules, isMultimodule }: Compilation): string {
     });
     return isMultimodule ? mods : [...mods, ...codeItems(module, '')];
   };
-  const items = [
-    ...typeItems(entries),
-    ...modules.flatMap(itemsOf),
-    pipeline.sharedModule(),
-    ...assertLayoutItems(entries),
-  ];
-  return `${[HEADER, ...items.map((item) => `${ATTRIBUTES}\n${item}`)].join('\n\n')}\n`;
+  const items = [...typeItems(entries), ...modules.flatMap(itemsOf), pipeline.sharedModule()];
+  const attributed = items.map((item) => `${ATTRIBUTES}\n${item}`);
+  const macro = assertLayoutItems(entries, freeName('rgpu_macros'));
+  return `${[HEADER, ...attributed, ...macro].join('\n\n')}\n`;
 }

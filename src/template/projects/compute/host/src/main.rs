@@ -9,13 +9,17 @@ mod bindings {
 
 use std::process::ExitCode;
 
-use bindings::main_cs;
+use bindings::main_cs::{self, resources};
 use wgpu::util::DeviceExt;
+
+// This fails to compile if the struct lies in memory one way on the GPU and another way here.
+bindings::assert_layout!(Settings, shader::Settings);
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 /// From 159,487 on, some sequences outgrow a `u32`.
 const COUNT: u32 = 100_000;
+const SETTINGS: shader::Settings = shader::Settings { max_steps: 1000 };
 
 fn main() -> ExitCode {
     if let Err(error) = compare() {
@@ -34,7 +38,7 @@ fn compare() -> Result<()> {
     let results = run_kernel(&adapter, &numbers)?;
 
     for (&number, &on_gpu) in numbers.iter().zip(&results) {
-        let on_cpu = shader::collatz_steps(number);
+        let on_cpu = shader::collatz_steps(number).min(SETTINGS.max_steps);
         if on_gpu != on_cpu {
             return Err(
                 format!("for {number} the GPU gives {on_gpu}, and the CPU {on_cpu}").into(),
@@ -82,19 +86,29 @@ fn run_kernel(adapter: &wgpu::Adapter, numbers: &[u32]) -> Result<Vec<u32>> {
         usage: wgpu::BufferUsages::COPY_DST | wgpu::BufferUsages::MAP_READ,
         mapped_at_creation: false,
     });
+    let settings = device.create_buffer_init(&wgpu::util::BufferInitDescriptor {
+        label: Some("settings"),
+        contents: bytemuck::bytes_of(&SETTINGS),
+        usage: wgpu::BufferUsages::UNIFORM,
+    });
+    let buffers = [
+        (resources::NUMBERS, &storage),
+        (resources::SETTINGS, &settings),
+    ];
+    let set = resources::NUMBERS.set;
     let bind_group = device.create_bind_group(&wgpu::BindGroupDescriptor {
         label: None,
-        layout: &pipeline.get_bind_group_layout(0),
-        entries: &[wgpu::BindGroupEntry {
-            binding: main_cs::BINDINGS[0].binding,
-            resource: storage.as_entire_binding(),
-        }],
+        layout: &pipeline.get_bind_group_layout(set),
+        entries: &buffers.map(|(resource, buffer)| wgpu::BindGroupEntry {
+            binding: resource.binding,
+            resource: buffer.as_entire_binding(),
+        }),
     });
 
     let mut encoder = device.create_command_encoder(&Default::default());
     let mut pass = encoder.begin_compute_pass(&Default::default());
     pass.set_pipeline(&pipeline);
-    pass.set_bind_group(0, &bind_group, &[]);
+    pass.set_bind_group(set, &bind_group, &[]);
     let workgroups = (numbers.len() as u32).div_ceil(main_cs::WORKGROUP_SIZE[0]);
     pass.dispatch_workgroups(workgroups, 1, 1);
     drop(pass);

@@ -3,6 +3,15 @@
 use spirv_std::glam::UVec3;
 use spirv_std::spirv;
 
+/// What the host tells the shader. Both use this one definition.
+#[repr(C)]
+#[derive(Clone, Copy)]
+#[cfg_attr(not(target_arch = "spirv"), derive(bytemuck::NoUninit))]
+pub struct Settings {
+    /// A longer sequence counts as having this many steps.
+    pub max_steps: u32,
+}
+
 /// How many steps of the Collatz sequence lead from `number` to 1. The host calls this too.
 pub fn collatz_steps(mut number: u32) -> u32 {
     let mut steps = 0;
@@ -22,10 +31,11 @@ pub fn collatz_steps(mut number: u32) -> u32 {
 pub fn main_cs(
     #[spirv(global_invocation_id)] id: UVec3,
     #[spirv(storage_buffer, descriptor_set = 0, binding = 0)] numbers: &mut [u32],
+    #[spirv(uniform, descriptor_set = 0, binding = 1)] settings: &Settings,
 ) {
     let index = id.x as usize;
     // The last workgroup may reach past the end.
     if index < numbers.len() {
-        numbers[index] = collatz_steps(numbers[index]);
+        numbers[index] = collatz_steps(numbers[index]).min(settings.max_steps);
     }
 }

@@ -3,8 +3,12 @@
 use shader::Frame;
 
 use crate::Result;
+use crate::bindings::main_fs::resources::FRAME;
 use crate::bindings::{self, main_fs, main_vs};
 use crate::printing;
+
+// This fails to compile if the struct lies in memory one way on the GPU and another way here.
+bindings::assert_layout!(Frame, Frame);
 
 pub fn find_adapter(
     instance: &wgpu::Instance,
@@ -68,9 +72,9 @@ impl Renderer {
         });
         let bind_group = device.create_bind_group(&wgpu::BindGroupDescriptor {
             label: None,
-            layout: &pipeline.get_bind_group_layout(0),
+            layout: &pipeline.get_bind_group_layout(FRAME.set),
             entries: &[wgpu::BindGroupEntry {
-                binding: main_fs::BINDINGS[0].binding,
+                binding: FRAME.binding,
                 resource: frame.as_entire_binding(),
             }],
         });
@@ -108,7 +112,7 @@ impl Renderer {
             ..Default::default()
         });
         pass.set_pipeline(&self.pipeline);
-        pass.set_bind_group(0, &self.bind_group, &[]);
+        pass.set_bind_group(FRAME.set, &self.bind_group, &[]);
         pass.draw(0..3, 0..1);
         drop(pass);
         self.queue.submit([encoder.finish()]);
