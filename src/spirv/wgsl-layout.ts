@@ -10,7 +10,10 @@ function byWgslRules(type: string, shape: Shape): { shape: Shape; alignment: num
     const inner = byWgslRules(element.name, element);
     const stride = roundUp(inner.shape.size, inner.alignment);
     const array = { stride, length, element: { name: element.name, ...inner.shape } };
-    return { shape: { size: stride * (length ?? 0), fields, ...array }, alignment: inner.alignment };
+    return {
+      shape: { size: stride * (length ?? 0), fields, ...array },
+      alignment: inner.alignment,
+    };
   }
   if (fields.length === 0) {
     const alignment = type.startsWith('vec3<') ? (size / 3) * 4 : size;

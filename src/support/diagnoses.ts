@@ -85,6 +85,16 @@ export const DIAGNOSES = {
     cause: 'The crate has no entry point.',
     remedy: 'Mark a `pub fn` with `#[spirv(fragment)]` or another stage.',
   },
+  'host-layout': {
+    fails: 'compile-failed',
+    cause: 'A struct in a buffer or push constant has other offsets or another size on the host.',
+    remedy: 'Change the named field or struct as suggested.',
+  },
+  'shader-not-for-host': {
+    fails: 'compile-failed',
+    cause: '`--validate layout` needs the shader crate to compile for the host, and it does not.',
+    remedy: 'Put `#[cfg(target_arch = "spirv")]` on what is only for the GPU.',
+  },
   'duplicate-entry-point': {
     fails: 'compile-failed',
     cause: 'Two entry points have the same name and stage.',

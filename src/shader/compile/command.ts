@@ -233,3 +233,37 @@ export async function shaderCommand(
     savesLinked: saveLinked.length > 0,
   };
 }
+
+/**
+ * Returns the command that checks the shader crate for the host, with the features and the profile
+ * that it has for SPIR-V. `folder` is where cargo compiles.
+ */
+export async function hostCheckCommand(
+  plan: ShaderPlan,
+  folder: string,
+  context: Context,
+): Promise<Pick<ShaderCommand, 'cargo' | 'cwd' | 'args' | 'cleanArgs' | 'scope'>> {
+  const { backend, shader, request, usesChecksums } = plan;
+  const config = await withoutBuildStd(plan, context);
+  const profile = profileName(plan.settings);
+  const common = [
+    // The project's cargo config may make SPIR-V the default target.
+    ...['--manifest-path', shader.manifestPath, '--target', backend.toolchain.host],
+    ...(request.locked ? ['--locked'] : []),
+    ...config.args,
+    ...profileArguments(profile),
+  ];
+  return {
+    cargo: Cargo.of(backend.toolchain, context)
+      .with(needlessWrappers(shader, context))
+      .writingTo(folder),
+    cwd: config.cwd,
+    args: [
+      ...['check', '--lib', ...common, ...featureArguments(plan)],
+      ...(usesChecksums ? ['-Zchecksum-freshness'] : []),
+      ...['--message-format=json', '--color=never'],
+    ],
+    cleanArgs: ['clean', ...common],
+    scope: JSON.stringify(['host', profile, usesChecksums, cargoHome(context)]),
+  };
+}

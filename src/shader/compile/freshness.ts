@@ -54,6 +54,9 @@ const folderRecord = v.object({
   packages: v.record(v.string(), packageRecord),
 });
 
+/** What is needed to run `cargo clean`. */
+type Cleaner = Pick<ShaderCommand, 'cargo' | 'cwd' | 'cleanArgs'>;
+
 type PackageRecord = v.InferOutput<typeof packageRecord>;
 
 /** Whether the folder has a record of any format, which shows that we have compiled there. */
@@ -114,7 +117,7 @@ export class CargoFolder {
    */
   async beforeCargo(
     plan: ShaderPlan,
-    command: ShaderCommand,
+    command: Cleaner,
     context: Context,
   ): Promise<RgpuError | null> {
     if (this.runningCargos++ === 0 && this.used.size === 0) await this.write(true);
@@ -182,7 +185,7 @@ export class CargoFolder {
 
   private async cleanStale(
     plan: ShaderPlan,
-    command: ShaderCommand,
+    command: Cleaner,
     context: Context,
   ): Promise<RgpuError | null> {
     const locked = readLockfile(plan.project.lockfile.path)?.packages ?? [];
@@ -247,7 +250,7 @@ export class CargoFolder {
 
 async function cleanPackages(
   names: string[],
-  { cargo, cwd, cleanArgs }: ShaderCommand,
+  { cargo, cwd, cleanArgs }: Cleaner,
   folder: string,
 ): Promise<RgpuError | null> {
   for (let start = 0; start < names.length; start += MOST_PACKAGES_PER_CLEAN) {

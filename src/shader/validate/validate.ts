@@ -4,11 +4,12 @@ import type { Validation } from '../../model/shader-settings';
 import type { Context } from '../../support/context';
 import type { Compilation } from '../output/modules';
 import type { ShaderPlan } from '../plan/plan';
+import { checkLayouts } from './layout/check';
 
 /** A check throws an `RgpuError` if the shader fails it, or if it cannot be made. */
 type Check = (compilation: Compilation, plan: ShaderPlan, context: Context) => Promise<void>;
 
-const CHECKS: Partial<Record<Validation, Check>> = {};
+const CHECKS: Partial<Record<Validation, Check>> = { layout: checkLayouts };
 
 export async function validateShader(
   compilation: Compilation,
