@@ -52,7 +52,7 @@ function remediesFor(mismatch: Mismatch, isWgsl: boolean): string[] {
     // Only a usize or isize is this type in the shader and twice as large on the host.
     const number = /^(?:\[|vec\d<)*([iu])32\b/.exec(field.type)?.[1];
     if (number && onHost === 2 * inShader)
-      return `use \`${number}32\` in place of \`${number}size\` in ${subject}`;
+      return `use \`${number}32\` for \`${number}size\` in ${subject}, and \`as ${number}size\` where needed`;
     // An array of structs has the wrong size because its element has, and that gets a remedy.
     return field.element?.fields.length ? [] : `give ${subject} the same type on both targets`;
   });
