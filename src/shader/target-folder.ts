@@ -13,6 +13,7 @@
 //       checkouts/HASH/       cargo's target folder for one checkout, if several may share `rgpu/`
 //                               and cargo compares sources by time and not by checksum
 //       rgpu-host/            cargo's target folder for the host's side of `--validate layout`
+//       .rgpu-host-lock       held while that check compiles there
 //       laneN/                cargo's target folder for the Nth extra cargo that runs in parallel
 //       rgpu-inputs.json      what the crates here were compiled from (compile/freshness.ts)
 //       rgpu-linked/          modules before spirv-opt, during a build (compile/linked-modules.ts)
@@ -31,6 +32,7 @@ const NAMES = {
   featureUsage: 'surveys',
   configs: 'configs',
   checkouts: 'checkouts',
+  hostLock: '.rgpu-host-lock',
   hostBuild: 'rgpu-host',
   unitInputs: 'rgpu-inputs.json',
   linkedModules: 'rgpu-linked',

@@ -1,5 +1,5 @@
 // `--validate layout` on the real backend, with results from Mesa's software Vulkan device.
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, beforeAll, expect, test } from 'vitest';
@@ -262,6 +262,12 @@ describeRelease(CURRENT, () => {
     box.write({ 'hello/src/lib.rs': source });
     const { status, stderr } = await box.run([...CHECK, ...EVERY_STAGE_FLAGS]);
     expect([status, stderr]).toEqual([0, expect.not.stringContaining('warning')]);
+  });
+
+  test('`clean` removes what the check compiled', async () => {
+    expect(existsSync(box.path('hello/target/rgpu/rgpu-host'))).toBe(true);
+    await box.json(['clean', 'hello']);
+    expect(existsSync(box.path('hello/target/rgpu'))).toBe(false);
   });
 
   test('a crate whose build script builds its own shader is checked once', async (context) => {

@@ -252,6 +252,7 @@ export async function hostCheckCommand(
     ...(request.locked ? ['--locked'] : []),
     ...config.args,
     ...profileArguments(profile),
+    ...buildOverrideArguments(profile, minorOf(backend.toolchain.compiler)),
   ];
   return {
     cargo: Cargo.of(backend.toolchain, context)

@@ -120,7 +120,10 @@ async function cleanTargetFolder(
   const sorted = statOf(path) ? null : sortTargetFolder(folder);
   if (sorted?.ours.length === 0) return removeSorted(sorted, result, context);
   const purpose = `cleaning ${folder.path}`;
-  await withLock({ path, purpose, exclusive: true, freesSpace: true }, context, clean);
+  const lock = { purpose, exclusive: true, freesSpace: true };
+  await withLock({ ...lock, path }, context, () =>
+    withLock({ ...lock, path: ownPath(folder.path, 'hostLock') }, context, clean),
+  );
   if (folder.isDefault) await removeIfEmpty(folder.path);
 }
 

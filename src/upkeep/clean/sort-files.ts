@@ -54,6 +54,8 @@ const OWN_RULES: Record<OwnName, Rule> = {
   // The copies of downloaded crates are sorted by `sortCrateCopies`, under locks of their own.
   crateCopies: () => false,
   lock: () => false,
+  hostLock: () => false,
+  hostBuild: (path, stats) => stats.isDirectory() && hasInputsRecord(path),
   lastBuilds: (path, stats) => isEmptyFolder(path, stats) || filesNamed(/^[0-9a-f]{16}\.json$/),
   featureUsage: () => filesNamed(/^[0-9a-f]{16}\.json$/),
   configs: () => filesNamed(/^[0-9a-f]{16}\.toml$/),
@@ -204,7 +206,7 @@ export function sortTargetFolder(folder: TargetFolder): SortedFiles {
     [CARGO_LOCK, 'unitInputs'].indexOf(ownNameOf(basename(path)) ?? basename(path));
   return {
     ours: ours.sort((a, b) => rank(a) - rank(b)),
-    kept: kept.filter((path) => ownNameOf(basename(path)) !== 'lock'),
+    kept: kept.filter((path) => !['lock', 'hostLock'].includes(ownNameOf(basename(path)) ?? '')),
   };
 }
 

@@ -85,7 +85,7 @@ export async function withHostBuild<T>(
 ): Promise<T> {
   const folder = ownPath(plan.targetFolder, 'hostBuild');
   const lock = {
-    path: ownPath(folder, 'lock'),
+    path: ownPath(plan.targetFolder, 'hostLock'),
     purpose: `compiling in ${folder}`,
     exclusive: true,
   };
