@@ -9,7 +9,7 @@ mod bindings {
 
 use std::process::ExitCode;
 
-use bindings::main_cs::{self, resources};
+use bindings::main_cs;
 use wgpu::util::DeviceExt;
 
 // This fails to compile if the struct lies in memory one way on the GPU and another way here.
@@ -92,10 +92,10 @@ fn run_kernel(adapter: &wgpu::Adapter, numbers: &[u32]) -> Result<Vec<u32>> {
         usage: wgpu::BufferUsages::UNIFORM,
     });
     let buffers = [
-        (resources::NUMBERS, &storage),
-        (resources::SETTINGS, &settings),
+        (main_cs::resources::NUMBERS, &storage),
+        (main_cs::resources::SETTINGS, &settings),
     ];
-    let set = resources::NUMBERS.set;
+    let set = main_cs::resources::NUMBERS.set;
     let bind_group = device.create_bind_group(&wgpu::BindGroupDescriptor {
         label: None,
         layout: &pipeline.get_bind_group_layout(set),
