@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { compress } from 'snappyjs';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { Malformed } from '../src/dylib/bytes';
+import { MalformedDylib } from '../src/dylib/bytes';
 import { parseMetadata } from '../src/dylib/metadata';
 import { parseDylib } from '../src/dylib/read-dylib';
 import { inspect } from '../src/index';
@@ -39,7 +39,7 @@ function parse(buffer: Buffer) {
   try {
     return parseDylib({ size: buffer.length, read });
   } catch (error) {
-    if (error instanceof Malformed) return null;
+    if (error instanceof MalformedDylib) return null;
     throw error;
   }
 }

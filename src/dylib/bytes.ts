@@ -9,7 +9,7 @@ import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 const LARGEST_READ = 8 << 20;
 
 /** Thrown when a file is not a valid Rust dylib. The message gives the reason. */
-export class Malformed extends Error {}
+export class MalformedDylib extends Error {}
 
 /** Random access to a file that may be far too large to load. */
 export interface Bytes {
@@ -42,13 +42,13 @@ export function withBytes<T>(path: string, use: (bytes: Bytes) => T): T {
 
 export function requireWithin(bytes: Bytes, offset: number, length: number): void {
   if (offset < 0 || length < 0 || offset + length > bytes.size) {
-    throw new Malformed('it is cut short or damaged');
+    throw new MalformedDylib('it is cut short or damaged');
   }
 }
 
 export function slice(bytes: Bytes, offset: number, length: number): Buffer {
   requireWithin(bytes, offset, length);
-  if (length > LARGEST_READ) throw new Malformed('its headers are damaged');
+  if (length > LARGEST_READ) throw new MalformedDylib('its headers are damaged');
   return bytes.read(offset, length);
 }
 
@@ -57,7 +57,7 @@ export function slice(bytes: Bytes, offset: number, length: number): Buffer {
  * because they are out of range as file offsets anyway.
  */
 export function uint(buffer: Buffer, offset: number, width: number, bigEndian = false): number {
-  if (offset + width > buffer.length) throw new Malformed('it is cut short or damaged');
+  if (offset + width > buffer.length) throw new MalformedDylib('it is cut short or damaged');
   let value = 0;
   for (let index = 0; index < width; index++) {
     value = value * 256 + (buffer[offset + (bigEndian ? index : width - 1 - index)] ?? 0);
@@ -69,6 +69,6 @@ export function isRustcName(buffer: Buffer, offset: number): boolean {
   return buffer.toString('latin1', offset, offset + 7) === '.rustc\0';
 }
 
-export function noSection(): Malformed {
-  return new Malformed('it has no .rustc section');
+export function noSection(): MalformedDylib {
+  return new MalformedDylib('it has no .rustc section');
 }

@@ -2,7 +2,15 @@
 // The numbers in this file are byte offsets of fields in the ELF structures. Many depend on `word`,
 // the size of an address, which is 4 bytes in a 32-bit file and 8 in a 64-bit one.
 
-import { type Bytes, type Located, Malformed, isRustcName, noSection, slice, uint } from './bytes';
+import {
+  type Bytes,
+  type Located,
+  MalformedDylib,
+  isRustcName,
+  noSection,
+  slice,
+  uint,
+} from './bytes';
 
 const VERSION_DEFINITIONS = 0x6ffffffd;
 const VERSION_NEEDS = 0x6ffffffe;
@@ -91,7 +99,7 @@ export class ElfFile {
 
   private section(index: number): Section {
     const section = this.sections[index];
-    if (!section) throw new Malformed('it has no section table');
+    if (!section) throw new MalformedDylib('it has no section table');
     return section;
   }
 

@@ -1,7 +1,7 @@
 import {
   type Bytes,
   type Located,
-  Malformed,
+  MalformedDylib,
   isRustcName,
   noSection,
   requireWithin,
@@ -24,7 +24,7 @@ export function locateInMachO(bytes: Bytes, base = 0): Located {
 
   for (let at = 0; at < commands.length;) {
     const [kind, length] = [uint(commands, at, 4), uint(commands, at + 4, 4)];
-    if (length < 8) throw new Malformed('its load commands are damaged');
+    if (length < 8) throw new MalformedDylib('its load commands are damaged');
     if (kind === LC_SEGMENT || kind === LC_SEGMENT_64) {
       const segment = commands.subarray(at, at + length);
       const [start, size] = [

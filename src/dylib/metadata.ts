@@ -1,7 +1,7 @@
 // Reads the version of the rustc that built a dylib from the start of its `.rustc` section.
 
 import { uncompress } from 'snappyjs';
-import { Malformed, uint } from './bytes';
+import { MalformedDylib, uint } from './bytes';
 
 const MAGIC = 'rust\0\0\0';
 const SNAPPY_STREAM = '\xff\x06\0\0sNaPpY';
@@ -27,7 +27,7 @@ function firstSnappyBlock(stream: Buffer): Buffer {
   try {
     return uncompress(data, SNAPPY_BLOCK);
   } catch {
-    throw new Malformed('its compressed metadata is damaged');
+    throw new MalformedDylib('its compressed metadata is damaged');
   }
 }
 
@@ -38,7 +38,8 @@ export interface EmbeddedVersion {
 
 /** Returns the rustc and metadata versions, given the first bytes of a `.rustc` section. */
 export function parseMetadata(section: Buffer): EmbeddedVersion {
-  if (!startsWith(section, MAGIC)) throw new Malformed('its .rustc section is not Rust metadata');
+  if (!startsWith(section, MAGIC))
+    throw new MalformedDylib('its .rustc section is not Rust metadata');
   const metadataVersion = uint(section, 7, 1);
   const isKnown = metadataVersion >= OLDEST && metadataVersion <= NEWEST;
 
@@ -53,7 +54,7 @@ export function parseMetadata(section: Buffer): EmbeddedVersion {
   if (rustcVersion && /^rustc \d+\.\d+\.\d+[ -~]*$/.test(rustcVersion)) {
     return { rustcVersion, metadataVersion };
   }
-  throw new Malformed(
+  throw new MalformedDylib(
     isKnown
       ? 'its metadata is damaged'
       : `its metadata has version ${metadataVersion}, and ${OLDEST} to ${NEWEST} are known`,

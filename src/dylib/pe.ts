@@ -1,7 +1,7 @@
 import {
   type Bytes,
   type Located,
-  Malformed,
+  MalformedDylib,
   isRustcName,
   noSection,
   requireWithin,
@@ -15,7 +15,7 @@ const SECTION_SIZE = 40;
 export function locateInPe(bytes: Bytes): Located {
   const start = uint(slice(bytes, 0, 64), 0x3c, 4);
   const header = slice(bytes, start, 24);
-  if (header.toString('latin1', 0, 4) !== 'PE\0\0') throw new Malformed('it has no PE header');
+  if (header.toString('latin1', 0, 4) !== 'PE\0\0') throw new MalformedDylib('it has no PE header');
   const table = slice(bytes, start + 24 + uint(header, 20, 2), uint(header, 6, 2) * SECTION_SIZE);
 
   let found: Located | undefined;

@@ -1,6 +1,6 @@
 import { RgpuError } from '../support/errors';
 import { statOf } from '../support/read';
-import { type Bytes, type Located, Malformed, requireWithin, slice, withBytes } from './bytes';
+import { type Bytes, type Located, MalformedDylib, requireWithin, slice, withBytes } from './bytes';
 import { ElfFile, isElf } from './elf';
 import { locateInMachO, locateInUniversal } from './mach-o';
 import { type EmbeddedVersion, METADATA_PREFIX, parseMetadata } from './metadata';
@@ -14,7 +14,7 @@ function locate(bytes: Bytes): Located {
   if (magic === 'cffaedfe' || magic === 'cefaedfe') return locateInMachO(bytes);
   if (magic === 'cafebabe') return locateInUniversal(bytes);
   if (magic.startsWith('4d5a')) return locateInPe(bytes);
-  throw new Malformed('it is not an ELF, Mach-O or PE file');
+  throw new MalformedDylib('it is not an ELF, Mach-O or PE file');
 }
 
 export function parseDylib(bytes: Bytes): Dylib {
@@ -33,7 +33,7 @@ export function readDylib(path: string, shownAs = path): Dylib {
   try {
     return withBytes(path, parseDylib);
   } catch (error) {
-    if (!(error instanceof Malformed)) throw error;
+    if (!(error instanceof MalformedDylib)) throw error;
     throw new RgpuError(
       'not-a-rust-dylib',
       `${shownAs} is not a Rust dylib: ${error.message}`,

@@ -4,7 +4,7 @@
 import { basename } from 'node:path';
 import { isMissing } from '../support/errors';
 import { readText, statOf } from '../support/read';
-import { Malformed, withBytes } from './bytes';
+import { MalformedDylib, withBytes } from './bytes';
 import { ElfFile, type VersionNeed, isElf } from './elf';
 
 const SYSTEM_LIBRARY = /\/.*\/lib(c|m|stdc\+\+|gcc_s)[.-][^/\n]*$/gm;
@@ -14,7 +14,7 @@ function readElf<T>(path: string, read: (file: ElfFile) => T[]): T[] {
     return withBytes(path, (bytes) => (isElf(bytes) ? read(new ElfFile(bytes)) : []));
   } catch (error) {
     // A damaged file is treated as having no versions. The `verify` command reports damage.
-    if (error instanceof Malformed || isMissing(error)) return [];
+    if (error instanceof MalformedDylib || isMissing(error)) return [];
     throw error;
   }
 }
