@@ -46,6 +46,8 @@ describeEachRelease((release) => {
   test('the cached core gives the bytes of -Zbuild-std', async () => {
     const cached = await build('hello');
     expect(cached).toEqual(await build('hello', '--build-std'));
+    // The second time, cargo reuses the `core` that it has just compiled.
+    expect(cached).toEqual(await build('hello', '--build-std'));
     expect(entryPointsOf(cached['hello.spv'])).toEqual(ENTRY_POINTS);
   });
 

@@ -108,7 +108,7 @@ export async function compileShader(
   // `doubt` is set if cargo may have reused outdated code. `afterCargo` is then not called, which
   // leaves this build marked as unfinished in the target folder. The next build sees that mark and
   // recompiles all of the user's packages.
-  const doubt = cleanFailure ?? folder.checkReused(units);
+  const doubt = cleanFailure ?? folder.checkReused(plan, units);
   if (!ok) {
     if (!doubt) folder.afterCargo(plan, inputs, []);
     const log = errorLog(targetFolder, shader.name);

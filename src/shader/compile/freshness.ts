@@ -135,10 +135,16 @@ export class CargoFolder {
    * Returns an error if cargo reused a local package that `beforeCargo` could not check. That
    * happens when cargo adds the package to the lockfile only as it builds.
    */
-  checkReused(units: CargoUnit[]): RgpuError | null {
+  checkReused({ project }: ShaderPlan, units: CargoUnit[]): RgpuError | null {
     const isUnchecked = ({ name, isLocal, isFresh, target }: CargoUnit): boolean =>
       isLocal && isFresh && target !== null && !this.checked.has(name);
-    const name = units.find(isUnchecked)?.name;
+    // With `-Zbuild-std`, `core` and its dependencies are local packages too. They come from the
+    // toolchain and are never in the lockfile.
+    const isLocked = ({ name }: CargoUnit): boolean =>
+      readLockfile(project.lockfile.path)
+        ?.named(name)
+        .some((it) => it.source === null) ?? true;
+    const name = units.filter(isUnchecked).find(isLocked)?.name;
     if (name === undefined) return null;
     const message = `cargo added ${name} to the lockfile during the build, and reused old code for it`;
     return new RgpuError('compile-failed', message, 'run this again');
