@@ -260,7 +260,10 @@ typo, unless \`RGPU_ANY_NAME=1\` is set. Any other name gets a warning, and the 
     `\`doctor\` runs a build's early checks, and lets cargo download the shaders' dependencies. If it
 finds no error, it compiles each shader without writing any output, and fails if that fails. It
 compiles in the shaders' target folder if there is one, and otherwise in a temporary one.`,
-    `It installs nothing, so it does not compile while the backend, its \`core\` or \`Cargo.lock\`
+    `It then runs the [check](shaders.md#validating) \`layout\`, and \`wgpu\` if the lockfile has wgpu,
+which may first compile naga. A check that cannot be made gives a warning, unless your settings ask
+for it.`,
+    `It installs no backend or toolchain, so it does not compile while the backend, its \`core\` or \`Cargo.lock\`
 is missing, and it says which. It then misses what only the compiler can find, such as a missing
 capability.`,
   ];

@@ -81,3 +81,21 @@ test('a copy of spirv-builder of format 1 stays for as long as its project names
     { path: box.path(folder), reason: 'spirv-builder that no project uses' },
   ]);
 });
+
+test('a naga checker of format 1 is listed, and verified', async () => {
+  const box = sandbox();
+  const key = 'naga-31.0.1-8d35212b36244d89';
+  box.write({
+    [`cache/checkers/${key}/naga-checker`]: 'x',
+    [`cache/checkers/${key}/receipt.json`]: JSON.stringify({
+      format: 1,
+      version: '31.0.1',
+      host: IDENTITY.host,
+      inputs: '0123456789abcdef',
+      installedAt: '2026-12-01T00:00:00.000Z',
+      files: { 'naga-checker': DIGEST },
+    }),
+  });
+  expect((await box.json(['list'])).checkers).toMatchObject([{ key, version: '31.0.1', size: 1 }]);
+  expect((await box.json(['verify'])).checkers).toEqual([{ key, problems: [], repair: null }]);
+});

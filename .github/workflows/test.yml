@@ -72,6 +72,7 @@ jobs:
             libxcursor1 libxi6 libxkbcommon-x11-0 xvfb
           rustup component add rust-analyzer
           pipx install check-jsonschema
+          npm install --global --ignore-scripts webgpu@0.6.2
           cargo install cargo-gpu --version 0.11.0 --locked --no-default-features
       - name: Install the pinned nightlies
         run: |

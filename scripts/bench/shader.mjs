@@ -4,6 +4,36 @@ import { appendFileSync, cpSync, renameSync } from 'node:fs';
 import { interleave, ratioRow } from './measure.mjs';
 import { ours, theirs } from './setting.mjs';
 
+/** The example has no struct in a buffer, and without one `--validate layout` has nothing to do. */
+const WITH_STRUCT = `
+#[repr(C)]
+pub struct Tint { pub colour: Vec4, pub gain: f32 }
+#[spirv(fragment)]
+pub fn tint(#[spirv(uniform, descriptor_set = 0, binding = 1)] it: &Tint, out: &mut Vec4) {
+    *out = it.colour * it.gain;
+}
+`;
+
+function validationRow(bench) {
+  const source = bench.path(bench.copyExample('checked'), 'src/lib.rs');
+  appendFileSync(source, WITH_STRUCT);
+  let edits = 0;
+  const afterEdit = (...flags) => {
+    appendFileSync(source, `pub const EDIT_${edits++}: u32 = 0;\n`);
+    return bench.run(ours('build', 'checked', '--output-dir', 'checked/out', ...flags)).ms;
+  };
+  const checked = () => afterEdit('--validate', 'layout,wgpu');
+  checked();
+  const ms = interleave(21, { checked, plain: () => afterEdit() });
+  return ratioRow(
+    'after an edit, with `--validate layout,wgpu`',
+    ms.checked,
+    'without',
+    ms.plain,
+    1.5,
+  );
+}
+
 export function shaderRows(bench) {
   bench.run(ours('build', bench.copyExample('other'), '--output-dir', 'other/out'));
   const builds = {
@@ -45,5 +75,6 @@ export function shaderRows(bench) {
       appendFileSync(bench.path(crate, 'src/lib.rs'), `pub const EDIT_${edits++}: u32 = 0;\n`),
     ),
     compare('nothing changed', 11, 0.25, () => undefined),
+    validationRow(bench),
   ];
 }

@@ -15,6 +15,7 @@ const RELEASE = String.raw`\d+\.\d+\.\d+[\w.-]*`;
 const KEY = `(path|git-[0-9a-f]{8}|${RELEASE})-[0-9a-f]{16}`;
 const OWNER_ID = String.raw`[0-9a-f]{6}-\d+-[0-9a-z]+-[0-9a-z]*`;
 const LIBRARY = `spirv-tools-${RELEASE}-[0-9a-f]{16}`;
+const CHECKER = `naga-${RELEASE}-[0-9a-f]{16}`;
 const DEPENDENCIES = String.raw`${KEY}\.[0-9a-f]{16}-[0-9a-f]{16}`;
 const COMPILER = `${RELEASE}-[0-9a-f]{8}`;
 
@@ -28,13 +29,14 @@ const NAMES = {
   backends: COMPILER,
   cores: KEY,
   libraries: LIBRARY,
+  checkers: CHECKER,
   dependencies: DEPENDENCIES,
   overrides: '[0-9a-f]{16}',
   outputs: String.raw`[0-9a-f]{16}\.json`,
   notes: String.raw`[0-9a-f]{16}\.json`,
   build: COMPILER,
   logs: String.raw`${KEY}\.log`,
-  locks: String.raw`${KEY}(\..+-[0-9a-f]{10})?|${LIBRARY}|${DEPENDENCIES}|(outputs|overrides)-[0-9a-f]{16}`,
+  locks: String.raw`${KEY}(\..+-[0-9a-f]{10})?|${LIBRARY}|${CHECKER}|${DEPENDENCIES}|(outputs|overrides)-[0-9a-f]{16}`,
   leases: OWNER_ID,
   // This folder holds only temporary files, which `ownerOfTemporary` recognises in any folder.
   tmp: '',

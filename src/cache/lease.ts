@@ -1,7 +1,7 @@
 // A lease is a file that tells the commands `prune` and `uninstall` that a running command uses a
-// cached backend or a cached SPIRV-Tools library. Leasing and removing both happen under the lock
-// of that backend or library, so a command either gets its lease before the removal, or finds out
-// that the files are gone.
+// cached backend, SPIRV-Tools library or naga checker. Leasing and removing both happen under the
+// lock of what is leased, so a command either gets its lease before the removal, or finds out that
+// the files are gone.
 import { hostname } from 'node:os';
 import * as v from 'valibot';
 import type { Context } from '../support/context';
@@ -10,6 +10,7 @@ import { takeLock } from '../support/lock';
 import { isAbandoned, keepFresh, newOwnerId, pidOf } from '../support/owner';
 import { readJson } from '../support/read';
 import { remove, writeAtomically } from '../support/write';
+import { type CachedChecker, readChecker } from './checker';
 import { type CachedBackend, findEntry } from './entry';
 import { area, listArea, lockPath } from './layout';
 import { type SpirvToolsLib, findLibrary } from './library';
@@ -26,8 +27,11 @@ export interface Lease {
   isLive: boolean;
 }
 
+type Leasable = CachedBackend | SpirvToolsLib | CachedChecker;
+
 /** False if another command has removed or replaced `leased` since the caller found it. */
-export function isStillCached(leased: CachedBackend | SpirvToolsLib, home: string): boolean {
+export function isStillCached(leased: Leasable, home: string): boolean {
+  if ('program' in leased) return readChecker(home, leased.key) !== null;
   if (!('digest' in leased)) return findLibrary(home, leased.receipt) !== null;
   return findEntry(home, leased.receipt)?.digest.sha256 === leased.digest.sha256;
 }
@@ -37,7 +41,7 @@ export function isStillCached(leased: CachedBackend | SpirvToolsLib, home: strin
  * removed or replaced `leased` since the caller found it in the cache.
  */
 export async function takeLease(
-  leased: CachedBackend | SpirvToolsLib,
+  leased: Leasable,
   purpose: string,
   context: Context,
 ): Promise<AsyncDisposable | null> {

@@ -1,8 +1,9 @@
 // Gives the errors from Rust-GPU's backend a location in the user's code. An editor shows only
 // diagnostics that have such a location, and the backend's errors often lack one.
-import { isAbsolute } from 'node:path';
+import { isAbsolute, resolve } from 'node:path';
 import { parseCallChain } from '../diagnose/call-chain';
 import { insteadOf } from '../diagnose/constructs';
+import { isFile, readText } from '../support/read';
 
 /** The part of rustc's diagnostics that we read. */
 export interface RustcDiagnostic {
@@ -70,11 +71,17 @@ export function placeMessage(line: string): { line: string; error: RustcDiagnost
   }
 }
 
-/** Returns an error in rustc's JSON format that points at the start of `file`. */
-export function errorAtStartOf(file: string, message: string): string {
+/** Returns an error in rustc's JSON format that points at the word at one place in `file`. */
+export function errorAt(file: string, message: string, line = 1, column = 1): string {
+  const lines = readText(file)?.split('\n') ?? [];
+  const characters = [...(lines[line - 1] ?? '')];
+  const before = [...lines.slice(0, line - 1), characters.slice(0, column - 1).join('')].join('\n');
+  const word = /^\w*/.exec(characters.slice(column - 1).join(''))?.[0] ?? '';
+  const start = Buffer.byteLength(before);
   const span = {
     file_name: file,
-    ...{ byte_start: 0, byte_end: 0, line_start: 1, line_end: 1, column_start: 1, column_end: 1 },
+    ...{ byte_start: start, line_start: line, column_start: column },
+    ...{ byte_end: start + word.length, line_end: line, column_end: column + word.length },
     is_primary: true,
     text: [],
   };
@@ -85,4 +92,15 @@ export function errorAtStartOf(file: string, message: string): string {
     children: [],
     rendered: message,
   });
+}
+
+/**
+ * Our own errors name a place as rustc's do, on a line that starts with `-->`. This returns such an
+ * error in rustc's JSON format, and null for an error that has no place.
+ */
+export function placedError({ message, hint }: { message: string; hint: string }): string | null {
+  const [arrow, file, line, column] = /\n *--> (.+):(\d+):(\d+)$/m.exec(message) ?? [];
+  if (arrow === undefined || file === undefined || !isFile(file)) return null;
+  const text = `${message.replace(arrow, '')}\nhint: ${hint}`;
+  return errorAt(resolve(file), text, Number(line), Number(column));
 }

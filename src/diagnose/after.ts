@@ -17,6 +17,7 @@ import { duplicatesInFailedCompile } from './duplicate-entry-points';
 import { refusedFlag } from './flag-variables';
 import { firstResolver } from './manifests';
 import { nearestName } from './names';
+import { explainRefusal, withPlace } from './refusals/failed-compile';
 import { ShaderUnderCheck, type Problem, type Subject } from './shader-under-check';
 import { lacksNoStd, privateModules } from './sources';
 import { explainStd } from './std-feature';
@@ -44,6 +45,8 @@ export interface FailedCompile {
   backendArguments: BackendArguments;
   /** Null where a second compile would not be quick. */
   tryFeatures: FeatureTrial | null;
+  /** The folder in cargo's target folder that is named after the SPIR-V target. */
+  outputFolder: string;
 }
 
 type Cause = Omit<Problem, 'failure'>;
@@ -150,10 +153,10 @@ const printsInWgsl: Recogniser = (failed, { own, subject }) => {
 
 const CRASH = /SIG(SEGV|ILL|BUS|ABRT)|STATUS_[A-Z_]+\)|the compiler unexpectedly panicked/;
 /**
- * Matches stack overflows and panics in naga. They do not depend on how the backend was compiled,
- * so recompiling it with `--plain-build` would not help.
+ * Matches stack overflows. They do not depend on how the backend was compiled, so recompiling it
+ * with `--plain-build` would not help.
  */
-const CRASH_OF_ANY_BUILD = /overflowed its stack|STATUS_STACK_OVERFLOW|panicked at \S*naga/;
+const CRASH_OF_ANY_BUILD = /overflowed its stack|STATUS_STACK_OVERFLOW/;
 
 const crashedBackend: Recogniser = (failed, { own, context }) => {
   const output = failed.transcript.lines.join('\n');
@@ -184,6 +187,7 @@ const RECOGNISERS: Recogniser[] = [
   // Older backends also ask for VariablePointers when they meet an iterator, which does not cure it.
   ({ transcript }, checked) => unsupportedRust(transcript, checked),
   (failed, checked) => missingCapabilities(failed.transcript, failed.tryFeatures, checked),
+  (failed, checked) => explainRefusal(failed.transcript.refused.refusal, failed, checked),
   // If an error points at a source line, with `-->`, then rustc has loaded the backend. Only
   // otherwise is it worth testing whether the backend can be loaded.
   ({ backend, transcript }, { context }) =>
@@ -202,7 +206,7 @@ async function recognise(
     const checked = new ShaderUnderCheck(subject, context);
     for (const recogniser of RECOGNISERS) {
       const cause = await recogniser(failed, checked);
-      if (cause) return cause;
+      if (cause) return withPlace(cause, failed.transcript.refused.refusal, failed, checked);
     }
   } catch (error) {
     // A recogniser can fail, for example if the project's files have changed since the compile. Its

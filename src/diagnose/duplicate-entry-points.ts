@@ -34,19 +34,24 @@ export function duplicatesAmong<T extends { name: string; stage: string }>(
 
 /**
  * Returns the object file from rustc's last run on `crate`. The file's name varies with features
- * and flags, and the backend removes none, so `folder` may also hold older ones.
+ * and flags, and the backend removes none, so `folders` may also hold older ones.
  */
-export function latestObject(folder: string, crate: string): string | undefined {
+export function latestObject(folders: string[], crate: string): string | undefined {
   const timeOf = (path: string): number => statOf(path)?.mtimeMs ?? 0;
-  return listFolder(folder)
-    .filter((name) => name.startsWith(`${crate}.`) && name.endsWith('.rcgu.o'))
-    .map((name) => join(folder, name))
+  const isObject = (name: string): boolean =>
+    name.startsWith(`${crate}.`) && name.endsWith('.rcgu.o');
+  return folders
+    .flatMap((folder) =>
+      listFolder(folder)
+        .filter(isObject)
+        .map((name) => join(folder, name)),
+    )
     .sort((a, b) => timeOf(b) - timeOf(a))[0];
 }
 
 /** Reports the duplicate entry points of `crate`, whose object file rustc wrote to `folder`. */
 export function duplicatesInObject(folder: string, crate: string): Cause | null {
-  const path = latestObject(folder, crate);
+  const path = latestObject([folder], crate);
   if (path === undefined) return null;
   const object = readFileSync(path);
   return duplicatesAmong(entryStubs(object), (stubs) => functionsBehind(stubs, object));

@@ -2,7 +2,7 @@
 // diagnosis of their cause is usually of more use than the errors themselves. So are the errors of
 // the backend (Rust-GPU's codegen library), which are shown at the end, at the user's own lines.
 import { stripVTControlCharacters } from 'node:util';
-import type { Context } from '../support/context';
+import { type Context, detail } from '../support/context';
 import type { Listeners } from '../toolchain/cargo';
 import { groupBy } from '../support/group';
 import { isInside } from '../support/read';
@@ -13,6 +13,7 @@ import {
   parseUnits,
 } from '../toolchain/cargo-output';
 import { type CallChain, atUsersLine, isAboutPointers, parseCallChain } from './call-chain';
+import { RefusalOutput } from './refusals/backend-output';
 
 export const MISSING_STD = /can't find crate for `(std|alloc)`/;
 const CRASH_START = /^thread 'rustc'.* panicked at /;
@@ -48,6 +49,8 @@ export class Transcript implements Listeners {
   readonly crashReport: string[] = [];
   private units: CargoUnit[] | undefined;
   private readonly chains: CallChain[] = [];
+  /** What spirv-val or naga said against the compiled shader. It is held back too. */
+  readonly refused = new RefusalOutput();
   /** cargo's output from "could not compile" or "build failed" on, which `release` shows last. */
   private readonly closing: string[] = [];
   private readonly heldCrates = new Set<string>();
@@ -61,6 +64,7 @@ export class Transcript implements Listeners {
   readonly onLine = (text: string): void => {
     const plain = stripVTControlCharacters(text);
     this.lines.push(plain);
+    if (this.refused.takeLine(plain)) return;
     if (this.closing.length > 0 || CLOSING_WORDS.test(plain)) this.closing.push(text);
     else if (this.crashReport.length > 0 || CRASH_START.test(plain)) this.crashReport.push(text);
     else this.show([text]);
@@ -77,7 +81,7 @@ export class Transcript implements Listeners {
     if (isError) this.errors.push({ ...message, rendered: plain });
     const chain = isError && crate.isLocal && parseCallChain(rendered, this.isUsers);
     if (chain && chain.use) this.chains.push(chain);
-    if (this.forward) return;
+    if (this.refused.takeMessage(line, linesOf(rendered)) || this.forward) return;
     if (chain && chain.use) return void this.shortenedErrors.push(linesOf(rendered));
     if (isError && (!crate.isLocal || MISSING_STD.test(plain))) this.heldCrates.add(crate.folder);
     if (this.heldCrates.has(crate.folder)) this.heldErrors.push(linesOf(rendered));
@@ -104,6 +108,13 @@ export class Transcript implements Listeners {
       room -= lines.length;
       count++;
     }
+    const { refusal, lines } = this.refused;
+    if (refusal && isExplained) {
+      // Our error replaces the backend's report, and with it cargo's count of the errors.
+      for (const line of lines) detail(this.context, line);
+      return count;
+    }
+    if (!this.forward) this.show(lines);
     const hidesCrash = isExplained && this.crashReport.length > 0;
     // After a crash, cargo's closing lines go on to quote the whole rustc command.
     this.show(hidesCrash ? this.closing.slice(0, 1) : [...this.crashReport, ...this.closing]);

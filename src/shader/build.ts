@@ -27,7 +27,7 @@ import {
 } from './plan/select';
 import { withTemporaryTarget } from './plan/temporary-target';
 import type { ShaderRequest } from './request';
-import { validateShader } from './validate/validate';
+import { Validator } from './validate/validate';
 
 /**
  * The result of building one package for one target. `inputs` are the files and variables that the
@@ -80,9 +80,13 @@ async function forEachPackage<T>(
   return results;
 }
 
-async function outputsOf({ plan, outcome }: CompiledShader, context: Context): Promise<Outputs> {
+async function outputsOf(
+  { plan, outcome }: CompiledShader,
+  validator: Validator,
+  context: Context,
+): Promise<Outputs> {
   if (outcome instanceof Error) throw outcome;
-  if (outcome) await validateShader(outcome, plan, context);
+  if (outcome) await validator.validate(outcome, plan);
   if (!outcome || !plan.request.writesOutputs)
     return { entryPoints: [], modules: [], manifest: null, files: [] };
   if (plan.request.onlyCompares) return compareOutputs(outcome, plan.destination, context);
@@ -101,6 +105,7 @@ export async function buildPlans(
   const [first] = plans;
   if (!first) return [];
   const lockfileBefore = fileStamp(first.project.lockfile.path);
+  await using validator = new Validator(plans, context);
   const results = await compileShaders(plans, packages, context);
   if (fileStamp(first.project.lockfile.path) !== lockfileBefore) checkLockedSource(first, context);
   const builds: ShaderBuild[] = [];
@@ -108,7 +113,7 @@ export async function buildPlans(
     const { plan, inputs, timings } = compiled;
     const compilation =
       compiled.outcome instanceof Error ? undefined : (compiled.outcome ?? undefined);
-    const outcome = await outputsOf(compiled, context).catch(toRgpuError);
+    const outcome = await outputsOf(compiled, validator, context).catch(toRgpuError);
     builds.push({ shader: plan.shader, plan, inputs, outcome, compilation, timings });
   }
   throwIfCancelled(context);

@@ -115,6 +115,48 @@ export const DIAGNOSES = {
     cause: 'A shader that prints, or prints its panics, is compiled to WGSL.',
     remedy: 'Pass `--panic exit`, or build for Vulkan.',
   },
+  'buffer-layout': {
+    fails: 'compile-failed',
+    cause: 'A field of a buffer or push constant is not aligned as Vulkan or wgpu demands.',
+    remedy: 'Give the named field the suggested type, alignment or padding.',
+  },
+  'invalid-spirv': {
+    fails: 'compile-failed',
+    cause: 'spirv-val refuses the compiled shader for another reason.',
+    remedy: 'Change the named line or parameter.',
+  },
+  'float-constant': {
+    fails: 'compile-failed',
+    cause:
+      'naga refuses a NaN or infinite constant, such as the one in `signum`, or Chrome `f32::MAX`.',
+    remedy: 'Replace the named call or constant as suggested.',
+  },
+  'naga-refused': {
+    fails: 'compile-failed',
+    cause:
+      'naga, which writes WGSL and loads shaders for wgpu, refuses the shader for another reason.',
+    remedy: 'Change the named line or capability.',
+  },
+  'naga-panicked': {
+    fails: 'compile-failed',
+    cause: 'naga panics on the shader.',
+    remedy: 'Change the named line as suggested.',
+  },
+  'non-uniform-control-flow': {
+    fails: 'compile-failed',
+    cause: 'Chrome refuses a barrier or texture sample that some invocations may not reach.',
+    remedy: 'Remove the bounds checks before it, or move it out of its condition.',
+  },
+  'browser-refused': {
+    fails: 'compile-failed',
+    cause: "Chrome refuses the shader's WGSL for another reason.",
+    remedy: 'Change the Rust that the quoted WGSL comes from.',
+  },
+  'dawn-missing': {
+    fails: 'program-missing',
+    cause: '`--validate browser` cannot find the npm package `webgpu`.',
+    remedy: 'Run `npm install --global webgpu`.',
+  },
   'backend-unloadable': {
     fails: 'compile-failed',
     cause: 'rustc cannot load the installed backend.',

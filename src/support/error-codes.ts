@@ -66,7 +66,7 @@ export const ERROR_CODES = {
   'output-clash': 'Two crates would write the same module or bindings file.',
   'outputs-stale': '`build --check` found an output file that a build would add, change or remove.',
   'module-invalid': 'The file is not a SPIR-V or WGSL module, or is damaged.',
-  'compile-failed': 'The shader crate does not compile.',
+  'compile-failed': 'The shader crate does not compile, or fails a check of `--validate`.',
 } as const;
 
 export type ErrorCode = keyof typeof ERROR_CODES;

@@ -3,6 +3,7 @@
 // what the folder holds and when it was installed, and lists its files with their sizes.
 import { lstatSync } from 'node:fs';
 import { join } from 'node:path';
+import { type CachedChecker, readChecker } from '../cache/checker';
 import { type CachedBackend, findEntry, probedByReceipt, readEntry } from '../cache/entry';
 import { area, checkLayout, listArea, listKeys } from '../cache/layout';
 import { type SpirvToolsLib, readLibrary } from '../cache/library';
@@ -15,14 +16,16 @@ import { namedToolchain } from '../toolchain/choose';
 import { type ProbedToolchain, type Toolchain, identifyToolchain } from '../toolchain/identify';
 import { pathToolchains, rustupToolchains } from '../toolchain/locate';
 
-/** The folder of a backend or a library in the cache, even if its contents are damaged. */
+/** The folder of a backend, library or naga checker in the cache, even if its contents are damaged. */
 export interface Item {
   key: string;
   folder: string;
-  /** Null for a library, and when the receipt is unreadable. */
+  /** Null for anything but a backend, and when the receipt is unreadable. */
   backend: CachedBackend | null;
-  /** Null for a backend, and for a library that is damaged. */
+  /** Null for anything but a library that is not damaged. */
   library: SpirvToolsLib | null;
+  /** Null for anything but a checker of `--validate wgpu` that is not damaged. */
+  checker: CachedChecker | null;
   /**
    * Whether the receipt describes the backend or library that the folder's name stands for, and
    * every file that it lists is there with the listed size.
@@ -33,19 +36,26 @@ export interface Item {
 export function readItem(home: string, folder: string, key: string): Item {
   const backend = readEntry(folder);
   const library = readLibrary(home, key);
-  const isUsable = backend ? findEntry(home, backend.receipt)?.folder === folder : library !== null;
-  return { key, folder, backend, library, isUsable };
+  const checker = readChecker(home, key);
+  const isUsable = backend
+    ? findEntry(home, backend.receipt)?.folder === folder
+    : (library ?? checker) !== null;
+  return { key, folder, backend, library, checker, isUsable };
 }
 
 /** When the item was installed, in milliseconds since 1970. It is 0 without a readable receipt. */
-export function installedAt({ backend, library }: Item): number {
-  return Date.parse((backend ?? library)?.receipt.installedAt ?? '') || 0;
+export function installedAt({ backend, library, checker }: Item): number {
+  return Date.parse((backend ?? library ?? checker)?.receipt.installedAt ?? '') || 0;
 }
 
 export function listLibraries(home: string): Item[] {
   return listArea(home, 'libraries').map((key) =>
     readItem(home, area(home, 'libraries', key), key),
   );
+}
+
+export function listCheckers(home: string): Item[] {
+  return listArea(home, 'checkers').map((key) => readItem(home, area(home, 'checkers', key), key));
 }
 
 /** The folders under the cache's `backends`. Each holds the backends of one compiler. */

@@ -8,7 +8,14 @@ import { type SourceReport, reportSource } from '../model/source';
 import { type Context, warn } from '../support/context';
 import { listFolder } from '../support/read';
 import { ownerOfTemporary } from '../support/write';
-import { diskUsage, listBackends, listLibraries, toolchainFinder } from './inventory';
+import {
+  type Item,
+  diskUsage,
+  listBackends,
+  listCheckers,
+  listLibraries,
+  toolchainFinder,
+} from './inventory';
 import { IN_CACHE, STORES } from './stores';
 import type { BackendHoldings, LocatedBackend } from './stores/store';
 
@@ -45,10 +52,14 @@ export interface ListedLibrary {
   installedAt: string;
 }
 
+/** A compiled checker of `--validate wgpu`. Its `version` is that of the crate naga. */
+export type ListedChecker = ListedLibrary;
+
 export interface Listing {
   home: string;
   entries: ListedEntry[];
   libraries: ListedLibrary[];
+  checkers: ListedChecker[];
   /** What takes the space in the cache, the largest kind first. Sizes are in bytes. */
   usage: { kind: string; size: number }[];
   /** The sum of `usage`. Copies in toolchains and in cargo-gpu's cache are not part of it. */
@@ -121,12 +132,15 @@ export function listEntries(request: Request, context: Context): Listing {
     if (!backend || !isUsable) return skipDamaged(key);
     return describeBackend({ ...backend, toolchains: toolchainsOf(backend) }, context);
   });
-  const libraries = listLibraries(context.home).flatMap(({ key, folder, library }) => {
-    if (!library) return skipDamaged(key);
-    const { version, installedAt } = library.receipt;
-    return { key, path: folder, version, size: sizeOf(library.receipt), installedAt };
-  });
+  const describe = ({ key, folder, library, checker }: Item): ListedLibrary | [] => {
+    const receipt = (library ?? checker)?.receipt;
+    if (!receipt) return skipDamaged(key);
+    const { version, installedAt } = receipt;
+    return { key, path: folder, version, size: sizeOf(receipt), installedAt };
+  };
+  const libraries = listLibraries(context.home).flatMap(describe);
+  const checkers = listCheckers(context.home).flatMap(describe);
   const usage = usageOf(context.home);
   const totalSize = usage.reduce((total, { size }) => total + size, 0);
-  return { home: context.home, entries, libraries, usage, totalSize };
+  return { home: context.home, entries, libraries, checkers, usage, totalSize };
 }

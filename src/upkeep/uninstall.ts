@@ -12,7 +12,14 @@ import { RgpuError } from '../support/errors';
 import { takeLock } from '../support/lock';
 import { isFolder, statOf } from '../support/read';
 import { namedToolchain } from '../toolchain/choose';
-import { type Item, listBackends, listLibraries, readItem, toolchainFinder } from './inventory';
+import {
+  type Item,
+  listBackends,
+  listCheckers,
+  listLibraries,
+  readItem,
+  toolchainFinder,
+} from './inventory';
 import { type Removal, itemSize, removeItem } from './remove';
 
 /**
@@ -48,7 +55,8 @@ function selectItems({ all, name }: Unwanted, request: Request, context: Context
   const items = listBackends(context.home);
   if (all) return items;
   if (name === undefined) return itemsOfSource(items, request, context);
-  const byKey = [...items, ...listLibraries(context.home)].filter(({ key }) => key === name);
+  const others = [...listLibraries(context.home), ...listCheckers(context.home)];
+  const byKey = [...items, ...others].filter(({ key }) => key === name);
   if (byKey.length > 0) return byKey;
   const dir = resolve(context.cwd, name);
   if (isFolder(dir))

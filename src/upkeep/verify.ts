@@ -4,7 +4,6 @@
 import { installBackend } from '../backend/install';
 import { discardFolder } from '../cache/commit';
 import { lockPath } from '../cache/layout';
-import { readLibrary } from '../cache/library';
 import { damagedFiles } from '../cache/receipt';
 import { readDylib } from '../dylib/read-dylib';
 import type { Request } from '../model/request';
@@ -14,7 +13,14 @@ import { takeLock, withLock } from '../support/lock';
 import { statOf } from '../support/read';
 import type { ProbedToolchain } from '../toolchain/identify';
 import { verifyBackend } from '../toolchain/rustc';
-import { type Item, listBackends, listLibraries, readItem, toolchainFinder } from './inventory';
+import {
+  type Item,
+  listBackends,
+  listCheckers,
+  listLibraries,
+  readItem,
+  toolchainFinder,
+} from './inventory';
 import { STORES } from './stores';
 import type { LocatedBackend, Damage } from './stores/store';
 
@@ -36,6 +42,8 @@ export interface Verified {
   ok: boolean;
   entries: VerifiedEntry[];
   libraries: VerifiedLibrary[];
+  /** The compiled checkers of `--validate wgpu`. */
+  checkers: VerifiedLibrary[];
 }
 
 /** What is wrong with the backend itself, or null. */
@@ -161,16 +169,18 @@ async function verifyCachedBackend(
   return { ...verdict, repair: repairs.join('; ') };
 }
 
-async function verifyLibrary(
+/** Verifies a SPIRV-Tools library or a naga checker. */
+async function verifyCompiled(
   { key, folder }: Item,
   shouldRepair: boolean,
   context: Context,
 ): Promise<VerifiedLibrary> {
   const lock = { path: lockPath(context.home, key), purpose: `repairing ${key}` };
   await using _lock = shouldRepair ? await takeLock(lock, context) : null;
-  const library = readLibrary(context.home, key);
-  const isIntact = library && (await damagedFiles(folder, library.receipt)).length === 0;
-  // Another command may have removed the library meanwhile, which is not damage.
+  const { library, checker } = readItem(context.home, folder, key);
+  const receipt = (library ?? checker)?.receipt;
+  const isIntact = receipt && (await damagedFiles(folder, receipt)).length === 0;
+  // Another command may have removed the folder meanwhile, which is not damage.
   if (isIntact || !statOf(folder)) return { key, problems: [], repair: null };
   if (shouldRepair) await discardFolder(folder);
   const repair = shouldRepair ? 'removed, to be compiled on next use' : null;
@@ -195,9 +205,17 @@ export async function verifyCache(
   }
   const libraries: VerifiedLibrary[] = [];
   for (const item of listLibraries(context.home))
-    libraries.push(await verifyLibrary(item, repair, context));
-  const isRepaired = [...entries, ...libraries].every(
+    libraries.push(await verifyCompiled(item, repair, context));
+  const checkers: VerifiedLibrary[] = [];
+  for (const item of listCheckers(context.home))
+    checkers.push(await verifyCompiled(item, repair, context));
+  const isRepaired = [...entries, ...libraries, ...checkers].every(
     (it) => it.problems.length === 0 || it.repair,
   );
-  return { ok: isRepaired && !entries.some((it) => it.toolchainFailure), entries, libraries };
+  return {
+    ok: isRepaired && !entries.some((it) => it.toolchainFailure),
+    entries,
+    libraries,
+    checkers,
+  };
 }

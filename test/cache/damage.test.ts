@@ -73,6 +73,7 @@ test('verify finds one changed byte in a backend, a core or the sysroot copy, an
     ok: true,
     entries: [{ key: backend.key, problems: [], wasLoaded: true, repair: null }],
     libraries: [],
+    checkers: [],
   });
   const core = filesIn(join(box.home, 'cores')).find((file) => file.endsWith('.rlib'));
   for (const [file, repair] of [

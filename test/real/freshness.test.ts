@@ -514,7 +514,7 @@ describeEachRelease(
           env: project.env,
           cli,
         });
-        expect([failed.status, failed.stderr]).toEqual([1, expect.stringContaining('stride')]);
+        expect([failed.status, failed.stderr]).toEqual([1, expect.stringContaining('apart')]);
         expect(await built(project)).toEqual([1001]);
         expect(await built(project, '-F', 'other')).toEqual([2002]);
         expect(await built(project)).toEqual([1001]);

@@ -127,7 +127,7 @@ describeRelease(CURRENT, () => {
         box.write({ 'hello/src/lib.rs': INVALID });
         return box.failure(BUILD);
       });
-      expect(ours.message).toMatch(/must follow .* layout rules/);
+      expect(ours.message).toMatch(/breaks Vulkan's layout rules/);
       expect(ours.message).toBe(theirs.message);
     });
   });

@@ -71,7 +71,7 @@ describeEachRelease((release) => {
   ])('by default the layout of a %s array is refused', async ([name, source]) => {
     const { code, stderr } = await box.failure(['build', ...crate(name, source)]);
     expect(code).toBe('compile-failed');
-    expect(stderr).toMatch(/layout rules.*stride (4|12) not satisfying alignment to 16/);
+    expect(stderr).toMatch(/layout rules[^]*has elements (4|12) bytes apart/);
   });
 
   test('printing panics, full metadata, the scalar layout and preserved bindings', async (context) => {

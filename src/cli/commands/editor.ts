@@ -2,13 +2,13 @@
 // one command, so this one builds the shaders and then checks the host program, which is the part
 // of the project that runs on the CPU.
 import { basename, join, resolve } from 'node:path';
-import { type BuildOptions, RgpuError, build, toRgpuError } from '../../index';
+import { type BuildFailure, type BuildOptions, RgpuError, build, toRgpuError } from '../../index';
 import { COMPILE_SETTINGS } from '../../model/shader-settings';
 import { readRows } from '../../shader/output/manifest';
 import { isFile, isFolder, listFolder } from '../../support/read';
 import { isVariableName } from '../build-script';
 import type { CommandDefinition } from '../command';
-import { type RustcDiagnostic, errorAtStartOf, placeMessage } from '../editor-diagnostics';
+import { type RustcDiagnostic, errorAt, placeMessage, placedError } from '../editor-diagnostics';
 import { flagsOf } from '../flags';
 import { runAttached } from '../run-attached';
 import type { Session } from '../session';
@@ -38,11 +38,15 @@ async function diagnoseShaders(options: BuildOptions, session: Session): Promise
     const error = toRgpuError(thrown);
     if (error.code === 'cancelled') throw error;
     session.terminal.error(error);
-    if (!errors.some(({ spans }) => spans.length > 0)) {
+    const { packages } = error as Partial<BuildFailure>;
+    const failures = packages?.flatMap((it) => ('error' in it ? it.error : [])) ?? [error];
+    const placed = new Set(failures.flatMap((it) => placedError(it) ?? []));
+    for (const line of placed) process.stdout.write(`${line}\n`);
+    if (placed.size === 0 && !errors.some(({ spans }) => spans.length > 0)) {
       const lines = [error.message, ...errors.map((it) => it.message), `hint: ${error.hint}`];
       const manifest = resolve(options.dir ?? '.', 'Cargo.toml');
       const file = isFile(manifest) ? manifest : resolve('Cargo.toml');
-      process.stdout.write(`${errorAtStartOf(file, lines.join('\n'))}\n`);
+      process.stdout.write(`${errorAt(file, lines.join('\n'))}\n`);
     }
     return false;
   }
@@ -94,13 +98,13 @@ export function keepLastBuildForEditor(error: unknown): void {
   process.stdout.write(directives.map((it) => `cargo:${it}\n`).join(''));
 }
 
-const { features, defaultFeatures } = COMPILE_SETTINGS;
+const { features, defaultFeatures, validate } = COMPILE_SETTINGS;
 
 export const editorCheckCommand: CommandDefinition<BuildOptions> = {
   name: 'editor-check',
   description: "Print the shaders' and the host's diagnostics for rust-analyzer",
   usage: '[options] [DIR] [-- CMD...]',
-  flags: [...CODEGEN_FLAGS, ...flagsOf({ features, defaultFeatures })],
+  flags: [...CODEGEN_FLAGS, ...flagsOf({ features, defaultFeatures, validate })],
   examples: [
     '$0 editor-check shader',
     '$0 editor-check shader -- cargo clippy --message-format=json',

@@ -25,9 +25,16 @@ import { flagsOf, isPositional } from '../flags';
 import { formatBytes, formatSource, removalSummary, table } from '../format';
 import { BACKEND_FLAGS } from '../shared-flags';
 
-function describeLibraries({ libraries }: Listing): string {
-  const rows = libraries.map(({ key, size }) => [key, formatBytes(size)]);
-  return rows.length === 0 ? '' : `\nSPIRV-Tools, for building backends\n${table(rows, '  ')}`;
+function describeCompiled(heading: string, items: Listing['libraries']): string {
+  const rows = items.map(({ key, size }) => [key, formatBytes(size)]);
+  return rows.length === 0 ? '' : `\n${heading}\n${table(rows, '  ')}`;
+}
+
+function describeLibraries({ libraries, checkers }: Listing): string {
+  return (
+    describeCompiled('SPIRV-Tools, for building backends', libraries) +
+    describeCompiled('naga, for --validate wgpu', checkers)
+  );
 }
 
 function describeBackends({ entries, home }: Listing): string {
@@ -97,10 +104,10 @@ export const pruneCommand: CommandDefinition<PruneOptions> = {
   },
 };
 
-function describeVerified({ entries, libraries }: Verified): string {
+function describeVerified({ entries, libraries, checkers }: Verified): string {
   const all: Verified['entries'] = [
     ...entries,
-    ...libraries.map((it) => ({ ...it, wasLoaded: true })),
+    ...[...libraries, ...checkers].map((it) => ({ ...it, wasLoaded: true })),
   ];
   const lines = all.map(({ key, problems, wasLoaded, repair, toolchainFailure }) => {
     if (problems.length > 0)
@@ -111,8 +118,8 @@ function describeVerified({ entries, libraries }: Verified): string {
   return lines.join('') || 'the cache is empty\n';
 }
 
-function failureOf({ entries, libraries }: Verified): RgpuError {
-  const isDamaged = [...entries, ...libraries].some(
+function failureOf({ entries, libraries, checkers }: Verified): RgpuError {
+  const isDamaged = [...entries, ...libraries, ...checkers].some(
     ({ problems, repair }) => problems.length > 0 && !repair,
   );
   const broken = entries.find((it) => it.toolchainFailure)?.toolchainFailure;

@@ -199,6 +199,8 @@ export async function shaderCommand(
   const cargoWith = ({ everyCrate }: RustcFlags): Cargo =>
     Cargo.of(backend.toolchain, context).with({
       ...needlessWrappers(shader, context),
+      // Without this, a crash in the backend leaves a `rustc-ice-*.txt` among the user's sources.
+      RUSTC_ICE: '0',
       ...cargoVariables(minor, everyCrate, folder, context.env),
     });
   const unitGraph = async (): Promise<string> => {

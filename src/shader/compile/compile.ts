@@ -122,6 +122,7 @@ export async function compileShader(
       selection,
       log,
       linkedModules,
+      outputFolder: join(folder.path, plan.settings.target),
       backendArguments,
       tryFeatures,
     };

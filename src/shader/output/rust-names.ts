@@ -40,7 +40,7 @@ function completed(module: Module, inObject: EntryInterface[]): Module {
 export function withRustNames(compilation: Compilation): Compilation {
   const { stem, modules, files } = compilation;
   const folder = objectFolder(compilation);
-  const object = folder === null ? undefined : latestObject(folder, stem);
+  const object = folder === null ? undefined : latestObject([folder], stem);
   const inObject = object === undefined ? [] : (reflectSpirv(readFileSync(object)) ?? []);
   return {
     ...compilation,

@@ -14,7 +14,7 @@ import type { ProbedToolchain } from '../../toolchain/identify';
 export interface Finding {
   /** The name of the check that found this. */
   check: string;
-  /** An `error` is sure to stop a build. A `warning` might stop one. */
+  /** An `error` is sure to stop a build, or to break the shader when it runs. A `warning` might. */
   status: 'ok' | 'warning' | 'error';
   message: string;
   remedy: string | null;

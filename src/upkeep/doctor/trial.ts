@@ -1,15 +1,20 @@
 // Some mistakes show only when the backend links the shader, so `doctor` ends with a trial compile.
+// It also runs those checks of `--validate` that apply to the project, whatever its settings say.
 import { mkdtemp } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { findBackend } from '../../backend/find';
+import type { Validation } from '../../model/shader-settings';
 import { findCoreFor } from '../../shader/compile/core';
 import { type ShaderPlan, planShader } from '../../shader/plan/plan';
-import { buildPlans } from '../../shader/build';
+import { type ShaderBuild, buildPlans } from '../../shader/build';
+import { lockedNaga } from '../../shader/validate/naga-version';
+import { Validator } from '../../shader/validate/validate';
 import { type Context, step } from '../../support/context';
+import { toRgpuError } from '../../support/errors';
 import { isFolder } from '../../support/read';
 import { remove } from '../../support/write';
-import { type Check, ok, verdictOn } from './check';
+import { type Check, type Verdict, ok, verdictOn } from './check';
 
 /**
  * Changes a build plan to write into `scratch`, so that the trial leaves the project's compiled
@@ -24,6 +29,43 @@ function intoScratch(plan: ShaderPlan, scratch: string): ShaderPlan {
     destination: { ...plan.destination, folder, manifest, bindings: [] },
     targetFolder: isFolder(plan.targetFolder) ? plan.targetFolder : join(scratch, 'target'),
   };
+}
+
+function validating(plan: ShaderPlan, validate: Validation[]): ShaderPlan {
+  return { ...plan, settings: { ...plan.settings, validate } };
+}
+
+/** A check that the project did not ask for is no cause for an error merely because it cannot be made. */
+function verdictOnCheck(failure: unknown): Verdict {
+  const { code, diagnosis } = toRgpuError(failure);
+  if (code === 'cancelled') throw failure;
+  const wasMade = code === 'compile-failed' && diagnosis && diagnosis !== 'shader-not-for-host';
+  return { ...verdictOn(failure), status: wasMade ? 'error' : 'warning' };
+}
+
+async function verdictsOn(
+  build: ShaderBuild,
+  checks: Validation[],
+  validator: Validator,
+): Promise<Verdict[]> {
+  const { shader, plan, outcome } = build;
+  if (outcome instanceof Error) {
+    const verdict = verdictOn(outcome);
+    return outcome.diagnosis || outcome.code !== 'compile-failed'
+      ? [verdict]
+      : [{ ...verdict, remedy: 'run `rgpu-toolchain build` to see the errors' }];
+  }
+  const forTarget = plan?.isPerTarget ? ` for ${plan.settings.target}` : '';
+  const verdicts = [ok(`${shader.name} compiles${forTarget}`)];
+  if (!plan || !build.compilation) return verdicts;
+  for (const check of checks) {
+    const passed = ok(`${shader.name} passes \`--validate ${check}\`${forTarget}`);
+    // The build has already run the checks that the package's settings name.
+    const toRun = plan.settings.validate.includes(check) ? [] : [check];
+    const checking = validator.validate(build.compilation, validating(plan, toRun));
+    verdicts.push(await checking.then(() => passed, verdictOnCheck));
+  }
+  return verdicts;
 }
 
 export const compile: Check = async (state) => {
@@ -47,19 +89,17 @@ export const compile: Check = async (state) => {
   step(context, `trying to compile ${project.packages.map(({ name }) => name).join(', ')}`);
   const scratch = await mkdtemp(join(tmpdir(), 'rgpu-'));
   try {
-    const builds = await buildPlans(
-      plans.map((it) => intoScratch(it, scratch)),
-      project.packages,
+    const trials = plans.map((it) => intoScratch(it, scratch));
+    const hasWgpu = lockedNaga(project, context)?.isOfWgpu ?? false;
+    const checks: Validation[] = hasWgpu ? ['layout', 'wgpu'] : ['layout'];
+    await using validator = new Validator(
+      trials.map((it) => validating(it, checks)),
       silent,
     );
-    return builds.map(({ shader, plan, outcome }) => {
-      const forTarget = plan?.isPerTarget ? ` for ${plan.settings.target}` : '';
-      if (!(outcome instanceof Error)) return ok(`${shader.name} compiles${forTarget}`);
-      const verdict = verdictOn(outcome);
-      return outcome.diagnosis || outcome.code !== 'compile-failed'
-        ? verdict
-        : { ...verdict, remedy: 'run `rgpu-toolchain build` to see the errors' };
-    });
+    const verdicts: Verdict[] = [];
+    for (const build of await buildPlans(trials, project.packages, silent))
+      verdicts.push(...(await verdictsOn(build, checks, validator)));
+    return verdicts;
   } finally {
     await remove(scratch).catch(() => undefined);
   }

@@ -10,7 +10,7 @@ import { obsoleteNotes } from '../../cache/notes';
 import { sizeOf } from '../../cache/receipt';
 import { isHeld, withLockIfFree } from '../../support/lock';
 import { abandonedTemporaries, remove } from '../../support/write';
-import { compilerFolders, listBackends, listLibraries } from '../inventory';
+import { compilerFolders, listBackends, listCheckers, listLibraries } from '../inventory';
 import { cargoGpuCopies, sysrootCopies } from './copies';
 import { cores } from './cores';
 import { dependencies } from './dependencies';
@@ -31,6 +31,9 @@ const backends: Store = {
 };
 
 const libraries: Store = { label: 'SPIRV-Tools', items: listLibraries };
+
+/** The programs with which `--validate wgpu` loads a module, one for each version of naga. */
+const checkers: Store = { label: 'naga checkers', items: listCheckers };
 
 /**
  * The temporary files that killed runs have left. A temporary file is made beside its destination,
@@ -102,6 +105,7 @@ export const IN_CACHE: Record<Area, Store> = {
   // small and save every later build of a backend from compiling C++.
   backends,
   libraries,
+  checkers,
   tmp,
   leases,
   locks,

@@ -1,7 +1,7 @@
 // A store is one kind of thing that we keep, such as builds of Rust's `core` library or build logs.
 // Its `Store` object tells the commands `list`, `verify`, `prune` and `uninstall` how to treat it,
-// so that they need not know each kind. An item is a cached backend or SPIRV-Tools library, and its
-// key is the name of its folder. Most other things belong to an item.
+// so that they need not know each kind. An item is a cached backend, SPIRV-Tools library or naga
+// checker, and its key is the name of its folder. Most other things belong to an item.
 import type { CachedBackend } from '../../cache/entry';
 import type { Context } from '../../support/context';
 import type { ProbedToolchain } from '../../toolchain/identify';
@@ -11,7 +11,7 @@ import type { Item } from '../inventory';
 export interface Store {
   /** What `list` calls the store in its table of sizes. A store without a label counts as other. */
   label?: string;
-  /** Lists the store's items. Only the stores of backends and of SPIRV-Tools libraries have any. */
+  /** Lists the store's items. Only those of backends, libraries and naga checkers have any. */
   items?: (home: string) => Item[];
   /** The folders below the store's own in which a killed run may have left temporary files. */
   subfolders?: (home: string) => string[];
