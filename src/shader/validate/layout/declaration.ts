@@ -3,7 +3,7 @@
 import { endOfBrackets, withoutCommentsAndLiterals } from '../../../project/rust-code';
 import { readText } from '../../../support/read';
 
-export interface Declaration {
+export interface StructDeclaration {
   file: string;
   line: number;
   column: number;
@@ -19,7 +19,7 @@ export function findDeclaration(
   type: string,
   field: string | null,
   files: string[],
-): Declaration | null {
+): StructDeclaration | null {
   const modules = (type.split('<', 1)[0] ?? '').split('::');
   const name = modules.pop() ?? '';
   if (!WORD.test(name)) return null;
