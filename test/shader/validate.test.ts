@@ -1,6 +1,6 @@
 // Tests how `--validate` chooses, caches and runs its checkers. The real checker's source is compiled,
 // but against a mock of naga. test/real/refusals.test.ts uses the real naga and the real Dawn.
-import { existsSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, readdirSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { type TestContext, describe, expect, test } from 'vitest';
 import { diagnosed } from '../support/remedy';
@@ -112,6 +112,12 @@ describe('--validate wgpu', () => {
     await box.json(WGPU);
     const [{ key, path }] = (await box.json(['list'])).checkers;
     expect((await box.run(['list'])).stdout).toContain(key);
+    utimesSync(path, 0, 0);
+    const { removed } = await box.json(['prune', '--dry-run', '--max-size', '0']);
+    expect(removed.filter((it) => it.path === path)).toMatchObject([
+      { reason: 'unused for over 30 days' },
+    ]);
+    await box.json(WGPU);
     expect((await box.json(['prune'])).removed).toEqual([]);
     const program = join(path, 'naga-checker');
     writeFileSync(program, '#!/bin/sh\n#'.padEnd(readFileSync(program).length));

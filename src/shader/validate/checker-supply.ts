@@ -1,6 +1,7 @@
 // Gets the naga checkers that a build will need while its shaders compile, because compiling a
 // checker for the first time takes about as long as a first shader build.
 import type { CachedChecker } from '../../cache/checker';
+import { markUsed } from '../../cache/last-use';
 import { takeLease } from '../../cache/lease';
 import type { Context, ProgressEvent } from '../../support/context';
 import type { ShaderPlan } from '../plan/plan';
@@ -49,6 +50,7 @@ export class CheckerSupply implements AsyncDisposable {
     };
     for (;;) {
       const checker = await provideChecker(lockedNaga(plan.project, context), plan, context);
+      await markUsed(checker.folder);
       // There is no lease if another command has just removed the checker.
       this.lease = await takeLease(checker, `validating ${plan.shader.name}`, context);
       if (this.lease) return checker;

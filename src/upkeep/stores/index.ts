@@ -33,7 +33,11 @@ const backends: Store = {
 const libraries: Store = { label: 'SPIRV-Tools', items: listLibraries };
 
 /** The programs with which `--validate wgpu` loads a module, one for each version of naga. */
-const checkers: Store = { label: 'naga checkers', items: listCheckers };
+const checkers: Store = {
+  label: 'naga checkers',
+  items: listCheckers,
+  evictable: (home) => listCheckers(home).map(({ folder, key }) => ({ path: folder, key })),
+};
 
 /**
  * The temporary files that killed runs have left. A temporary file is made beside its destination,
@@ -105,7 +109,6 @@ export const IN_CACHE: Record<Area, Store> = {
   // small and save every later build of a backend from compiling C++.
   backends,
   libraries,
-  checkers,
   tmp,
   leases,
   locks,
@@ -115,6 +118,7 @@ export const IN_CACHE: Record<Area, Store> = {
   // Dependencies are removed for the size limit before the cores that they were compiled against.
   dependencies,
   cores,
+  checkers,
   overrides,
   outputs,
 };
