@@ -67,7 +67,7 @@ async function checkLocked(plan: ShaderPlan, path: string, context: Context): Pr
   const { ok } = await cargo.compile(args, cwd, { onMessage: transcript.onMessage, onLine });
   const units = parseUnits(transcript.messages);
   const inputs = collectInputs(plan, units, ok, context);
-  const doubt = cleanFailure ?? folder.checkReused(units);
+  const doubt = cleanFailure ?? folder.checkReused(plan, units);
   if (!doubt) folder.afterCargo(plan, inputs, []);
   await folder.close();
   if (!ok) throw notForHost(plan, transcript);
