@@ -45,7 +45,7 @@ describeRelease(CURRENT, () => {
     }
     commitAll(box, dir);
 
-    const cwd = box.path('a', 'deeper clone');
+    const cwd = box.path('deeper', 'clone');
     box.git(box.root, 'clone', '--quiet', dir, cwd);
     const before = snapshot(cwd);
     await box.json(['build', '--check'], { cwd });
