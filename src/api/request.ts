@@ -75,11 +75,7 @@ function sourceOf({
   refuseTogether({ '--spirv-builder-version': spirvBuilderVersion, '--rev': rev });
   if (git) return { kind: 'git', url: git, rev: rev ?? spirvBuilderVersion ?? null };
   if (rev) throw new RgpuError('usage', '--rev needs a git repository', 'add --git URL');
-  refuseTogether({
-    '--spirv-builder-version': spirvBuilderVersion,
-    '--rust-gpu': rustGpu,
-    '--path': path,
-  });
+  refuseTogether({ '--spirv-builder-version': spirvBuilderVersion, '--rust-gpu': rustGpu });
   if (path) return { kind: 'path', path };
   if (rustGpu !== undefined) return { kind: CRATES_IO, version: rustGpu };
   return spirvBuilderVersion === undefined

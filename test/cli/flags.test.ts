@@ -2,7 +2,6 @@
 import { resolve } from 'node:path';
 import { Command } from 'commander';
 import { expect, test } from 'vitest';
-import { which } from '../../src/index';
 import { SCHEMAS } from '../../src/api/options';
 import { addFlags } from '../../src/cli/flags';
 import { createProgram } from '../../src/cli/program';
@@ -73,12 +72,5 @@ test.for([
     status: 2,
     code: 'usage',
     hint: expect.stringMatching(hint),
-  });
-});
-
-test("a checkout and cargo-gpu's version flag are refused together", async () => {
-  await expect(which({ path: '.', spirvBuilderVersion: '0.9.0' })).rejects.toMatchObject({
-    code: 'usage',
-    message: '--spirv-builder-version and --path exclude each other',
   });
 });
