@@ -377,7 +377,7 @@ describeRelease(ALPHA, (release) => {
     const args = ['build', ...bareCrate(box, release, 'sky', source)];
     const { message } = await diagnosed(box, args, 'buffer-layout');
     expect(message).toMatch(
-      /`filter`.*\n --> sky.src.lib\.rs:6:65\n += Filter::weights is at offset 4/,
+      /`filter`.*\n --> sky.src.lib\.rs:6:81\n += Filter::weights is at offset 4/,
     );
   });
 });
