@@ -27,8 +27,7 @@ export function featureTrial(
       ...(isOptimised ? [`-Cllvm-args=${NO_OPTIMISER}`] : []),
     ];
     const transcript = new Transcript(undefined, { ...context, report: () => undefined });
-    // With RUSTC_ICE=0, a crash leaves no report file in the user's project.
-    await cargo.with({ RUSTC_ICE: '0' }).compile([...args, ...flags], cwd, transcript);
+    await cargo.compile([...args, ...flags], cwd, transcript);
     return transcript.errors.map(({ rendered }) => rendered);
   };
 }
