@@ -5,6 +5,7 @@ import fc from 'fast-check';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { diagnosed } from '../support/remedy';
 import {
+  ALPHA,
   CURRENT,
   EVERY_STAGE_FLAGS,
   adoptedSandbox,
@@ -283,3 +284,13 @@ describeRelease(CURRENT, () => {
     await diagnosed(box, CHECK, 'host-layout');
   });
 }, ['cc']);
+
+describeRelease(ALPHA, () => {
+  test('a usize that moves a field is found', async (context) => {
+    onlyInLongRun(context);
+    const box = await adoptedSandbox(ALPHA);
+    context.onTestFinished(() => box.dispose());
+    box.write({ 'hello/src/lib.rs': HEAD + JOB + SCALE });
+    expect((await diagnosed(box, CHECK, 'host-layout')).message).toContain('`Job::gain`');
+  });
+});

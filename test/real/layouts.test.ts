@@ -133,6 +133,19 @@ describeRelease(CURRENT, () => {
     expect([members[0].stride, offsetsOf(members[0].format.members)]).toEqual([20, [0, 4]]);
   });
 
+  test('an entry point that a dependency declares has names too', async () => {
+    const manifest = readFileSync(box.path('hello/Cargo.toml'), 'utf8');
+    box.write({
+      'hello/parts/Cargo.toml': `[package]\nname = "parts"\nversion = "0.1.0"\nedition = "2021"
+        [dependencies]\nspirv-std = "=${CURRENT.version}"`,
+      'hello/parts/src/lib.rs': SHADER,
+      'hello/Cargo.toml': `${manifest}\n[dependencies.parts]\npath = "parts"\n`,
+      'hello/src/lib.rs': '#![no_std]\npub use parts::*;',
+    });
+    const [{ bindings }] = (await build('-o', 'parts-out')).entryPoints;
+    expect(bindings[2]).toMatchObject({ name: 'scene', layout: { name: 'scene::Scene' } });
+  });
+
   test('the bindings hold what the report says', async () => {
     await compile(`mod bindings; use bindings::{count, paint, place};
       fn main() {
