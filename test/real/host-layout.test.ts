@@ -5,7 +5,6 @@ import fc from 'fast-check';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { diagnosed } from '../support/remedy';
 import {
-  ALPHA,
   CURRENT,
   EVERY_STAGE_FLAGS,
   adoptedSandbox,
@@ -129,6 +128,23 @@ describeRelease(CURRENT, () => {
     await box.json([...CHECK, '--bindings', 'bindings.rs']);
     expect(await scaled(fixed)).toBe(6.5);
     await expect(asserting(fixed)).resolves.toBe('');
+  });
+
+  test('an editor gets the error at the line of the field', async () => {
+    write(JOB + SCALE);
+    const { status, stdout } = await box.run([
+      'editor-check',
+      'hello',
+      '--validate',
+      'layout',
+      '--',
+      'true',
+    ]);
+    expect(status).toBe(1);
+    expect(JSON.parse(stdout.trim().split('\n').at(-1))).toMatchObject({
+      message: expect.stringContaining('`Job::gain` is at offset 4'),
+      spans: [{ file_name: box.path('hello/src/lib.rs'), line_start: 6, column_start: 9 }],
+    });
   });
 
   test('of random structs, exactly those fail whose offset_of! or size_of differs', async () => {
@@ -284,13 +300,3 @@ describeRelease(CURRENT, () => {
     await diagnosed(box, CHECK, 'host-layout');
   });
 }, ['cc']);
-
-describeRelease(ALPHA, () => {
-  test('a usize that moves a field is found', async (context) => {
-    onlyInLongRun(context);
-    const box = await adoptedSandbox(ALPHA);
-    context.onTestFinished(() => box.dispose());
-    box.write({ 'hello/src/lib.rs': HEAD + JOB + SCALE });
-    expect((await diagnosed(box, CHECK, 'host-layout')).message).toContain('`Job::gain`');
-  });
-});
