@@ -17,7 +17,13 @@ import {
 import type { Sandbox } from '../support/sandbox';
 import { emptyCrate } from '../support/stand-in';
 
-const NO_CACHES = ['--build-std', '--no-dependency-cache', '--target-dir', 'uncached'];
+const LOOKS = { print: ['--panic', 'print'], full: ['--spirv-metadata', 'full'] };
+const noCaches = (folder: string) => [
+  '--build-std',
+  '--no-dependency-cache',
+  '--target-dir',
+  folder,
+];
 
 /** `pick` is compiled with its library, and can panic there and in `core`. */
 const LIBRARY = `#![no_std]
@@ -56,32 +62,40 @@ describeEachRelease((release) => {
         box.write({
           'user/Cargo.toml': manifest.replace('[dependencies]', '$&\ntables.path = "../tables"'),
         });
+        box.cargo(box.path('user'), 'generate-lockfile');
       }
-      const build = async (...flags: string[]) => {
-        const { compiled } = await run(box, ['build', ...crate, '-o', 'out', ...flags]);
-        return { compiled, module: readFileSync(box.path('out', `${name}.spv`)) };
+      const build = async (flags: string[] = [], out = 'out') => {
+        const { compiled } = await run(box, ['build', ...crate, '-o', out, ...flags]);
+        return { compiled, module: readFileSync(box.path(out, `${name}.spv`)) };
       };
+      const buildUncached = (look: keyof typeof LOOKS) =>
+        build([...LOOKS[look], ...noCaches(`target-${look}`)], `out-${look}`);
 
-      const { module: ordinary } = await build();
+      // Each of these compiles a `core`, which keeps only one processor busy.
+      const [{ module: ordinary }, print, full] = await Promise.all([
+        build(),
+        buildUncached('print'),
+        buildUncached('full'),
+      ]);
       // differential.test.ts shows that an ordinary build has the bytes of an uncached one.
-      expect(await build('--timings')).toEqual({ compiled: [name], module: ordinary });
-      for (const flags of [
-        ['--panic', 'print'],
-        ['--spirv-metadata', 'full'],
-      ]) {
-        const { compiled, module } = await build(...flags);
-        expect(compiled, flags[0]).toEqual([name]);
-        expect(module.equals(ordinary), flags[0]).toBe(false);
-        const uncached = await build(...flags, ...NO_CACHES);
+      expect(await build(['--timings'])).toEqual({ compiled: [name], module: ordinary });
+      for (const [look, uncached] of Object.entries({ print, full })) {
         expect(uncached.compiled).toContain('core');
-        expect(module.equals(uncached.module), flags[0]).toBe(true);
+        const { compiled, module } = await build(LOOKS[look]);
+        expect(compiled, look).toEqual([name]);
+        expect([module.equals(uncached.module), module.equals(ordinary)], look).toEqual([
+          true,
+          false,
+        ]);
       }
 
       expect((await build()).module).toEqual(ordinary);
       const listing = await run(box, ['disassemble', ...crate]);
       expect(listing.compiled.filter((it) => it !== name)).toEqual([]);
       expect(listing.stdout).toContain(name === 'user' ? 'tables/src/lib.rs:4' : 'src/lib.rs:29');
-      expect(listing.stdout).toBe((await run(box, ['disassemble', ...crate, ...NO_CACHES])).stdout);
+      expect(listing.stdout).toBe(
+        (await run(box, ['disassemble', ...crate, ...noCaches('target-full')])).stdout,
+      );
       expect((await build()).module).toEqual(ordinary);
     },
   );
