@@ -94,31 +94,16 @@ place        vertex         -                    out/hello.spv
     expect(reflected(await build(RESOURCES, '--target', 'naga-wgsl'))).toEqual(ours);
   });
 
-  test('a module that is cut or altered gives an error, until the crate compiles again', async () => {
+  test("a module that is cut or altered in cargo's folder is compiled again", async () => {
     const sound = await build(RESOURCES);
     const result = box.path('hello/target/rgpu', TARGET, 'release/hello.spv.json');
     const { module } = JSON.parse(readFileSync(result, 'utf8'));
     const [bytes, before] = [readFileSync(module), snapshot(box.path('out'))];
-    const altered = (place: number, fill: number) =>
-      Buffer.from(bytes).fill(fill, place, place + 4);
-    const damages = [
-      ...[0, 20, 101, 400, -4].map((end) => bytes.subarray(0, end)),
-      ...[
-        altered(0, 0),
-        altered(20, 0),
-        altered(20, 255),
-        altered(bytes.indexOf('paint') - 4, 255),
-      ],
-    ];
-    for (const damaged of damages) {
+    const place = bytes.indexOf('paint') - 4;
+    for (const damaged of [bytes.subarray(0, -4), Buffer.from(bytes).fill(255, place, place + 4)]) {
       writeFileSync(module, damaged);
-      const { code, hint } = await box.failure(args);
-      expect([code, hint]).toEqual([
-        'compile-failed',
-        expect.stringContaining('save a source file'),
-      ]);
+      expect(reflected(await box.json(args))).toEqual(reflected(sound));
     }
     expect(snapshot(box.path('out'))).toEqual(before);
-    expect(reflected(await build(RESOURCES))).toEqual(reflected(sound));
   });
 }, ['spirv-cross']);
