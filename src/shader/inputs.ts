@@ -180,7 +180,7 @@ function inputsOfPackages(
   for (const unit of units) {
     const ignored = unit.isLocal ? [] : [unit.packageDir, ...downloads];
     const counts = (path: string): boolean =>
-      !isGenerated(path) && !ignored.some((folder) => isInside(path, folder));
+      !ignored.some((folder) => isInside(path, folder)) && !isGenerated(path);
     const own = inputsOfUnit(unit, plan.project.workspaceRoot);
     const earlier = packages.get(unit.name);
     const merged = {

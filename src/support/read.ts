@@ -139,6 +139,8 @@ const MAX_DEPTH = 32;
 const NO_SOURCES = /^(\.|node_modules$)|~$/;
 
 export function isInside(path: string, folder: string): boolean {
+  // A build asks this of every source file, and `relative` is slow, so the plain case comes first.
+  if (isAbsolute(folder) && path.startsWith(folder + sep) && !path.includes('..')) return true;
   const way = relative(folder, path);
   return way !== '..' && !way.startsWith(`..${sep}`) && !isAbsolute(way);
 }
