@@ -208,7 +208,7 @@ describeRelease(CURRENT, (release) => {
     ['multimodule', '"yes"', 'true'],
     ['preserve_bindings', '0', 'false'],
     ['capabilities', '"Int8, Int16"', '["Int8","Int16"]'],
-    ['target', '["vulkan1.2"]', '"vulkan1.2"'],
+    ['profile', '["release"]', '"release"'],
   ])('the setting %s = %s is given the value that was meant', async ([key, slip, meant]) => {
     const write = (value: string) =>
       bareCrate(scene.box, release, key, PLAIN, `${key} = ${value}`).slice(0, 3);
