@@ -370,10 +370,10 @@ export const PRUNE_OPTIONS = {
     date,
     flag('--older-than <AGE>', 'also backends older than: 30d, 2026-01-31', { parser: 'age' }),
   ),
-  /** Also removes the oldest backends until the rest take at most this many bytes. */
+  /** Also removes the oldest entries until the rest take at most this many bytes. */
   maxSize: option(
     v.number('must be a number'),
-    flag('--max-size <SIZE>', 'also the oldest backends past a total: 2GB', { parser: 'size' }),
+    flag('--max-size <SIZE>', 'also the oldest entries past a total: 2GB', { parser: 'size' }),
   ),
 };
 

@@ -40,7 +40,7 @@ function callsIn(file: string, starts: string[]): LocatedCall[] {
     const parts = call.pathParts
       .filter((it) => it !== 'CARGO_MANIFEST_DIR')
       .map((it) => it.replace(/^\{\w*\}/, ''));
-    // Several literals are either the pieces of one path, or alternatives.
+    // Several strings in the call are either pieces of one path or alternatives, so both are tried.
     const paths = parts.length === 0 ? [] : [join(...parts), ...parts];
     const cratesAt = (path: string): string[] =>
       starts

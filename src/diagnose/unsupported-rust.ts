@@ -1,5 +1,5 @@
-// Gathers the remedies for the Rust in a failed compile that a shader cannot use, or cannot use
-// without an import.
+// Gathers the remedies for a compile that failed because the code uses Rust that shaders do not
+// support, or that needs another import in a shader.
 import { resolve } from 'node:path';
 import { groupBy } from '../support/group';
 import type { CompilerMessage } from '../toolchain/cargo-output';

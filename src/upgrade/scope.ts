@@ -41,7 +41,10 @@ export interface MovedWorkspace {
 export interface UpgradeScope {
   top: string;
   workspaces: MovedWorkspace[];
-  /** The project's other files, which are searched for what the new release changed. */
+  /**
+   * The project's files, which are searched for uses of the builders' methods and flags that the
+   * new release has renamed or removed.
+   */
   files: string[];
   notes: UpgradeNote[];
 }

@@ -180,6 +180,19 @@ make it a Vec4, or make \`filter\` a storage_buffer`);
     await builds(...EVERYWHERE);
   });
 
+  test('for WGSL, a remedy by alignment also asks for the gap to be filled', async () => {
+    const source = `#[repr(C)] pub struct Data { pub sun: Sun, pub x: f32 }
+#[repr(C)] pub struct Sun { pub y: f32 }
+#[spirv(fragment)]\npub fn shade(${UNIFORM} data: &Data, out: &mut Vec4) { out.x = data.sun.y + data.x; }`;
+    const flags = ['--target', 'naga-wgsl', '--validate', 'layout'];
+    write(source);
+    const { hint } = await refused(flags, 'buffer-layout', 'data: &');
+    expect(hint).toMatch(/align\(16\)[^]*fill those with fields/);
+    const aligned = source.replace('(C)] pub struct Sun', '(C, align(16))] pub struct Sun');
+    write(aligned.replace('pub y: f32', 'pub y: f32, pub a: f32, pub b: f32, pub c: f32'));
+    await builds(...flags);
+  });
+
   test('editors get the error at the parameter, and doctor reports it too', async () => {
     write(FILTER);
     const { status, stdout } = await box.run(['editor-check', 'sky', '--', 'true']);

@@ -2,6 +2,7 @@
 // naga name only ids and member numbers, so the types in the module are checked again here, where
 // their Rust names are known. The rules applied are wgpu's. They include Vulkan's, so a type that is
 // changed as advised works in both.
+import { writesWgsl } from '../../toolchain/target';
 import type { ModuleCode } from '../../spirv/code';
 import { type BufferType, type BufferVariable, buffersOf } from './buffer-types';
 import type { RustPlaces } from './rust-places';
@@ -9,6 +10,7 @@ import { type Explanation, pointingAt } from './wording';
 
 const UNIFORM_ALIGNMENT = 16;
 const MOST_FIELDS = 4;
+const FILL_GAPS = 'WGSL loses gaps, so fill those with fields, and check with `--validate layout`';
 const NOUNS = {
   Uniform: 'uniform',
   StorageBuffer: 'storage buffer',
@@ -161,12 +163,17 @@ export function explainLayout(
     const notes = misfits.map(({ field, fact }) => `${field} ${fact}`);
     const remedies = misfits.map(({ field, remedy }) => remedy(misfits.length > 1 ? field : 'it'));
     const fitsStorage = isUniform && misfitsIn(buffer, false).length === 0;
+    const remedy = [...new Set(remedies)].join(', and ');
+    // naga writes WGSL without offsets, so a gap that only an alignment makes would be closed again.
+    const losesGaps =
+      writesWgsl(places.checked.subject.settings.target) && /\b\w+3A\b|align\(/.test(remedy);
     return {
       diagnosis: 'buffer-layout',
       message: pointingAt(title, places.ofParameter(buffer.id, linked), notes, places),
       hint:
-        [...new Set(remedies)].join(', and ') +
-        (fitsStorage ? `, or make \`${buffer.name}\` a storage_buffer` : ''),
+        remedy +
+        (fitsStorage ? `, or make \`${buffer.name}\` a storage_buffer` : '') +
+        (losesGaps ? `\n${FILL_GAPS}` : ''),
     };
   }
   return null;
