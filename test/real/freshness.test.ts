@@ -13,9 +13,18 @@ import {
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
+import {
+  afterAll,
+  beforeAll,
+  beforeEach,
+  describe,
+  expect,
+  onTestFinished,
+  test,
+  vi,
+} from 'vitest';
 import { indexCrates } from '../support/local-registry';
-import { CURRENT, describeEachRelease } from '../support/real';
+import { CURRENT, describeEachRelease, onlyInLongRun } from '../support/real';
 import { machineRust, programOf } from '../support/rust';
 import type { Env, Sandbox } from '../support/sandbox';
 import { eventually, gate } from '../support/scenes';
@@ -398,7 +407,12 @@ describeEachRelease(
     // Only a workspace lets a build skip cargo, so that shape is the one that both layouts get.
     const shapes = release === CURRENT ? SHAPES : (['a workspace'] as const);
 
+    /** model.test.ts makes these kinds of change on both releases, so one is enough for CI here. */
+    const onlyOnCurrent = () =>
+      beforeEach((context) => onlyInLongRun(context, release !== CURRENT));
+
     describe.each(shapes)('in %s, build sees', (shape) => {
+      onlyOnCurrent();
       for (const change of CHANGES) {
         const written = early(change, shape);
         test(change.name, async () => {
@@ -421,6 +435,7 @@ describeEachRelease(
     });
 
     describe('watch sees', () => {
+      onlyOnCurrent();
       const shape = release === CURRENT ? 'a workspace' : 'a single crate';
       const changes = CHANGES.filter(
         (it) => !it.isOfVariable && (release === CURRENT || it.hasHost),

@@ -8,6 +8,7 @@ import { promisify } from 'node:util';
 import { describe, expect, test } from 'vitest';
 import { serveCrates } from '../support/crates-mirror';
 import { requireThat } from '../support/programs';
+import { onlyInLongRun } from '../support/real';
 import { machineRust, programOf } from '../support/rust';
 import { ROOT, sandbox } from '../support/sandbox';
 import { RELEASE_FLAGS, markOf, writeScript } from '../support/scenes';
@@ -66,6 +67,7 @@ describe('the shipped lockfiles', () => {
   });
 
   test("give an install the dependencies that its release's Rust compiles", async (context) => {
+    onlyInLongRun(context);
     const box = oldBox(context, '1.66');
     useCratesIo(box);
     // The real cargo compiles what the install prepared, without code generation or the backend.
