@@ -46,7 +46,12 @@ test('a plain build, asked for by flag or by variable, is warm only once there i
 
 test('its bundle has neither the argument parser nor the option declarations', () => {
   const bundle = (name: string) => readFileSync(join(dirname(CLI), name), 'utf8');
-  for (const text of ['commander.help', '--multimodule', '--trusted-key <KEY>', '--locked']) {
+  for (const text of [
+    'commander.help',
+    '--multimodule',
+    '--trusted-key <KEY>',
+    'Cargo.lock would change',
+  ]) {
     expect(bundle('commands.js')).toContain(text);
     expect(bundle('start.js').includes(text), text).toBe(false);
   }
