@@ -74,7 +74,7 @@ describe('the shipped lockfiles', () => {
     const cargo = programOf(oldRust(context, '1.66').sysroot, 'cargo');
     writeScript(
       programOf(box.toolchain, 'cargo'),
-      `[ "$1" = rustc ] || exec '${cargo}' "$@"
+      `[ "$1" = build ] || exec '${cargo}' "$@"
       while [ "$1" != --manifest-path ]; do shift; done
       cp "\${2%.toml}.lock" '${box.path('used.lock')}'
       echo 'fn main() {}' > "\${2%/*}/build.rs"
