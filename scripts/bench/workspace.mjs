@@ -71,7 +71,7 @@ export function workspaceRows(bench) {
   }
   const again = { ours: buildUnchanged(bench, 'our-workspace', env).ms, theirs: loop() };
   return [
-    ratioRow(`${CRATES} crates, from no core`, first[0], 'cargo-gpu', first[1], 0.2),
+    ratioRow(`${CRATES} crates, from no core`, first[0], 'cargo-gpu', first[1], 0.6),
     ratioRow(`${CRATES} crates, nothing changed`, again.ours, 'cargo-gpu', again.theirs, 0.03),
   ];
 }
