@@ -1,9 +1,7 @@
 // Measures how much code each entry point of a SPIR-V module has.
 import { instructionsOf, required, stringAt } from './instructions';
 import { reachableFrom } from './interface';
-
-/** These opcodes come from the SPIR-V specification. */
-const OP = { line: 8, entryPoint: 15, function: 54, functionCall: 57, noLine: 317 };
+import { OP } from './opcodes';
 
 export interface EntryPointSize {
   name: string;

@@ -3,22 +3,9 @@
 // one crate before linking. Nothing is inlined there yet, so every call still has its own line.
 import { type DebugInfo, type SourceLine, debugInfoOf } from './debug-info';
 import { type Instruction, instructionsOf, required, stringAt } from './instructions';
+import { OP } from './opcodes';
 
 /** These numbers come from the SPIR-V specification. */
-const OP = {
-  string: 7,
-  line: 8,
-  extInstImport: 11,
-  extInst: 12,
-  entryPoint: 15,
-  constant: 43,
-  function: 54,
-  functionEnd: 56,
-  functionCall: 57,
-  decorate: 71,
-  label: 248,
-  noLine: 317,
-};
 const LINKAGE_ATTRIBUTES = 41;
 
 /**

@@ -2,9 +2,7 @@
 // types, fields, variables and functions, and the source line of each statement. spirv-opt removes
 // them from an ordinary build's output.
 import { type Instruction, required, stringAt } from './instructions';
-
-/** These opcodes come from the SPIR-V specification. */
-const OP = { name: 5, memberName: 6, string: 7, line: 8, functionEnd: 56, label: 248, noLine: 317 };
+import { OP } from './opcodes';
 
 export interface SourceLine {
   /** The path as rustc saw it. A relative one starts at the workspace's root. */

@@ -3,9 +3,7 @@
 // calling the user's function, and every function still has its Rust path as its name.
 import { STAGES } from './interface';
 import { instructionsOf, required, stringAt, unlessMalformed } from './instructions';
-
-/** These opcodes come from the SPIR-V specification. */
-const OP = { name: 5, entryPoint: 15, function: 54, functionCall: 57 };
+import { OP } from './opcodes';
 
 export interface EntryStub {
   name: string;

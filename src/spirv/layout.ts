@@ -1,7 +1,8 @@
 // Describes how the types of a SPIR-V module lie in memory, and how they fill vertex attributes.
 import { Malformed, required } from './instructions';
 import { type Field, type Layout, type VertexInput, vertexFormat } from './interface';
-import { DECORATION, OP, type Outline, constantValue, declared, decorationOf } from './outline';
+import { DECORATION, type Outline, constantValue, declared, decorationOf } from './outline';
+import { OP } from './opcodes';
 
 /** This limit serves only to end the recursion on a malformed type that contains itself. */
 const MAX_DEPTH = 100;

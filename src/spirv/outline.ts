@@ -3,40 +3,8 @@
 // SPIR-V specification.
 import { type DebugInfo, debugInfoOf } from './debug-info';
 import { type Instruction, Malformed, instructionsOf, required, stringAt } from './instructions';
+import { OP } from './opcodes';
 
-export const OP = {
-  name: 5,
-  memberName: 6,
-  extension: 10,
-  entryPoint: 15,
-  executionMode: 16,
-  capability: 17,
-  typeBool: 20,
-  typeInt: 21,
-  typeFloat: 22,
-  typeVector: 23,
-  typeMatrix: 24,
-  typeImage: 25,
-  typeSampler: 26,
-  typeSampledImage: 27,
-  typeArray: 28,
-  typeRuntimeArray: 29,
-  typeStruct: 30,
-  typePointer: 32,
-  constant: 43,
-  constantComposite: 44,
-  specConstant: 50,
-  specConstantComposite: 51,
-  specConstantOp: 52,
-  function: 54,
-  functionEnd: 56,
-  functionCall: 57,
-  variable: 59,
-  decorate: 71,
-  memberDecorate: 72,
-  executionModeId: 331,
-  typeAccelerationStructure: 5341,
-};
 export const DECORATION = {
   specId: 1,
   bufferBlock: 3,

@@ -15,7 +15,6 @@ import {
   DECORATION,
   type FunctionUses,
   MODE,
-  OP,
   type Outline,
   constantValue,
   declared,
@@ -24,6 +23,7 @@ import {
   typeOfVariable,
 } from './outline';
 import { bindingOf } from './resources';
+import { OP } from './opcodes';
 
 const STORAGE_CLASS = { input: 1, pushConstant: 9 };
 const WORKGROUP_STAGES = /^(compute|kernel|task|mesh)/;

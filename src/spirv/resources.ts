@@ -5,13 +5,13 @@ import { type Binding, type BindingKind, IMAGE_DIMENSIONS, type ImageType } from
 import type { TypeReader } from './layout';
 import {
   DECORATION,
-  OP,
   type Outline,
   constantValue,
   declared,
   decorationOf,
   typeOfVariable,
 } from './outline';
+import { OP } from './opcodes';
 
 const STORAGE_BUFFER_CLASS = 12;
 /**

@@ -1,22 +1,9 @@
 // Reads the types of a module's buffers and push constants, with what their alignment depends on.
 import type { ModuleCode } from '../../spirv/code';
 import { required } from '../../spirv/instructions';
+import { OP } from '../../spirv/opcodes';
 
 /** These numbers come from the SPIR-V specification. */
-const OP = {
-  int: 21,
-  float: 22,
-  vector: 23,
-  matrix: 24,
-  array: 28,
-  runtimeArray: 29,
-  struct: 30,
-  pointer: 32,
-  constant: 43,
-  variable: 59,
-  decorate: 71,
-  memberDecorate: 72,
-};
 const DECORATION = { arrayStride: 6, offset: 35 };
 const STORAGE_CLASSES = { 2: 'Uniform', 9: 'PushConstant', 12: 'StorageBuffer' } as const;
 
@@ -65,19 +52,19 @@ export function buffersOf({ globals, info }: ModuleCode): BufferVariable[] {
     else if (opcode === OP.memberDecorate && third === DECORATION.offset)
       offsets.set(`${id}.${second}`, fourth);
     else if (opcode === OP.constant) numbers.set(second, third);
-    else if (opcode === OP.pointer) pointees.set(id, third);
-    else if (opcode === OP.int || opcode === OP.float) {
-      const letter = opcode === OP.float ? 'f' : third === 1 ? 'i' : 'u';
+    else if (opcode === OP.typePointer) pointees.set(id, third);
+    else if (opcode === OP.typeInt || opcode === OP.typeFloat) {
+      const letter = opcode === OP.typeFloat ? 'f' : third === 1 ? 'i' : 'u';
       types.set(id, { kind: 'scalar', name: letter + second, size: second / 8 });
-    } else if (opcode === OP.vector && inner?.kind === 'scalar') {
+    } else if (opcode === OP.typeVector && inner?.kind === 'scalar') {
       types.set(id, { kind: 'vector', element: inner, count: third });
-    } else if (opcode === OP.matrix && inner) {
+    } else if (opcode === OP.typeMatrix && inner) {
       types.set(id, { kind: 'array', name: '', element: inner, length: third, stride: 16 });
-    } else if ((opcode === OP.array || opcode === OP.runtimeArray) && inner) {
+    } else if ((opcode === OP.typeArray || opcode === OP.typeRuntimeArray) && inner) {
       const [length = 1, stride = 0] = [numbers.get(third), strides.get(id)];
       types.set(id, { kind: 'array', name: '', element: inner, length, stride });
       structsIn.set(id, structsIn.get(second) ?? []);
-    } else if (opcode === OP.struct) {
+    } else if (opcode === OP.typeStruct) {
       const members = [...operands.subarray(1)];
       if (!members.every((it) => types.has(it))) continue;
       const fields = members.map((member, index) => ({

@@ -7,6 +7,7 @@ import { isWgslNameOf } from '../../spirv/wgsl-names';
 import { explainConstant } from './float-constants';
 import type { RustPlaces } from './rust-places';
 import { type Explanation, otherPlaces, pointingAt, whoAt } from './wording';
+import { OP } from '../../spirv/opcodes';
 
 export interface DawnRefusal {
   message: string;
@@ -14,9 +15,6 @@ export interface DawnRefusal {
   line: number;
   wgsl: string;
 }
-
-/** These opcodes come from the SPIR-V specification. */
-const OP = { label: 248, branchConditional: 250, return: 253 };
 
 /** The WGSL functions that all invocations must reach together, with the opcodes that they come from. */
 const UNIFORM_CALLS = [

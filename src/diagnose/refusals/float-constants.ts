@@ -3,9 +3,7 @@
 import { type ModuleCode, type Statement, idsIn } from '../../spirv/code';
 import type { RustPlace, RustPlaces } from './rust-places';
 import { type Explanation, otherPlaces, pointingAt, whoAt } from './wording';
-
-/** These opcodes come from the SPIR-V specification. */
-const OP = { float: 22, constant: 43, constantComposite: 44, variable: 59 };
+import { OP } from '../../spirv/opcodes';
 
 const F32_MAX = (2 - 2 ** -23) * 2 ** 127;
 
@@ -47,7 +45,7 @@ function refusedIn({ globals }: ModuleCode, by: Compiler): Map<number, string> {
   const found = new Map<number, string>();
   for (const { opcode, operands } of globals) {
     const [type = 0, id = 0] = operands;
-    if (opcode === OP.float) widths.set(type, id);
+    if (opcode === OP.typeFloat) widths.set(type, id);
     const value = opcode === OP.constant ? floatAt(operands.subarray(2), widths.get(type)) : 0;
     const name = REFUSED[by].nameOf(value);
     if (name) found.set(id, name);

@@ -5,9 +5,9 @@ import { explainLayout } from './buffer-layout';
 import { explainConstant } from './float-constants';
 import type { RustPlaces } from './rust-places';
 import { type Explanation, callNote, otherPlaces, pointingAt, whoAt } from './wording';
+import { OP } from '../../spirv/opcodes';
 
 /** These numbers come from the SPIR-V specification. */
-const OP = { typeSampledImage: 27, load: 61, loopMerge: 246, label: 248 };
 const SUBGROUP_OPS = { first: 334, last: 366 };
 
 export interface NagaRefusal {
